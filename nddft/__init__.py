@@ -1,0 +1,1 @@
+"""Non-deterministic, repairable dynamic fault trees and their Markov automata."""

@@ -1,0 +1,110 @@
+"""Decorators for compiled loops, and their cache.
+
+numba notices a change in a function's own file only, not in the files of the functions that it calls. So each module's
+kernels are cached in a folder named after its source and that of all project modules that it imports. The folder lies
+in the user's cache, since the installation may be read-only.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).resolve().parent.parent
+_IMPORT = re.compile(rb"^from ((?:nddft|recovery_automata|synthesis)[\w.]*) import", re.MULTILINE)
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls, or that allocates arrays. It runs without the GIL."""
+    return _compile(function, nogil=True)
+
+
+def routine(function: F) -> F:
+    """Compile a function that neither allocates nor returns arrays, without reference counting.
+
+    Counting references to every array of a named tuple at each call would cost more than the step function itself.
+    """
+    return _compile(function, nogil=True, _nrt=False)
+
+
+def inline(function: F) -> F:
+    """A small routine that only compiled code calls, and that is merged into its callers. It may return a view."""
+    return cast(F, numba.njit(function, _nrt=False, forceinline=True, error_model="numpy", **_NO_WRAPPERS))
+
+
+def subroutine(function: F) -> F:
+    """A routine that only compiled code calls. Leaving out the Python wrapper shortens compilation."""
+    return cast(F, numba.njit(function, _nrt=False, error_model="numpy", **_NO_WRAPPERS))
+
+
+_NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def _compile(function: F, **options: Any) -> F:
+    folder = _cache_folder(function.__module__)
+    before = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder or before  # numba reads it while decorating
+    try:
+        return cast(F, numba.njit(function, cache=bool(folder), error_model="numpy", no_cfunc_wrapper=True, **options))
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+@cache
+def _cache_folder(module: str) -> str | None:
+    """A writable folder for this version of `module`, or None: then every run compiles."""
+    digest = hashlib.sha256(b"".join(_source(name) for name in sorted(_imported(module)))).hexdigest()[:16]
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    chosen = os.environ.get("FDIR_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
+    folder = Path(chosen or Path(home, "fdir-synth"), digest)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return str(folder)
+
+
+def _imported(module: str) -> set[str]:
+    seen, stack = {module}, [module]
+    while stack:
+        found = {name.decode() for name in _IMPORT.findall(_source(stack.pop()))} - seen
+        seen |= found
+        stack += found
+    return seen
+
+
+@cache
+def _source(module: str) -> bytes:
+    path = _ROOT.joinpath(*module.split("."))
+    return (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_bytes()
+
+
+class _Announcer(event.Listener):
+    """Says once that compilation has begun, so that the first run does not seem to hang."""
+
+    announced = False
+
+    def on_start(self, started: Any) -> None:
+        package = started.data["dispatcher"].py_func.__module__.partition(".")[0]
+        if not self.announced and package in ("nddft", "recovery_automata", "synthesis"):
+            self.announced = True
+            print("Compiling the engine. This happens once and takes up to a minute.", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        """Nothing to say."""
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,23 @@
+"""The errors that reach users."""
+
+from __future__ import annotations
+
+
+class ModelError(ValueError):
+    """Bad input. `problems` holds one message for each mistake, with file, line and element where they are known."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+class LimitError(RuntimeError):
+    """A limit on time, memory, size or accuracy was reached with no result."""
+
+
+def located(source: str, line: int | None, message: str) -> str:
+    """`message` behind its place, as compilers print it."""
+    return f"{source}: {message}" if line is None else f"{source}:{line}: {message}"

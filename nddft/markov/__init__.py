@@ -1,0 +1,1 @@
+"""Unfolding into Markov automata, and numerics on chains."""

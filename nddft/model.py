@@ -1,0 +1,131 @@
+"""The fault tree: frozen elements that refer to each other by name. docs/semantics.md gives their meaning.
+
+A tree holds meaning only: whatever a dialect leaves open, such as a missing dormancy, its reader has settled.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from enum import Enum
+from functools import cached_property
+
+
+class Kind(Enum):
+    AND = "and"
+    OR = "or"
+    VOTE = "vote"
+    SPARE = "spare"
+    PAND = "pand"
+    POR = "por"
+    SAND = "sand"
+    DELAY = "delay"
+    SEQ = "seq"
+    MUTEX = "mutex"
+
+
+@dataclass(frozen=True)
+class ConditionalRepair:
+    """A repair that runs only while all `observations` are seen as failed."""
+
+    rate: float
+    observations: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class BasicEvent:
+    """Fails at `rate`, or, if `probability` is set, by a draw at each activation."""
+
+    name: str
+    rate: float = 0.0
+    dormancy: float = 1.0
+    repair: float = 0.0
+    conditional_repairs: tuple[ConditionalRepair, ...] = ()
+    probability: float | None = None
+    drawn_once: bool = False  # Storm's `prob=`: drawn at the start, active or not, and never again
+    line: int | None = field(default=None, compare=False)
+
+    @property
+    def repairable(self) -> bool:
+        return self.repair > 0 or any(repair.rate > 0 for repair in self.conditional_repairs)
+
+
+@dataclass(frozen=True)
+class Gate:
+    """A gate or restriction. Its children are basic events and gates other than MUTEX."""
+
+    name: str
+    kind: Kind
+    children: tuple[str, ...]
+    threshold: int = 0  # VOTE: the number of failed children that fails it
+    inclusive: bool = True  # PAND and POR: whether ties count as in order
+    delay: float = 0.0  # DELAY: the mean time to expiry
+    line: int | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Dependency:
+    """An FDEP, which forces its dependents, or, if `factor` is set, an RDEP, which scales their failure rates."""
+
+    name: str
+    trigger: str
+    dependents: tuple[str, ...]
+    factor: float | None = None
+    line: int | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Monitor:
+    """Reports on `watched` at `rate` (0: at once) unless one of `faults` is failed. Names may repeat."""
+
+    name: str
+    watched: tuple[str, ...]
+    rate: float = 0.0
+    faults: tuple[str, ...] = ()
+    line: int | None = field(default=None, compare=False)
+
+
+Node = BasicEvent | Gate
+Element = BasicEvent | Gate | Dependency | Monitor
+
+
+@dataclass(frozen=True)
+class FaultTree:
+    """A well-formed tree. `elements` are in file order, which ranks rival spare gates under the fixed order."""
+
+    top: str
+    elements: tuple[Element, ...]
+    source: str = field(default="<text>", compare=False)
+    warnings: tuple[str, ...] = field(default=(), compare=False)
+
+    @cached_property
+    def nodes(self) -> dict[str, Node]:
+        """Basic events and gates by name, in file order."""
+        return {each.name: each for each in self.elements if isinstance(each, BasicEvent | Gate)}
+
+    @cached_property
+    def events(self) -> tuple[BasicEvent, ...]:
+        return tuple(each for each in self.elements if isinstance(each, BasicEvent))
+
+    @cached_property
+    def gates(self) -> tuple[Gate, ...]:
+        return tuple(each for each in self.elements if isinstance(each, Gate))
+
+    @cached_property
+    def spare_gates(self) -> tuple[Gate, ...]:
+        return tuple(gate for gate in self.gates if gate.kind is Kind.SPARE)
+
+    @cached_property
+    def dependencies(self) -> tuple[Dependency, ...]:
+        return tuple(each for each in self.elements if isinstance(each, Dependency))
+
+    @cached_property
+    def monitors(self) -> tuple[Monitor, ...]:
+        return tuple(each for each in self.elements if isinstance(each, Monitor))
+
+    @cached_property
+    def repairable(self) -> bool:
+        return any(event.repairable for event in self.events)
+
+    def children(self, name: str) -> tuple[str, ...]:
+        node = self.nodes[name]
+        return node.children if isinstance(node, Gate) else ()

@@ -1,0 +1,76 @@
+"""How the nodes of a tree bear on each other: status, activation and the ranking of spare gates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+from nddft.model import FaultTree, Gate, Kind
+
+
+def closure(roots: Iterable[str], successors: Callable[[str], Iterable[str]]) -> set[str]:
+    """The roots and all that they lead to."""
+    seen = set(roots)
+    stack = list(seen)
+    while stack:
+        for name in successors(stack.pop()):
+            if name not in seen:
+                seen.add(name)
+                stack.append(name)
+    return seen
+
+
+def status_inputs(tree: FaultTree) -> dict[str, list[str]]:
+    """Per node, the nodes that its status is computed from: a gate's children, an event's FDEP triggers."""
+    inputs = {name: list(tree.children(name)) for name in tree.nodes}
+    for dependency in tree.dependencies:
+        if dependency.factor is None:
+            for dependent in dependency.dependents:
+                inputs[dependent].append(dependency.trigger)
+    return inputs
+
+
+def activating_parents(tree: FaultTree) -> dict[str, list[Gate]]:
+    """Per node, the parents that count for its activation. A node without any is always active."""
+    below_top = closure([tree.top], tree.children)
+    used = {tree.top} | {child for gate in tree.gates if gate.kind is not Kind.MUTEX for child in gate.children}
+    parents: dict[str, list[Gate]] = {name: [] for name in tree.nodes}
+    for gate in tree.gates:
+        if gate.kind is Kind.MUTEX or (gate.kind is Kind.SEQ and gate.name not in used):
+            continue
+        for child in gate.children:
+            if gate.name in below_top or child not in below_top:
+                parents[child].append(gate)
+    return parents
+
+
+def always_active(tree: FaultTree) -> set[str]:
+    """The nodes that are active whatever the switch positions."""
+    parents = activating_parents(tree)
+    reached: dict[str, list[str]] = {name: [] for name in parents}
+    for name, gates in parents.items():
+        for gate in gates:
+            if gate.kind is not Kind.SPARE or len(gate.children) == 1:
+                reached[gate.name].append(name)
+    return closure((name for name, gates in parents.items() if not gates), reached.__getitem__)
+
+
+def heights(tree: FaultTree) -> dict[str, int]:
+    """Per node, the length of its longest path to a leaf."""
+    height: dict[str, int] = {}
+    stack = list(tree.nodes)
+    while stack:
+        name = stack.pop()
+        if name in height:
+            continue
+        waiting = [child for child in tree.children(name) if child not in height]
+        if waiting:
+            stack += [name, *waiting]
+        else:
+            height[name] = 1 + max((height[child] for child in tree.children(name)), default=-1)
+    return height
+
+
+def classic_ranking(tree: FaultTree) -> list[Gate]:
+    """The spare gates in the order in which the fixed order serves them: lowest first, then file order."""
+    height = heights(tree)
+    return sorted(tree.spare_gates, key=lambda gate: height[gate.name])

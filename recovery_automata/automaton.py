@@ -1,0 +1,92 @@
+"""One recovery machine: a Mealy machine from reported events to switching actions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Action:
+    """`claim` moves `gate` to `spare`; `free` returns `gate`, which uses `spare`, to its primary."""
+
+    kind: Literal["claim", "free"]
+    gate: str
+    spare: str
+
+    def __str__(self) -> str:
+        return f"claim {self.spare} for {self.gate}" if self.kind == "claim" else f"free {self.spare} from {self.gate}"
+
+
+@dataclass(frozen=True)
+class Input:
+    """One root cause: a failure, a repair, an expired DELAY gate (as failed), or `prob` events that fail together."""
+
+    failed: frozenset[str] = frozenset()
+    repaired: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
+class Output:
+    """What a transition does.
+
+    `forces` and `releases` name the dependents that fail or come back with it because of a trigger that no single
+    event explains, such as an AND or a spare gate. They let the runtime ignore reports of those dependents.
+    """
+
+    actions: tuple[Action, ...] = ()
+    forces: tuple[str, ...] = ()
+    releases: tuple[str, ...] = ()
+
+
+NOTHING = Output()
+
+
+class Table(NamedTuple):
+    """Entries in compressed rows: those of state q are `start[q]:start[q + 1]`, sorted by input. State 0 is initial.
+
+    An input without an entry leaves the machine where it is and does nothing. While a table is being minimised, it has
+    an entry for exactly the inputs that can occur in a state, and the others are free to be chosen.
+    """
+
+    start: NDArray[np.int64]
+    input: NDArray[np.int32]  # index into Machine.inputs
+    output: NDArray[np.int32]  # index into Machine.outputs
+    target: NDArray[np.int32]
+
+    @property
+    def states(self) -> int:
+        return len(self.start) - 1
+
+
+@dataclass(frozen=True)
+class Timeout:
+    """`after` this long in `state`, the machine goes to `target` with `output`."""
+
+    state: int
+    after: float
+    output: int
+    target: int
+
+
+@dataclass(frozen=True, eq=False)
+class Machine:
+    """Switches `gates`, and reads the events that its `inputs` name. `outputs[0]` is NOTHING."""
+
+    gates: tuple[str, ...]
+    inputs: tuple[Input, ...]
+    outputs: tuple[Output, ...]
+    table: Table
+    at_start: int = 0  # the output at switch-on
+    timeouts: tuple[Timeout, ...] = ()
+
+    @property
+    def states(self) -> int:
+        return self.table.states
+
+    @property
+    def transitions(self) -> int:
+        return len(self.table.input) + len(self.timeouts)

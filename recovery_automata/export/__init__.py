@@ -1,0 +1,1 @@
+"""Recovery automata in other formats, one module each."""

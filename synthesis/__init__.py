@@ -1,0 +1,1 @@
+"""Choosing and judging strategies under full observation."""

@@ -1,0 +1,1 @@
+"""A tree under a strategy."""
