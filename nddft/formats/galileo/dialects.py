@@ -1,0 +1,33 @@
+"""The points on which the dialects of Galileo differ."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from nddft.errors import ModelError
+from nddft.findings import quoted
+
+
+@dataclass(frozen=True)
+class Dialect:
+    name: str
+    dormancy: float | None = None  # of an event without dorm=; None: the spare gates above it decide
+    inclusive: bool = True  # plain pand and por
+    dependency_is_trigger: bool = False  # as a gate's child
+    drops_seq: bool = False  # as a gate's child
+    draws_once: bool = False  # prob=
+    last_repair_counts: bool = False
+
+
+DEFAULT = Dialect("default")
+STORM = Dialect("storm", dormancy=1.0, drops_seq=True, draws_once=True)
+VIRSAT = Dialect("virsat", dormancy=0.0, inclusive=False, dependency_is_trigger=True, last_repair_counts=True)
+
+
+def dialect_named(name: str | None) -> Dialect:
+    if name is None:
+        return DEFAULT
+    for dialect in (DEFAULT, STORM, VIRSAT):
+        if dialect.name == name:
+            return dialect
+    raise ModelError(f"Unknown dialect {quoted(str(name))}. Choose default, storm or virsat.")

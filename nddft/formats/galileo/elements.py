@@ -1,0 +1,213 @@
+"""From one statement to one element.
+
+A faulty statement still gives an element, as near to what was meant as can be told. So its name is defined, and one
+mistake makes one message.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from nddft.findings import Findings, quoted
+from nddft.formats.galileo import keywords
+from nddft.formats.galileo.dialects import DEFAULT, STORM, Dialect
+from nddft.formats.galileo.lexer import Token
+from nddft.formats.galileo.numbers import parse_number
+from nddft.model import BasicEvent, ConditionalRepair, Dependency, Element, Gate, Kind, Monitor
+from nddft.spelling import Speller
+
+_STAND_IN = 1.0  # for a number that cannot be read: it is in range everywhere
+
+
+@dataclass(frozen=True)
+class Definition:
+    """An element, and what its statement says that only matters once the whole tree is known."""
+
+    element: Element
+    keyword: str = ""
+    vote_size: int | None = None  # the N of KofN
+    lacks_dormancy: bool = False
+
+
+class ElementReader:
+    def __init__(self, dialect: Dialect, findings: Findings) -> None:
+        self._dialect = dialect
+        self._findings = findings
+        self._keywords = Speller(keywords.KEYWORDS)
+        self._attributes = Speller(keywords.SUPPORTED)
+
+    def read(self, statement: list[Token]) -> Definition:
+        name, *rest = statement
+        if not rest or not rest[0].word:
+            self._error(name, name, "needs a gate keyword, such as and, or, wsp, or an attribute, such as lambda=.")
+            return self._stand_in(name, rest)
+        head, *operands = rest
+        if head.word in keywords.WITH_VALUE or (head.value is None and keywords.is_keyword(head.word)):
+            if head.word in keywords.MONITORS:
+                return Definition(self._monitor(name, operands))
+            if head.word in ("fdep", "rdep", "pdep"):
+                return Definition(self._dependency(name, head, operands))
+            return self._gate(name, head, operands)
+        if head.value is not None or head.word in keywords.ATTRIBUTES:
+            return self._event(name, rest)
+        self._error(name, head, f"has the unknown keyword {head.shown}.{self._keywords.hint(head.word)}")
+        return self._stand_in(name, operands)
+
+    def _stand_in(self, name: Token, operands: list[Token]) -> Definition:
+        # Only quoted tokens are sure to be names.
+        children = tuple(token.text for token in operands if not token.word)
+        return Definition(
+            Gate(name.text, Kind.OR, children, line=name.line) if children else BasicEvent(name.text, line=name.line)
+        )
+
+    def _gate(self, name: Token, head: Token, operands: list[Token]) -> Definition:
+        children = self._names(name, operands)
+        size = None
+        if vote := keywords.VOTE.fullmatch(head.word):
+            gate = Gate(name.text, Kind.VOTE, children, threshold=int(vote[1] or vote[3]), line=name.line)
+            size = int(vote[2]) if vote[2] else None
+        elif head.word in keywords.PRIORITY:
+            kind, ties = keywords.PRIORITY[head.word]
+            inclusive = self._dialect.inclusive if ties is None else ties
+            gate = Gate(name.text, kind, children, inclusive=inclusive, line=name.line)
+        elif head.word == "delay":
+            if head.value is None:
+                self._error(name, head, "needs its mean delay, as in delay=0.5.")
+            delay = _STAND_IN if head.value is None else self._number(name, head)
+            gate = Gate(name.text, Kind.DELAY, children, delay=delay, line=name.line)
+        else:
+            gate = Gate(name.text, keywords.PLAIN[head.word], children, line=name.line)
+        return Definition(gate, head.word, vote_size=size)
+
+    def _dependency(self, name: Token, head: Token, operands: list[Token]) -> Element:
+        factor = None
+        if head.word == "pdep":
+            self._error(name, head, "is a pdep (probabilistic dependency), which is not supported.")
+        elif head.word == "rdep":
+            if head.value is None and operands and operands[0].word == "ratefactor" and operands[0].value is not None:
+                head, *operands = operands
+            if head.value is None:
+                self._error(name, head, self._rdep_without_factor())
+            factor = _STAND_IN if head.value is None else self._number(name, head)
+        names = self._names(name, operands)
+        if not names:
+            self._error(name, head, "needs a trigger and at least one dependent.")
+            return BasicEvent(name.text, line=name.line)
+        return Dependency(name.text, names[0], names[1:], factor, name.line)
+
+    def _rdep_without_factor(self) -> str:
+        if self._dialect is STORM:
+            return "is a repair dependency (rdep without a factor), which is not supported."
+        if self._dialect is DEFAULT:
+            return (
+                "is an rdep without a factor, which can mean a rate dependency or a repair dependency.\n"
+                "  For a rate dependency write rdep=FACTOR. Repair dependencies (--dialect storm) are not supported."
+            )
+        return "is a rate dependency without a factor. Write rdep=FACTOR."
+
+    def _monitor(self, name: Token, operands: list[Token]) -> Monitor:
+        for index, token in enumerate(operands):
+            if token.word == "obsrate" and token.value is not None:
+                watched, faults = self._names(name, operands[:index]), self._names(name, operands[index + 1 :])
+                return Monitor(name.text, watched, self._number(name, token), faults, name.line)
+        self._error(name, name, "needs obsRate= after the nodes that it watches; obsRate=0 reports at once.")
+        return Monitor(name.text, self._names(name, operands), line=name.line)
+
+    def _event(self, name: Token, tokens: list[Token]) -> Definition:
+        values: dict[str, float] = {}
+        repairs = []
+        understood = True
+        for attribute, following in _attributes(tokens):
+            key = attribute.word
+            if attribute.value is None:
+                self._error(name, attribute, f'lacks the "=" after {attribute.text}.')
+                values[key] = _STAND_IN
+            elif key == "repair" and (observations := _observations(following)) is not None:
+                repairs.append(ConditionalRepair(self._number(name, attribute), observations))
+            else:
+                if following:
+                    self._error(name, following[0], _stray(following[0], attribute))
+                if key in values and not (key == "repair" and self._dialect.last_repair_counts):
+                    self._error(name, attribute, f"has {key}= twice.")
+                if key in keywords.SUPPORTED or self._is_neutral(name, attribute):
+                    values[key] = self._number(name, attribute)
+                else:
+                    understood = False
+        if "lambda" in values and "prob" in values:
+            self._error(name, name, "has both lambda= and prob=. Give one of them.")
+            del values["prob"]
+        elif "lambda" not in values and "prob" not in values and understood:
+            self._error(name, name, "needs a failure rate (lambda=) or a probability (prob=).")
+        event = BasicEvent(
+            name.text,
+            rate=values.get("lambda", 0.0),
+            dormancy=values.get("dorm", 1.0),
+            repair=values.get("repair", 0.0),
+            conditional_repairs=tuple(repairs),
+            probability=values.get("prob"),
+            drawn_once="prob" in values and self._dialect.draws_once,
+            line=name.line,
+        )
+        return Definition(event, lacks_dormancy=understood and "dorm" not in values)
+
+    def _is_neutral(self, name: Token, attribute: Token) -> bool:
+        """Whether an attribute that is not implemented has no effect. Otherwise it is reported."""
+        key = attribute.word
+        if key not in keywords.UNSUPPORTED:
+            self._error(name, attribute, f"has the unknown attribute {attribute.shown}.{self._attributes.hint(key)}")
+            return False
+        meaning, neutral = keywords.UNSUPPORTED[key]
+        try:
+            if parse_number(attribute.value or "") == neutral:
+                return True
+        except ValueError:
+            pass
+        allowed = "" if neutral is None else f" Only {key}={neutral} is accepted."
+        self._error(name, attribute, f"has {attribute.shown}, but {meaning} is not supported.{allowed}")
+        return False
+
+    def _names(self, name: Token, operands: list[Token]) -> tuple[str, ...]:
+        names = []
+        for token in operands:
+            if token.value is not None:
+                self._error(name, token, f"cannot take {token.shown} here. Is a semicolon missing before it?")
+            elif token.word == ",":
+                self._error(name, token, "has a comma between names. Separate them by spaces only.")
+            else:
+                names.append(token.text)
+        return tuple(names)
+
+    def _number(self, name: Token, attribute: Token) -> float:
+        try:
+            return parse_number(attribute.value or "")
+        except ValueError as error:
+            self._error(name, attribute, f"has {attribute.shown}, which {error}.")
+            return _STAND_IN
+
+    def _error(self, name: Token, place: Token, message: str) -> None:
+        self._findings.error(place.line, f"{quoted(name.text)} {message}")
+
+
+def _attributes(tokens: list[Token]) -> list[tuple[Token, list[Token]]]:
+    """Each attribute with the names and words that follow it."""
+    groups: list[tuple[Token, list[Token]]] = []
+    for token in tokens:
+        if token.value is not None or not groups:
+            groups.append((token, []))
+        else:
+            groups[-1][1].append(token)
+    return groups
+
+
+def _observations(following: list[Token]) -> tuple[str, ...] | None:
+    """The names in `["label"] observations NAME...`, or None if the tokens are something else."""
+    for index, token in enumerate(following[:2]):
+        if token.word == "observations":
+            return tuple(each.text for each in following[index + 1 :])
+    return None
+
+
+def _stray(token: Token, attribute: Token) -> str:
+    if token.word == "observations":
+        return f"has observations after {attribute.shown}. They belong right after a repair=."
+    return f"has {token.shown} after {attribute.shown}. Expected another attribute or a semicolon."

@@ -1,0 +1,37 @@
+"""The vocabulary of Galileo, in lower case."""
+
+from __future__ import annotations
+
+import re
+
+from nddft.model import Kind
+
+SPARES = ("csp", "wsp", "hsp", "spare")
+# Whether ties count as in order. None leaves it to the dialect.
+_TIES = {"": None, "-incl": True, "<=": True, "_i": True, "-excl": False, "<": False}
+PRIORITY = {kind.value + suffix: (kind, ties) for kind in (Kind.PAND, Kind.POR) for suffix, ties in _TIES.items()}
+PLAIN = {kind.value: kind for kind in (Kind.AND, Kind.OR, Kind.SAND, Kind.SEQ, Kind.MUTEX)}
+PLAIN |= dict.fromkeys(SPARES, Kind.SPARE)
+VOTE = re.compile(r"([0-9]{1,9})of([0-9]{1,9})|vot([0-9]{1,9})")
+MONITORS = ("observer", "monitor")
+WITH_VALUE = ("rdep", "delay", "pdep")
+KEYWORDS = (*PLAIN, *PRIORITY, *MONITORS, *WITH_VALUE, "fdep")
+
+# Attributes of basic events that are not implemented: what each stands for, and the value that has no effect.
+UNSUPPORTED: dict[str, tuple[str, int | None]] = {
+    "cov": ("imperfect coverage", 1),
+    "res": ("restoration", 0),
+    "repl": ("replication", 1),
+    "interval": ("periodic inspection", None),
+    "phases": ("the Erlang distribution", None),
+    "shape": ("the Weibull distribution", None),
+    "rate": ("the Weibull distribution", None),
+    "mean": ("the log-normal distribution", None),
+    "stddev": ("the log-normal distribution", None),
+}
+SUPPORTED = ("lambda", "prob", "dorm", "repair")
+ATTRIBUTES = (*SUPPORTED, *UNSUPPORTED)
+
+
+def is_keyword(word: str) -> bool:
+    return word in KEYWORDS or VOTE.fullmatch(word) is not None

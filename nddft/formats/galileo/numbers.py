@@ -1,0 +1,47 @@
+"""Numbers as Galileo spells them. `float` alone would also take 1_0, nan and the digits of other scripts."""
+
+from __future__ import annotations
+
+import math
+import re
+
+_DECIMAL = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_NUMBER = re.compile(rf"({_DECIMAL})(?:/({_DECIMAL}))?")
+_ZERO = re.compile(r"[+-]?[0.]+(?:[eE].*)?")
+_MINUS_SIGNS = str.maketrans("−–", "--")
+
+
+def parse_number(text: str) -> float:
+    """A finite decimal or fraction. The text of the ValueError completes a sentence about the number."""
+    text = text.translate(_MINUS_SIGNS)
+    match = _NUMBER.fullmatch(text)
+    if match is None:
+        raise ValueError(_why_not(text))
+    above, below = match[1], match[2] or "1"
+    if _ZERO.fullmatch(below):
+        raise ValueError("divides by zero")
+    if _ZERO.fullmatch(above):
+        return 0.0
+    value = float(above) / float(below) if float(below) else math.inf
+    if not math.isfinite(value):
+        raise ValueError("is too large to be a finite number")
+    if value == 0:
+        raise ValueError("is too small to be told from 0")
+    return value
+
+
+def format_number(value: float) -> str:
+    """The shortest spelling that reads back exactly. Virtual Satellite's grammar has no `e+`."""
+    return repr(float(value) + 0.0).removesuffix(".0").replace("e+", "e")
+
+
+def _why_not(text: str) -> str:
+    if not text:
+        return "has no value"
+    if text.endswith(",") and _NUMBER.fullmatch(text[:-1]):
+        return "ends in a comma. Separate attributes by spaces only"
+    if _NUMBER.fullmatch(text.replace(",", ".")):
+        return f"has a decimal comma. Write {text.replace(',', '.')}, and no thousands separators"
+    if text.lower().lstrip("+-") in ("inf", "infinity", "nan", "∞"):
+        return "is not a finite number"
+    return "is not a number. Write it like 0.5, 1e-4 or 1/2"

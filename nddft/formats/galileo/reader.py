@@ -1,0 +1,84 @@
+"""From Galileo text to a well-formed tree in which the dialect no longer shows."""
+
+from __future__ import annotations
+
+from nddft.errors import ModelError, located
+from nddft.findings import Findings, quoted
+from nddft.formats.galileo.dialects import VIRSAT, dialect_named
+from nddft.formats.galileo.dormancy import settle_dormancy
+from nddft.formats.galileo.elements import Definition, ElementReader
+from nddft.formats.galileo.lexer import Token, tokenise
+from nddft.formats.galileo.statements import is_declaration, split_statements
+from nddft.formats.galileo.virsat import triggers_for_dependencies, warn_of_other_readings
+from nddft.model import FaultTree, Gate, Kind
+from nddft.validation import drop_attachments, validate
+
+_OTHER_FORMATS = {"{": "JSON or RTF", "<": "XML or HTML"}
+
+
+def parse_galileo(text: str, dialect: str | None = None, source: str = "<text>") -> FaultTree:
+    """The tree that `text` describes, or a ModelError with all its mistakes. `source` names the text in messages."""
+    rules = dialect_named(dialect)
+    findings = Findings(source)
+    statements = split_statements(tokenise(text, findings), findings)
+    top = _top([each for each in statements if is_declaration(each)], findings)
+    if top is None and statements and (other := _OTHER_FORMATS.get(statements[0][0].word[:1])):
+        raise ModelError(located(source, None, f"This looks like {other}, which is not supported. Expected Galileo."))
+    definitions = _definitions(statements, ElementReader(rules, findings), findings)
+
+    tree = FaultTree(top.text if top else "", tuple(each.element for each in definitions), source)
+    if rules.dependency_is_trigger:
+        tree = triggers_for_dependencies(tree, findings)
+    tree = drop_attachments(tree, findings, (Kind.MUTEX, Kind.SEQ) if rules.drops_seq else (Kind.MUTEX,))
+    _check_vote_sizes(definitions, tree, findings)
+    lacking = {each.element.name for each in definitions if each.lacks_dormancy}
+    keywords = {each.element.name: each.keyword for each in reversed(definitions)}
+    tree = settle_dormancy(tree, lacking, keywords, rules, findings)
+    if rules is VIRSAT:
+        warn_of_other_readings(tree, findings)
+    return validate(tree, findings, top.line if top else 1)
+
+
+def _top(declarations: list[list[Token]], findings: Findings) -> Token | None:
+    top = None
+    for keyword, *operands in declarations:
+        if keyword.word == "param":
+            name = f" {operands[0].shown}" if operands else ""
+            findings.error(keyword.line, f"param{name}: symbolic parameters are not supported. Give numbers.")
+        elif keyword.value is not None or not operands:
+            findings.error(keyword.line, 'toplevel needs a name, as in: toplevel "System";')
+        elif top is not None:
+            findings.error(keyword.line, f"{operands[0].shown} is a second top, after {top.shown} on line {top.line}.")
+        else:
+            top = operands[0]
+            if len(operands) > 1:
+                findings.error(
+                    keyword.line,
+                    f"toplevel takes one name, but {operands[1].shown} follows {top.shown}. Is a semicolon missing?",
+                )
+    return top
+
+
+def _definitions(statements: list[list[Token]], reader: ElementReader, findings: Findings) -> list[Definition]:
+    definitions = []
+    for statement in statements:
+        if is_declaration(statement):
+            continue
+        if statement[0].value is None:
+            definitions.append(reader.read(statement))
+        else:
+            message = f"{statement[0].shown} belongs to no element. Is a name missing, or a semicolon too many?"
+            findings.error(statement[0].line, message)
+    return definitions
+
+
+def _check_vote_sizes(definitions: list[Definition], tree: FaultTree, findings: Findings) -> None:
+    """The N of KofN may count the children that are dropped, or leave them out."""
+    for definition, gate in zip(definitions, tree.elements, strict=False):  # added gates come last
+        written, size = definition.element, definition.vote_size
+        if size is None or not isinstance(written, Gate) or not isinstance(gate, Gate):
+            continue
+        count = len(written.children)
+        if count and size not in (count, len(gate.children)):
+            children = "1 child" if count == 1 else f"{count} children"
+            findings.error(gate.line, f"{quoted(gate.name)} is a {definition.keyword} vote but has {children}.")

@@ -1,0 +1,85 @@
+"""From a tree to Galileo text that reads back as the same tree, in the spellings of the dialect's own tool."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+from nddft.findings import Findings, quoted
+from nddft.formats.galileo.dialects import VIRSAT, Dialect, dialect_named
+from nddft.formats.galileo.lexer import can_be_quoted
+from nddft.formats.galileo.numbers import format_number
+from nddft.model import BasicEvent, Dependency, Element, FaultTree, Gate, Kind, Monitor
+
+
+def write_galileo(tree: FaultTree, dialect: str | None = None) -> str:
+    """The tree's elements in their order, or a ModelError that names those which the dialect cannot express."""
+    rules = dialect_named(dialect)
+    findings = Findings(tree.source)
+    for element in tree.elements:
+        for obstacle in _obstacles(element, tree, rules):
+            message = f"{quoted(element.name)} cannot be written in the {rules.name} dialect: {obstacle}."
+            findings.error(element.line, message)
+    findings.raise_errors()
+    statements = [f'toplevel "{tree.top}"', *(" ".join(_words(element, rules)) for element in tree.elements)]
+    return "".join(f"{statement};\n" for statement in statements)
+
+
+def _obstacles(element: Element, tree: FaultTree, dialect: Dialect) -> Iterator[str]:
+    if not can_be_quoted(element.name):
+        yield "a name cannot hold a double quote, a line break or a decomposed accent"
+    if isinstance(element, BasicEvent) and element.probability is not None and element.drawn_once != dialect.draws_once:
+        when = {True: "once, at the start", False: "at each activation"}
+        yield f"it is drawn {when[element.drawn_once]}, while prob= there is drawn {when[dialect.draws_once]}"
+    if isinstance(element, Gate) and dialect.drops_seq:
+        for child in map(tree.nodes.__getitem__, element.children):
+            if isinstance(child, Gate) and child.kind is Kind.SEQ:
+                yield f"its child {quoted(child.name)} is a SEQ, which does not count as a child there"
+
+
+def _words(element: Element, dialect: Dialect) -> Iterator[str]:
+    yield from _names([element.name])
+    match element:
+        case BasicEvent():
+            yield from _attributes(element)
+        case Gate():
+            yield _keyword(element, dialect)
+            yield from _names(element.children)
+        case Dependency():
+            yield "fdep" if element.factor is None else f"rdep={format_number(element.factor)}"
+            yield from _names([element.trigger, *element.dependents])
+        case Monitor():
+            yield "observer"
+            yield from _names(element.watched)
+            yield f"obsRate={format_number(element.rate)}"
+            yield from _names(element.faults)
+
+
+def _attributes(event: BasicEvent) -> Iterator[str]:
+    """In the order that Virtual Satellite's grammar demands."""
+    if event.probability is None:
+        yield f"lambda={format_number(event.rate)}"
+    else:
+        yield f"prob={format_number(event.probability)}"
+    yield f"dorm={format_number(event.dormancy)}"
+    if event.repair:
+        yield f"repair={format_number(event.repair)}"
+    for repair in event.conditional_repairs:
+        yield f"repair={format_number(repair.rate)} observations"
+        yield from _names(repair.observations)
+
+
+def _keyword(gate: Gate, dialect: Dialect) -> str:
+    match gate.kind:
+        case Kind.VOTE:
+            return f"{gate.threshold}of{len(gate.children)}"
+        case Kind.SPARE:
+            return "wsp"  # every event has its dorm=, which wsp never contradicts
+        case Kind.DELAY:
+            return f"delay={format_number(gate.delay)}"
+        case Kind.PAND | Kind.POR if gate.inclusive != dialect.inclusive:
+            return gate.kind.value + ("_i" if dialect is VIRSAT else "-excl")
+    return gate.kind.value
+
+
+def _names(names: Iterable[str]) -> Iterator[str]:
+    return (f'"{name}"' for name in names)

@@ -1,0 +1,286 @@
+"""Well-formedness, whatever the format. Nothing downstream checks a tree again."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+
+from nddft.findings import Findings, quoted
+from nddft.influence import influential_nodes
+from nddft.model import BasicEvent, Dependency, Element, FaultTree, Gate, Kind, Monitor
+from nddft.relations import status_inputs
+from nddft.spelling import Speller
+
+_LONGEST_CYCLE_SHOWN = 20
+
+
+def validate(tree: FaultTree, findings: Findings | None = None, top_line: int | None = None) -> FaultTree:
+    """The tree without its attaching edges and with its warnings, or a ModelError with all its mistakes.
+
+    A reader passes in the `findings` that it has made itself. A tree without a top has "" for it.
+    """
+    findings = findings or Findings(tree.source)
+    tree = drop_attachments(tree, findings)
+    _check_definitions(tree, findings)
+    _References(tree, findings).check(top_line)
+    for element in tree.elements:
+        for mistake in _mistakes_in(element):
+            findings.error(element.line, f"{quoted(element.name)} {mistake}")
+    _check_cycles(resolvable_part(tree), findings)
+    findings.raise_errors()
+    _warn(tree, findings)
+    return replace(tree, warnings=tuple(dict.fromkeys(tree.warnings + findings.warnings())))
+
+
+def drop_attachments(tree: FaultTree, findings: Findings, kinds: Collection[Kind] = (Kind.MUTEX,)) -> FaultTree:
+    """Drop the edges that only attach a dependency, a monitor or a gate of one of `kinds` to the tree."""
+    attached = {
+        name: element
+        for name, element in _definitions(tree).items()
+        if isinstance(element, Dependency | Monitor) or (isinstance(element, Gate) and element.kind in kinds)
+    }
+    elements = list(tree.elements)
+    dropped = []
+    for index, gate in enumerate(elements):
+        if not isinstance(gate, Gate) or attached.keys().isdisjoint(gate.children):
+            continue
+        loose = [child for child in gate.children if child in attached]
+        for mistake in _repeats(loose, "child"):
+            findings.error(gate.line, f"{quoted(gate.name)} {mistake}")
+        for child in loose:
+            what = f"{quoted(child)} is {_sort_of(attached[child])}"
+            dropped.append((gate.line, f"{what}, so it does not count as a child of {quoted(gate.name)}."))
+        elements[index] = replace(gate, children=tuple(child for child in gate.children if child not in attached))
+    findings.warn_each(dropped, "{} more dependencies, restrictions or monitors do not count as children.")
+    return replace(tree, elements=tuple(elements)) if dropped else tree
+
+
+def resolvable_part(tree: FaultTree) -> FaultTree:
+    """The nodes and dependencies without the names that lead nowhere, so that a faulty tree can still be walked."""
+    nodes = {name: each for name, each in _definitions(tree).items() if isinstance(each, BasicEvent | Gate)}
+    elements: list[Element] = []
+    for node in nodes.values():
+        if isinstance(node, Gate) and not all(child in nodes for child in node.children):
+            node = replace(node, children=tuple(child for child in node.children if child in nodes))
+        elements.append(node)
+    for dependency in tree.dependencies:
+        if dependency.trigger in nodes:
+            events = tuple(name for name in dependency.dependents if isinstance(nodes.get(name), BasicEvent))
+            elements.append(replace(dependency, dependents=events))
+    if tree.top not in nodes:
+        elements.append(BasicEvent(tree.top))
+    return FaultTree(tree.top, tuple(elements), tree.source)
+
+
+def _definitions(tree: FaultTree) -> dict[str, Element]:
+    """The first element of each name."""
+    first: dict[str, Element] = {}
+    for element in tree.elements:
+        first.setdefault(element.name, element)
+    return first
+
+
+def _sort_of(element: Element) -> str:
+    match element:
+        case BasicEvent():
+            return "a basic event"
+        case Monitor():
+            return "a monitor"
+        case Dependency():
+            return "an FDEP" if element.factor is None else "an RDEP"
+        case Gate():
+            return f"a {element.kind.name}" if element.kind in (Kind.SEQ, Kind.MUTEX) else "a gate"
+
+
+def _check_definitions(tree: FaultTree, findings: Findings) -> None:
+    seen: dict[str, Element] = {}
+    for element in tree.elements:
+        if not element.name.strip():
+            findings.error(element.line, f"The name {quoted(element.name)} of {_sort_of(element)} is empty.")
+        first = seen.get(element.name)
+        if first is None:
+            seen[element.name] = element
+        elif not (isinstance(first, Monitor) and isinstance(element, Monitor)):
+            where = "" if first.line is None else f", first on line {first.line}"
+            findings.error(element.line, f"{quoted(element.name)} is defined twice{where}.")
+
+
+class _References:
+    """Every name in use is defined, and is of a sort that fits its place."""
+
+    def __init__(self, tree: FaultTree, findings: Findings) -> None:
+        self._tree = tree
+        self._findings = findings
+        self._defined = _definitions(tree)
+        self._speller = Speller(self._defined)
+
+    def check(self, top_line: int | None) -> None:
+        if not self._tree.top:
+            self._findings.error(top_line, f"The tree has no top.{self._top_hint()}")
+        elif fault := self._fault(self._tree.top, "top"):
+            self._findings.error(top_line, f"The top {quoted(self._tree.top)} {fault}")
+        for element in self._tree.elements:
+            for role, names in _references(element):
+                for name in names:
+                    if fault := self._fault(name, role):
+                        message = f"The {role} {quoted(name)} of {quoted(element.name)} {fault}"
+                        self._findings.error(element.line, message)
+
+    def _fault(self, name: str, role: str) -> str | None:
+        target = self._defined.get(name)
+        if target is None:
+            return f"is not defined.{self._speller.hint(name)}"
+        if isinstance(target, BasicEvent):
+            return None
+        if role == "dependent":
+            return f"is {_sort_of(target)}. Dependents must be basic events."
+        if isinstance(target, Dependency):
+            if role == "watched node":
+                return None
+            return f"is {_sort_of(target)}, which never fails itself. Did you mean its trigger {quoted(target.trigger)}?"
+        if isinstance(target, Monitor) or target.kind is Kind.MUTEX:
+            return f"is {_sort_of(target)}, which never fails itself. Name a gate or a basic event."
+        return None
+
+    def _top_hint(self) -> str:
+        used = {name for element in self._tree.elements for _, names in _references(element) for name in names}
+        roots = (gate for gate in self._tree.gates if gate.name not in used and gate.kind not in (Kind.SEQ, Kind.MUTEX))
+        root = next(roots, None)
+        return f"\n  In Galileo, name it with: toplevel {quoted(root.name if root else 'NAME')};"
+
+
+def _references(element: Element) -> list[tuple[str, Sequence[str]]]:
+    """The lists of names in an element, each with the role of its entries."""
+    match element:
+        case BasicEvent():
+            return [("observation", repair.observations) for repair in element.conditional_repairs]
+        case Gate():
+            return [("child", element.children)]
+        case Dependency():
+            return [("trigger", (element.trigger,)), ("dependent", element.dependents)]
+        case Monitor():
+            return [("watched node", element.watched), ("fault input", element.faults)]
+
+
+def _mistakes_in(element: Element) -> Iterator[str]:
+    """What is wrong with an element by itself, as the rest of a sentence that starts with its name."""
+    for role, names in _references(element):
+        yield from _repeats(names, role)
+        if not names and role != "fault input":
+            note = " Dependencies, monitors and restrictions do not count." if role == "child" else ""
+            yield f"has no {role}.{note}"
+    for quantity, value in _quantities(element):
+        if not 0 <= value < math.inf:
+            yield f"has the {quantity} {value:g}, which must be finite and not negative."
+    if isinstance(element, BasicEvent) and element.probability is not None:
+        if not 0 <= element.probability <= 1:
+            yield f"has the probability {element.probability:.15g}, which must lie between 0 and 1."
+        if element.rate != 0:
+            yield "has both a failure rate and a probability."
+    if isinstance(element, Gate):
+        count = len(element.children)
+        if element.kind is Kind.VOTE and count and not 1 <= element.threshold <= count:
+            yield f"is a vote of {element.threshold} out of {count}. The threshold must lie between 1 and {count}."
+        if element.kind is Kind.DELAY and not (0 < element.delay < math.inf and 1 / element.delay < math.inf):
+            yield f"has the mean delay {element.delay:g}, which must be finite and above 0."
+
+
+def _repeats(names: Sequence[str], role: str) -> Iterator[str]:
+    if len(set(names)) < len(names):
+        for name, count in Counter(names).items():
+            if count > 1:
+                yield f"lists the {role} {quoted(name)} {'twice' if count == 2 else f'{count} times'}."
+
+
+def _quantities(element: Element) -> list[tuple[str, float]]:
+    match element:
+        case BasicEvent():
+            own = [("failure rate", element.rate), ("dormancy", element.dormancy), ("repair rate", element.repair)]
+            return own + [("repair rate", repair.rate) for repair in element.conditional_repairs]
+        case Dependency() if element.factor is not None:
+            return [("factor", element.factor)]
+        case Monitor():
+            return [("detection rate", element.rate)]
+    return []
+
+
+def _check_cycles(tree: FaultTree, findings: Findings) -> None:
+    children = {gate.name: gate.children for gate in tree.gates}
+    order = {name: index for index, name in enumerate(tree.nodes)}
+    knots = _knots(children)
+    for knot in knots:
+        cycle = _cycle_through(min(knot, key=order.__getitem__), knot, children)
+        findings.error(tree.nodes[cycle[0]].line, f"{quoted(cycle[0])} lies below itself, on the cycle {_path(cycle)}.")
+
+    pors = {gate.name for gate in tree.gates if gate.kind is Kind.POR}.difference(*knots)
+    if not pors or not tree.dependencies:
+        return
+    inputs = status_inputs(tree)
+    for knot in _knots(inputs):
+        for index, name in enumerate(sorted(knot & pors, key=order.__getitem__)):
+            # One search for each knot keeps this linear.
+            path = "" if index else f": {_path(_cycle_through(name, knot, inputs))}"
+            findings.error(
+                tree.nodes[name].line,
+                f"The POR {quoted(name)} lies on a cycle through an FDEP{path}.\n"
+                "  A POR can work again when a further child fails, so its status there is not defined.",
+            )
+
+
+def _knots(successors: Mapping[str, Sequence[str]]) -> list[set[str]]:
+    """The strongly connected components that hold a cycle."""
+    try:
+        TopologicalSorter(successors).prepare()
+    except CycleError:
+        import networkx  # takes longer to import than most trees take to check
+
+        graph = networkx.DiGraph()
+        graph.add_edges_from((name, each) for name, targets in successors.items() for each in targets)
+        loops = set(networkx.nodes_with_selfloops(graph))
+        return [knot for knot in networkx.strongly_connected_components(graph) if len(knot) > 1 or knot & loops]
+    return []
+
+
+def _cycle_through(start: str, knot: set[str], successors: Mapping[str, Sequence[str]]) -> list[str]:
+    """A shortest path from `start` back to it, with `start` at both ends."""
+    previous: dict[str, str] = {}
+    queue = [start]
+    for name in queue:
+        for each in successors[name]:
+            if each in knot and each not in previous:
+                previous[each] = name
+                queue.append(each)
+    backwards = [start, previous[start]]
+    while backwards[-1] != start:
+        backwards.append(previous[backwards[-1]])
+    return backwards[::-1]
+
+
+def _path(names: list[str]) -> str:
+    steps = [quoted(name) for name in names]
+    if len(steps) > _LONGEST_CYCLE_SHOWN:
+        steps[_LONGEST_CYCLE_SHOWN - 3 : -2] = [f"({len(steps) - _LONGEST_CYCLE_SHOWN + 1} more)"]
+    return " -> ".join(steps)
+
+
+def _warn(tree: FaultTree, findings: Findings) -> None:
+    influential = influential_nodes(tree)
+    idle = [node for name, node in tree.nodes.items() if name not in influential]
+    findings.warn_about(idle, "{} cannot affect the top.")
+    findings.warn_about(
+        [event for event in tree.events if event.dormancy > 1],
+        "The dormancy of {} is above 1, which makes failure more likely while dormant than while active.",
+    )
+    if tree.monitors:
+        watched = {name for monitor in tree.monitors for name in monitor.watched}
+        findings.warn_about(
+            [
+                event
+                for event in tree.events
+                if not all(watched.issuperset(repair.observations) for repair in event.conditional_repairs)
+            ],
+            "A conditional repair of {} waits for a node that no monitor watches.",
+        )
