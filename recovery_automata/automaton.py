@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,10 @@ class Input:
 
     failed: frozenset[str] = frozenset()
     repaired: frozenset[str] = frozenset()
+
+    @property
+    def events(self) -> frozenset[str]:
+        return self.failed | self.repaired
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,21 @@ class Table(NamedTuple):
     def states(self) -> int:
         return len(self.start) - 1
 
+    @staticmethod
+    def from_entries(states: int, source: ArrayLike, input: ArrayLike, output: ArrayLike, target: ArrayLike) -> Table:
+        """From entries in any order. Of several for one state and input, the first counts."""
+        keys, chosen = np.unique(np.asarray(source, np.int64) << 32 | np.asarray(input, np.int64), return_index=True)
+        start = np.searchsorted(keys >> 32, np.arange(states + 1)).astype(np.int64)
+        return Table(start, *(np.asarray(column, np.int32)[chosen] for column in (input, output, target)))
+
+    def sources(self) -> NDArray[np.int32]:
+        """Per entry, its state."""
+        return np.repeat(np.arange(self.states, dtype=np.int32), np.diff(self.start))
+
+    def effective(self) -> NDArray[np.bool_]:
+        """Per entry, whether it has an output or leaves its state."""
+        return (self.output != 0) | (self.target != self.sources())
+
 
 @dataclass(frozen=True)
 class Timeout:
@@ -86,6 +105,10 @@ class Machine:
     @property
     def states(self) -> int:
         return self.table.states
+
+    @property
+    def reads(self) -> frozenset[str]:
+        return frozenset(name for symbol in self.inputs for name in symbol.events)
 
     @property
     def transitions(self) -> int:

@@ -1,0 +1,50 @@
+"""Merging on impossible inputs: the table as an incompletely specified machine.
+
+The least such machine is NP-hard to find, so this folds in several orders and keeps the smallest result. An earlier
+merge can stand in the way of a better one, so it starts from the extracted table as well as from the reduced one.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from recovery_automata.automaton import Table
+from recovery_automata.minimisation.folding import Order, allowance, fold
+from recovery_automata.minimisation.quotient import ANYWHERE, quotient
+
+_SEARCH = 40_000_000  # the work for all orders after the first
+_SHUFFLES = 24
+
+
+def merge_compatible(reduced: Table, extracted: Table) -> Table:
+    """The smallest table found that implements `extracted`. `reduced` is one, with entries for all that can occur."""
+    if reduced.states == 1:
+        return reduced
+    starts = [_with_open_ends(reduced), _with_open_ends(extracted)]
+    best, costs = reduced, []
+    for start in starts:
+        block, work = fold(start, Order(), allowance(start))
+        best = min(best, quotient(start, block), key=_size)
+        costs.append(work)
+        if best.states == 1:
+            return best
+    orders = [Order(weigh=True), Order(promote_first=True)]
+    orders += [Order(weigh=seed % 2 == 0, seed=seed) for seed in range(1, _SHUFFLES + 1)]
+    left = _SEARCH
+    for order in orders:
+        for start, cost in zip(starts, costs, strict=True):
+            if 2 * cost < left and best.states > 1:
+                block, work = fold(start, order, left // 2)
+                best = min(best, quotient(start, block), key=_size)
+                left -= work
+    return best
+
+
+def _size(table: Table) -> tuple[int, int]:
+    return table.states, int(table.effective().sum())
+
+
+def _with_open_ends(table: Table) -> Table:
+    """Entries that share a final state need not share their target."""
+    final = table.start[1:] == table.start[:-1]
+    return table._replace(target=np.where(final[table.target], np.int32(ANYWHERE), table.target))

@@ -1,0 +1,35 @@
+"""Dropping the entries, inputs and outputs that a finished machine does not need."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from recovery_automata.automaton import Machine, Table
+
+
+def pruned(machine: Machine) -> Machine:
+    """An entry for several events stays even if it does nothing: it tells the runtime that they can fail together."""
+    table = machine.table
+    several = np.array([len(symbol.events) > 1 for symbol in machine.inputs], np.bool_)
+    kept = table.effective() | several[table.input]
+    symbols, outputs = table.input[kept], table.output[kept]
+
+    needed_input = np.bincount(symbols, minlength=len(machine.inputs)) > 0
+    read = {name for index in np.flatnonzero(needed_input) for name in machine.inputs[index].events}
+    needed_input |= np.array([not read.isdisjoint(symbol.events) for symbol in machine.inputs], np.bool_)
+    needed_output = np.bincount(outputs, minlength=len(machine.outputs)) > 0
+    needed_output[[0, machine.at_start, *(timeout.output for timeout in machine.timeouts)]] = True
+    new_input = np.cumsum(needed_input, dtype=np.int32) - 1
+    new_output = np.cumsum(needed_output, dtype=np.int32) - 1
+
+    start = np.searchsorted(np.flatnonzero(kept), table.start).astype(np.int64)
+    return Machine(
+        machine.gates,
+        tuple(machine.inputs[index] for index in np.flatnonzero(needed_input)),
+        tuple(machine.outputs[index] for index in np.flatnonzero(needed_output)),
+        Table(start, new_input[symbols], new_output[outputs], table.target[kept]),
+        int(new_output[machine.at_start]),
+        tuple(replace(timeout, output=int(new_output[timeout.output])) for timeout in machine.timeouts),
+    )
