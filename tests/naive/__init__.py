@@ -1,0 +1,11 @@
+"""A second, deliberately naive implementation of docs/semantics.md, for trees without monitors.
+
+It shares only `nddft.model` with the product, and tries every combination of switch positions, so it suits trees of
+about eight events. With `exact=True`, long-run measures are `Fraction`s, for tiny trees on which floats fail.
+"""
+
+from tests.naive.chain import Chain
+from tests.naive.optimise import Lifetime, least_unreliability, optimum
+from tests.naive.product import classic, replay
+
+__all__ = ["Chain", "Lifetime", "classic", "least_unreliability", "optimum", "replay"]

@@ -1,0 +1,65 @@
+"""A tree unfolded with every choice of recovery left open."""
+
+from collections import Counter
+from functools import cache
+
+from tests.naive.chain import Chain
+from tests.naive.rules import Rules, State
+
+
+class Choices:
+    """Settled states and decisions, each numbered from 0.
+
+    `events[state]` lists (rate, decision). `options[decision]` holds two lists for each allowed move: (probability,
+    settled state) if no draw fails, and (probability, decision) for the draws that do. A decision leads only to
+    decisions with lower numbers. `start` is the decision at the start.
+    """
+
+    def __init__(self, tree, recovery, beyond_failure, exact=False):
+        self.beyond_failure, self.exact = beyond_failure, exact
+        self.events, self.options, self.down = [], [], set()
+        rules, found = Rules(tree, exact), []
+
+        @cache
+        def settled(state):
+            found.append(state)
+            return len(found) - 1
+
+        @cache
+        def option(state, live_before):
+            draws = rules.draws(state, live_before)
+            ends = [(p, settled(rules.settle(state))) for p, hit in draws if not hit]
+            return ends, [(p, after_event(state, state.own | hit)) for p, hit in draws if hit]
+
+        @cache
+        def decision(own, orders, live_before, moves):
+            options = [option(State(own, positions, orders), live_before) for positions in moves]
+            self.options.append(options)
+            return len(self.options) - 1
+
+        def after_event(before, own):
+            return decision(own, before.orders, rules.live(before.positions), rules.moves(before, own, recovery))
+
+        self.start = decision(frozenset(), rules.initial.orders, frozenset(), rules.first_moves(recovery))
+        for number, state in enumerate(found):  # grows on the way
+            if rules.is_down(state):
+                self.down.add(number)
+            events = rules.timed_events(state) if beyond_failure or number not in self.down else ()
+            self.events.append([(rate, after_event(state, own)) for rate, own in events])
+
+    def chain(self, policy):
+        """The chain over all settled states in which each decision takes the option `policy[decision]`."""
+        outcomes = []
+
+        def mix(weighted, ends=()):
+            total = Counter({state: p for p, state in ends})
+            for weight, decision in weighted:
+                for state, p in outcomes[decision].items():
+                    total[state] += weight * p
+            return total
+
+        for options, chosen in zip(self.options, policy, strict=True):
+            ends, again = options[chosen]
+            outcomes.append(mix(again, ends))
+        rates = [mix(row) for row in self.events]
+        return Chain(outcomes[self.start], rates, self.down, self.beyond_failure, self.exact)

@@ -1,0 +1,136 @@
+"""The chain of a tree under one strategy: the fixed order, or a runtime controller whose every action is checked."""
+
+from collections import Counter
+from copy import deepcopy
+
+from tests.naive.chain import Chain
+from tests.naive.rules import Rules, State
+
+
+def classic(tree, *, exact=False):
+    """The chain under the fixed order. It goes on after the top has failed."""
+    rules = Rules(tree, exact)
+    return _unfold(rules, _FixedOrder(rules), True, exact)
+
+
+def replay(tree, controller, recovery="local", beyond_failure=None, *, detectors=False, exact=False):
+    """The chain under a controller that has not been started. An illegal action raises AssertionError.
+
+    The controller reads root causes. With `detectors`, each call also holds the basic events whose status the root
+    cause changed, judged before recovery since recovery depends on the answer, and repeats every basic event that is
+    still an own failure. What switching does to dependents is never reported.
+    """
+    rules = Rules(tree, exact)
+    beyond_failure = tree.repairable if beyond_failure is None else beyond_failure
+    return _unfold(rules, _Controlled(rules, controller, recovery, detectors), beyond_failure, exact)
+
+
+def _unfold(rules, strategy, beyond_failure, exact):
+    found, index = [], {}
+
+    def finish(weight, state, live_before, memory, into):
+        """Take a step from just after recovery to its settled ends, and add their weights to `into`."""
+        for p, hit in rules.draws(state, live_before):
+            if hit:
+                recover(weight * p, state, state.own | hit, memory, into)
+                continue
+            end = (rules.settle(state), memory)
+            if end not in index:
+                index[end] = len(found)
+                found.append(end)
+            into[index[end]] += weight * p
+
+    def recover(weight, before, own, memory, into):
+        positions, memory = strategy.respond(memory, before, own)
+        finish(weight, State(own, positions, before.orders), rules.live(before.positions), memory, into)
+
+    initial, rates, down = Counter(), [], set()
+    positions, memory = strategy.start()
+    finish(1, rules.initial._replace(positions=positions), frozenset(), memory, initial)
+    for number, (state, memory) in enumerate(found):  # grows on the way
+        rates.append(Counter())
+        if rules.is_down(state):
+            down.add(number)
+        if beyond_failure or number not in down:
+            for rate, own in rules.timed_events(state):
+                recover(rate, state, own, memory, rates[number])
+    return Chain(initial, rates, down, beyond_failure, exact)
+
+
+class _FixedOrder:
+    def __init__(self, rules):
+        self.rules = rules
+
+    def start(self):
+        return self.rules.initial.positions, None
+
+    def respond(self, memory, before, own):
+        return self.rules.moves(before, own, "classic")[0], None
+
+
+class _Controlled:
+    """Its memory is the controller's `state`. One copy of the controller is kept for each."""
+
+    def __init__(self, rules, controller, recovery, detectors):
+        self.rules, self.controller, self.recovery, self.detectors = rules, controller, recovery, detectors
+        self.copies, self.answers = {}, {}
+
+    def start(self):
+        controller = deepcopy(self.controller)
+        actions = tuple(controller.start())
+        self.copies[controller.state] = controller
+        allowed = self.rules.first_moves(self.recovery)
+        return self._carry_out(actions, self.rules.initial, allowed, lambda: "at the start"), controller.state
+
+    def respond(self, memory, before, own):
+        failed, repaired = self._report(before, own)
+        if (memory, failed, repaired) not in self.answers:
+            controller = deepcopy(self.copies[memory])
+            actions = tuple(controller.step(failed=set(failed), repaired=set(repaired)))
+            self.copies.setdefault(controller.state, controller)
+            self.answers[memory, failed, repaired] = actions, controller.state
+        actions, remembered = self.answers[memory, failed, repaired]
+
+        def occasion():
+            return (
+                f"on failed={sorted(failed)}, repaired={sorted(repaired)} in controller state {memory!r}, "
+                f"after the own failures {sorted(before.own)}"
+            )
+
+        return self._carry_out(actions, before, self.rules.moves(before, own, self.recovery), occasion), remembered
+
+    def _report(self, before, own):
+        failed, repaired = own - before.own, before.own - own
+        if self.detectors:
+            events = {event.name for event in self.rules.tree.events}
+            was, now = self.rules.failed(before), self.rules.failed(before._replace(own=own))
+            failed |= ((now - was) | own) & events
+            repaired |= (was - now) & events
+        return failed, repaired
+
+    def _carry_out(self, actions, before, allowed, occasion):
+        rules, positions = self.rules, before.positions
+        gates = {gate.name: gate.children for gate in rules.spare_gates}
+
+        def refuse(reason):
+            listed = ", ".join(f"{action.kind}({action.gate}, {action.spare})" for action in actions)
+            used = dict(zip(gates, before.positions, strict=True))
+            raise AssertionError(f"{reason}: [{listed}] {occasion()}, from the positions {used}")
+
+        for action in actions:
+            user = rules.users(positions).get(action.spare)
+            if action.spare not in gates.get(action.gate, ())[1:]:
+                refuse(f"{action.spare} is not a spare of {action.gate}")
+            elif action.kind == "claim":
+                if user is not None:
+                    refuse(f"{action.spare} is in use by {user}")
+                positions = rules.moved(positions, action.gate, action.spare)
+            elif action.kind == "free":
+                if user != action.gate:
+                    refuse(f"{action.gate} does not use {action.spare}")
+                positions = rules.moved(positions, action.gate, gates[action.gate][0])
+            else:
+                refuse(f"unknown kind of action {action.kind!r}")
+        if positions not in allowed:
+            refuse(f"{self.recovery} recovery does not allow this move")
+        return positions

@@ -1,0 +1,258 @@
+"""The rules of docs/semantics.md, one method each."""
+
+from fractions import Fraction
+from functools import cache
+from itertools import pairwise, product
+from math import prod
+from typing import NamedTuple
+
+from nddft.model import BasicEvent, Kind
+
+PRIORITY = (Kind.PAND, Kind.POR, Kind.SAND)
+
+
+class State(NamedTuple):
+    own: frozenset  # basic events that failed by themselves, and expired DELAY gates
+    positions: tuple  # per spare gate, the child that it uses
+    orders: tuple  # per priority gate, its failed children as of the last settled state: sets that tie, earliest first
+
+
+def reach(name, successors):
+    """`name` and all that can be reached from it."""
+    found, pending = {name}, [name]
+    while pending:
+        for each in successors(pending.pop()):
+            if each not in found:
+                found.add(each)
+                pending.append(each)
+    return frozenset(found)
+
+
+class Rules:
+    def __init__(self, tree, exact=False):
+        if tree.monitors:
+            raise ValueError("the naive evaluator does not know monitors")
+        self.tree = tree
+        self.number = (lambda value: Fraction(repr(value))) if exact else float
+        self.spare_gates = tree.spare_gates
+        self.priority_gates = [gate for gate in tree.gates if gate.kind in PRIORITY]
+        self.delays = [gate for gate in tree.gates if gate.kind is Kind.DELAY]
+        self.restrictions = [gate for gate in tree.gates if gate.kind in (Kind.SEQ, Kind.MUTEX)]
+        self.slot = {gate.name: i for gates in (self.spare_gates, self.priority_gates) for i, gate in enumerate(gates)}
+        self.triggers = {
+            name: [dep.trigger for dep in tree.dependencies if dep.factor is None and name in dep.dependents]
+            for name in tree.nodes
+        }
+        self.groups = self._evaluation_groups()
+        self.parents = self._parents()
+        self.ranking = sorted(self.spare_gates, key=lambda gate: self._height(gate.name))
+        self.all_positions = tuple(filter(self._exclusive, product(*(gate.children for gate in self.spare_gates))))
+        self.initial = State(frozenset(), self.all_positions[0], tuple(() for _ in self.priority_gates))
+        for method in ("failed", "active", "live", "switches", "draws", "settle"):
+            setattr(self, method, cache(getattr(self, method)))
+
+    # Structure
+
+    def _evaluation_groups(self):
+        """Children before parents, triggers before dependents. The nodes of an FDEP cycle form one group."""
+        groups = {}
+        for name, node in self.tree.nodes.items():
+            inputs = reach(name, lambda each: [*self.tree.children(each), *self.triggers[each]])
+            groups.setdefault(inputs, []).append(node)
+        return [groups[inputs] for inputs in sorted(groups, key=len)]
+
+    def _parents(self):
+        """The parents that count for activation."""
+        tree = self.tree
+        used = {tree.top, *(child for gate in tree.gates for child in gate.children)}
+        gates = [g for g in tree.gates if g.kind is not Kind.MUTEX and (g.kind is not Kind.SEQ or g.name in used)]
+        system = reach(tree.top, tree.children)
+        return {
+            name: [gate for gate in gates if name in gate.children and (gate.name in system or name not in system)]
+            for name in tree.nodes
+        }
+
+    def _height(self, name):
+        return max((1 + self._height(child) for child in self.tree.children(name)), default=0)
+
+    def _exclusive(self, positions):
+        return len(self.users(positions)) == sum(
+            child != gate.children[0] for gate, child in zip(self.spare_gates, positions, strict=True)
+        )
+
+    def users(self, positions):
+        """For each node that is in use as a spare, the name of its gate."""
+        pairs = zip(self.spare_gates, positions, strict=True)
+        return {child: gate.name for gate, child in pairs if child != gate.children[0]}
+
+    def moved(self, positions, gate, child):
+        slot = self.slot[gate]
+        return (*positions[:slot], child, *positions[slot + 1 :])
+
+    # Status
+
+    def failed(self, state):
+        failed = set()
+        for group in self.groups:
+            while added := [n.name for n in group if n.name not in failed and self._is_failed(n, state, failed)]:
+                failed.update(added)
+        return frozenset(failed)
+
+    def _is_failed(self, node, state, failed):
+        if isinstance(node, BasicEvent):
+            return node.name in state.own or not failed.isdisjoint(self.triggers[node.name])
+        down = [child in failed for child in node.children]
+        match node.kind:
+            case Kind.AND | Kind.SEQ:
+                return all(down)
+            case Kind.OR:
+                return any(down)
+            case Kind.VOTE:
+                return sum(down) >= node.threshold
+            case Kind.SPARE:
+                return state.positions[self.slot[node.name]] in failed
+            case Kind.DELAY:
+                return node.name in state.own and any(down)
+            case Kind.MUTEX:
+                return False
+        order = self._order(node, state, failed)
+        places = [place for child in node.children for place, tie in enumerate(order) if child in tie]
+
+        def in_order(left, right):
+            return left < right or (node.inclusive and left == right)
+
+        match node.kind:
+            case Kind.PAND:
+                return all(down) and all(in_order(left, right) for left, right in pairwise(places))
+            case Kind.POR:
+                return down[0] and all(in_order(places[0], other) for other in places[1:])
+            case Kind.SAND:
+                return all(down) and len(order) == 1
+        raise ValueError(f"unknown kind of gate: {node.kind}")
+
+    def _order(self, gate, state, failed):
+        """The stored order without the children that work, then, in a tie, those that failed in this step."""
+        stored = state.orders[self.slot[gate.name]]
+        fresh = frozenset(gate.children).intersection(failed).difference(*stored)
+        return tuple(tie for tie in (*(tie & failed for tie in stored), fresh) if tie)
+
+    # Activation
+
+    def active(self, positions):
+        def is_active(name):
+            return not self.parents[name] or any(
+                is_active(gate.name) and (gate.kind is not Kind.SPARE or positions[self.slot[gate.name]] == name)
+                for gate in self.parents[name]
+            )
+
+        return frozenset(filter(is_active, self.tree.nodes))
+
+    # Timed events
+
+    def timed_events(self, state):
+        """Yield (rate, own failures afterwards) for all that can happen in a settled state."""
+        failed = self.failed(state)
+        for event in self.tree.events:
+            if event.name not in failed:
+                rate, own = self._failure_rate(event, state), state.own | {event.name}
+            elif event.name in state.own:
+                rate, own = self._repair_rate(event, failed), state.own - {event.name}
+            else:
+                continue
+            after = self.failed(State(own, state.positions, state.orders))
+            stays_forced = event.name in failed and event.name in after
+            forbidden = any(self._violated(g, after) and not self._violated(g, failed) for g in self.restrictions)
+            if rate > 0 and not stays_forced and not forbidden:
+                yield rate, own
+        for gate in self.delays:
+            if gate.name not in state.own and not failed.isdisjoint(gate.children):
+                yield 1 / self.number(gate.delay), state.own | {gate.name}
+
+    def _failure_rate(self, event, state):
+        factors = [event.rate] if event.name in self.active(state.positions) else [event.rate, event.dormancy]
+        for dep in self.tree.dependencies:
+            if dep.factor is not None and event.name in dep.dependents and dep.trigger in self.failed(state):
+                factors.append(dep.factor)
+        return prod(map(self.number, factors))
+
+    def _repair_rate(self, event, failed):
+        running = [repair.rate for repair in event.conditional_repairs if failed.issuperset(repair.observations)]
+        return self.number(event.repair) + self.number(max(running, default=0))
+
+    @staticmethod
+    def _violated(gate, failed):
+        down = [child in failed for child in gate.children]
+        if gate.kind is Kind.MUTEX:
+            return sum(down) > 1
+        return any(right and not left for left, right in pairwise(down))
+
+    # Recovery. `before` is the state just before the event, `own` are the own failures just after it.
+
+    def moves(self, before, own, recovery):
+        """All switch positions that `recovery` allows after an event."""
+        if recovery == "global":
+            return self.all_positions
+        if recovery == "local":
+            return tuple(self._local_moves(before, own))
+        if recovery == "classic":
+            return (self._fixed_order(State(own, before.positions, before.orders)),)
+        raise ValueError(f"unknown recovery: {recovery}")
+
+    def first_moves(self, recovery):
+        """All switch positions that `recovery` allows before the first draw."""
+        return self.all_positions if recovery == "global" else (self.initial.positions,)
+
+    def _local_moves(self, before, own):
+        was = self.failed(before)
+        changed_under_old = was ^ self.failed(State(own, before.positions, before.orders))
+        for positions, switches in self.switches(before.positions):
+            failed = self.failed(State(own, positions, before.orders))
+            changed = changed_under_old | (was ^ failed)
+            for gate, new, robbed in switches:
+                may_move = not changed.isdisjoint(gate.children)
+                if not ((may_move or robbed) if new == gate.children[0] else (may_move and new not in failed)):
+                    break
+            else:
+                yield positions
+
+    def switches(self, start):
+        """For all positions, the gates that differ from `start`: (gate, new child, whether another has its spare)."""
+        found = []
+        for positions in self.all_positions:
+            in_use, changes = self.users(positions), zip(self.spare_gates, start, positions, strict=True)
+            found.append((positions, [(gate, new, old in in_use) for gate, old, new in changes if new != old]))
+        return found
+
+    def _fixed_order(self, state):
+        failed, in_use = self.failed(state), self.users(state.positions)
+        for gate in self.ranking:
+            for child in gate.children:
+                if gate.name in failed and child not in failed and (child == gate.children[0] or child not in in_use):
+                    return self._fixed_order(state._replace(positions=self.moved(state.positions, gate.name, child)))
+        return state.positions
+
+    # The rest of a step
+
+    def live(self, positions):
+        """The `prob` events that are active. One that is drawn once counts as active from the start on."""
+        active = self.active(positions)
+        return frozenset(
+            e.name for e in self.tree.events if e.probability is not None and (e.drawn_once or e.name in active)
+        )
+
+    def draws(self, state, live_before):
+        """(Probability, events that fail) for each outcome of drawing the events that have just become active."""
+        outcomes = [(self.number(1), frozenset())]
+        for name in sorted(self.live(state.positions) - live_before - self.failed(state)):
+            p = self.number(self.tree.nodes[name].probability)
+            outcomes = [(q * (1 - p), hit) for q, hit in outcomes] + [(q * p, hit | {name}) for q, hit in outcomes]
+        return [(q, hit) for q, hit in outcomes if q > 0]
+
+    def settle(self, state):
+        failed = self.failed(state)
+        reset = {gate.name for gate in self.delays if failed.isdisjoint(gate.children)}
+        orders = tuple(self._order(gate, state, failed) for gate in self.priority_gates)
+        return State(state.own - reset, state.positions, orders)
+
+    def is_down(self, state):
+        return self.tree.top in self.failed(state)
