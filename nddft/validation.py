@@ -140,7 +140,7 @@ class _References:
         if isinstance(target, Dependency):
             if role == "watched node":
                 return None
-            return f"is {_sort_of(target)}, which never fails itself. Did you mean its trigger {quoted(target.trigger)}?"
+            return f"is {_sort_of(target)}, which never fails itself. Name its trigger {quoted(target.trigger)}."
         if isinstance(target, Monitor) or target.kind is Kind.MUTEX:
             return f"is {_sort_of(target)}, which never fails itself. Name a gate or a basic event."
         return None

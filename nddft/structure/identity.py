@@ -1,0 +1,100 @@
+"""Two hashes that tie a saved strategy to its tree: one of the structure, one of the numbers.
+
+Users' files hold these for ever, so the canonical form below must never change. A new sort of element gets a new sort
+of record, and leaves the hashes of trees without it as they are.
+
+A hash is the SHA-256, in hex, of ASCII lines that each end in a line feed: a header, then the records in byte order.
+A record is a JSON array without spaces, with non-ASCII characters as \\uXXXX in lower case. {x} is a list sorted by
+code point. A number is a string, that of `float.hex`, with -0 as 0.
+
+Header `fdir-structure-1`:
+
+    ["top", name]
+    ["event", name, "timed" | "drawn" | "drawn_once"]
+    ["and" | "or" | "sand" | "mutex" | "delay", name, {children}]
+    ["vote", name, {children}, threshold as an integer]
+    ["spare" | "seq", name, children]
+    ["pand" | "por", name, children, inclusive as true or false]
+    ["fdep" | "rdep", name, trigger, {dependents}]
+    ["monitor", name, {watched}, {faults}]
+
+Header `fdir-rates-1`:
+
+    ["event", name, rate, dormancy, repair, probability or null]
+    ["repair", the event's name, rate, {observations}]       for each conditional repair
+    ["delay", name, mean delay]
+    ["rdep", name, factor]
+    ["monitor", name, {watched}, {faults}, rate]             monitors may share a name
+
+File order is in neither. It ranks rivals under the fixed order, but a saved strategy names each of its actions.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterable, Iterator
+
+from nddft.model import FaultTree, Gate, Kind
+
+_Record = list[object]
+
+
+def structure_hash(tree: FaultTree) -> str:
+    """Covers everything but rates, dormancies, probabilities, factors, delays and repair."""
+    return _digest("fdir-structure-1", _structure(tree))
+
+
+def rates_hash(tree: FaultTree) -> str:
+    """Covers rates, dormancies, probabilities, factors, delays and repair, conditional repair included."""
+    return _digest("fdir-rates-1", _rates(tree))
+
+
+def _structure(tree: FaultTree) -> Iterator[_Record]:
+    yield ["top", tree.top]
+    for event in tree.events:
+        drawn = "drawn_once" if event.drawn_once else "drawn"
+        yield ["event", event.name, "timed" if event.probability is None else drawn]
+    for gate in tree.gates:
+        yield [gate.kind.value, gate.name, *_shape(gate)]
+    for each in tree.dependencies:
+        yield ["fdep" if each.factor is None else "rdep", each.name, each.trigger, sorted(each.dependents)]
+    for monitor in tree.monitors:
+        yield ["monitor", monitor.name, sorted(monitor.watched), sorted(monitor.faults)]
+
+
+def _shape(gate: Gate) -> _Record:
+    match gate.kind:
+        case Kind.AND | Kind.OR | Kind.SAND | Kind.MUTEX | Kind.DELAY:
+            return [sorted(gate.children)]
+        case Kind.VOTE:
+            return [sorted(gate.children), gate.threshold]
+        case Kind.SPARE | Kind.SEQ:
+            return [gate.children]
+        case Kind.PAND | Kind.POR:
+            return [gate.children, gate.inclusive]
+
+
+def _rates(tree: FaultTree) -> Iterator[_Record]:
+    for event in tree.events:
+        probability = None if event.probability is None else _number(event.probability)
+        yield ["event", event.name, _number(event.rate), _number(event.dormancy), _number(event.repair), probability]
+        for repair in event.conditional_repairs:
+            yield ["repair", event.name, _number(repair.rate), sorted(repair.observations)]
+    for gate in tree.gates:
+        if gate.kind is Kind.DELAY:
+            yield ["delay", gate.name, _number(gate.delay)]
+    for dependency in tree.dependencies:
+        if dependency.factor is not None:
+            yield ["rdep", dependency.name, _number(dependency.factor)]
+    for monitor in tree.monitors:
+        yield ["monitor", monitor.name, sorted(monitor.watched), sorted(monitor.faults), _number(monitor.rate)]
+
+
+def _number(value: float) -> str:
+    return (float(value) + 0.0).hex()
+
+
+def _digest(header: str, records: Iterable[_Record]) -> str:
+    lines = [header, *sorted(json.dumps(record, separators=(",", ":")) for record in records)]
+    return hashlib.sha256("".join(f"{line}\n" for line in lines).encode("ascii")).hexdigest()

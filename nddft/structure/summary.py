@@ -1,0 +1,78 @@
+"""What `fdir check` says about a tree."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+
+from nddft.findings import Findings, quoted
+from nddft.model import FaultTree, Kind
+from nddft.structure.rivals import contests, shared_spares
+
+
+@dataclass(frozen=True)
+class Vote:
+    """A k-of-n gate read both ways, since fault trees count failures and data sheets count working units."""
+
+    name: str
+    units: int
+    fails_at: int  # this many failed children fail it
+    needs: int  # it works while this many children work
+
+
+@dataclass(frozen=True)
+class SharedSpare:
+    name: str
+    gates: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Summary:
+    top: str
+    basic_events: int
+    gates: int  # with SEQ and MUTEX
+    spare_gates: int
+    kinds: tuple[tuple[str, int], ...]  # the sorts of gate and dependency that occur, each with its count
+    repairable: bool
+    monitors: int
+    shared_spares: tuple[SharedSpare, ...]
+    votes: tuple[Vote, ...]
+    warnings: tuple[str, ...]  # the tree's own, then those about rivals
+
+
+def summarise(tree: FaultTree) -> Summary:
+    counts = Counter(gate.kind.value for gate in tree.gates)
+    counts.update("fdep" if dependency.factor is None else "rdep" for dependency in tree.dependencies)
+    return Summary(
+        top=tree.top,
+        basic_events=len(tree.events),
+        gates=len(tree.gates),
+        spare_gates=len(tree.spare_gates),
+        kinds=tuple((name, counts[name]) for name in [*(kind.value for kind in Kind), "fdep", "rdep"] if counts[name]),
+        repairable=tree.repairable,
+        monitors=len(tree.monitors),
+        shared_spares=tuple(SharedSpare(spare, gates) for spare, gates in shared_spares(tree).items()),
+        votes=tuple(
+            Vote(gate.name, len(gate.children), gate.threshold, len(gate.children) - gate.threshold + 1)
+            for gate in tree.gates
+            if gate.kind is Kind.VOTE
+        ),
+        warnings=tree.warnings + _rival_warnings(tree),
+    )
+
+
+def _rival_warnings(tree: FaultTree) -> tuple[str, ...]:
+    findings = Findings(tree.source)
+    findings.warn_each(
+        [
+            (
+                tree.nodes[each.first].line,
+                f"{quoted(each.cause)} can fail {quoted(each.first)} and {quoted(each.second)} at once, and both can "
+                f"claim {quoted(each.spare)}. The fixed order serves {quoted(each.first)} first "
+                "(the lower gate, then the one earlier in the file).",
+            )
+            for each in contests(tree)
+        ],
+        "In {} more groups of spare gates, one event can fail two that share a spare.",
+    )
+    return findings.warnings()
