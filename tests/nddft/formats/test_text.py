@@ -1,0 +1,42 @@
+import gzip
+import random
+
+import pytest
+
+from nddft.errors import ModelError
+from nddft.formats.text import read_text
+
+WESTERN = 'toplevel "Gerät";\r\n"Gerät" lambda=1;'
+EASTERN = 'toplevel "一陀螺";\n"一陀螺" lambda=1;'
+
+
+@pytest.mark.parametrize("text", [WESTERN, EASTERN])
+@pytest.mark.parametrize("mark", ["", "\ufeff"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be"])
+def test_unicode(tmp_path, text, mark, encoding):
+    (tmp_path / "t").write_bytes((mark + text).encode(encoding))
+    assert read_text(tmp_path / "t") == text
+
+
+@pytest.mark.parametrize(("text", "encoding"), [(WESTERN + "\x81", "latin-1"), ("“Gerät”", "cp1252"), ("", "ascii")])
+def test_one_byte_encodings(tmp_path, text, encoding):
+    (tmp_path / "t").write_bytes(text.encode(encoding))
+    assert read_text(tmp_path / "t") == text
+
+
+@pytest.mark.parametrize(
+    "data",
+    [gzip.compress(b"toplevel A;"), random.Random(1).randbytes(999), bytes(64), WESTERN.encode("utf-16")[:-1]],
+    ids=["gzip", "noise", "zeros", "cut"],
+)
+def test_binary_data(tmp_path, data):
+    (tmp_path / "t").write_bytes(data)
+    with pytest.raises(ModelError, match="not a text file"):
+        read_text(tmp_path / "t")
+
+
+@pytest.mark.parametrize(("name", "reason"), [("missing.dft", "no such file"), (".", "it is a folder")])
+def test_unreadable(tmp_path, name, reason):
+    with pytest.raises(ModelError, match=reason) as caught:
+        read_text(tmp_path / name)
+    assert str(caught.value).startswith(str(tmp_path))
