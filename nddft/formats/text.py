@@ -35,8 +35,9 @@ def read_text(path: str | os.PathLike[str]) -> str:
     except UnicodeDecodeError as error:
         message = f"This is not a text file, or it is damaged: it is not valid {error.encoding.upper()}."
         raise ModelError(located(source, None, message)) from error
-    if _CONTROL.search(text):
-        raise ModelError(located(source, None, "This is not a text file. Save it as plain text."))
+    if control := _CONTROL.search(text):
+        message = f"This is not a text file, or it is damaged: it holds the control character {ord(control[0]):#04x}."
+        raise ModelError(located(source, text.count("\n", 0, control.start()) + 1, message))
     return text
 
 

@@ -40,3 +40,9 @@ def test_unreadable(tmp_path, name, reason):
     with pytest.raises(ModelError, match=reason) as caught:
         read_text(tmp_path / name)
     assert str(caught.value).startswith(str(tmp_path))
+
+
+def test_a_control_character_is_located(tmp_path):
+    (tmp_path / "t").write_bytes(b"toplevel A;\nA\0 lambda=1;")
+    with pytest.raises(ModelError, match=r"t:2: .* control character 0x00"):
+        read_text(tmp_path / "t")
