@@ -46,7 +46,7 @@ def minimise(machine: Machine, level: Level = "full", once: bool = True) -> tupl
         table = merge_compatible(table, extracted)
         stages.append(("impossible inputs", table.states))
 
-    result = replace(machine, table=table)
+    table = renumbered(table)
     if not implements(table, extracted):
         raise AssertionError("Minimisation has changed what the automaton does. Pass --minimize none, and report this.")
-    return pruned(result), tuple(stages)
+    return pruned(replace(machine, table=table)), tuple(stages)

@@ -13,38 +13,40 @@ from recovery_automata.minimisation.folding import Order, allowance, fold
 from recovery_automata.minimisation.quotient import ANYWHERE, quotient
 
 _SEARCH = 40_000_000  # the work for all orders after the first
-_SHUFFLES = 24
+_ORDERS = 24
 
 
 def merge_compatible(reduced: Table, extracted: Table) -> Table:
     """The smallest table found that implements `extracted`. `reduced` is one, with entries for all that can occur."""
     if reduced.states == 1:
         return reduced
-    starts = [_with_open_ends(reduced), _with_open_ends(extracted)]
+    starts = [_with_open_ends(table) for table in ([reduced] if reduced is extracted else [extracted, reduced])]
     best, costs = reduced, []
     for start in starts:
         block, work = fold(start, Order(), allowance(start))
-        best = min(best, quotient(start, block), key=_size)
+        best = _smaller(best, quotient(start, block))
         costs.append(work)
         if best.states == 1:
             return best
-    orders = [Order(weigh=True), Order(promote_first=True)]
-    orders += [Order(weigh=seed % 2 == 0, seed=seed) for seed in range(1, _SHUFFLES + 1)]
     left = _SEARCH
-    for order in orders:
+    for seed in range(_ORDERS):
         for start, cost in zip(starts, costs, strict=True):
             if 2 * cost < left and best.states > 1:
-                block, work = fold(start, order, left // 2)
-                best = min(best, quotient(start, block), key=_size)
+                block, work = fold(start, Order(weigh=seed % 2 == 0, seed=seed), left // 2)
+                best = _smaller(best, quotient(start, block))
                 left -= work
     return best
 
 
-def _size(table: Table) -> tuple[int, int]:
-    return table.states, int(table.effective().sum())
+def _smaller(best: Table, other: Table) -> Table:
+    if best.states == other.states:
+        return min(best, other, key=lambda table: int(table.effective().sum()))
+    return min(best, other, key=lambda table: table.states)
 
 
 def _with_open_ends(table: Table) -> Table:
     """Entries that share a final state need not share their target."""
     final = table.start[1:] == table.start[:-1]
+    if not final.any():
+        return table
     return table._replace(target=np.where(final[table.target], np.int32(ANYWHERE), table.target))

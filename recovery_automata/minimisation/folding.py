@@ -28,7 +28,6 @@ class Order:
     """How the greedy choices are made."""
 
     weigh: bool = False  # take the merge in which most entries coincide, not the first that works
-    promote_first: bool = False  # merge only once no blue block has to turn red
     seed: int = 0  # other than 0: shuffle the blue blocks
 
 
@@ -44,15 +43,13 @@ def fold(table: Table, order: Order, allowed: int) -> tuple[NDArray[np.int32], i
     while folding.work <= allowed and (frontier := folding.frontier()):
         if order.seed:
             frontier.sort(key=lambda _: shuffler.random())
-        if order.promote_first:
-            folding.promote_or_merge_best(frontier)
-        else:
-            folding.place_each(frontier, order.weigh)
+        folding.place_each(frontier, order.weigh)
     return roots(folding.blocks), folding.work
 
 
 class _Folding:
     def __init__(self, table: Table, allowed: int) -> None:
+        checkpoint(extra_bytes=5 * len(table.input) + 18 * table.states)
         self.blocks = singletons(table)
         self.allowed = allowed
         self.work = len(table.input) + 30 * _CALL
@@ -78,18 +75,6 @@ class _Folding:
                     self._promote(blue)
                 elif weigh:
                     self._try(red, blue, keep=True)
-
-    def promote_or_merge_best(self, frontier: list[list[int]]) -> None:
-        best, reds = (CONFLICT, 0, 0), self._reds
-        for source, state in frontier:
-            if (blue := self._blue_root(state)) is not None:
-                evidence, red = self._try(source, blue, keep=False)
-                if evidence == CONFLICT:
-                    self._promote(blue)
-                elif evidence > best[0]:
-                    best = evidence, red, blue
-        if self._reds == reds and best[0] != CONFLICT:
-            self._try(best[1], best[2], keep=True)
 
     def _blue_root(self, state: int) -> int | None:
         """None if its block has turned red, or no work is left."""

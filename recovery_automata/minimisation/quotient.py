@@ -19,12 +19,12 @@ def quotient(table: Table, block: NDArray[np.int32]) -> Table:
     target's block of every input that they share. Where all of them may go ANYWHERE, the merged state stays.
     """
     checkpoint()
-    merged = Table(*(np.empty(len(column), column.dtype) for column in table))
+    merged = Table(np.empty(len(table.start), np.int64), *np.empty((3, len(table.input)), np.int32))
     first, sibling, number, order = np.full((4, table.states), -1, np.int32)
     row = np.full(table.input.max(initial=0) + 1, -1, np.int64)
     states = _merge_rows(table, block, merged, first, sibling, number, order, row)
     entries = merged.start[states]
-    return Table(merged.start[: states + 1].copy(), *(column[:entries].copy() for column in merged[1:]))  # type: ignore[arg-type]
+    return Table(merged.start[: states + 1].copy(), *(column[:entries].copy() for column in merged[1:]))
 
 
 def renumbered(table: Table) -> Table:

@@ -21,6 +21,7 @@ _FULL_PASSES = 8
 
 
 def merge_equivalent(table: Table) -> Table:
+    """`table` itself if no two states are equivalent."""
     everything = np.arange(table.states, dtype=np.int32)
     block, size = np.zeros((2, table.states), np.int32)
     heir = np.full(table.states, -1, np.int32)
@@ -37,7 +38,9 @@ def merge_equivalent(table: Table) -> Table:
         changed = home[group] != block[suspects]
         moved = suspects[changed]
         block[moved] = home[group[changed]]
-        if not len(moved) or blocks == table.states:
+        if blocks == table.states:
+            return table
+        if not len(moved):
             break
         if passes < _FULL_PASSES or len(moved) > table.states // 8:
             suspects = everything
@@ -133,7 +136,7 @@ def _affected(
     listed: NDArray[np.bool_],
     suspects: NDArray[np.int32],
 ) -> int:
-    """List the moved states and their predecessors. Their signatures name a new block, so they differ from all others."""
+    """List the moved states and their predecessors. Only their signatures name a new block."""
     found = 0
     for index in range(len(moved)):
         for position in range(start[moved[index]] - 1, start[moved[index] + 1]):

@@ -1,0 +1,57 @@
+"""The machines as a Graphviz picture, each in a box of its own."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+from recovery_automata.automaton import Machine
+from recovery_automata.export.wording import Rule, rules, spelled
+from recovery_automata.network import Network
+from recovery_automata.strategy import Strategy
+
+_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;"})  # Graphviz expands entities in plain labels too
+_LONGEST_STRING = 2_000  # characters; Graphviz refuses a quoted string of 16 KiB
+
+
+def export_dot(strategy: Strategy, stem: str) -> dict[str, str]:
+    lines = [
+        "digraph strategy {",
+        f"  label={_label([f'Recovery strategy for {spelled(strategy.origin.top)}'])};",
+        '  graph [rankdir=LR, labelloc=t, labeljust=l, fontname="Helvetica"];',
+        '  node [shape=circle, fontname="Helvetica"];',
+        '  edge [fontname="Helvetica", fontsize=10];',
+    ]
+    for index, machine in enumerate(strategy.network.machines):
+        lines += _cluster(strategy.network, machine, f"m{index}")
+    return {f"{stem}.dot": "\n".join([*lines, "}", ""])}
+
+
+def _cluster(network: Network, machine: Machine, name: str) -> Iterator[str]:
+    yield f"  subgraph cluster_{name} {{"
+    yield f"    label={_label([', '.join(map(spelled, machine.gates))])};"
+    yield f"    {name}_start [shape=point];"
+    for state in range(machine.states):
+        yield f'    {name}_{state} [label="{state}"];'
+    arrows = defaultdict(list)
+    for rule in rules(network, machine):
+        arrows["start" if rule.state is None else rule.state, rule.target].append(_caption(rule))
+    for (source, target), captions in arrows.items():
+        yield f"    {name}_{source} -> {name}_{target} [label={_label(captions)}];"
+    yield "  }"
+
+
+def _caption(rule: Rule) -> str:
+    return (
+        rule.when + (f" ({rule.dependents})" if rule.dependents else "") + (f": {rule.actions}" if rule.actions else "")
+    )
+
+
+def _label(lines: Iterable[str]) -> str:
+    """Left-aligned lines."""
+    pieces = []
+    for line in lines:
+        pieces += [line[at : at + _LONGEST_STRING].translate(_ESCAPES) for at in range(0, len(line), _LONGEST_STRING)]
+        if line:
+            pieces[-1] += "\\l"
+    return " + ".join(f'"{piece}"' for piece in pieces or [""])

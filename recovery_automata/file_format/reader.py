@@ -1,0 +1,138 @@
+"""From the text of a strategy file to a strategy, checked in stages: JSON, version, shape, consistency."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Any, NoReturn
+
+import numpy as np
+from pydantic import ValidationError
+
+from nddft.errors import located
+from recovery_automata.automaton import NOTHING, Action, Input, Machine, Output, Table, Timeout
+from recovery_automata.file_format import FORMAT, VERSION, schema
+from recovery_automata.file_format.consistency import inconsistencies, quoted
+from recovery_automata.network import Event, Network
+from recovery_automata.strategy import Origin, Strategy, StrategyError
+
+_MOST_PROBLEMS = 10
+
+
+def parse_strategy(text: str, source: str) -> Strategy:
+    """`source` names the file in messages."""
+    document = _decode(text, source)
+    _refuse(source, _foreign(document))
+    try:
+        file = schema.SHAPE.validate_python(document)
+    except ValidationError as error:
+        _refuse(source, _misshapen(error))
+        raise
+    _refuse(source, inconsistencies(file))
+    origin: dict[str, Any] = {**file["origin"], "value": float(file["origin"]["value"])}
+    network = Network(
+        tuple(Event(event["name"], event["kind"], tuple(event.get("takes_down", ()))) for event in file["events"]),
+        {gate["name"]: (gate["primary"], *gate["spares"]) for gate in file["gates"]},
+        tuple(map(_machine, file["machines"])),
+        file["recovery"],
+    )
+    return Strategy(network, Origin(**origin))
+
+
+def _refuse(source: str, problems: Iterable[str]) -> None:
+    found = list(islice(problems, _MOST_PROBLEMS + 1))
+    if len(found) > _MOST_PROBLEMS:
+        found[-1] = "There are more mistakes than these."
+    if found:
+        raise StrategyError(*(located(source, None, problem) for problem in found))
+
+
+class _NotStrict(Exception):
+    """JSON that Python would take, and other readers would take differently or not at all."""
+
+
+def _unique_keys(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    members = dict(pairs)
+    if len(members) < len(pairs):
+        seen: set[str] = set()
+        for key, _ in pairs:
+            if key in seen:
+                raise _NotStrict(f"The key {quoted(key)} appears twice in one object.")
+            seen.add(key)
+    return members
+
+
+def _no_constant(word: str) -> NoReturn:
+    raise _NotStrict(f"{word} is not a number in JSON.")
+
+
+def _decode(text: str, source: str) -> object:
+    line = None
+    try:
+        return json.loads(text, object_pairs_hook=_unique_keys, parse_constant=_no_constant)
+    except json.JSONDecodeError as error:
+        if not text.strip():
+            problem = "The file is empty."
+        elif not text.lstrip().startswith("{"):
+            problem = "This is not a strategy file, which is JSON as `fdir synthesize -o` writes it."
+        else:
+            line, reason = error.lineno, error.msg.removesuffix(" at").removesuffix(" starting")
+            problem = f"The file is damaged or cut short. It is not valid JSON at column {error.colno}: {reason}."
+    except _NotStrict as error:
+        problem = str(error)
+    except (RecursionError, ValueError):
+        problem = "The file is damaged: it is nested too deeply, or holds a number with too many digits."
+    raise StrategyError(located(source, line, problem))
+
+
+def _foreign(document: object) -> Iterator[str]:
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        yield f'This is not a strategy file: it lacks "format": "{FORMAT}". `fdir synthesize -o` writes one.'
+    elif type(version := document.get("version")) is not int or version < 1:
+        yield f'"version" must be a whole number such as {VERSION}.'
+    elif version > VERSION:
+        yield f"This strategy file has version {version}, and this fdir reads up to version {VERSION}. Upgrade fdir."
+
+
+def _misshapen(error: ValidationError) -> Iterator[str]:
+    reported = set()
+    for mistake in error.errors(include_url=False, include_input=False):
+        path, problem = mistake["loc"], mistake["msg"].replace("dictionary", "object").replace("Input", "This") + "."
+        if mistake["type"] == "extra_forbidden":
+            path, problem = path[:-1], f"The key {quoted(str(path[-1]))} is unknown."
+        elif mistake["type"] == "missing":
+            path, problem = path[:-1], f'The key "{path[-1]}" is missing.'
+        elif path[:2] == ("origin", "value"):  # one mistake is listed for each of its alternatives
+            path, problem = path[:2], 'This should be a finite number that is not negative, or "inf".'
+        place = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in path).lstrip(".")
+        if (place, problem) not in reported:
+            reported.add((place, problem))
+            yield f"{place}: {problem}" if place else problem
+
+
+def _machine(machine: schema.Machine) -> Machine:
+    inputs: dict[Input, int] = {}
+    outputs = {NOTHING: 0}
+
+    def input_of(failed: Iterable[str], repaired: Iterable[str]) -> int:
+        return inputs.setdefault(Input(frozenset(failed), frozenset(repaired)), len(inputs))
+
+    def output_of(fields: schema.Output) -> int:
+        actions = tuple(Action(**action) for action in fields.get("actions", ()))
+        output = Output(actions, tuple(fields.get("forces", ())), tuple(fields.get("releases", ())))
+        return outputs.setdefault(output, len(outputs))
+
+    entries = [
+        (entry["state"], input_of(entry.get("failed", ()), entry.get("repaired", ())), output_of(entry), entry["next"])
+        for entry in machine["transitions"]
+    ]
+    table = Table.from_entries(machine["states"], *np.array(entries, np.int64).reshape(-1, 4).T)
+    at_start = output_of(machine["at_start"])
+    timeouts = tuple(Timeout(t["state"], t["after"], output_of(t), t["next"]) for t in machine["timeouts"])
+    # A machine reads what its inputs name. An event without a transition still tells drawn sets apart.
+    named = {name for symbol in inputs for name in symbol.events}
+    for name in machine["reads"]:
+        if name not in named:
+            input_of([name], ())
+    return Machine(tuple(machine["gates"]), tuple(inputs), tuple(outputs), table, at_start, timeouts)

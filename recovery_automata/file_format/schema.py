@@ -1,0 +1,124 @@
+"""The shape of a strategy file. `python -m recovery_automata.file_format.schema` prints it as a JSON Schema.
+
+These are typed dictionaries, which pydantic checks several times faster than it builds models.
+"""
+
+import json
+from typing import Annotated, Literal, NotRequired
+
+from pydantic import ConfigDict, Field, TypeAdapter, with_config
+from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
+
+_strict = with_config(ConfigDict(extra="forbid", strict=True, allow_inf_nan=False))
+
+Name = Annotated[str, Field(min_length=1)]
+Text = Annotated[str, Field(min_length=0)]  # the constraint makes pydantic refuse what is not valid Unicode
+State = Annotated[int, Field(ge=0)]
+Amount = Annotated[float, Field(ge=0)]
+
+
+@_strict
+class Origin(TypedDict):
+    """The tree that the strategy was made for, and what it achieves there."""
+
+    source: Text
+    top: Text
+    structure_hash: Text
+    rates_hash: Text
+    objective: Literal["mttf", "reliability", "availability"]
+    mission_time: Amount | None
+    value: Amount | Literal["inf"]
+    status: Text
+    tool: Text
+
+
+@_strict
+class Event(TypedDict):
+    """Something that can be reported, and the dependents and spares that are failed whenever it is."""
+
+    name: Name
+    kind: Literal["timed", "drawn", "delay"]
+    takes_down: NotRequired[list[Name]]
+
+
+@_strict
+class Gate(TypedDict):
+    """A spare gate. It starts on its primary."""
+
+    name: Name
+    primary: Name
+    spares: list[Name]
+
+
+@_strict
+class Action(TypedDict):
+    """claim moves the gate to the spare; free returns the gate from that spare to its primary."""
+
+    kind: Literal["claim", "free"]
+    gate: Name
+    spare: Name
+
+
+@_strict
+class Output(TypedDict, total=False):
+    """The actions in order, and the dependents that fail or come back at the same time."""
+
+    actions: list[Action]
+    forces: list[Name]
+    releases: list[Name]
+
+
+@_strict
+class Transition(Output):
+    """What a machine does in a state when exactly these of its events have failed and been repaired."""
+
+    state: State
+    failed: NotRequired[list[Name]]
+    repaired: NotRequired[list[Name]]
+    next: State
+
+
+@_strict
+class Timeout(Output):
+    """What a machine does after this long in a state, in the time unit of the tree."""
+
+    state: State
+    after: Annotated[float, Field(gt=0)]
+    next: State
+
+
+@_strict
+class Machine(TypedDict):
+    """A Mealy machine that starts in state 0. On an input without a transition it stays and does nothing."""
+
+    gates: list[Name]
+    reads: list[Name]
+    states: Annotated[int, Field(ge=1)]
+    at_start: Output
+    transitions: list[Transition]
+    timeouts: list[Timeout]
+
+
+@_strict
+class StrategyFile(TypedDict):
+    """A recovery strategy: machines that run side by side. The order of the events and of the machines matters."""
+
+    format: Literal["fdir-strategy"]
+    version: Literal[1]
+    origin: Origin
+    recovery: Literal["local", "global"]
+    events: list[Event]
+    gates: list[Gate]
+    machines: list[Machine]
+
+
+SHAPE = TypeAdapter(StrategyFile)
+
+
+def schema_text() -> str:
+    schema = {"$schema": "https://json-schema.org/draft/2020-12/schema", **SHAPE.json_schema()}
+    return json.dumps(schema, indent=2) + "\n"
+
+
+if __name__ == "__main__":
+    print(schema_text(), end="")

@@ -1,0 +1,93 @@
+"""A strategy as JSON, with one event, gate or transition a line."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterable
+from dataclasses import asdict
+from functools import cache
+
+from recovery_automata.automaton import Machine, Output
+from recovery_automata.file_format import FORMAT, VERSION
+from recovery_automata.network import Network
+from recovery_automata.strategy import Origin, Strategy
+from recovery_automata.transitions import Reports, transitions
+
+_json = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
+
+
+def strategy_text(strategy: Strategy) -> str:
+    network = strategy.network
+    events = ({"name": e.name, "kind": e.kind, **_filled(takes_down=e.takes_down)} for e in network.events)
+    gates = ({"name": name, "primary": units[0], "spares": units[1:]} for name, units in network.gates.items())
+    document = _object(
+        format=_json(FORMAT),
+        version=_json(VERSION),
+        origin=_origin(strategy.origin),
+        recovery=_json(network.recovery),
+        events=_array(map(_json, events)),
+        gates=_array(map(_json, gates)),
+        machines=_array(_machine(network, machine) for machine in network.machines),
+    )
+    return document + "\n"
+
+
+def _origin(origin: Origin) -> str:
+    fields = asdict(origin) | {
+        "source": origin.source.encode(errors="replace").decode(),  # a file's name need not be valid Unicode
+        "mission_time": None if origin.mission_time is None else float(origin.mission_time),
+        "value": "inf" if origin.value == math.inf else float(origin.value),
+    }
+    return _object(**{key: _json(value) for key, value in fields.items()})
+
+
+def _machine(network: Network, machine: Machine) -> str:
+    outputs = [_members(_output(output)) for output in machine.outputs]
+    reads = machine.reads
+
+    @cache
+    def trigger(reports: Reports) -> str:
+        return _members(_filled(failed=reports.failed, repaired=reports.repaired))
+
+    return _object(
+        gates=_json(machine.gates),
+        reads=_json([event.name for event in network.events if event.name in reads]),
+        states=_json(machine.states),
+        at_start=_json(_output(machine.outputs[machine.at_start])),
+        transitions=_array(
+            f'{{"state": {state}{trigger(reports)}, "next": {target}{outputs[output]}}}'
+            for state, reports, output, target in transitions(network, machine)
+        ),
+        timeouts=_array(
+            f'{{"state": {t.state}, "after": {_json(float(t.after))}, "next": {t.target}{outputs[t.output]}}}'
+            for t in sorted(machine.timeouts, key=lambda timeout: timeout.state)
+        ),
+    )
+
+
+def _output(output: Output) -> dict[str, object]:
+    actions = [{"kind": action.kind, "gate": action.gate, "spare": action.spare} for action in output.actions]
+    return _filled(actions=actions, forces=output.forces, releases=output.releases)
+
+
+def _filled(**lists: object) -> dict[str, object]:
+    return {key: items for key, items in lists.items() if items}
+
+
+def _members(fields: dict[str, object]) -> str:
+    """As they continue an object on one line."""
+    return "".join(f', "{key}": {_json(value)}' for key, value in fields.items())
+
+
+def _object(**members: str) -> str:
+    return _lines("{", (f'"{key}": {text}' for key, text in members.items()), "}")
+
+
+def _array(items: Iterable[str]) -> str:
+    return _lines("[", items, "]")
+
+
+def _lines(opening: str, items: Iterable[str], closing: str) -> str:
+    body = ",\n".join(items).replace("\n", "\n  ")  # JSON escapes the line breaks within names
+    return f"{opening}\n  {body}\n{closing}" if body else opening + closing

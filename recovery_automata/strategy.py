@@ -1,0 +1,59 @@
+"""A synthesised strategy: the network that flies, and where it comes from."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from typing import Literal
+
+from nddft.errors import ModelError
+from nddft.files import write_atomically
+from nddft.formats.text import read_text
+from recovery_automata.network import Network
+from recovery_automata.runtime import Controller
+
+
+class StrategyError(ModelError):
+    """A strategy file cannot be used."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The tree that a strategy was made for, and what it achieves there."""
+
+    source: str  # the file's name, without folders
+    top: str
+    structure_hash: str
+    rates_hash: str
+    objective: Literal["mttf", "reliability", "availability"]
+    mission_time: float | None
+    value: float  # may be infinite
+    status: str
+    tool: str
+
+
+@dataclass(frozen=True)
+class Strategy:
+    network: Network
+    origin: Origin
+
+    def controller(self) -> Controller:
+        """A new instance of the reference runtime."""
+        return Controller(self.network)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the strategy file. On any failure an earlier file stays as it was."""
+        from recovery_automata.file_format.writer import strategy_text
+
+        write_atomically(path, strategy_text(self))
+
+
+def load_strategy(path: str | os.PathLike[str]) -> Strategy:
+    """Read a strategy file, or raise StrategyError."""
+    from recovery_automata.file_format.reader import parse_strategy
+
+    try:
+        text = read_text(path)
+    except ModelError as error:
+        raise StrategyError(*error.problems) from error
+    return parse_strategy(text, os.fspath(path))

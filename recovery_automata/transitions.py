@@ -1,0 +1,31 @@
+"""The transitions of a machine one by one, in the order in which files list them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from recovery_automata.automaton import Machine
+from recovery_automata.network import Network
+
+
+class Reports(NamedTuple):
+    """An input, with its names in file order."""
+
+    failed: tuple[str, ...]
+    repaired: tuple[str, ...]
+
+
+def transitions(network: Network, machine: Machine) -> Iterator[tuple[int, Reports, int, int]]:
+    """State, input, index of the output, and target. The order does not depend on how the inputs are numbered."""
+    rank = {event.name: index for index, event in enumerate(network.events)}.__getitem__
+    reports = [Reports(tuple(sorted(s.failed, key=rank)), tuple(sorted(s.repaired, key=rank))) for s in machine.inputs]
+    keys = [(len(s.events), sorted(map(rank, s.events)), sorted(map(rank, s.repaired))) for s in machine.inputs]
+    place = np.argsort(sorted(range(len(keys)), key=keys.__getitem__))
+    table, source = machine.table, machine.table.sources()
+    order = np.lexsort((place[table.input], source))
+    columns = (column[order].tolist() for column in (source, table.input, table.output, table.target))
+    for state, symbol, output, target in zip(*columns, strict=True):
+        yield state, reports[symbol], output, target

@@ -1,0 +1,52 @@
+"""A strategy that uses every part of the file format, and one around a single name."""
+
+import math
+
+from recovery_automata.automaton import NOTHING, Timeout
+from recovery_automata.network import Event, Network
+from recovery_automata.strategy import Origin, Strategy
+from tests.recovery_automata.machines import claim, does, fails, free, machine, repair
+
+ORIGIN = Origin("sat.dft", "Sat", "5f1c", "09be", "mttf", None, math.inf, "optimal", "0.1.0")
+
+
+def satellite():
+    events = (
+        Event("CPU_A"),
+        Event("CPU_B"),
+        Event("Feed", takes_down=("CPU_B",)),
+        Event("Tx_A", "drawn"),
+        Event("Tx_B", "drawn"),
+        Event("Grace", "delay"),
+        Event("Gerät"),
+    )
+    computer = machine(
+        [
+            (0, fails("CPU_A"), does(claim("OBC", "CPU_B")), 0),
+            (0, repair("CPU_A"), does(free("OBC", "CPU_B")), 0),
+            (0, fails("CPU_B"), NOTHING, 1),
+            (0, fails("Feed"), NOTHING, 1),
+            (1, fails("CPU_A"), does(forces=("Gerät",)), 1),
+            (1, repair("CPU_A"), does(releases=("Gerät",)), 1),
+        ],
+        ["OBC"],
+    )
+    radio = machine(
+        [(0, fails("Tx_A", "Tx_B"), NOTHING, 0), (0, fails("Grace"), does(free("Radio", "Tx_B")), 1)],
+        ["Radio"],
+        [does(claim("Radio", "Tx_B"))],
+        at_start=1,
+        timeouts=(Timeout(1, 0.5, 1, 0),),
+    )
+    gates = {"OBC": ("CPU_A", "CPU_B"), "Radio": ("Tx_A", "Tx_B")}
+    return Strategy(Network(events, gates, (computer, radio), "global"), ORIGIN)
+
+
+def named(name):
+    """`name` is the primary, and begins the names of the gate and the spare."""
+    gate, spare = name + "g", name + "s"
+    table = machine([(0, fails(name), does(claim(gate, spare), forces=(spare,)), 0)], [gate])
+    return Strategy(Network((Event(name), Event(spare)), {gate: (name, spare)}, (table,)), ORIGIN)
+
+
+ODD_NAMES = ['a"b', "a\\", "\\N\\l", "<b>&amp;", "=1+1", "x;=1+1", "x,@y", "-2", "+a", "\t=a", "a\nb", "电源", "007"]
