@@ -15,10 +15,13 @@ import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -40,16 +43,54 @@ def routine(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """A small routine that only compiled code calls, and that is merged into its callers. It may return a view."""
-    return cast(F, numba.njit(function, _nrt=False, forceinline=True, error_model="numpy", **_NO_WRAPPERS))
+    """A small routine that only compiled code calls, and that is merged into its callers."""
+    return _internal(function, forceinline=True)
 
 
 def subroutine(function: F) -> F:
     """A routine that only compiled code calls. Leaving out the Python wrapper shortens compilation."""
-    return cast(F, numba.njit(function, _nrt=False, error_model="numpy", **_NO_WRAPPERS))
+    return _internal(function)
 
 
-_NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+def _internal(function: F, **options: Any) -> F:
+    dispatcher = numba.njit(
+        function,
+        _nrt=False,
+        error_model="numpy",
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+        pipeline_class=_ForLinkingOnly,
+        **options,
+    )
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, keywords: template(tuple(map(_widened, args)), keywords)
+    return cast(F, dispatcher)
+
+
+class _Unoptimised(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        """Left to the kernel that it is linked into."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda name, environment: None)  # there is no machine code to hold one
+
+
+class _ForLinkingOnly(Compiler):
+    """numba would optimise a routine and emit its machine code again for each level of callers above it."""
+
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _Unoptimised(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+def _widened(kind: Any) -> Any:
+    """numba would compile a function again for each integer width and each constant that it is called with."""
+    return numba.int64 if isinstance(kind, numba.types.Integer) else numba.types.unliteral(kind)
 
 
 def _compile(function: F, **options: Any) -> F:

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from nddft.errors import LimitError
 
@@ -20,6 +20,7 @@ class Limits:
     seconds: float = math.inf  # the time limit as the user gave it, for messages
     memory: float = math.inf  # bytes resident
     progress: Progress | None = None
+    models: list[int] = field(default_factory=list)  # the size of each model built under these limits
 
     def check(self, extra_bytes: int = 0) -> None:
         """Raise LimitError if time is up, or if `extra_bytes` more would not fit."""
@@ -52,6 +53,8 @@ def limited(seconds: float | None = None, memory: float | None = None, progress:
         yield limits
     finally:
         _current.reset(token)
+        for states in limits.models:
+            count_model(states)
 
 
 def checkpoint(stage: str = "", done: int = 0, total: int = 0, extra_bytes: int = 0) -> None:
@@ -60,6 +63,12 @@ def checkpoint(stage: str = "", done: int = 0, total: int = 0, extra_bytes: int 
     limits.check(extra_bytes)
     if stage and limits.progress:
         limits.progress(stage, done, total)
+
+
+def count_model(states: int) -> None:
+    limits = _current.get()
+    if limits is not _NONE:
+        limits.models.append(states)
 
 
 def seconds_left() -> float:

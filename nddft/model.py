@@ -61,6 +61,15 @@ class Gate:
     delay: float = 0.0  # DELAY: the mean time to expiry
     line: int | None = field(default=None, compare=False)
 
+    @property
+    def static(self) -> bool:
+        return self.kind in (Kind.AND, Kind.OR, Kind.VOTE)
+
+    @property
+    def failures_needed(self) -> int:
+        """Of a static gate, or of a SEQ that is used as one."""
+        return {Kind.OR: 1, Kind.VOTE: self.threshold}.get(self.kind, len(self.children))
+
 
 @dataclass(frozen=True)
 class Dependency:

@@ -74,3 +74,62 @@ def classic_ranking(tree: FaultTree) -> list[Gate]:
     """The spare gates in the order in which the fixed order serves them: lowest first, then file order."""
     height = heights(tree)
     return sorted(tree.spare_gates, key=lambda gate: height[gate.name])
+
+
+def evaluation_order(tree: FaultTree) -> list[list[str]]:
+    """The nodes in groups, each after all that its status is computed from. A group of several is an FDEP cycle.
+
+    The walk is depth first from the top, so that the nodes of a subtree lie side by side.
+    """
+    inputs = status_inputs(tree)
+    cycle_of: dict[str, list[str]] = {}
+    if any(dependency.factor is None for dependency in tree.dependencies):
+        import networkx as nx
+
+        height, place = heights(tree), {name: number for number, name in enumerate(tree.nodes)}
+        for cycle in nx.strongly_connected_components(nx.DiGraph(inputs)):
+            if len(cycle) > 1:
+                cycle_of.update(dict.fromkeys(cycle, sorted(cycle, key=lambda name: (height[name], place[name]))))
+    groups: list[list[str]] = []
+    seen: set[str] = set()
+    stack = [(name, False) for name in reversed([tree.top, *tree.nodes])]
+    while stack:
+        name, finished = stack.pop()
+        group = cycle_of.get(name, [name])
+        if finished:
+            groups.append(group)
+        elif name not in seen:
+            seen.update(group)
+            stack.append((name, True))
+            stack += [(each, False) for member in reversed(group) for each in reversed(inputs[member])]
+    return groups
+
+
+def swaying_gates(tree: FaultTree) -> dict[str, list[str]]:
+    """Per spare gate, the spare gates whose position bears on the status of its children."""
+    inputs = status_inputs(tree)
+    place = {gate.name: number for number, gate in enumerate(tree.spare_gates)}
+    return {
+        gate.name: sorted(closure(gate.children, inputs.__getitem__) & place.keys(), key=place.__getitem__)
+        for gate in tree.spare_gates
+    }
+
+
+def users_of_spares(tree: FaultTree) -> dict[str, list[str]]:
+    """Per spare, the gates that may claim it. Two such gates are rivals."""
+    users: dict[str, list[str]] = {}
+    for gate in tree.spare_gates:
+        for spare in gate.children[1:]:
+            users.setdefault(spare, []).append(gate.name)
+    return users
+
+
+def is_restless(tree: FaultTree) -> bool:
+    """Whether some gate's move can change one of its own children, by way of other gates or by robbing them."""
+    swayed, users = swaying_gates(tree), users_of_spares(tree)
+
+    def causes(name: str) -> Iterable[str]:
+        rivals = {user for other in swayed[name] for spare in tree.children(other)[1:] for user in users[spare]}
+        return rivals.union(swayed[name])
+
+    return any(swayed[name] and name in closure(causes(name), causes) for name in swayed)

@@ -1,0 +1,94 @@
+"""The Markov automaton: nodes of three kinds, and their edges in compressed rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nddft.compiled import routine
+
+# Time passes only in TIMED nodes, whose weights are rates. Those of a DRAW are probabilities, and those of a DECISION 1.
+TIMED, DECISION, DRAW = range(3)
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class MarkovAutomaton:
+    """Node 0 is initial. No decision leads to another, and no cycle is free of timed nodes.
+
+    A *chain* is an automaton without decisions.
+    """
+
+    kind: NDArray[np.int8]
+    failed: Mask  # timed nodes in which the top is failed
+    start: NDArray[np.int64]
+    target: NDArray[np.int32]
+    weight: NDArray[np.float64]
+
+    @property
+    def size(self) -> int:
+        return len(self.kind)
+
+    @cached_property
+    def decisions(self) -> NDArray[np.int64]:
+        return np.flatnonzero(self.kind == DECISION)
+
+    @property
+    def timed(self) -> Mask:
+        return self.kind == TIMED
+
+    def sources(self) -> NDArray[np.int32]:
+        """Per edge, the node that it leaves."""
+        return np.repeat(np.arange(self.size, dtype=np.int32), np.diff(self.start))
+
+    def edges_of(self, nodes: NDArray[np.integer]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The edges of these nodes, in order, and where in that list each node's begin and the last one's end."""
+        counts = self.start[nodes + 1] - self.start[nodes]
+        bounds = np.concatenate([[0], np.cumsum(counts)])
+        return np.arange(bounds[-1]) + np.repeat(self.start[nodes] - bounds[:-1], counts), bounds
+
+    def keeping(self, edges: Mask) -> MarkovAutomaton:
+        """The same nodes with only these edges."""
+        start = np.zeros_like(self.start)
+        _count_kept(self.start, edges, start)
+        return replace(self, start=start, target=self.target[edges], weight=self.weight[edges])
+
+    def stopped_at(self, nodes: Mask) -> MarkovAutomaton:
+        """These nodes lose their edges."""
+        counts = np.diff(self.start)
+        return self.keeping(np.repeat(~nodes, counts)) if counts[nodes].any() else self
+
+    def under(self, policy: NDArray[np.int64]) -> MarkovAutomaton:
+        """The chain in which the k-th decision takes edge `policy[k]`. Nodes keep their numbers.
+
+        Edges into a decision go straight to its choice, so that decisions lie on no cycle.
+        """
+        if not len(self.decisions):
+            return self
+        kept = np.repeat(self.kind != DECISION, np.diff(self.start))
+        kept[policy] = True
+        onward = np.arange(self.size, dtype=np.int32)
+        onward[self.decisions] = self.target[policy]
+        chain = self.keeping(kept)
+        return replace(chain, kind=np.where(self.kind == DECISION, np.int8(DRAW), self.kind), target=onward[chain.target])
+
+    def restricted_to(self, nodes: Mask) -> MarkovAutomaton:
+        """Only these nodes, in their order. No edge may leave them."""
+        if nodes.all():
+            return self
+        edges, start = self.edges_of(np.flatnonzero(nodes))
+        number = np.cumsum(nodes, dtype=np.int32) - 1
+        return MarkovAutomaton(self.kind[nodes], self.failed[nodes], start, number[self.target[edges]], self.weight[edges])
+
+
+@routine
+def _count_kept(start: NDArray[np.int64], kept: Mask, new_start: NDArray[np.int64]) -> None:
+    for node in range(len(start) - 1):
+        count = 0
+        for edge in range(start[node], start[node + 1]):
+            count += kept[edge]
+        new_start[node + 1] = new_start[node] + count

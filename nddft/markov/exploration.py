@@ -1,0 +1,125 @@
+"""The compiled loop that turns states into rows of edges. `unfolding` drives it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nddft.borrowing import borrow, window
+from nddft.compiled import inline, routine, subroutine
+from nddft.markov.choices import Guide, canonical_choice, fold_single_choice, follow_guide
+from nddft.markov.reduction import GO_ON, Reduction, make_canonical
+from nddft.markov.table import ABSENT, StateTable, find, insert
+from nddft.semantics.bits import State, copy_state
+from nddft.semantics.controller import Controller
+from nddft.semantics.layout import DECIDING, GLOBAL, STARTING, Scratch, Tree, is_lost, phase
+from nddft.semantics.step import advance, begin, prepare
+from nddft.semantics.switching import list_movers, next_choice
+
+FULL = -1  # in place of an edge count: the table or the edges must grow
+DIFFERS = 1 << 30  # in a label: the guide's choice is not the fixed order's
+_RECENT = 16  # how far back a decision looks for a choice with the same target
+
+
+class Rows(NamedTuple):
+    """Edges in compressed rows, in the order in which their sources were expanded."""
+
+    start: NDArray[np.int64]
+    target: NDArray[np.int32]
+    weight: NDArray[np.float64]
+    label: NDArray[np.int32]  # the number of the outcome; empty if not wanted
+
+
+class Exploration(NamedTuple):
+    tree: Tree
+    scratch: Scratch
+    reduction: Reduction
+    controller: Controller
+    guide: Guide
+    table: StateTable
+    rows: Rows
+    batch: NDArray[np.int64]  # working memory: states that wait to be looked up
+    spare_states: NDArray[np.int64]  # working memory: four states
+
+
+@inline
+def _add_targets(run: Exploration, edges: int, count: int) -> bool:
+    """Let the edges from `edges` on lead to the first states of the batch."""
+    return insert(run.table, run.batch, 0, count, window(run.rows.target, edges, edges + count))
+
+
+@subroutine
+def _add_choices(run: Exploration, edges: int, state: State) -> int:
+    tree, scratch, reduction, rows, after = run.tree, run.scratch, run.reduction, run.rows, run.batch[0]
+    movers = list_movers(tree, scratch, state, reduction.recovery)
+    row, first = edges, True
+    while next_choice(tree, scratch, state, after, reduction.recovery, movers, first):
+        first = False
+        canonical_choice(tree, scratch, reduction, run.controller, state, after)
+        if reduction.avoid_loss and edges > row:
+            if is_lost(tree, after):
+                continue
+            if is_lost(tree, run.table.states[rows.target[row]]):
+                edges = row
+        if edges == len(rows.target) or not _add_targets(run, edges, 1):
+            return FULL
+        rows.weight[edges] = 1.0
+        known = False
+        for earlier in range(max(row, edges - _RECENT), edges):
+            known |= rows.target[earlier] == rows.target[edges]
+        edges += not known
+    return edges
+
+
+@inline
+def _add_outcomes(run: Exploration, edges: int, state: State) -> int:
+    """The edges of any state in which recovery has no choice left to the optimiser."""
+    tree, scratch, reduction, controller, rows = run.tree, run.scratch, run.reduction, run.controller, run.rows
+    guided, starting = len(run.guide.allowed) > 0, phase(state) == STARTING
+    waiting = 0
+    for outcome in range(1 if starting else prepare(tree, scratch, state)):
+        after, weight, label = run.batch[waiting], 1.0, outcome
+        if not starting:
+            weight = advance(tree, scratch, controller, reduction.recovery, state, after, outcome)
+            if weight == 0:
+                continue
+        elif reduction.recovery == GLOBAL:
+            copy_state(state, after)
+        else:
+            begin(tree, scratch, controller, reduction.recovery, state, after)
+        undecided = phase(after) == DECIDING or phase(after) == STARTING
+        if undecided and guided and follow_guide(tree, scratch, run.guide, controller, after, run.spare_states):
+            label |= DIFFERS
+        make_canonical(tree, reduction, controller, after)
+        if undecided and not guided and find(run.table, after) == ABSENT:
+            fold_single_choice(tree, scratch, reduction, controller, after, run.spare_states)
+        if edges + waiting == len(rows.target):
+            return FULL
+        rows.weight[edges + waiting] = weight
+        if len(rows.label):
+            rows.label[edges + waiting] = label
+        waiting += 1
+        if waiting == len(run.batch):
+            if not _add_targets(run, edges, waiting):
+                return FULL
+            edges, waiting = edges + waiting, 0
+    return edges + waiting if _add_targets(run, edges, waiting) else FULL
+
+
+@routine
+def expand(exploration: Exploration, row: int, agenda: NDArray[np.int32]) -> int:
+    """Give each state on the agenda a row, beginning with `row`. Returns how many there was room for."""
+    run = borrow(exploration)
+    open_start = run.reduction.recovery == GLOBAL and len(run.guide.allowed) == 0
+    for done in range(len(agenda)):
+        state, edges = run.table.states[agenda[done]], run.rows.start[row + done]
+        if phase(state) == DECIDING or (phase(state) == STARTING and open_start):
+            edges = _add_choices(run, edges, state)
+        elif run.reduction.at_failure == GO_ON or not is_lost(run.tree, state):
+            edges = _add_outcomes(run, edges, state)
+        if edges == FULL:
+            return done
+        run.rows.start[row + done + 1] = edges
+    return len(agenda)

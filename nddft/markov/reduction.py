@@ -1,0 +1,36 @@
+"""The canonical form that a state takes before it enters a model."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from nddft.compiled import inline
+from nddft.semantics.bits import State, raise_flag
+from nddft.semantics.controller import Controller
+from nddft.semantics.dont_care import Relevance, forget
+from nddft.semantics.layout import Tree, is_lost
+from nddft.semantics.symmetry import Mirrors, sort_blocks
+
+# What becomes of a state in which the top is failed: life goes on, it ends there, or it ends in one state for all.
+GO_ON, STOP, MERGE = range(3)
+
+
+class Reduction(NamedTuple):
+    recovery: int
+    at_failure: int
+    avoid_loss: bool  # drop the choices that fail the top at once, where there are others
+    relevance: Relevance
+    mirrors: Mirrors
+
+
+@inline
+def make_canonical(tree: Tree, reduction: Reduction, controller: Controller, state: State) -> None:
+    if reduction.at_failure == MERGE and is_lost(tree, state):
+        for word in range(len(state)):
+            state[word] = 0
+        raise_flag(state, tree.top_bit)
+        return
+    if len(reduction.relevance.facts):
+        forget(tree, reduction.relevance, controller, state, reduction.recovery)
+    if len(reduction.mirrors.groups):
+        sort_blocks(reduction.mirrors, state)

@@ -1,0 +1,100 @@
+"""A set of packed states, numbered in the order of their insertion: one array and an open-addressing hash table."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nddft.borrowing import borrow, window
+from nddft.compiled import inline, routine, subroutine
+from nddft.errors import LimitError
+from nddft.limits import checkpoint
+from nddft.semantics.bits import State, copy_state, prefetch, same_state
+
+ABSENT = -1
+BATCH = 32
+_MOST_STATES = 2**29
+_MIX = np.uint64(0x9E3779B97F4A7C15)
+
+
+class StateTable(NamedTuple):
+    states: NDArray[np.int64]
+    slots: NDArray[np.int32]  # a state's number or ABSENT; a power of two long, and at most half full
+    count: NDArray[np.int64]  # one number
+
+
+def new_table(words: int, capacity: int = 256) -> StateTable:
+    slots = np.full(1 << (2 * capacity - 1).bit_length(), ABSENT, np.int32)
+    return StateTable(np.empty((len(slots) // 2, words), np.int64), slots, np.zeros(1, np.int64))
+
+
+def doubled(table: StateTable) -> StateTable:
+    count, (capacity, words) = int(table.count[0]), table.states.shape
+    if capacity >= _MOST_STATES:
+        raise LimitError(f"The model has more than {_MOST_STATES:,} states.")
+    checkpoint(extra_bytes=table.states.nbytes + 2 * table.slots.nbytes)
+    larger = new_table(words, 2 * capacity)
+    insert_all(larger, table.states[:count], np.empty(count, np.int32))
+    return larger
+
+
+def distinct_rows(rows: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+    """The different rows in order of appearance, and each row's number among them."""
+    table, numbers = new_table(rows.shape[1], max(len(rows), 1)), np.empty(len(rows), np.int32)
+    insert_all(table, np.ascontiguousarray(rows), numbers)
+    return table.states[: table.count[0]].copy(), numbers
+
+
+@inline
+def _home_slot(table: StateTable, state: State) -> int:
+    code = np.uint64(0)
+    for word in range(len(state)):
+        code = (code ^ np.uint64(state[word])) * _MIX
+        code ^= code >> np.uint64(32)
+    return int(np.int64((code * _MIX) >> np.uint64(32))) & (len(table.slots) - 1)
+
+
+@inline
+def _slot_of(table: StateTable, state: State, slot: int) -> int:
+    """The slot that holds this state, or the empty one where it belongs."""
+    while table.slots[slot] != ABSENT and not same_state(table.states[table.slots[slot]], state):
+        slot = (slot + 1) & (len(table.slots) - 1)
+    return slot
+
+
+@subroutine
+def find(table: StateTable, state: State) -> int:
+    return table.slots[_slot_of(table, state, _home_slot(table, state))]
+
+
+@subroutine
+def insert(table: StateTable, states: NDArray[np.int64], first: int, count: int, numbers: NDArray[np.int32]) -> bool:
+    """Write the numbers of `count` states, adding those that are new. False if the table has filled up.
+
+    A lookup misses the cache twice, so the lookups of a batch take each step together.
+    """
+    for row in range(count):
+        numbers[row] = _home_slot(table, states[first + row])
+        prefetch(window(table.slots, numbers[row], numbers[row] + 1))
+    for row in range(count):
+        prefetch(table.states[max(table.slots[numbers[row]], 0)])
+    for row in range(count):
+        slot = _slot_of(table, states[first + row], numbers[row])
+        if table.slots[slot] == ABSENT:
+            if table.count[0] == len(table.states):
+                return False
+            copy_state(states[first + row], table.states[table.count[0]])
+            table.slots[slot] = table.count[0]
+            table.count[0] += 1
+        numbers[row] = table.slots[slot]
+    return True
+
+
+@routine
+def insert_all(table: StateTable, states: NDArray[np.int64], numbers: NDArray[np.int32]) -> None:
+    """The table must have room."""
+    known, rows, found = borrow(table), borrow(states), borrow(numbers)
+    for first in range(0, len(rows), BATCH):
+        insert(known, rows, first, min(BATCH, len(rows) - first), window(found, first, len(found)))

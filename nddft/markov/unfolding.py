@@ -1,0 +1,167 @@
+"""Unfolds a tree into its Markov automaton, in chunks between which limits are honoured."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nddft.errors import LimitError
+from nddft.limits import checkpoint, count_model
+from nddft.markov.automaton import DECISION, DRAW, TIMED, MarkovAutomaton, Mask
+from nddft.markov.choices import Guide
+from nddft.markov.exploration import Exploration, Rows, expand
+from nddft.markov.reduction import GO_ON, MERGE, Reduction
+from nddft.markov.table import BATCH, StateTable, doubled, insert_all, new_table
+from nddft.semantics import layout
+from nddft.semantics.bits import column
+from nddft.semantics.controller import Controller, no_controller
+from nddft.semantics.dont_care import all_relevant, relevance
+from nddft.semantics.flattening import FlatTree
+from nddft.semantics.symmetry import Blocks, mirrors
+
+Recovery = Literal["classic", "local", "global", "controlled"]
+_RECOVERIES = {"classic": layout.CLASSIC, "local": layout.LOCAL, "global": layout.GLOBAL, "controlled": layout.CONTROLLED}
+_CHUNK = 1 << 15
+
+
+class TooLarge(LimitError):
+    """The model has more nodes or edges than its budget allows."""
+
+
+def reduction(
+    flat: FlatTree,
+    recovery: Recovery,
+    at_failure: int = MERGE,
+    *,
+    relevant: Sequence[str] | None = None,
+    symmetries: Sequence[Blocks] = (),
+    avoid_loss: bool = False,
+) -> Reduction:
+    """How to unfold. With `relevant`, don't-care propagation keeps only what bears on those nodes."""
+    known = all_relevant() if relevant is None else relevance(flat, relevant)
+    return Reduction(_RECOVERIES[recovery], at_failure, avoid_loss, known, mirrors(flat, symmetries))
+
+
+@dataclass(frozen=True, eq=False)
+class Unfolding:
+    """A Markov automaton with the packed state of each node."""
+
+    flat: FlatTree
+    reduction: Reduction
+    automaton: MarkovAutomaton
+    table: StateTable
+    label: NDArray[np.int32]  # per edge, where asked for: see `exploration.Rows`
+    frontier: Mask  # nodes that were reached but not expanded; they count as timed and have no edges
+
+    @property
+    def states(self) -> NDArray[np.int64]:
+        return self.table.states[: self.automaton.size]
+
+    def guide(self, allowed: Mask, prefer_fixed_order: bool) -> Guide:
+        return Guide(self.reduction, self.table, self.automaton.start, self.automaton.target, allowed, prefer_fixed_order)
+
+
+def unfold(
+    flat: FlatTree,
+    how: Reduction,
+    *,
+    controller: Controller | None = None,
+    guide: Guide | None = None,
+    labelled: bool = False,
+    budget: int | None = None,
+) -> Unfolding:
+    """The whole model, breadth first. Raises TooLarge beyond `budget` nodes."""
+    explorer = Explorer(flat, how, controller, guide, labelled, budget)
+    while explorer.expanded < explorer.size:
+        explorer.expand(np.arange(explorer.expanded, min(explorer.size, explorer.expanded + _CHUNK), dtype=np.int32))
+    return explorer.result()
+
+
+class Explorer:
+    """A model that grows as its nodes are expanded, in any order."""
+
+    EDGES_PER_NODE = 32  # of the budget
+
+    def __init__(
+        self,
+        flat: FlatTree,
+        how: Reduction,
+        controller: Controller | None = None,
+        guide: Guide | None = None,
+        labelled: bool = False,
+        budget: int | None = None,
+    ) -> None:
+        self.flat, self.how, self.budget = flat, how, budget
+        self.controller = controller or no_controller()
+        self.table = new_table(flat.words)
+        nothing = np.zeros(0, np.int32)
+        self.guide = guide or Guide(how, self.table, np.zeros(0, np.int64), nothing, np.zeros(0, np.bool_), False)
+        room = 4096
+        self.rows = Rows(np.zeros(room, np.int64), np.empty(room, np.int32), np.empty(room), np.empty(room * labelled, np.int32))
+        self.scratch, self.memory = flat.scratch(), [np.zeros((rows, flat.words), np.int64) for rows in (BATCH, 4)]
+        self.expanded = 0
+        insert_all(self.table, flat.start()[None, :], np.empty(1, np.int32))
+
+    @property
+    def size(self) -> int:
+        return int(self.table.count[0])
+
+    def expand(self, agenda: NDArray[np.int32]) -> None:
+        while len(agenda):
+            checkpoint("Unfolding", self.expanded, self.size)
+            chunk = agenda[:_CHUNK]
+            if len(self.rows.start) <= self.expanded + len(chunk):
+                self.rows.start.resize(2 * (self.expanded + len(chunk)), refcheck=False)
+            run = Exploration(
+                self.flat.arrays, self.scratch, self.how, self.controller, self.guide, self.table, self.rows, *self.memory
+            )
+            done = expand(run, self.expanded, chunk)
+            self.expanded += done
+            agenda = agenda[done:]
+            if self.budget is not None and max(self.size, self.edges // self.EDGES_PER_NODE) > self.budget:
+                raise TooLarge(f"The model has more than {self.budget:,} states.")
+            if done < len(chunk):
+                self._grow()
+
+    @property
+    def edges(self) -> int:
+        return int(self.rows.start[self.expanded])
+
+    def _grow(self) -> None:
+        if self.size == len(self.table.states):
+            self.table = doubled(self.table)
+            return
+        room = len(self.rows.target)
+        if self.budget is not None and room > self.budget * self.EDGES_PER_NODE:
+            raise TooLarge(f"The model has more than {room:,} transitions.")
+        more = room if room < 1 << 20 else room // 8  # resizing in place copies nothing, but fills the new part
+        checkpoint(extra_bytes=16 * more)
+        for array in self.rows[1:]:
+            if len(array):
+                array.resize(room + more, refcheck=False)
+
+    def result(self, order: NDArray[np.int32] | None = None) -> Unfolding:
+        """The model so far. `order` lists the nodes as they were expanded, if that was not by their numbers."""
+        states, edges = self.table.states[: self.size], self.edges
+        phase = column(states, 0, 3)
+        kind = np.select([phase == layout.SETTLED, phase == layout.DECIDING], [TIMED, DECISION], DRAW).astype(np.int8)
+        if self.how.recovery == layout.GLOBAL and not len(self.guide.allowed):
+            kind[0] = DECISION
+        failed = (phase == layout.SETTLED) & (column(states, self.flat.arrays.top_bit) != 0)
+        start, frontier = self.rows.start[: self.expanded + 1], np.zeros(self.size, np.bool_)
+        chosen: slice | NDArray[np.int64] = slice(edges)
+        if order is not None:
+            row = np.full(self.size, self.expanded)  # an empty one
+            row[order] = np.arange(self.expanded)
+            frontier = (row == self.expanded) & ~(failed & (self.how.at_failure != GO_ON))
+            kind[frontier] = TIMED
+            rows = MarkovAutomaton(kind, failed, np.append(start, edges), self.rows.target, self.rows.weight)
+            chosen, start = rows.edges_of(row)
+        automaton = MarkovAutomaton(kind, failed, start, self.rows.target[chosen], self.rows.weight[chosen])
+        label = self.rows.label[chosen] if len(self.rows.label) else self.rows.label
+        count_model(self.size)
+        return Unfolding(self.flat, self.how, automaton, self.table, label, frontier)

@@ -1,0 +1,146 @@
+"""Recovery by given machines, as plain arrays. It does what the reference runtime does with root causes."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nddft.compiled import inline, subroutine
+from nddft.semantics.bits import State, field, flag, set_field
+from nddft.semantics.events import timed_event
+from nddft.semantics.layout import OWN, REPAIR, SPAN, Scratch, Tree, listed, position
+from nddft.semantics.status import propagate
+from nddft.semantics.switching import NOBODY, move, user_of
+
+UNREAD = -1
+CLAIM, FREE = range(2)
+ON_FAILURE, ON_REPAIR, IN_DRAWS = range(3)
+
+MACHINE = np.dtype(
+    [
+        ("bit", np.int32),  # of its state
+        ("mask", np.int64),
+        ("row", np.int64),  # of its state 0, in `start` and `live`
+        ("at_start", np.int32),
+        ("draws", SPAN),  # links: per set of `prob` events its input, its size, and its members
+    ],
+    align=True,
+)
+
+
+class Controller(NamedTuple):
+    machines: Any  # of MACHINE
+    reads: NDArray[np.int32]  # [machine, node]: the inputs for ON_FAILURE and ON_REPAIR, or UNREAD; and IN_DRAWS or not
+    start: NDArray[np.int64]  # the tables of all machines, in compressed rows
+    entries: NDArray[np.int32]  # input, output (an index into links) and target
+    links: NDArray[np.int32]  # an output is its number of actions, then kind, gate and position of each
+    causes: NDArray[np.int32]  # per node a span of links: the own failures that make the runtime refuse to claim it
+    live: NDArray[np.int64]  # per row, one bit for each node whose events can still change what the machine does
+    refused: NDArray[np.int64]  # counts the illegal actions
+
+
+def no_controller() -> Controller:
+    return Controller(
+        np.zeros(0, MACHINE),
+        np.zeros((0, 0, 3), np.int32),
+        np.zeros(1, np.int64),
+        np.zeros((0, 3), np.int32),
+        np.zeros(0, np.int32),
+        np.zeros((0, 2), np.int32),
+        np.zeros((0, 0), np.int64),
+        np.zeros(1, np.int64),
+    )
+
+
+@inline
+def current_row(state: State, machine: Any) -> int:
+    return machine.row + field(state, machine.bit, machine.mask)
+
+
+@inline
+def _is_legal(tree: Tree, controller: Controller, state: State, kind: int, index: int, place: int) -> bool:
+    gate = tree.nodes[index]
+    if kind == FREE:
+        return position(state, gate) == place
+    spare = tree.links[gate.inputs.first + place]
+    for link in range(controller.causes[spare, 0], controller.causes[spare, 1]):
+        if flag(state, tree.nodes[controller.links[link]].bit + OWN):
+            return False
+    return user_of(tree, state, spare) == NOBODY
+
+
+@subroutine
+def _act(tree: Tree, scratch: Scratch, controller: Controller, state: State, output: int) -> None:
+    for link in range(output + 1, output + 1 + 3 * controller.links[output], 3):
+        kind, gate, place = controller.links[link], controller.links[link + 1], controller.links[link + 2]
+        if _is_legal(tree, controller, state, kind, gate, place):
+            move(tree, scratch, state, gate, place if kind == CLAIM else 0)
+        else:
+            controller.refused[0] += 1
+
+
+@inline
+def _drawn_input(tree: Tree, controller: Controller, number: int, before: State, after: State) -> int:
+    """The input for the `prob` events that have just failed, as far as this machine reads them."""
+    count = 0
+    for index in listed(tree, tree.drawn):
+        bit = tree.nodes[index].bit + OWN
+        count += controller.reads[number, index, IN_DRAWS] != 0 and flag(after, bit) and not flag(before, bit)
+    link, last = controller.machines[number].draws.first, controller.machines[number].draws.last
+    while link < last:
+        size = controller.links[link + 1]
+        matches = size == count
+        for member in range(link + 2, link + 2 + size):
+            bit = tree.nodes[controller.links[member]].bit + OWN
+            matches &= flag(after, bit) and not flag(before, bit)
+        if matches:
+            return controller.links[link]
+        link += 2 + size
+    return UNREAD
+
+
+@inline
+def _entry(controller: Controller, row: int, symbol: int) -> int:
+    low, high = controller.start[row], controller.start[row + 1]
+    while low < high:
+        middle = (low + high) >> 1
+        if controller.entries[middle, 0] == symbol:
+            return middle
+        if controller.entries[middle, 0] < symbol:
+            low = middle + 1
+        else:
+            high = middle
+    return UNREAD
+
+
+@subroutine
+def switch_on(tree: Tree, scratch: Scratch, controller: Controller, state: State) -> None:
+    for number in range(len(controller.machines)):
+        _act(tree, scratch, controller, state, controller.machines[number].at_start)
+    propagate(tree, scratch, state)
+
+
+@subroutine
+def react(tree: Tree, scratch: Scratch, controller: Controller, before: State, after: State, event: int) -> bool:
+    """Let each machine read a timed event, or with a negative `event` a draw. Returns whether any has acted."""
+    acted = False
+    for number in range(len(controller.machines)):
+        if event < 0:
+            symbol = _drawn_input(tree, controller, number, before, after)
+        else:
+            index, kind, _ = timed_event(tree, event)
+            symbol = controller.reads[number, index, ON_REPAIR if kind == REPAIR else ON_FAILURE]
+        if symbol == UNREAD:
+            continue
+        machine = controller.machines[number]
+        entry = _entry(controller, current_row(after, machine), symbol)
+        if entry != UNREAD:
+            set_field(after, machine.bit, machine.mask, controller.entries[entry, 2])
+            if controller.links[controller.entries[entry, 1]]:
+                _act(tree, scratch, controller, after, controller.entries[entry, 1])
+                acted = True
+    if acted:
+        propagate(tree, scratch, after)
+    return acted

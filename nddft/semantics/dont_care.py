@@ -1,0 +1,239 @@
+"""Don't-care propagation: close the nodes that can no longer matter, so that states which differ only there merge.
+
+A node is *fixed* if its status can never change again. It is *relevant* if a root depends on it through nodes that are
+not fixed, by the influences of `structure.influence`. All but the relevant, unfixed nodes become DONE: their events are
+not explored, and all that the state knew of them is erased, except the status of the relevant ones.
+
+Soundness under decisions: a failed spare gate is fixed only if no later claim can revive it, and a rival stays relevant
+while a spare that they share can still work. Under repair, only failures that cannot be repaired fix anything.
+Dropping an event also drops a moment at which recovery may act; `structure.influence.needs_every_event` says when
+that could matter.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nddft.compiled import inline, subroutine
+from nddft.semantics.bits import State, flag, lower_flag, lowest_bit, raise_flag, set_field
+from nddft.semantics.controller import Controller, current_row
+from nddft.semantics.flattening import FlatTree, Links
+from nddft.semantics.layout import (
+    CLASSIC,
+    CONTROLLED,
+    COUNT,
+    DELAY,
+    DONE,
+    EVENT,
+    GLOBAL,
+    LOCAL,
+    MOVABLE,
+    OWN,
+    PAND,
+    PENDING,
+    POR,
+    SPAN,
+    SPARE,
+    STARTING,
+    Span,
+    Tree,
+    is_empty,
+    is_failed,
+    listed,
+    phase,
+    position,
+)
+from nddft.semantics.status import stored_rank
+from nddft.structure.influence import influences, lasting_nodes, sealed_gates
+
+_FACTS = np.dtype(
+    [
+        ("influences", SPAN),
+        ("lasting", np.bool_),
+        ("sealed", np.bool_),
+        ("fixed", np.bool_),  # this and the next two are working memory
+        ("relevant", np.bool_),
+        ("stack", np.int32),
+    ],
+    align=True,
+)
+
+
+class Relevance(NamedTuple):
+    facts: Any  # of _FACTS, per node; empty to switch the propagation off
+    links: NDArray[np.int32]
+    roots: Span
+
+
+def relevance(flat: FlatTree, roots: Iterable[str]) -> Relevance:
+    facts, lists = np.zeros(len(flat.names), _FACTS), Links()
+    lasting, sealed = lasting_nodes(flat.model, unknown=flat.processes), sealed_gates(flat.model)
+    for name, found in influences(flat.model).items():
+        facts[flat.index[name]] = (lists.add(flat.index[each] for each in found), name in lasting, name in sealed, 0, 0, 0)
+    span = lists.add(flat.index[name] for name in roots)
+    return Relevance(facts, np.array(lists.links, np.int32), span)
+
+
+def all_relevant() -> Relevance:
+    return Relevance(np.zeros(0, _FACTS), np.zeros(0, np.int32), Span(0, 0))
+
+
+@inline
+def _own_is_final(tree: Tree, state: State, node: Any) -> bool:
+    if not is_empty(node.process):
+        row = node.process.first + position(state, node)
+        return tree.links[row] == tree.links[row + 1]
+    if flag(state, node.bit + OWN):
+        return node.repair == 0 and is_empty(node.repairs)
+    if node.probability > 0:
+        return node.drawn_once and phase(state) != STARTING and not flag(state, node.bit + PENDING)
+    return node.rate == 0
+
+
+@inline
+def _order_is_decided(tree: Tree, facts: Any, state: State, gate: Any) -> bool:
+    """Whether the stored order decides a priority gate for good. A child without a rank can only fail later."""
+    never = gate.inputs.last - gate.inputs.first + 1
+    first = stored_rank(tree, state, gate, 0) or never
+    latest, first_leads = 0, facts[tree.links[gate.inputs.first]].fixed and first != never
+    for child in range(never - 1):
+        latest = max(latest, stored_rank(tree, state, gate, child) or never)
+    latest_so_far = 0
+    for child in range(never - 1):
+        index = tree.links[gate.inputs.first + child]
+        rank = stored_rank(tree, state, gate, child) or never
+        rival = first if gate.kind == POR else latest_so_far if gate.kind == PAND else latest
+        overtakes = rank < rival or (rank == rival and not gate.inclusive and gate.kind <= POR)
+        if gate.kind == POR and child == 0:
+            overtakes = False
+        if facts[index].fixed:
+            if not is_failed(tree, state, index):
+                if gate.kind != POR or child == 0:
+                    return True
+            elif overtakes and rank != never:
+                return True
+        first_leads &= not overtakes
+        latest_so_far = max(latest_so_far, rank)
+    return gate.kind == POR and first_leads
+
+
+@inline
+def _cannot_revive(tree: Tree, facts: Any, state: State, gate: Any, open_children: int, recovery: int) -> bool:
+    """For a failed gate with some children that are not failed for good."""
+    primary = tree.links[gate.inputs.first]
+    if not (facts[primary].fixed and is_failed(tree, state, primary)):
+        return False
+    for child in listed(tree, gate.inputs):
+        if not facts[child].lasting:
+            return False
+    if recovery == CLASSIC:  # its working spares are in use, and are given up only when they have failed
+        return True
+    return recovery == LOCAL and open_children == 1 and not flag(state, gate.bit + MOVABLE)
+
+
+@inline
+def _is_fixed(tree: Tree, facts: Any, state: State, index: int, recovery: int) -> bool:
+    node = tree.nodes[index]
+    count = node.inputs.last - node.inputs.first
+    down = up = 0
+    for each in listed(tree, node.inputs):
+        if facts[each].fixed:
+            failed = is_failed(tree, state, each)
+            down += failed
+            up += not failed
+    if node.kind == EVENT:
+        return down > 0 or (_own_is_final(tree, state, node) and (up == count or flag(state, node.bit + OWN)))
+    if node.kind == COUNT:
+        return down >= node.threshold or up > count - node.threshold
+    if node.kind == DELAY:
+        return up == count or (down > 0 and flag(state, node.bit + OWN))
+    if node.kind == SPARE:
+        if recovery == CONTROLLED:
+            return down == count
+        if not facts[index].sealed or not flag(state, node.bit):
+            return False
+        return down == count or _cannot_revive(tree, facts, state, node, count - down, recovery)
+    return down + up == count or (node.kind >= PAND and _order_is_decided(tree, facts, state, node))
+
+
+@subroutine
+def _mark_fixed(tree: Tree, facts: Any, state: State, recovery: int) -> None:
+    for index in range(len(facts)):
+        facts[index].fixed = flag(state, tree.nodes[index].bit + DONE)
+        facts[index].relevant = False
+    index, grown = 0, False
+    while index < len(facts):
+        cycle = tree.nodes[index].cycle
+        if not facts[index].fixed and _is_fixed(tree, facts, state, index, recovery):
+            facts[index].fixed = True
+            grown = not is_empty(cycle)
+        index += 1
+        if grown and index == cycle.last:
+            index, grown = cycle.first, False
+
+
+@inline
+def _reach(facts: Any, index: int, depth: int) -> int:
+    if not facts[index].relevant:
+        facts[index].relevant = True
+        if not facts[index].fixed:
+            facts[depth].stack = index
+            return depth + 1
+    return depth
+
+
+@subroutine
+def _mark_relevant(tree: Tree, known: Relevance, controller: Controller, state: State, recovery: int) -> None:
+    facts, depth = known.facts, 0
+    for link in range(known.roots.first, known.roots.last):
+        depth = _reach(facts, known.links[link], depth)
+    for number in range(len(controller.machines)):
+        row = current_row(state, controller.machines[number])
+        for word in range(len(controller.live[row])):
+            live = controller.live[row, word]
+            while live:
+                depth = _reach(facts, 64 * word + lowest_bit(live), depth)
+                live &= live - 1
+    while depth:
+        depth -= 1
+        index = facts[depth].stack
+        for link in range(facts[index].influences.first, facts[index].influences.last):
+            depth = _reach(facts, known.links[link], depth)
+        node = tree.nodes[index]
+        if node.kind == SPARE and recovery != CONTROLLED:
+            for link in range(node.inputs.first + 1, node.inputs.last):
+                spare = tree.links[link]
+                if recovery == GLOBAL or not (facts[spare].fixed and is_failed(tree, state, spare)):
+                    for user in range(tree.nodes[spare].users.first, tree.nodes[spare].users.last, 2):
+                        depth = _reach(facts, tree.links[user], depth)
+
+
+@subroutine
+def forget(tree: Tree, known: Relevance, controller: Controller, state: State, recovery: int) -> None:
+    """Make a state canonical. A controller's actions depend on switch positions and own failures, so those stay."""
+    _mark_fixed(tree, known.facts, state, recovery)
+    _mark_relevant(tree, known, controller, state, recovery)
+    for index in range(len(known.facts)):
+        node, facts = tree.nodes[index], known.facts[index]
+        if not facts.relevant:
+            raise_flag(state, node.bit)
+        elif not facts.fixed:
+            continue
+        if node.kind <= DELAY and not (recovery == CONTROLLED and facts.relevant):
+            lower_flag(state, node.bit + OWN)
+        if flag(state, node.bit + DONE):
+            continue
+        raise_flag(state, node.bit + DONE)
+        if node.kind == EVENT:
+            set_field(state, node.field_bit, node.field_mask, 0)
+            if node.probability > 0:
+                lower_flag(state, node.bit + PENDING)
+        elif node.kind == SPARE and recovery != CONTROLLED:
+            lower_flag(state, node.bit + MOVABLE)
+            set_field(state, node.field_bit, node.field_mask, 0)
+        for bit in listed(tree, node.ranks):
+            set_field(state, bit, node.field_mask, 0)

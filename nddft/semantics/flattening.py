@@ -1,0 +1,272 @@
+"""Builds the arrays of `layout` from a tree."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nddft.model import BasicEvent, FaultTree, Gate, Kind, Node
+from nddft.relations import (
+    activating_parents,
+    always_active,
+    classic_ranking,
+    evaluation_order,
+    is_restless,
+    status_inputs,
+    swaying_gates,
+)
+from nddft.semantics import layout
+from nddft.semantics.layout import NODE, Scratch, Span, Tree
+
+_KINDS = {
+    Kind.AND: layout.COUNT,
+    Kind.OR: layout.COUNT,
+    Kind.VOTE: layout.COUNT,
+    Kind.SEQ: layout.SEQ,
+    Kind.MUTEX: layout.MUTEX,
+    Kind.SPARE: layout.SPARE,
+    Kind.PAND: layout.PAND,
+    Kind.POR: layout.POR,
+    Kind.SAND: layout.SAND,
+    Kind.DELAY: layout.DELAY,
+}
+_NEWS = {
+    Kind.SPARE: layout.FOR_SPARES,
+    Kind.SEQ: layout.FOR_RESTRICTIONS,
+    Kind.MUTEX: layout.FOR_RESTRICTIONS,
+    **dict.fromkeys((Kind.PAND, Kind.POR, Kind.SAND, Kind.DELAY), layout.FOR_MEMORY),
+}
+_ORDERED = (Kind.PAND, Kind.POR, Kind.SAND)
+
+Field = tuple[int, int]  # first bit and width
+
+
+class Process(NamedTuple):
+    """A Markov chain that stands in for a basic event, in compressed rows. It starts in state 0, which works."""
+
+    start: NDArray[np.int64]
+    target: NDArray[np.int32]
+    rate: NDArray[np.float64]
+    failed: NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class FlatTree:
+    """A tree, its arrays, and the way between the two."""
+
+    model: FaultTree
+    arrays: Tree
+    names: tuple[str, ...]
+    index: Mapping[str, int]
+    fields: Mapping[str, tuple[Field, ...]]  # all bits of each node
+    spare_fields: tuple[Field, ...]  # for the machines of a controller
+    words: int
+    processes: Mapping[str, Process]
+
+    def bit(self, name: str, offset: int = layout.FAILED) -> int:
+        return self.fields[name][0][0] + offset
+
+    def scratch(self) -> Scratch:
+        count = len(self.names)
+        return Scratch(
+            np.zeros(count // 64 + 1, np.int64),
+            np.ones((3, count), np.bool_),
+            np.zeros(count + 2, np.int32),
+            np.zeros((2, len(self.model.spare_gates) + 1), np.int32),
+        )
+
+    def start(self) -> NDArray[np.int64]:
+        state = np.zeros(self.words, np.int64)
+        state[0] = layout.STARTING
+        return state
+
+    def timed_events(self) -> list[tuple[str, int]]:
+        """Name and kind of each timed event, in the order in which the step function numbers them."""
+        triples = self.arrays.links[slice(*self.arrays.events)].reshape(-1, 3)
+        return [(self.names[node], int(kind)) for node, kind, _ in triples]
+
+
+def flatten(model: FaultTree, processes: Mapping[str, Process] | None = None, machines: Sequence[int] = ()) -> FlatTree:
+    """`processes` replace the events of their names; `machines` are the state counts of a controller to make room for."""
+    return _Builder(model, processes or {}).build(machines)
+
+
+class Links:
+    """Lists of integers, each with a number beside it, laid end to end."""
+
+    def __init__(self) -> None:
+        self.links: list[int] = []
+        self.numbers: list[float] = []
+
+    def add(self, links: Iterable[int], numbers: Iterable[float] = ()) -> Span:
+        first = len(self.links)
+        self.links += links
+        self.numbers += numbers
+        self.numbers += [0.0] * (len(self.links) - len(self.numbers))
+        return Span(first, len(self.links))
+
+
+class _Builder:
+    def __init__(self, model: FaultTree, processes: Mapping[str, Process]) -> None:
+        self.model = model
+        self.processes = processes
+        self.groups = evaluation_order(model)
+        self.names = tuple(name for group in self.groups for name in group)
+        self.index = {name: number for number, name in enumerate(self.names)}
+        self.nodes = np.zeros(len(self.names), NODE)
+        self.lists = Links()
+        self.masks: list[int] = []
+        self.next_bit = 2  # behind the phase
+        self.fields: dict[str, tuple[Field, ...]] = {}
+
+    def build(self, machines: Sequence[int]) -> FlatTree:
+        model = self.model
+        for name in self.names:
+            self.fields[name] = tuple(self.allocate(width) for width in self.widths(model.nodes[name]))
+        spare_fields = tuple(self.allocate((states - 1).bit_length()) for states in machines)
+        self.connect()
+        for gate in model.gates:
+            self.describe_gate(gate)
+        self.describe_events()
+        active = always_active(model)
+        spans = (
+            self.lists.add(number for triple in self.timed_events() for number in triple),
+            self.listing(gate.name for gate in classic_ranking(model)),
+            self.listing(gate.name for gate in model.gates if _NEWS.get(gate.kind) == layout.FOR_MEMORY),
+            self.listing(gate.name for gate in model.gates if _NEWS.get(gate.kind) == layout.FOR_RESTRICTIONS),
+            self.listing(event.name for event in model.events if event.probability),
+            self.listing(name for name in reversed(self.names) if name not in active),
+        )
+        arrays = Tree(
+            self.nodes,
+            np.array(self.lists.links, np.int32),
+            np.array(self.lists.numbers, np.float64),
+            np.array(self.masks, np.uint64).view(np.int64),
+            self.fields[model.top][0][0],
+            *spans,
+            is_restless(model),
+        )
+        words = (self.next_bit + 63) // 64
+        return FlatTree(model, arrays, self.names, self.index, self.fields, spare_fields, words, self.processes)
+
+    def widths(self, node: Node) -> list[int]:
+        if isinstance(node, BasicEvent):
+            if node.name in self.processes:
+                return [3, (len(self.processes[node.name].failed) - 1).bit_length()]
+            return [3 if node.probability is None else 4]
+        if node.kind is Kind.SPARE:
+            return [3, (len(node.children) - 1).bit_length()]
+        if node.kind in _ORDERED:
+            return [2] + [len(node.children).bit_length()] * len(node.children)
+        return [3 if node.kind is Kind.DELAY else 2]
+
+    def allocate(self, width: int) -> Field:
+        if width == 0:
+            return 0, 0
+        if self.next_bit % 64 + width > 64:
+            self.next_bit += -self.next_bit % 64
+        self.next_bit += width
+        return self.next_bit - width, width
+
+    def listing(self, names: Iterable[str]) -> Span:
+        return self.lists.add(self.index[name] for name in names)
+
+    def put(self, name: str, **values: object) -> None:
+        for key, value in values.items():
+            self.nodes[key][self.index[name]] = value
+
+    def connect(self) -> None:
+        inputs = {
+            name: list(dict.fromkeys(each for each in found if each != name))
+            for name, found in status_inputs(self.model).items()
+        }
+        readers = defaultdict(list)
+        for name, found in inputs.items():
+            for each in found:
+                readers[each].append(name)
+        users = defaultdict(list)
+        for gate in self.model.spare_gates:
+            for place, spare in enumerate(gate.children[1:], 1):
+                users[spare] += [self.index[gate.name], place]
+        parents = activating_parents(self.model)
+        for name, fields in self.fields.items():
+            kinds = {node.kind for reader in readers[name] if isinstance(node := self.model.nodes[reader], Gate)}
+            self.put(
+                name,
+                bit=fields[0][0],
+                news=sum({_NEWS.get(kind, 0) for kind in kinds}),
+                inputs=self.listing(inputs[name]),
+                input_masks=self.failed_masks(inputs[name]),
+                readers=self.listing(readers[name]),
+                parents=self.listing(gate.name for gate in parents[name]),
+                users=self.lists.add(users[name]),
+            )
+            if len(fields) > 1:
+                self.put(name, field_bit=fields[1][0], field_mask=(1 << fields[1][1]) - 1)
+        for group in self.groups:
+            if len(group) > 1:
+                first = self.index[group[0]]
+                self.nodes["cycle"][first : first + len(group)] = first, first + len(group)
+        for name, gates in swaying_gates(self.model).items():
+            self.put(name, swayed_by=self.listing(gates))
+
+    def failed_masks(self, names: Iterable[str]) -> Span:
+        words: dict[int, int] = defaultdict(int)
+        for name in names:
+            word, shift = divmod(self.fields[name][0][0], 64)
+            words[word] |= 1 << shift
+        first = len(self.masks)
+        self.masks += [number for pair in words.items() for number in pair]
+        return Span(first, len(self.masks))
+
+    def describe_gate(self, gate: Gate) -> None:
+        self.put(gate.name, kind=_KINDS[gate.kind], threshold=gate.failures_needed, inclusive=gate.inclusive)
+        if gate.kind in _ORDERED:
+            self.put(gate.name, ranks=self.lists.add(bit for bit, _ in self.fields[gate.name][1:]))
+        elif gate.kind is Kind.DELAY:
+            self.put(gate.name, rate=1 / gate.delay)
+
+    def describe_events(self) -> None:
+        factors = defaultdict(list)
+        for dependency in self.model.dependencies:
+            if dependency.factor is not None:
+                for dependent in dependency.dependents:
+                    factors[dependent].append((self.index[dependency.trigger], dependency.factor))
+        for event in self.model.events:
+            rate = event.rate if event.probability is None else 0.0
+            self.put(
+                event.name,
+                rate=rate,
+                dormant_rate=rate * event.dormancy,
+                repair=event.repair,
+                probability=event.probability or 0.0,
+                drawn_once=event.drawn_once,
+                factors=self.lists.add([pair[0] for pair in factors[event.name]], [pair[1] for pair in factors[event.name]]),
+            )
+            first = len(self.lists.links)
+            for repair in event.conditional_repairs:
+                self.lists.add([len(repair.observations), *map(self.index.__getitem__, repair.observations)], [repair.rate])
+            self.put(event.name, repairs=(first, len(self.lists.links)))
+        for name, process in self.processes.items():
+            edges = np.stack([process.target, process.failed[process.target]], axis=1).ravel()
+            first, _ = self.lists.add(edges.tolist(), np.repeat(process.rate, 2).tolist())
+            self.put(name, process=self.lists.add((first + 2 * process.start).tolist()))
+
+    def timed_events(self) -> Iterable[tuple[int, int, int]]:
+        for name, node in self.model.nodes.items():
+            number = self.index[name]
+            if name in self.processes:
+                degree = int(np.diff(self.processes[name].start).max())
+                yield from ((number, layout.JUMP, choice) for choice in range(degree))
+            elif isinstance(node, BasicEvent):
+                if node.rate > 0 and node.probability is None:
+                    yield number, layout.FAILURE, 0
+                if node.repairable:
+                    yield number, layout.REPAIR, 0
+            elif node.kind is Kind.DELAY:
+                yield number, layout.EXPIRY, 0

@@ -1,0 +1,146 @@
+"""The tree as flat arrays, and the bits of a state. `flattening` builds them.
+
+Nodes are numbered so that children come before parents and triggers before dependents; the nodes of an FDEP cycle are
+adjacent. A *span* is a pair of indices into `links`, `masks` or `numbers`.
+
+A state holds its phase, and per node: FAILED, its status; DONE, set once don't-care propagation has closed it; OWN for
+an own failure or an expired delay; and where they apply a switch position, the ranks of the children in the failure
+order (0: not failed) or the state of a process. Controllers keep their machines' states at the end.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nddft.borrowing import window
+from nddft.compiled import inline
+from nddft.semantics.bits import State, field, flag, set_field
+
+# Kinds of node. COUNT is AND, OR and k-of-n.
+EVENT, DELAY, COUNT, SEQ, MUTEX, SPARE, PAND, POR, SAND = range(9)
+
+# Bits of a node, counted from its first.
+FAILED, DONE, OWN, PENDING = range(4)  # PENDING: a `prob` event is about to be drawn
+MOVABLE = OWN  # a spare gate has seen a child change in this round
+
+# Phases of a state: between steps, before recovery, before a draw, and before the start.
+SETTLED, DECIDING, DRAWING, STARTING = range(4)
+
+# Kinds of timed event. A JUMP moves a process along the edge with the event's `choice`.
+FAILURE, REPAIR, EXPIRY, JUMP = range(4)
+
+# Who sets the switch positions.
+CLASSIC, LOCAL, GLOBAL, CONTROLLED = range(4)
+
+# News of a propagation: the kinds of gate that saw a child change.
+FOR_SPARES, FOR_MEMORY, FOR_RESTRICTIONS = 1, 2, 4
+
+
+class Span(NamedTuple):
+    first: int
+    last: int  # one beyond the end
+
+
+SPAN = np.dtype([("first", np.int32), ("last", np.int32)], align=True)
+
+NODE = np.dtype(
+    [
+        ("kind", np.int8),
+        ("news", np.int8),  # what a change of this node's status is news for
+        ("inclusive", np.bool_),
+        ("drawn_once", np.bool_),
+        ("bit", np.int32),
+        ("threshold", np.int32),
+        ("field_bit", np.int32),  # the switch position or process state
+        ("field_mask", np.int64),  # of that, or of one rank
+        ("inputs", SPAN),  # links: children, or FDEP triggers
+        ("input_masks", SPAN),  # masks: their FAILED bits
+        ("readers", SPAN),  # links: the nodes that have this one among their inputs
+        ("cycle", SPAN),  # the nodes of its FDEP cycle, or empty
+        ("parents", SPAN),  # links: the parents that count for activation
+        ("ranks", SPAN),  # links: per child, the bit of its rank
+        ("users", SPAN),  # links: pairs of a gate that lists this node as a spare, and its position there
+        ("swayed_by", SPAN),  # links: the spare gates whose position bears on the status of this gate's children
+        ("factors", SPAN),  # links and numbers: RDEP triggers and their factors
+        ("repairs", SPAN),  # links: per conditional repair the count, then the observations; numbers: rate at the count
+        ("process", SPAN),  # links: per process state the first edge, then the end; an edge is (target, failed)
+        ("rate", np.float64),
+        ("dormant_rate", np.float64),
+        ("repair", np.float64),
+        ("probability", np.float64),
+    ],
+    align=True,
+)
+
+
+class Tree(NamedTuple):
+    nodes: Any  # of NODE
+    links: NDArray[np.int32]
+    numbers: NDArray[np.float64]  # parallel to links
+    masks: NDArray[np.int64]  # pairs of a word and a mask
+    top_bit: int
+    events: Span  # links: triples of node, kind of timed event and choice
+    spare_gates: Span  # in the ranking of the fixed order
+    memories: Span  # priority and DELAY gates
+    restrictions: Span
+    drawn: Span
+    sleepers: Span  # nodes that can be dormant, parents first
+    restless: bool  # a gate's move can change its own children, so that local recovery may act at any event
+
+
+class Scratch(NamedTuple):
+    """Working memory of the step function."""
+
+    dirty: NDArray[np.int64]  # one bit per node whose status must be computed again; zero between calls
+    active: NDArray[np.bool_]  # three rows: of the state in hand, and before and after a move
+    marks: NDArray[np.int32]  # one per node and two more
+    movers: NDArray[np.int32]  # two rows: the gates that may move, and the child that each has picked
+
+
+@inline
+def listed(tree: Tree, span: Span) -> NDArray[np.int32]:
+    return window(tree.links, span.first, span.last)
+
+
+@inline
+def is_empty(span: Span) -> bool:
+    return span.first == span.last
+
+
+@inline
+def phase(state: State) -> int:
+    return field(state, 0, 3)
+
+
+@inline
+def set_phase(state: State, value: int) -> None:
+    set_field(state, 0, 3, value)
+
+
+@inline
+def is_failed(tree: Tree, state: State, index: int) -> bool:
+    return flag(state, tree.nodes[index].bit + FAILED)
+
+
+@inline
+def is_done(tree: Tree, state: State, index: int) -> bool:
+    return flag(state, tree.nodes[index].bit + DONE)
+
+
+@inline
+def is_lost(tree: Tree, state: State) -> bool:
+    """Whether the top is judged failed."""
+    return phase(state) == SETTLED and flag(state, tree.top_bit)
+
+
+@inline
+def position(state: State, node: Any) -> int:
+    return field(state, node.field_bit, node.field_mask)
+
+
+@inline
+def child_in_use(tree: Tree, state: State, gate: Any) -> int:
+    return tree.links[gate.inputs.first + position(state, gate)]

@@ -1,0 +1,213 @@
+"""Recovery without an automaton: the fixed order, and the moves that local and global recovery allow."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from nddft.compiled import inline, subroutine
+from nddft.semantics.bits import State, copy_state, flag, raise_flag, set_field
+from nddft.semantics.layout import (
+    DONE,
+    GLOBAL,
+    MOVABLE,
+    Scratch,
+    Tree,
+    is_empty,
+    is_failed,
+    listed,
+    position,
+)
+from nddft.semantics.status import propagate
+
+NOBODY = -1
+
+
+@inline
+def user_of(tree: Tree, state: State, spare: int) -> int:
+    """The gate that uses this node as a spare, or NOBODY."""
+    users = tree.nodes[spare].users
+    for link in range(users.first, users.last, 2):
+        if position(state, tree.nodes[tree.links[link]]) == tree.links[link + 1]:
+            return tree.links[link]
+    return NOBODY
+
+
+@inline
+def move(tree: Tree, scratch: Scratch, state: State, index: int, place: int) -> None:
+    """Set a switch position. The status follows with the next propagation."""
+    gate = tree.nodes[index]
+    set_field(state, gate.field_bit, gate.field_mask, place)
+    raise_flag(scratch.dirty, index)
+
+
+@inline
+def _child_changed(tree: Tree, before: State, after: State, gate: Any) -> bool:
+    changed = 0
+    for pair in range(gate.input_masks.first, gate.input_masks.last, 2):
+        word = tree.masks[pair]
+        changed |= (before[word] ^ after[word]) & tree.masks[pair + 1]
+    return changed != 0
+
+
+@subroutine
+def mark_movable(tree: Tree, before: State, after: State) -> bool:
+    """Flag the gates that have a child which an event has changed. Returns whether there are any."""
+    found = False
+    for index in listed(tree, tree.spare_gates):
+        gate = tree.nodes[index]
+        if not flag(after, gate.bit + DONE) and _child_changed(tree, before, after, gate):
+            raise_flag(after, gate.bit + MOVABLE)
+            found = True
+    return found
+
+
+@inline
+def _available_child(tree: Tree, state: State, gate: Any) -> int:
+    for place in range(gate.inputs.last - gate.inputs.first):
+        child = tree.links[gate.inputs.first + place]
+        if not is_failed(tree, state, child) and (place == 0 or user_of(tree, state, child) == NOBODY):
+            return place
+    return NOBODY
+
+
+@subroutine
+def follow_fixed_order(tree: Tree, scratch: Scratch, state: State, undecided: State, local: bool) -> bool:
+    """Classic recovery. Returns whether a gate has moved.
+
+    With `local`, only those gates move that local recovery lets move from the `undecided` state. That differs only
+    where another strategy has earlier left a gate failed beside an available child.
+    """
+    moved = False
+    link = tree.spare_gates.first
+    while link < tree.spare_gates.last:
+        index = tree.links[link]
+        gate = tree.nodes[index]
+        link += 1
+        if not flag(state, gate.bit) or flag(state, gate.bit + DONE):
+            continue
+        if local and not flag(undecided, gate.bit + MOVABLE) and not _child_changed(tree, undecided, state, gate):
+            continue
+        place = _available_child(tree, state, gate)
+        if place != NOBODY:
+            move(tree, scratch, state, index, place)
+            propagate(tree, scratch, state)
+            moved = True
+            link = tree.spare_gates.first
+    return moved
+
+
+@subroutine
+def list_movers(tree: Tree, scratch: Scratch, state: State, recovery: int) -> int:
+    """Put the gates that might move into `scratch.movers[0]`, and return their number.
+
+    Under local recovery these are the movable gates, and those whose children can change because another one moves or
+    loses its spare. `next_choice` judges the latter under each set of new positions.
+    """
+    may_move = scratch.marks
+    for index in listed(tree, tree.spare_gates):
+        gate = tree.nodes[index]
+        open_gate = gate.field_mask != 0 and not flag(state, gate.bit + DONE)
+        may_move[index] = open_gate and (
+            recovery == GLOBAL or flag(state, gate.bit + MOVABLE) or not is_empty(gate.swayed_by)
+        )
+    shrunk = recovery != GLOBAL
+    while shrunk:
+        shrunk = False
+        for index in listed(tree, tree.spare_gates):
+            gate = tree.nodes[index]
+            if may_move[index] and not flag(state, gate.bit + MOVABLE):
+                swayed = False
+                for other in listed(tree, gate.swayed_by):
+                    swayed |= may_move[other] != 0 or position(state, tree.nodes[other]) != 0
+                may_move[index] = swayed
+                shrunk |= not swayed
+    count = 0
+    for index in listed(tree, tree.spare_gates):
+        if may_move[index]:
+            scratch.movers[0, count] = index
+            count += 1
+    return count
+
+
+@inline
+def _picked_child(tree: Tree, scratch: Scratch, mover: int) -> int:
+    return tree.links[tree.nodes[scratch.movers[0, mover]].inputs.first + scratch.movers[1, mover]]
+
+
+@inline
+def _may_pick(tree: Tree, scratch: Scratch, state: State, mover: int, recovery: int) -> bool:
+    """What can be ruled out before the new status is known."""
+    gate, place = tree.nodes[scratch.movers[0, mover]], scratch.movers[1, mover]
+    if place == 0:
+        return True
+    spare = _picked_child(tree, scratch, mover)
+    for earlier in range(mover):
+        if scratch.movers[1, earlier] != 0 and _picked_child(tree, scratch, earlier) == spare:
+            return False
+    if recovery == GLOBAL or place == position(state, gate) or not is_empty(gate.swayed_by):
+        return True
+    return not is_failed(tree, state, spare)
+
+
+@inline
+def _apply_picks(tree: Tree, scratch: Scratch, before: State, after: State, movers: int) -> None:
+    copy_state(before, after)
+    for mover in range(movers):
+        index, place = scratch.movers[0, mover], scratch.movers[1, mover]
+        if place != position(after, tree.nodes[index]):
+            loser = user_of(tree, after, _picked_child(tree, scratch, mover)) if place else NOBODY
+            if loser != NOBODY:
+                move(tree, scratch, after, loser, 0)
+            move(tree, scratch, after, index, place)
+    propagate(tree, scratch, after)
+
+
+@inline
+def _is_local(tree: Tree, scratch: Scratch, before: State, after: State, movers: int) -> bool:
+    for mover in range(movers):
+        gate = tree.nodes[scratch.movers[0, mover]]
+        old, new = position(before, gate), scratch.movers[1, mover]
+        if new == old:
+            continue
+        if new != 0 and is_failed(tree, after, _picked_child(tree, scratch, mover)):
+            return False
+        if not flag(before, gate.bit + MOVABLE) and not _child_changed(tree, before, after, gate):
+            robbed = new == 0 and user_of(tree, after, tree.links[gate.inputs.first + old]) != NOBODY
+            if not robbed:
+                return False
+    return True
+
+
+@subroutine
+def next_choice(tree: Tree, scratch: Scratch, before: State, after: State, recovery: int, movers: int, first: bool) -> bool:
+    """Write the first or next legal switch positions, with their status, to `after`. False when there are no more."""
+    if movers == 0:
+        copy_state(before, after)
+        return first
+    mover = movers - 1
+    if first:
+        mover = 0
+        scratch.movers[1, 0] = -1
+    while mover >= 0:
+        inputs = tree.nodes[scratch.movers[0, mover]].inputs
+        scratch.movers[1, mover] += 1
+        if scratch.movers[1, mover] == inputs.last - inputs.first:
+            mover -= 1
+        elif not _may_pick(tree, scratch, before, mover, recovery):
+            continue
+        elif mover + 1 < movers:
+            mover += 1
+            scratch.movers[1, mover] = -1
+        else:
+            _apply_picks(tree, scratch, before, after, movers)
+            if recovery == GLOBAL or _is_local(tree, scratch, before, after, movers):
+                return True
+    return False
+
+
+@subroutine
+def moved_gates(tree: Tree, before: State, after: State) -> int:
+    count = 0
+    for index in listed(tree, tree.spare_gates):
+        count += position(before, tree.nodes[index]) != position(after, tree.nodes[index])
+    return count

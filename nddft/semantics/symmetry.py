@@ -1,0 +1,83 @@
+"""Symmetry reduction: sort the bits of interchangeable blocks, so that mirrored states merge.
+
+`structure.symmetry` finds the blocks. Inner groups are sorted before the blocks that hold them, which makes the result
+the same for all mirrored states. Extraction relies on that when it looks a state up in the reduced model.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nddft.compiled import inline, subroutine
+from nddft.semantics.bits import State, field, set_field
+from nddft.semantics.flattening import Field, FlatTree
+
+Blocks = Sequence[Sequence[str]]  # interchangeable lists of nodes, twins at the same place
+
+
+class Mirrors(NamedTuple):
+    groups: NDArray[np.int64]  # first run, number of blocks, runs per block
+    runs: NDArray[np.int64]  # first bit and mask
+
+
+def mirrors(flat: FlatTree, groups: Sequence[Blocks]) -> Mirrors:
+    rows, runs = [], list[Field]()
+    for blocks in groups:
+        joined = _join([[each for name in block for each in flat.fields[name] if each[1]] for block in blocks])
+        rows.append((len(runs), len(joined), len(joined[0])))
+        runs += [(bit, (1 << width) - 1) for block in joined for bit, width in block]
+    return Mirrors(np.array(rows, np.int64).reshape(-1, 3), np.array(runs, np.int64).reshape(-1, 2))
+
+
+def _join(blocks: list[list[Field]]) -> list[list[Field]]:
+    """Join the fields that are adjacent in every block.
+
+    A later field is then more significant than an earlier one in some groups and less in others. Twin groups must
+    sort alike, so runs are compared from their lowest differing bit, which is the order of the fields either way.
+    """
+    joined = [[block[0]] for block in blocks]
+    for fields in list(zip(*blocks, strict=True))[1:]:
+        adjacent = all(
+            sum(runs[-1]) == bit and bit % 64 and runs[-1][1] + width < 63
+            for runs, (bit, width) in zip(joined, fields, strict=True)
+        )
+        for runs, (bit, width) in zip(joined, fields, strict=True):
+            if adjacent:
+                runs[-1] = runs[-1][0], runs[-1][1] + width
+            else:
+                runs.append((bit, width))
+    return joined
+
+
+@inline
+def _precedes(runs: NDArray[np.int64], state: State, one: int, other: int, length: int) -> bool:
+    for run in range(length):
+        mine = field(state, runs[one + run, 0], runs[one + run, 1])
+        difference = mine ^ field(state, runs[other + run, 0], runs[other + run, 1])
+        if difference:
+            return mine & difference & -difference != 0
+    return False
+
+
+@inline
+def _swap(runs: NDArray[np.int64], state: State, one: int, other: int, length: int) -> None:
+    for run in range(length):
+        bit, twin, mask = runs[one + run, 0], runs[other + run, 0], runs[one + run, 1]
+        mine = field(state, bit, mask)
+        set_field(state, bit, mask, field(state, twin, mask))
+        set_field(state, twin, mask, mine)
+
+
+@subroutine
+def sort_blocks(known: Mirrors, state: State) -> None:
+    for group in range(len(known.groups)):
+        first, length = known.groups[group, 0], known.groups[group, 2]
+        for block in range(1, known.groups[group, 1]):
+            run = first + block * length
+            while run > first and _precedes(known.runs, state, run, run - length, length):
+                _swap(known.runs, state, run, run - length, length)
+                run -= length
