@@ -63,6 +63,12 @@ def _unique_keys(pairs: list[tuple[str, object]]) -> dict[str, object]:
     return members
 
 
+def _number(text: str) -> float:
+    """JSON Schema counts 1.0 as an integer, and some tools write every number so."""
+    value = float(text)
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
+
+
 def _no_constant(word: str) -> NoReturn:
     raise _NotStrict(f"{word} is not a number in JSON.")
 
@@ -70,11 +76,11 @@ def _no_constant(word: str) -> NoReturn:
 def _decode(text: str, source: str) -> object:
     line = None
     try:
-        return json.loads(text, object_pairs_hook=_unique_keys, parse_constant=_no_constant)
+        return json.loads(text, object_pairs_hook=_unique_keys, parse_float=_number, parse_constant=_no_constant)
     except json.JSONDecodeError as error:
         if not text.strip():
             problem = "The file is empty."
-        elif not text.lstrip().startswith("{"):
+        elif FORMAT not in text and not text.lstrip().startswith("{"):
             problem = "This is not a strategy file, which is JSON as `fdir synthesize -o` writes it."
         else:
             line, reason = error.lineno, error.msg.removesuffix(" at").removesuffix(" starting")

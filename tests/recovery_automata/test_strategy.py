@@ -77,6 +77,12 @@ def test_a_file_that_an_editor_has_saved_again_loads(path, encoding):
     assert path.read_bytes() == TEXT.encode()
 
 
+def test_whole_numbers_may_have_a_point(path):
+    path.write_text(json.dumps(json.loads(TEXT, parse_int=float), sort_keys=True))
+    load_strategy(path).save(path)
+    assert path.read_bytes() == TEXT.encode()
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
