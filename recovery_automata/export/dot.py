@@ -18,7 +18,7 @@ def export_dot(strategy: Strategy, stem: str) -> dict[str, str]:
     lines = [
         "digraph strategy {",
         f"  label={_label([f'Recovery strategy for {spelled(strategy.origin.top)}'])};",
-        '  graph [rankdir=LR, labelloc=t, labeljust=l, fontname="Helvetica"];',
+        '  graph [labelloc=t, labeljust=l, fontname="Helvetica"];',
         '  node [shape=circle, fontname="Helvetica"];',
         '  edge [fontname="Helvetica", fontsize=10];',
     ]
