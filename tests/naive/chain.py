@@ -75,7 +75,10 @@ class Chain:
             gain |= dict.fromkeys(members, solution[first])
             bias |= solution | {first: 0}
         transient = [state for state in range(self.states) if state not in gain]
-        gain = self._accumulate(dict.fromkeys(transient, 0), gain)
+        # Solving for the excess over the least gain adds no rounding where all classes have the same.
+        least = min(gain.values())
+        excess = self._accumulate(dict.fromkeys(transient, 0), {state: gain[state] - least for state in gain})
+        gain = {state: least + excess[state] for state in excess}
         return gain, self._accumulate({state: (state in self.down) - gain[state] for state in transient}, bias)
 
     def _accumulate(self, earnings, final):

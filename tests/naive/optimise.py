@@ -55,9 +55,9 @@ def _iterate(choices, evaluate, sign):
     `evaluate` gives a chain's values per state for one criterion or more; a later one breaks the ties of those before.
     """
 
-    def beats(challenger, holder):
-        for new, old in zip(challenger, holder, strict=True):
-            if abs(new - old) > (0 if choices.exact else 1e-11 * abs(old) + 1e-14):
+    def beats(challenger, holder, noises):
+        for new, old, noise in zip(challenger, holder, noises, strict=True):
+            if abs(new - old) > noise:
                 return sign * (new - old) > 0
         return False
 
@@ -69,12 +69,14 @@ def _iterate(choices, evaluate, sign):
         ]
 
     policy = [0] * len(choices.options)
-    for _ in range(200):
+    # Rounding can make equally good policies take turns, so what counts as a tie widens if the rounds go on.
+    for tolerance in np.repeat([1e-12, 1e-11, 1e-10, 1e-9], 20).tolist():
         criteria, decided, improved = evaluate(choices.chain(policy)), [], []
+        noises = [0 if choices.exact else tolerance * max(1, *map(abs, values.values())) for values in criteria]
         for options, chosen in zip(choices.options, policy, strict=True):
             values = [worth(option, criteria, decided) for option in options]
             for other, value in enumerate(values):
-                if beats(value, values[chosen]):
+                if beats(value, values[chosen], noises):
                     chosen = other
             improved.append(chosen)
             decided.append(values[chosen])
