@@ -5,6 +5,7 @@ A tree holds meaning only: whatever a dialect leaves open, such as a missing dor
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property
@@ -99,12 +100,18 @@ Element = BasicEvent | Gate | Dependency | Monitor
 
 @dataclass(frozen=True)
 class FaultTree:
-    """A well-formed tree. `elements` are in file order, which ranks rival spare gates under the fixed order."""
+    """A well-formed tree. `elements` are in file order, which ranks rival spare gates under the fixed order.
+
+    A tree that is derived from another, by rewriting or as a part, keeps the `ranking` and `activation` of the original
+    instead of having them follow from its own shape: see `relations.pinned`.
+    """
 
     top: str
     elements: tuple[Element, ...]
     source: str = field(default="<text>", compare=False)
     warnings: tuple[str, ...] = field(default=(), compare=False)
+    ranking: tuple[str, ...] | None = None  # the spare gates
+    activation: Mapping[str, tuple[str, ...]] | None = field(default=None, hash=False)  # parents of what can be dormant
 
     @cached_property
     def nodes(self) -> dict[str, Node]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 from nddft.model import FaultTree, Gate, Kind
 
@@ -31,6 +32,9 @@ def status_inputs(tree: FaultTree) -> dict[str, list[str]]:
 
 def activating_parents(tree: FaultTree) -> dict[str, list[Gate]]:
     """Per node, the parents that count for its activation. A node without any is always active."""
+    if tree.activation is not None:
+        gates = {gate.name: gate for gate in tree.gates}
+        return {name: [gates[each] for each in tree.activation.get(name, ()) if each in gates] for name in tree.nodes}
     below_top = closure([tree.top], tree.children)
     used = {tree.top} | {child for gate in tree.gates if gate.kind is not Kind.MUTEX for child in gate.children}
     parents: dict[str, list[Gate]] = {name: [] for name in tree.nodes}
@@ -72,8 +76,19 @@ def heights(tree: FaultTree) -> dict[str, int]:
 
 def classic_ranking(tree: FaultTree) -> list[Gate]:
     """The spare gates in the order in which the fixed order serves them: lowest first, then file order."""
-    height = heights(tree)
-    return sorted(tree.spare_gates, key=lambda gate: height[gate.name])
+    rank = heights(tree) if tree.ranking is None else {name: place for place, name in enumerate(tree.ranking)}
+    return sorted(tree.spare_gates, key=lambda gate: rank[gate.name])
+
+
+def pinned(tree: FaultTree) -> FaultTree:
+    """The same tree, with a ranking and an activation that no longer depend on its top or on the gates around."""
+    active = always_active(tree)
+    parents = activating_parents(tree).items()
+    return replace(
+        tree,
+        ranking=tuple(gate.name for gate in classic_ranking(tree)),
+        activation={name: tuple(gate.name for gate in gates) for name, gates in parents if name not in active},
+    )
 
 
 def evaluation_order(tree: FaultTree) -> list[list[str]]:

@@ -138,11 +138,13 @@ class Explorer:
         room = len(self.rows.target)
         if self.budget is not None and room > self.budget * self.EDGES_PER_NODE:
             raise TooLarge(f"The model has more than {room:,} transitions.")
-        more = room if room < 1 << 20 else room // 8  # resizing in place copies nothing, but fills the new part
-        checkpoint(extra_bytes=16 * more)
-        for array in self.rows[1:]:
-            if len(array):
-                array.resize(room + more, refcheck=False)
+        checkpoint(extra_bytes=8 * room)
+        for name in ("target", "weight", "label"):  # one at a time, and the unused half takes no memory
+            old = getattr(self.rows, name)
+            new = np.empty(2 * len(old), old.dtype)
+            new[: len(old)] = old
+            self.rows = self.rows._replace(**{name: new})
+            del old
 
     def result(self, order: NDArray[np.int32] | None = None) -> Unfolding:
         """The model so far. `order` lists the nodes as they were expanded, if that was not by their numbers."""

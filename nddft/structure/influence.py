@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 
-from nddft.model import BasicEvent, FaultTree, Kind
+from nddft.model import BasicEvent, Dependency, Element, FaultTree, Kind, Monitor
 from nddft.relations import (
     activating_parents,
     always_active,
     closure,
     is_restless,
+    pinned,
     status_inputs,
     users_of_spares,
 )
@@ -56,6 +58,25 @@ def with_rivals(tree: FaultTree) -> dict[str, list[str]]:
 
 def relevant_to(tree: FaultTree, roots: Iterable[str]) -> set[str]:
     return closure(roots, with_rivals(tree).__getitem__)
+
+
+def cut_out(tree: FaultTree, top: str, names: Collection[str], extra: Iterable[Element] = ()) -> FaultTree:
+    """The tree of these nodes, which must hold all that influences them, and of `extra` elements that are always active."""
+    tree = tree if tree.activation is not None else pinned(tree)
+    elements: list[Element] = []
+    for element in tree.elements:
+        if isinstance(element, Dependency):
+            if dependents := tuple(name for name in element.dependents if name in names):
+                elements.append(replace(element, dependents=dependents))
+        elif not isinstance(element, Monitor) and element.name in names:
+            elements.append(element)
+    return FaultTree(
+        top,
+        (*elements, *extra),
+        tree.source,
+        ranking=tuple(name for name in tree.ranking or () if name in names),
+        activation={name: parents for name, parents in (tree.activation or {}).items() if name in names},
+    )
 
 
 def lasting_nodes(tree: FaultTree, unknown: Collection[str] = ()) -> set[str]:

@@ -1,0 +1,20 @@
+"""Three optimisers with one signature. Policy iteration polishes what any of them delivers."""
+
+from __future__ import annotations
+
+from synthesis.optimisers.linear_program import linear_program
+from synthesis.optimisers.policy_iteration import Solution, improved, policy_iteration
+from synthesis.optimisers.problems import Optimiser, Problem, TotalReward
+from synthesis.optimisers.value_iteration import value_iteration
+
+OPTIMISERS: dict[str, Optimiser] = {"vi": value_iteration, "lp": linear_program, "pi": policy_iteration}
+
+
+def optimum(problem: Problem, solver: str = "auto") -> Solution:
+    """`auto` takes value iteration where one backward sweep is exact, and policy iteration elsewhere."""
+    if solver == "auto":
+        solver = "vi" if isinstance(problem, TotalReward) and problem.parts.acyclic else "pi"
+    automaton = problem.automaton
+    if solver == "pi" or not len(automaton.decisions):
+        return improved(problem, automaton.start[automaton.decisions])
+    return improved(problem, OPTIMISERS[solver](problem))

@@ -1,0 +1,61 @@
+"""Values as the sum of two floats, in arrays of shape (n, 2).
+
+With rates eight orders of magnitude apart, the times to failure from two states can agree in sixteen digits, and yet
+the choice between them can halve the result, because it comes up so often. The second float keeps such differences.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from nddft.compiled import inline, routine
+
+Values = NDArray[np.float64]
+
+
+def precise(values: NDArray[np.floating] | NDArray[np.bool_]) -> Values:
+    pairs = np.zeros((len(values), 2))
+    pairs[:, 0] = values
+    return pairs
+
+
+def differences(values: Values, ones: NDArray[np.integer], others: NDArray[np.integer]) -> NDArray[np.float64]:
+    return (values[ones, 0] - values[others, 0]) + (values[ones, 1] - values[others, 1])
+
+
+@inline
+def difference(values: Values, one: int, other: int) -> float:
+    return (values[one, 0] - values[other, 0]) + (values[one, 1] - values[other, 1])
+
+
+@inline
+def set_sum(values: Values, index: int, high: float, low: float, more: float, more_low: float) -> None:
+    """`values[index]` = (high, low) + (more, more_low), by Knuth's error-free sum."""
+    total = high + more
+    part = total - high
+    error = (high - (total - part)) + (more - part) + low + more_low
+    values[index, 0] = total + error
+    values[index, 1] = error - (values[index, 0] - total)
+
+
+@inline
+def add(values: Values, index: int, more: float, more_low: float) -> None:
+    set_sum(values, index, values[index, 0], values[index, 1], more, more_low)
+
+
+@intrinsic
+def _fused(context: Any, one: Any, other: Any, third: Any) -> Any:
+    signature = types.float64(types.float64, types.float64, types.float64)
+    return signature, lambda context, builder, signature, args: builder.fma(*args)
+
+
+@routine
+def add_multiple(values: Values, factor: float, more: Values) -> None:
+    for index in range(len(values)):
+        product = factor * more[index, 0]
+        add(values, index, product, _fused(factor, more[index, 0], -product) + factor * more[index, 1])

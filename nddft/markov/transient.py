@@ -1,0 +1,186 @@
+"""The probability that a chain is in a failed node at given times, and that it is not, each to its own relative accuracy.
+
+Uniformisation adds only positive terms, but takes about rate × time steps. Where that is too many, a small chain's
+matrix is squared up to the time, and a large one takes implicit steps whose error is extrapolated away.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nddft.borrowing import borrow
+from nddft.compiled import routine
+from nddft.errors import LimitError
+from nddft.limits import checkpoint
+from nddft.markov.automaton import MarkovAutomaton, Mask
+from nddft.markov.equations import Equations
+from nddft.markov.graph import components, reachable
+from nddft.markov.precise import precise
+
+Vector = NDArray[np.float64]
+
+_MOST_SQUARED = 1200  # nodes
+_MOST_STEPS = 4_000_000  # each adds a rounding error of 1e-16
+_NEGLIGIBLE = 1e-40
+
+
+class Transient:
+    """`at(times)` has a row per time: the probability of being down, and of being up. Later calls reuse the work."""
+
+    def __init__(self, chain: MarkovAutomaton) -> None:
+        self.chain = chain = chain.restricted_to(reachable(chain))
+        self.instant = np.ascontiguousarray(components(chain, ~chain.timed).order[::-1])  # predecessors first
+        exit_rate = np.bincount(chain.sources(), chain.weight, chain.size) * chain.timed
+        self.rate = float(exit_rate.max()) or 1.0
+        self.stay = (self.rate - exit_rate) / self.rate * chain.timed
+        self.mass = np.zeros((2, chain.size))
+        self.mass[0, 0] = 1.0
+        self.after = np.zeros((0, 2))  # per number of jumps: down and up
+        self.at_rest = False
+        self._powers: dict[float, NDArray[np.float64]] = {}
+
+    def at(self, times: Sequence[float] | Vector) -> NDArray[np.float64]:
+        result = np.empty((len(times), 2))
+        affordable = self._affordable_steps(len(times))
+        for place in np.argsort(times):
+            time = float(times[place])
+            found = self._uniformised(time, affordable)
+            if found is None:
+                found = self._squared(time) if self.chain.size <= _MOST_SQUARED else self._extrapolated(time)
+            result[place] = found
+        return np.minimum(result, 1.0)
+
+    def _affordable_steps(self, count: int) -> int:
+        """As many as would cost what the other method does."""
+        size = self.chain.size
+        if size <= _MOST_SQUARED:
+            return int(2000 + min(count + 50, 250) * size**3 / 20 / (len(self.chain.target) + size))
+        return min(_MOST_STEPS, count * (4000 if components(self.chain).acyclic else 100_000))
+
+    def _uniformised(self, time: float, affordable: int) -> Vector | None:
+        mean = self.rate * time
+        steps = mean + 8 * math.sqrt(mean) + 30
+        while True:
+            self._jump(int(min(steps, affordable)))
+            if steps > affordable and not self.at_rest:
+                return None
+            if self.at_rest and mean - 40 * math.sqrt(mean) > len(self.after):
+                return self.after[-1]
+            down, up, beyond = _mix(self.after, mean)
+            if self.at_rest or beyond <= 1e-13 * min(down, max(up, _NEGLIGIBLE)):
+                return np.array([down, up]) + beyond * self.after[-1]
+            steps += 20 + 4 * math.sqrt(mean)
+
+    def _jump(self, steps: int) -> None:
+        chain = self.chain
+        while len(self.after) < steps and not self.at_rest:
+            checkpoint("Transient analysis", len(self.after), steps)
+            count = min(steps - len(self.after), max(64, len(self.after)), 1 + 30_000_000 // (len(chain.target) + 1))
+            more = np.empty((count, 2))
+            arrays = chain.start, chain.target, chain.weight, chain.failed, self.instant, self.stay
+            _step(*arrays, 1 / self.rate, self.mass, more)
+            self.after = np.concatenate([self.after, more])
+            moving = self.mass[0, self.stay < 1].sum() + self.mass[0, (self.stay == 1) & (np.diff(chain.start) > 0)].sum()
+            if moving <= min(_NEGLIGIBLE, 1e-16 * more[-1, 0]):
+                self.at_rest = True
+
+    def _squared(self, time: float) -> Vector:
+        """Rows are scaled to sum to 1 after each squaring, which keeps rounding from acting as a leak."""
+        first, jump, failed = self._matrix()
+        power, squarings = self._powers.pop(time / 2, None), 1
+        if power is None:
+            squarings = max(10, math.ceil(math.log2(self.rate * time)) + 3)
+            mean, power = self.rate * time / 2**squarings, np.eye(len(jump))
+            for order in range(12, 0, -1):
+                power = np.eye(len(jump)) + mean / order * (jump @ power)
+        for _ in range(squarings):
+            checkpoint()
+            power = power @ power
+            power /= power.sum(axis=1, keepdims=True)
+            power[power < 1e-150] = 0.0  # products of these would be subnormal, and slow
+        self._powers = {earlier: kept for earlier, kept in self._powers.items() if earlier > time / 2} | {time: power}
+        mass = first @ power
+        return np.array([mass[failed].sum(), mass[~failed].sum()])
+
+    def _matrix(self) -> tuple[Vector, NDArray[np.float64], Mask]:
+        """Among the timed nodes: the initial distribution, one jump, and which are failed."""
+        chain, timed = self.chain, self.chain.timed
+        onward = np.zeros((chain.size + 1, chain.size))
+        np.add.at(onward, (chain.sources(), chain.target), chain.weight)
+        onward[-1, 0] = 1.0
+        for node in self.instant:
+            rows = np.flatnonzero(onward[:, node])
+            onward[rows] += np.outer(onward[rows, node], onward[node])
+        jump = onward[:-1][np.ix_(timed, timed)] / self.rate + np.diag(self.stay[timed])
+        return onward[-1, timed], jump, chain.failed[timed]
+
+    def _extrapolated(self, time: float) -> Vector:
+        """n implicit steps give the value at an Erlang-distributed time, which is a series in 1/n (Neville's scheme)."""
+        chain, counts, row = self.chain, list[int](), list[float]()
+        for count in (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512):
+            leak = chain.timed * (count / time)
+            equations, values = Equations(chain, np.ones(chain.size, np.bool_), leak), precise(chain.failed)
+            for _ in range(count):
+                equations.solve(leak * values[:, 0], values)
+            previous, row = row, [float(values[0, 0])]
+            for earlier, estimate in zip(counts[::-1], previous[:7], strict=False):
+                row.append(row[-1] + (row[-1] - estimate) / (count / earlier - 1))
+            counts.append(count)
+            if len(row) > 3 and abs(row[-1] - previous[-1]) <= 2e-9 * row[-1]:
+                return np.array([row[-1], max(1 - row[-1], 0.0)])
+        raise LimitError(f"The probabilities at time {time:g} could not be computed to the required accuracy.")
+
+
+@routine
+def _step(
+    start: NDArray[np.int64],
+    targets: NDArray[np.int32],
+    weight: Vector,
+    failed: Mask,
+    instant: NDArray[np.int32],
+    stay: Vector,
+    tick: float,
+    masses: NDArray[np.float64],
+    after: NDArray[np.float64],
+) -> None:
+    """Record the mass in `masses[0]` and move it on by one jump, once for each row of `after`."""
+    target, now, later = borrow(targets), borrow(masses)[0], borrow(masses)[1]
+    for step in range(len(after)):
+        for node in instant:
+            for edge in range(start[node], start[node + 1]):
+                now[target[edge]] += now[node] * weight[edge]
+            now[node] = 0.0
+        down = up = 0.0
+        for node in range(len(now)):
+            mass = now[node]
+            if mass > 1e-290:
+                down, up = (down + mass, up) if failed[node] else (down, up + mass)
+                later[node] += mass * stay[node]
+                for edge in range(start[node], start[node + 1]):
+                    later[target[edge]] += mass * tick * weight[edge]
+        for node in range(len(now)):
+            now[node], later[node] = later[node], 0.0
+        after[step, 0], after[step, 1] = down, up
+
+
+@routine
+def _mix(after: NDArray[np.float64], mean: float) -> tuple[float, float, float]:
+    """The Poisson mixture of the rows, and the weight beyond the last. Weights run outward from the mode (Fox, Glynn)."""
+    down = up = beyond = total = 0.0
+    for direction in (1, -1):
+        count, weight = int(mean), 1.0
+        if direction < 0:
+            count, weight = count - 1, count / mean if count else 0.0
+        while count >= 0 and weight > 1e-300:
+            total += weight
+            if count < len(after):
+                down, up = down + weight * after[count, 0], up + weight * after[count, 1]
+            else:
+                beyond += weight
+            weight *= mean / (count + 1) if direction > 0 else count / mean
+            count += direction
+    return down / total, up / total, beyond / total

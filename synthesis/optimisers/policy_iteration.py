@@ -1,0 +1,97 @@
+"""Howard's policy iteration: evaluate the policy exactly, switch every decision that can do better, and repeat.
+
+For the long run, a choice is better if it has the smaller share of downtime, or the same share and the smaller bias.
+Differences are judged against the change in value over one step, not against the value itself: a choice that comes up
+1e16 times before the top fails matters in the sixteenth digit.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nddft.compiled import routine
+from nddft.limits import checkpoint
+from nddft.markov.equations import Equations
+from nddft.markov.long_run import Downtime
+from nddft.markov.precise import Values, difference, differences, precise
+from synthesis.optimisers.problems import LeastDowntime, Policy, Problem, Vector, best_edges
+
+_NOISE = 1e-10  # of the change over one step
+_PATIENCE = 8  # rounds that only trade one rounding error for another
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`loss` and `regret` have an entry for each edge of a decision: how much worse it is than the policy's edge."""
+
+    policy: Policy
+    values: Values  # the total reward, or the share of downtime
+    loss: Vector  # in value; for the long run in bias, and infinite if the share is worse
+    regret: Vector  # as a multiple of the change over one step
+
+
+def policy_iteration(problem: Problem) -> Policy:
+    return improved(problem, problem.automaton.start[problem.automaton.decisions]).policy
+
+
+def improved(problem: Problem, policy: Policy) -> Solution:
+    """The optimum, starting from any policy."""
+    automaton, stalled, rounds = problem.automaton, 0, 0
+    solution = _evaluated(problem, policy, None)
+    _, bounds = automaton.edges_of(automaton.decisions)
+    while stalled < _PATIENCE and (better := solution.regret < -_NOISE).any():
+        checkpoint("Policy iteration", rounds := rounds + 1)
+        switching = np.logical_or.reduceat(better, bounds[:-1])
+        if np.isneginf(solution.loss).any():  # a better share somewhere: the biases are about to change
+            switching = np.logical_or.reduceat(np.isneginf(solution.loss), bounds[:-1])
+            score = np.where(better, -solution.regret, 0.0)
+        else:
+            score = np.where(better, -solution.loss, 0.0)
+        before = solution
+        solution = _evaluated(problem, np.where(switching, best_edges(automaton, score), before.policy), before.values)
+        unchanged = np.allclose(solution.values[:, 0], before.values[:, 0], rtol=1e-11, atol=0)
+        stalled = stalled + 1 if unchanged and solution.regret.min() > -1e-5 else 0
+    return solution
+
+
+def _evaluated(problem: Problem, policy: Policy, guess: Values | None) -> Solution:
+    automaton = problem.automaton
+    chain = automaton.under(policy)
+    edges, bounds = automaton.edges_of(automaton.decisions)
+    counts = np.diff(bounds)
+    chosen, other = np.repeat(automaton.target[policy], counts), automaton.target[edges]
+
+    def compared(values: Values, reward: Vector, floor: Vector | float) -> tuple[Vector, Vector]:
+        step = np.zeros(chain.size)
+        _step_sizes(chain.start, chain.target, chain.weight, reward, values, step)
+        step += floor
+        gap = differences(values, chosen, other)
+        return gap, gap / np.maximum(np.maximum(step[chosen], step[other]) + 1e-3 * np.abs(gap), 1e-300)
+
+    if isinstance(problem, LeastDowntime):
+        downtime = Downtime(chain)
+        share, bias = downtime.share, downtime.excess()
+        _, by_share = compared(share, np.zeros(chain.size), 1e-14 / _NOISE * share[:, 0] * downtime.recurrent)
+        gap, by_bias = compared(bias, (chain.failed - share[:, 0]) * chain.timed, 1e-28 / _NOISE * np.abs(bias[:, 0]))
+        decided = np.abs(by_share) > _NOISE
+        loss = np.where(decided, np.where(by_share > 0, -np.inf, np.inf), -gap)
+        return Solution(policy, share, loss, np.where(decided, -np.sign(by_share) * (1e3 + np.abs(by_share)), -by_bias))
+    values = precise(problem.boundary * ~problem.free) if guess is None else guess.copy()
+    parts = problem.parts if problem.parts.acyclic else None  # an order of all choices suits any policy
+    Equations(chain, problem.free, problem.leak, parts).solve(problem.reward, values)
+    loss, regret = compared(values, problem.reward, 1e-28 / _NOISE * values[:, 0])
+    matters = np.repeat(problem.free[automaton.decisions], counts)
+    return Solution(policy, values, loss * matters, regret * matters)
+
+
+@routine
+def _step_sizes(start: np.ndarray, target: np.ndarray, weight: Vector, reward: Vector, values: Values, step: Vector) -> None:
+    """Per node, the mean size of the change in value and of the reward over its next step."""
+    for node in range(len(step)):
+        change, total = abs(reward[node]), 0.0
+        for edge in range(start[node], start[node + 1]):
+            change += weight[edge] * abs(difference(values, target[edge], node))
+            total += weight[edge]
+        step[node] = change / total if total > 0 else 0.0
