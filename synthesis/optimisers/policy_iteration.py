@@ -39,7 +39,7 @@ def policy_iteration(problem: Problem) -> Policy:
 def improved(problem: Problem, policy: Policy) -> Solution:
     """The optimum, starting from any policy."""
     automaton, stalled, rounds = problem.automaton, 0, 0
-    solution = _evaluated(problem, policy, None)
+    solution = evaluated(problem, policy)
     _, bounds = automaton.edges_of(automaton.decisions)
     while stalled < _PATIENCE and (better := solution.regret < -_NOISE).any():
         checkpoint("Policy iteration", rounds := rounds + 1)
@@ -50,13 +50,13 @@ def improved(problem: Problem, policy: Policy) -> Solution:
         else:
             score = np.where(better, -solution.loss, 0.0)
         before = solution
-        solution = _evaluated(problem, np.where(switching, best_edges(automaton, score), before.policy), before.values)
+        solution = evaluated(problem, np.where(switching, best_edges(automaton, score), before.policy), before.values)
         unchanged = np.allclose(solution.values[:, 0], before.values[:, 0], rtol=1e-11, atol=0)
         stalled = stalled + 1 if unchanged and solution.regret.min() > -1e-5 else 0
     return solution
 
 
-def _evaluated(problem: Problem, policy: Policy, guess: Values | None) -> Solution:
+def evaluated(problem: Problem, policy: Policy, guess: Values | None = None) -> Solution:
     automaton = problem.automaton
     chain = automaton.under(policy)
     edges, bounds = automaton.edges_of(automaton.decisions)
@@ -87,7 +87,9 @@ def _evaluated(problem: Problem, policy: Policy, guess: Values | None) -> Soluti
 
 
 @routine
-def _step_sizes(start: np.ndarray, target: np.ndarray, weight: Vector, reward: Vector, values: Values, step: Vector) -> None:
+def _step_sizes(
+    start: np.ndarray, target: np.ndarray, weight: Vector, reward: Vector, values: Values, step: Vector
+) -> None:
     """Per node, the mean size of the change in value and of the reward over its next step."""
     for node in range(len(step)):
         change, total = abs(reward[node]), 0.0

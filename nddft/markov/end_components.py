@@ -1,0 +1,27 @@
+"""Maximal end components: the sets of nodes in which some policy can stay for ever, and visit them all."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nddft.markov.automaton import DECISION, MarkovAutomaton, Mask
+from nddft.markov.graph import cannot_avoid, components
+
+
+def end_components(automaton: MarkovAutomaton) -> tuple[NDArray[np.int32], Mask]:
+    """Per node its component or -1, and per edge whether it stays within one. Only a decision has edges that do not.
+
+    A timed node without edges is a component by itself.
+    """
+    source, target, degree = automaton.sources(), automaton.target, np.diff(automaton.start)
+    inside, kept = np.ones(automaton.size, np.bool_), np.ones(len(target), np.bool_)
+    while True:
+        parts = components(automaton.keeping(kept), inside)
+        kept &= parts.number[source] == parts.number[target]
+        staying = np.bincount(source[kept], minlength=automaton.size)
+        leaves = inside & np.where(automaton.kind == DECISION, staying == 0, staying < degree)
+        if not leaves.any():
+            return parts.number, kept
+        inside &= ~cannot_avoid(automaton.keeping(kept), leaves, parts)
+        kept &= inside[source] & inside[target]

@@ -1,0 +1,94 @@
+"""The least downtime with several recurrent classes, as two simpler problems (de Alfaro; Ashok et al. 2017).
+
+Every run ends up in a maximal end component. *Within* one, the least share of downtime is the same from every node.
+*Between* them, each becomes one decision, to settle for that share or to take a way out, and the expected share is a
+total reward to minimise. Shares of 0 and 1 come from the graph alone, so that solvers can work to a relative accuracy.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nddft.markov.automaton import DECISION, TIMED, MarkovAutomaton, Mask
+from nddft.markov.end_components import end_components
+from nddft.markov.graph import cannot_avoid, components
+from synthesis.optimisers.problems import Policy, TotalReward, Vector, best_edges
+
+
+class Answer(NamedTuple):
+    policy: Policy
+    values: Vector  # per node
+
+
+Within = Callable[[MarkovAutomaton, NDArray[np.int64]], Answer]  # gets closed components, and each node's number
+Between = Callable[[TotalReward], Answer]  # minimises
+
+
+def least_downtime(automaton: MarkovAutomaton, within: Within, between: Between) -> Answer:
+    number, stays = end_components(automaton)
+    inside, decisions, source = number >= 0, automaton.decisions, automaton.sources()
+    count, inner, original = int(number.max()) + 1, automaton.keeping(stays), np.flatnonzero(stays)
+    safe = inside & ~cannot_avoid(inner, automaton.failed, components(inner, inside))
+    share = 1.0 * (np.bincount(number[safe], minlength=count) == 0)
+    works = np.bincount(number[inside & automaton.timed & ~automaton.failed], minlength=count) > 0
+    choice = np.zeros(automaton.size, np.int64)
+    choice[decisions] = towards(automaton, stays, safe)
+    if (mixed := inside & (works & (share > 0))[number]).any():
+        found = within(inner.restricted_to(mixed), np.unique(number[mixed], return_inverse=True)[1])
+        share[number[mixed]] = found.values
+        choice[decisions[mixed[decisions]]] = original[inner.edges_of(np.flatnonzero(mixed))[0][found.policy]]
+
+    problem, origin = _collapsed(automaton, number, stays, share)
+    found = between(problem)
+    taken = origin[found.policy]
+    taken = taken[taken >= 0]
+    exits = np.zeros(automaton.size, np.bool_)
+    exits[source[taken]] = True
+    left = np.isin(number[decisions], number[exits & inside])
+    choice[decisions[left]] = towards(automaton, stays, exits)[left]
+    choice[source[taken]] = taken
+    return Answer(choice[decisions], found.values[_representatives(number)])
+
+
+def towards(automaton: MarkovAutomaton, along: Mask, goal: Mask) -> Policy:
+    """Each decision takes the edge, among `along`, whose target is the fewest such edges away from the goal."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import dijkstra
+
+    distance = np.full(automaton.size, np.inf)
+    if goal.any():
+        ends = automaton.target[along], automaton.sources()[along]
+        backwards = csr_array((np.ones(len(ends[0])), ends), shape=(automaton.size, automaton.size))
+        distance = dijkstra(backwards, indices=np.flatnonzero(goal), unweighted=True, min_only=True)
+    edges, _ = automaton.edges_of(automaton.decisions)
+    nearness = -np.minimum(distance[automaton.target[edges]], automaton.size)
+    return best_edges(automaton, np.where(along[edges], nearness, -np.inf))
+
+
+def _representatives(number: NDArray[np.int32]) -> NDArray[np.int32]:
+    return np.where(number >= 0, len(number) + number, np.arange(len(number), dtype=np.int32))
+
+
+def _collapsed(
+    automaton: MarkovAutomaton, number: NDArray[np.int32], stays: Mask, share: Vector
+) -> tuple[TotalReward, NDArray[np.int64]]:
+    """Appends a decision for each component, then a node for settling in each. Also gives each edge's origin, or -1."""
+    size, count, new = automaton.size, len(share), _representatives(number)
+    stops, edges = size + np.arange(count, dtype=np.int32), np.flatnonzero(~stays)
+    source = np.concatenate([stops, new[automaton.sources()[edges]]])
+    order = np.argsort(source, kind="stable")
+    kind = np.concatenate([np.where(number >= 0, TIMED, automaton.kind), np.repeat([DECISION, TIMED], count)])
+    collapsed = MarkovAutomaton(
+        kind.astype(np.int8),
+        np.zeros(len(kind), np.bool_),
+        np.searchsorted(source[order], np.arange(len(kind) + 1)),
+        np.concatenate([stops + count, new[automaton.target[edges]]])[order],
+        np.concatenate([np.ones(count), automaton.weight[edges]])[order],
+    )
+    boundary, nothing = np.concatenate([np.zeros(size + count), share]), np.zeros(len(kind))
+    free = cannot_avoid(collapsed, boundary > 0, components(collapsed)) & (boundary == 0)
+    return TotalReward(collapsed, free, nothing, boundary, nothing), np.concatenate([np.full(count, -1), edges])[order]
