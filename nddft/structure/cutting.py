@@ -1,0 +1,118 @@
+"""What `parts` and `modules` both need to take a tree apart: its links, wide gates, and many pieces in one pass."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from nddft.model import Dependency, Element, FaultTree, Gate, Kind, Node
+from nddft.relations import closure, pinned
+from nddft.structure.influence import cut_out, with_rivals
+
+Links = dict[str, list[str]]
+
+
+class Piece(NamedTuple):
+    top: str
+    names: Collection[str]  # nodes of the tree
+    extra: tuple[Element, ...] = ()
+
+
+def links(tree: FaultTree, ties: Iterable[Collection[str]]) -> Links:
+    """`with_rivals` for what can influence the top, in file order.
+
+    Each group of `ties` is put in a ring as soon as one of its spare gates can.
+    """
+    found = with_rivals(tree)
+    groups = [[name for name in sorted(group) if name in found] for group in ties]
+    spare_gates = {gate.name for gate in tree.spare_gates}
+    groups_of: dict[str, list[int]] = {}
+    for number, group in enumerate(groups):
+        for name in spare_gates.intersection(group):
+            groups_of.setdefault(name, []).append(number)
+    tied: set[int] = set()
+
+    def successors(name: str) -> list[str]:
+        new = [number for number in groups_of.get(name, ()) if number not in tied]
+        tied.update(new)
+        return found[name] + [each for number in new for each in groups[number]]
+
+    relevant = closure([tree.top], successors)
+    for group in (groups[number] for number in sorted(tied)):
+        for name, following in zip(group, group[1:] + group[:1], strict=True):
+            if name != following:
+                found[name].append(following)
+    return {name: each for name, each in found.items() if name in relevant}
+
+
+def junction(node: Node) -> Kind | None:
+    """AND or OR for a gate that acts as one, whose children can therefore be regrouped."""
+    if not isinstance(node, Gate) or not node.static:
+        return None
+    if node.failures_needed == 1:
+        return Kind.OR
+    return Kind.AND if node.failures_needed == len(node.children) else None
+
+
+def nested_gates(tree: FaultTree, found: Links) -> set[str]:
+    """The ANDs and ORs whose only reader is a gate of the same kind, so that their children could as well be its."""
+    readers = Counter(each for targets in found.values() for each in targets)
+    return {
+        child
+        for gate in tree.gates
+        if gate.name in found and (kind := junction(gate))
+        for child in gate.children
+        if readers[child] == 1 and child != tree.top and junction(tree.nodes[child]) is kind
+    }
+
+
+def widened(tree: FaultTree, gate: str, dissolved: Collection[str]) -> list[str]:
+    """The children of a gate, with those of the `dissolved` gates in their place."""
+    seen: dict[str, None] = {}
+    stack = list(reversed(tree.children(gate)))
+    while stack:
+        name = stack.pop()
+        if name in dissolved and name not in seen:
+            stack += reversed(tree.children(name))
+        seen[name] = None
+    return [name for name in seen if name not in dissolved]
+
+
+class NewGates:
+    """Makes gates for groups of children, named after the gate that these come from."""
+
+    def __init__(self, tree: FaultTree) -> None:
+        self.tree = tree
+        self.taken = {element.name for element in tree.elements}
+        self.count: Counter[str] = Counter()
+
+    def group(self, gate: str, children: Iterable[str]) -> Gate:
+        name = gate
+        while name in self.taken:
+            self.count[gate] += 1
+            name = f"{gate}_{self.count[gate]}"
+        self.taken.add(name)
+        return Gate(name, junction(self.tree.nodes[gate]) or Kind.OR, tuple(children))
+
+
+def cut_apart(tree: FaultTree, pieces: Sequence[Piece]) -> list[FaultTree]:
+    """`cut_out` for pieces that share no node, in time linear in the tree."""
+    tree = tree if tree.activation is not None else pinned(tree)
+    owner = {name: number for number, piece in enumerate(pieces) for name in piece.names}
+    elements: list[list[Element]] = [[] for _ in pieces]
+    for element in tree.elements:
+        names = element.dependents if isinstance(element, Dependency) else (element.name,)
+        for number in {owner[name] for name in names if name in owner}:
+            elements[number].append(element)
+    rankings: list[list[str]] = [[] for _ in pieces]
+    for name in tree.ranking or ():
+        if name in owner:
+            rankings[owner[name]].append(name)
+    parents: Mapping[str, tuple[str, ...]] = tree.activation or {}
+    trees = []
+    for piece, own, ranking in zip(pieces, elements, rankings, strict=True):
+        activation = {each.name: parents[each.name] for each in own if each.name in parents}
+        rough = FaultTree(piece.top, tuple(own), tree.source, ranking=tuple(ranking), activation=activation)
+        trees.append(cut_out(rough, piece.top, piece.names, piece.extra))
+    return trees

@@ -1,0 +1,186 @@
+"""The static logic above independent parts, as a binary decision diagram.
+
+A node of the diagram asks whether one part is down, and goes on to `high` if so and to `low` if not:
+
+    P(node) = down * P(high) + up * P(low)
+
+That holds for the probability of failure and for its complement alike. Both are carried, so nothing is subtracted.
+OxiDD builds the diagram, which is then copied into arrays: a `Logic` can be pickled and shared between threads.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nddft.errors import LimitError
+from nddft.limits import checkpoint
+from nddft.model import Gate
+
+if TYPE_CHECKING:
+    from oxidd.bdd import BDDFunction, BDDManager
+
+Array = NDArray[np.float64]
+Row = tuple[int, int, int]  # part, high, low
+
+NODE_BUDGET = 1 << 20
+_FIRST_ROOM = 1 << 14  # setting up for the whole budget takes far longer than most diagrams do
+_WORKS, _FAILED = 0, 1
+_VALUES_AT_ONCE = 1 << 22
+
+
+@dataclass(frozen=True, eq=False)
+class Logic:
+    """A monotone function of `size` parts. Nodes 0 and 1 are the outcomes, and the last one is the root.
+
+    The nodes of one part lie side by side, after all that they lead to.
+    """
+
+    size: int
+    part: NDArray[np.int64]
+    high: NDArray[np.int64]
+    low: NDArray[np.int64]
+
+    @classmethod
+    def any_of(cls, size: int) -> Logic:
+        """The OR of all parts."""
+        return cls._of_rows(size, [(part, _FAILED, part + 1 if part else _WORKS) for part in range(size)])
+
+    @classmethod
+    def of(cls, top: str, gates: Iterable[Gate], parts: Sequence[str], budget: int = NODE_BUDGET) -> Logic:
+        """The function of static `gates` whose leaves are `parts`. Raises LimitError beyond `budget` nodes."""
+        by_name = {gate.name: gate for gate in gates}
+        if all(gate.failures_needed == 1 for gate in by_name.values()):
+            return cls.any_of(len(parts))
+        for room in sorted({min(_FIRST_ROOM, budget), budget}):
+            if rows := _diagram(top, by_name, parts, room):
+                return cls._of_rows(len(parts), rows)
+        raise LimitError(f"The static logic needs a decision diagram of more than {budget:,} nodes.")
+
+    @classmethod
+    def _of_rows(cls, size: int, rows: list[Row]) -> Logic:
+        part, high, low = np.array([(-1, _WORKS, _WORKS), (-1, _FAILED, _FAILED), *rows], np.int64).T.copy()
+        return cls(size, part, high, low)
+
+    def probabilities(self, parts: Array) -> Array:
+        """From (down, up) per part and time, (down, up) of the top per time. Both keep their relative accuracy."""
+        result = np.empty((parts.shape[1], 2))
+        for times in self._batches(parts):
+            result[times] = self._values(parts[:, times])[-1]
+        return result
+
+    def importance(self, parts: Array) -> Array:
+        """Per part and time, Birnbaum's importance: the probability that the top is down exactly if the part is.
+
+        It sums P(high) - P(low) over the part's nodes, weighted with the probability of getting there. The difference
+        is taken on the side, down or up, where the terms are smaller, and is exact up to their rounding.
+        """
+        result = np.zeros((self.size, parts.shape[1]))
+        for times in self._batches(parts):
+            values = self._values(parts[:, times])
+            high, low = values[self.high], values[self.low]
+            gap = np.where(high[..., 0] <= low[..., 1], high[..., 0] - low[..., 0], low[..., 1] - high[..., 1])
+            np.add.at(result[:, times], self.part[2:], (self._reach(parts[:, times]) * np.maximum(gap, 0.0))[2:])
+        return result
+
+    @cached_property
+    def _levels(self) -> list[tuple[int, slice]]:
+        """Each part that matters with its nodes, from the outcomes to the root."""
+        starts = (np.flatnonzero(np.diff(self.part)) + 1).tolist()
+        ends = [*starts[1:], len(self.part)]
+        return [(int(self.part[start]), slice(start, end)) for start, end in zip(starts, ends, strict=True)]
+
+    def _batches(self, parts: Array) -> Iterator[slice]:
+        if parts.ndim != 3 or (len(parts), parts.shape[2]) != (self.size, 2):
+            raise ValueError(f"Expected an array of shape ({self.size}, times, 2), not {parts.shape}.")
+        step = max(1, _VALUES_AT_ONCE // len(self.part))
+        return (slice(first, first + step) for first in range(0, parts.shape[1], step))
+
+    def _values(self, parts: Array) -> Array:
+        values = np.empty((len(self.part), parts.shape[1], 2))
+        values[_WORKS], values[_FAILED] = (0.0, 1.0), (1.0, 0.0)
+        down, up = parts[..., :1], parts[..., 1:]
+        for part, nodes in self._levels:
+            values[nodes] = down[part] * values[self.high[nodes]] + up[part] * values[self.low[nodes]]
+        return values
+
+    def _reach(self, parts: Array) -> Array:
+        reach = np.zeros((len(self.part), parts.shape[1]))
+        reach[-1] = 1.0
+        for part, nodes in reversed(self._levels):
+            np.add.at(reach, self.high[nodes], reach[nodes] * parts[part, :, 0])
+            np.add.at(reach, self.low[nodes], reach[nodes] * parts[part, :, 1])
+        return reach
+
+
+def bottom_up(top: str, children: Mapping[str, Iterable[str]]) -> list[str]:
+    """The top and all below it, depth first and from left to right, each node after its children."""
+    order: list[str] = []
+    seen, stack = {top}, [(top, iter(children.get(top, ())))]
+    while stack:
+        child = next((child for child in stack[-1][1] if child not in seen), None)
+        if child is None:
+            order.append(stack.pop()[0])
+        else:
+            seen.add(child)
+            stack.append((child, iter(children.get(child, ()))))
+    return order
+
+
+def _variable_order(top: str, gates: Mapping[str, Gate]) -> list[str]:
+    """The nodes depth first, which keeps related parts together, and low children first, which keeps chains linear."""
+    height: dict[str, int] = {}
+    for name in bottom_up(top, {name: gate.children for name, gate in gates.items()}):
+        height[name] = 1 + max(height[child] for child in gates[name].children) if name in gates else 0
+    return bottom_up(top, {name: sorted(gate.children, key=height.__getitem__) for name, gate in gates.items()})
+
+
+def _diagram(top: str, gates: Mapping[str, Gate], parts: Sequence[str], room: int) -> list[Row] | None:
+    from oxidd.bdd import BDDManager
+    from oxidd.util import DDMemoryError
+
+    order = _variable_order(top, gates)
+    leaves = [name for name in order if name not in gates]
+    manager = BDDManager(room, room // 4, 1)
+    try:
+        manager.add_vars(len(leaves))
+        functions = {name: manager.var(level) for level, name in enumerate(leaves)}
+        for gate in (gates[name] for name in order if name in gates):
+            checkpoint()
+            functions[gate.name] = _at_least(manager, gate.failures_needed, [functions[each] for each in gate.children])
+    except DDMemoryError:
+        return None
+    place = {name: number for number, name in enumerate(parts)}
+    return _rows(manager, functions[top], [place[name] for name in leaves])
+
+
+def _at_least(manager: BDDManager, needed: int, inputs: list[BDDFunction]) -> BDDFunction:
+    """`counts[k]` says that k of the inputs so far are failed. Deep inputs go first, so each adds nodes only on top."""
+    counts = [manager.true(), *[manager.false()] * needed]
+    for done, each in enumerate(sorted(inputs, key=lambda each: -(each.node_level() or 0)), 1):
+        for count in range(min(done, needed), max(0, needed - (len(inputs) - done) - 1), -1):
+            counts[count] = each.ite(counts[count - 1], counts[count])
+    return counts[needed]
+
+
+def _rows(manager: BDDManager, root: BDDFunction, part_at: Sequence[int]) -> list[Row]:
+    levels: list[dict[BDDFunction, tuple[BDDFunction, BDDFunction]]] = [{} for _ in part_at]
+    stack = [root]
+    while stack:
+        node = stack.pop()
+        level = node.node_level()
+        if level is not None and node not in levels[level] and (branches := node.cofactors()):
+            levels[level][node] = branches
+            stack += branches
+    number = {manager.false(): _WORKS, manager.true(): _FAILED}
+    rows = []
+    for part, nodes in zip(reversed(part_at), reversed(levels), strict=True):
+        for node, (high, low) in nodes.items():
+            number[node] = len(number)
+            rows.append((part, number[high], number[low]))
+    return rows

@@ -1,0 +1,174 @@
+"""Finds the subtrees that a Markov chain with one output can stand in for, below any kind of gate.
+
+Sound if the subtree is always active, nothing outside influences it, and the outside reads only the status of its root,
+as it is when a step has settled. The last needs two more conditions. There is no `prob` event inside, whose draw would
+take a round of its own. And if there is a spare gate inside, no other spare gate hears of the root, since it would
+react to failures that recovery hides within the step. Monitors are left out.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import accumulate
+
+from nddft.model import BasicEvent, FaultTree, Gate, Kind
+from nddft.relations import always_active, closure, pinned, status_inputs
+from nddft.structure.cutting import Links, NewGates, Piece, cut_apart, junction, links, nested_gates, widened
+from nddft.structure.influence import cut_out
+
+
+@dataclass(frozen=True)
+class Composition:
+    outer: FaultTree  # with a basic event that never fails in place of each module
+    inner: dict[str, FaultTree]  # by the name of that event, which is the module's top
+
+
+def modules(tree: FaultTree, ties: Iterable[Collection[str]] = ()) -> Composition:
+    """The largest modules below the top with two events or more. Linked children of an AND or OR can form one.
+
+    A group of `ties` is not torn apart. What cannot influence the top is dropped.
+    """
+    tree = tree if tree.activation is not None else pinned(tree)
+    found = links(tree, ties)
+    walk = _Walk(tree.top, found)
+    dissolved = {name for name in nested_gates(tree, found) if not walk.is_independent(name)}
+    if dissolved:
+        walk = _Walk(tree.top, _without(tree, found, dissolved))
+    search = _Search(tree, found, walk, dissolved)
+    pieces = list(search.pieces())
+    outer = search.outer(pieces)
+    return Composition(outer, {each.top: each for each in cut_apart(tree, pieces)})
+
+
+def _without(tree: FaultTree, found: Links, dissolved: set[str]) -> Links:
+    return {
+        name: [*widened(tree, name, dissolved), *targets[len(tree.children(name)) :]]
+        if junction(tree.nodes[name])
+        else targets
+        for name, targets in found.items()
+        if name not in dissolved
+    }
+
+
+class _Walk:
+    """Depth first from the top, along links in either direction (Hopcroft and Tarjan).
+
+    `hanging` has, per node, the sets that only this node connects with the top, each as a range of `order`.
+    """
+
+    def __init__(self, top: str, found: Links) -> None:
+        self.found = found
+        neighbours = {name: list(targets) for name, targets in found.items()}
+        for name, targets in found.items():
+            for target in targets:
+                neighbours[target].append(name)
+        self.order, self.place = [top], {top: 0}
+        self.hanging: dict[str, list[range]] = {name: [] for name in found}
+        earliest, stack = {top: 0}, [(top, iter(neighbours[top]))]
+        while stack:
+            name, rest = stack[-1]
+            for other in rest:
+                if other not in self.place:
+                    self.place[other] = earliest[other] = len(self.order)
+                    self.order.append(other)
+                    stack.append((other, iter(neighbours[other])))
+                    break
+                earliest[name] = min(earliest[name], self.place[other])
+            else:
+                stack.pop()
+                if stack:
+                    above = stack[-1][0]
+                    earliest[above] = min(earliest[above], earliest[name])
+                    if earliest[name] >= self.place[above]:
+                        self.hanging[above].append(range(self.place[name], len(self.order)))
+
+    def sides(self, name: str) -> dict[range | None, list[str]]:
+        """The nodes that this one links to, by the hanging set that they are in."""
+        sides: dict[range | None, list[str]] = {}
+        spans = self.hanging[name]
+        for target in self.found[name]:
+            last = bisect(spans, self.place[target], key=lambda span: span.start) - 1
+            if target != name:
+                sides.setdefault(spans[last] if last >= 0 and self.place[target] in spans[last] else None, []).append(
+                    target
+                )
+        return sides
+
+    def is_independent(self, name: str) -> bool:
+        return None not in self.sides(name)
+
+
+class _Search:
+    def __init__(self, tree: FaultTree, found: Links, walk: _Walk, dissolved: set[str]) -> None:
+        self.tree, self.found, self.walk, self.dissolved = tree, found, walk, dissolved
+        self.active = always_active(tree)
+        children = (child for gate in tree.spare_gates if gate.name in found for child in gate.children)
+        self.heard = closure(children, status_inputs(tree).__getitem__)
+        self.new_gates = NewGates(tree)
+        self.groups: dict[str, list[Gate]] = {}  # by the gate that they come from
+        nodes = [tree.nodes[name] for name in walk.order]
+        self.events = _sums(isinstance(node, BasicEvent) for node in nodes)
+        self.drawn = _sums(isinstance(node, BasicEvent) and node.probability is not None for node in nodes)
+        self.spare_gates = _sums(isinstance(node, Gate) and node.kind is Kind.SPARE for node in nodes)
+
+    def is_module(self, root: str, spans: list[range]) -> bool:
+        """Whether independent nodes meet the other conditions."""
+
+        def count(sums: list[int]) -> int:
+            return sum(sums[span.stop] - sums[span.start] for span in spans)
+
+        return (
+            count(self.events) >= 2 and not count(self.drawn) and not (root in self.heard and count(self.spare_gates))
+        )
+
+    def pieces(self) -> Iterator[Piece]:
+        walk = self.walk
+        taken: set[str] = set()
+        for place, name in enumerate(walk.order):
+            if name in taken or name not in self.active or not walk.hanging[name]:
+                continue
+            sides = walk.sides(name)
+            found: list[Piece] = []
+            if place and None not in sides and self.is_module(name, [range(place, place + 1), *walk.hanging[name]]):
+                found = [Piece(name, closure([name], self.found.__getitem__))]
+            elif len(sides) > 1 and junction(self.tree.nodes[name]):
+                found = list(self.linked_children(name, sides))
+            for piece in found:
+                taken.update(piece.names)
+                yield piece
+
+    def linked_children(self, gate: str, sides: dict[range | None, list[str]]) -> Iterator[Piece]:
+        for span, members in sides.items():
+            if span is not None and len(members) > 1 and self.is_module(gate, [span]):
+                names = closure(members, self.found.__getitem__)
+                if gate not in names:
+                    group = self.new_gates.group(gate, members)
+                    self.groups.setdefault(gate, []).append(group)
+                    yield Piece(group.name, names, (group,))
+
+    def outer(self, pieces: list[Piece]) -> FaultTree:
+        """The rest of the tree. A gate that has lost children to a group takes over those of its nested gates."""
+        changed: dict[str, Gate] = {}
+        for name, groups in self.groups.items():
+            group_of = {child: group.name for group in groups for child in group.children}
+            children = (group_of.get(child, child) for child in widened(self.tree, name, self.dissolved))
+            changed[name] = Gate(name, groups[0].kind, tuple(dict.fromkeys(children)), line=self.tree.nodes[name].line)
+        roots = {piece.top for piece in pieces}
+
+        def successors(name: str) -> Iterable[str]:
+            if name in changed:
+                return (*changed[name].children, *self.found[name][len(self.tree.children(name)) :])
+            return () if name in roots else self.found[name]
+
+        names = closure([self.tree.top], successors) - roots
+        elements = tuple(
+            changed.get(each.name, each) if isinstance(each, Gate) else each for each in self.tree.elements
+        )
+        placeholders = (BasicEvent(piece.top) for piece in pieces)
+        return cut_out(replace(self.tree, elements=elements), self.tree.top, names, placeholders)
+
+
+def _sums(flags: Iterable[bool]) -> list[int]:
+    return list(accumulate(flags, initial=0))

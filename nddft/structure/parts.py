@@ -1,0 +1,185 @@
+"""Splits a tree into independent parts below static logic.
+
+Sound because no node, and no spare, influences two parts: their processes are independent under any strategy that
+treats them separately, and the top is failed exactly while the logic says so of the parts' tops. Which measures follow
+from the parts' own is for the caller to judge. Monitors are left out.
+"""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from heapq import heappop, heappush
+
+from nddft.model import FaultTree, Gate, Kind
+from nddft.relations import closure
+from nddft.structure.cutting import Links, NewGates, Piece, cut_apart, junction, links, nested_gates, widened
+from nddft.structure.logic import Logic, bottom_up
+
+
+@dataclass(frozen=True)
+class Split:
+    parts: tuple[FaultTree, ...]
+    logic: Logic  # of the parts' tops, in that order
+
+
+def split(tree: FaultTree, *, only_or: bool = False, ties: Iterable[Collection[str]] = ()) -> Split:
+    """The smallest parts with one output each. With `only_or`, the logic is one OR over all of them.
+
+    A group of `ties` lies in one part if any of its spare gates can influence the top. What cannot is in no part.
+    """
+    found = links(tree, ties)
+    growth = _Growth(tree, found, _logic_gates(tree, found, only_or), only_or)
+    growth.cover_linked_leaves()
+    gates = growth.remaining_gates()
+    tops = [
+        name for name in bottom_up(tree.top, {name: gate.children for name, gate in gates.items()}) if name not in gates
+    ]
+    pieces = [growth.piece(name) for name in tops]
+    return Split(tuple(cut_apart(tree, pieces)), Logic.of(tree.top, gates.values(), tops))
+
+
+def fatal_nodes(tree: FaultTree) -> set[str]:
+    """The nodes whose being failed alone makes the top failed, through static gates. The top is one of them."""
+    static = {gate.name: gate for gate in tree.gates if gate.static}
+    order = bottom_up(tree.top, {name: gate.children for name, gate in static.items()})
+    fatal_to: dict[str, int] = {}  # a bit for each node of `order`
+    for place, name in enumerate(order):
+        fatal_to[name] = 1 << place
+        if gate := static.get(name):
+            fatal_to[name] |= _in_at_least(gate.failures_needed, (fatal_to[child] for child in gate.children))
+    return {name for place, name in enumerate(order) if fatal_to[tree.top] >> place & 1}
+
+
+def _in_at_least(needed: int, sets: Iterable[int]) -> int:
+    counts: defaultdict[int, int] = defaultdict(int)  # the members of more than so many sets
+    for members in sets:
+        count = 0
+        while members and count < needed:
+            counts[count], members = counts[count] | members, counts[count] & members
+            count += 1
+    return counts[needed - 1]
+
+
+def _logic_gates(tree: FaultTree, found: Links, only_or: bool) -> set[str]:
+    """The static gates that only such gates read, and that have no link but to their children."""
+    plain = {
+        gate.name
+        for gate in tree.gates
+        if gate.static
+        and len(found.get(gate.name, ())) == len(set(gate.children))
+        and (not only_or or junction(gate) is Kind.OR)
+    }
+    return plain - closure(found.keys() - plain, found.__getitem__)
+
+
+class _Growth:
+    """Lets each set of linked leaves swallow the logic above it, lowest gate first, until one output is left."""
+
+    def __init__(self, tree: FaultTree, found: Links, logic: set[str], only_or: bool) -> None:
+        self.tree, self.found = tree, found
+        self.dissolved = logic - {tree.top} if only_or else logic & nested_gates(tree, found)
+        kept = logic - self.dissolved
+        self.children = {name: dict.fromkeys(widened(tree, name, self.dissolved)) for name in found if name in kept}
+        self.place = {name: place for place, name in enumerate(bottom_up(tree.top, self.children))}
+        self.parents: defaultdict[str, set[str]] = defaultdict(set)  # those that are still logic
+        for gate, children in self.children.items():
+            for child in children:
+                self.parents[child].add(gate)
+        self.first_parents = defaultdict(list)  # as in the tree
+        for gate in (name for name in found if name in logic):
+            for child in tree.children(gate):
+                self.first_parents[child].append(gate)
+        self.linked = self.linked_leaves(logic)
+        self.new_gates = NewGates(tree)
+        self.groups: dict[str, Gate] = {}
+
+    def linked_leaves(self, logic: set[str]) -> dict[str, list[str]]:
+        """Per leaf of the logic that is not independent, all the leaves that it is linked with."""
+        neighbours = {name: list(targets) for name, targets in self.found.items() if name not in logic}
+        for name in neighbours:
+            for target in self.found[name]:
+                neighbours[target].append(name)
+        linked: dict[str, list[str]] = {}
+        for leaf in self.place:
+            if leaf not in logic and leaf not in linked:
+                leaves = [name for name in closure([leaf], neighbours.__getitem__) if name in self.place]
+                linked.update(dict.fromkeys(leaves, leaves))
+        return {leaf: leaves for leaf, leaves in linked.items() if len(leaves) > 1}
+
+    def cover_linked_leaves(self) -> None:
+        for leaf in self.place:
+            if leaf in self.linked:
+                self.grow(leaf)
+
+    def grow(self, leaf: str) -> None:
+        outputs: set[str] = set()
+        readers: set[str] = set()  # the logic gates with a child among the outputs
+        lowest: list[tuple[int, str]] = []
+        taken: set[str] = set()
+        stack = [leaf]
+        while True:
+            while stack:
+                name = stack.pop()
+                if name in taken:
+                    continue
+                taken.add(name)
+                readers.discard(name)
+                for other in self.linked.get(name, ()):
+                    del self.linked[other]
+                    stack.append(other)
+                for child in self.children.pop(name, ()):
+                    self.parents[child].discard(name)
+                    stack.append(child)
+                    if not self.parents[child]:
+                        outputs.discard(child)
+                if self.parents[name]:
+                    outputs.add(name)
+                for parent in self.parents[name] - readers:
+                    readers.add(parent)
+                    heappush(lowest, (self.place[parent], parent))
+            if len(outputs) <= 1:
+                return
+            gate = heappop(lowest)[1]
+            if readers == {gate} and junction(self.tree.nodes[gate]) and len(outputs) < len(self.children[gate]):
+                return self.regroup(gate, outputs)
+            stack.append(gate)
+
+    def regroup(self, gate: str, members: set[str]) -> None:
+        """Put these children of an AND or OR below a gate of their own: one from the tree, if there is one."""
+        children = self.reassembled(sorted(members, key=self.place.__getitem__))
+        name = children[0]
+        if len(children) > 1:
+            group = self.new_gates.group(gate, children)
+            name, self.groups[group.name] = group.name, group
+        for member in members:
+            del self.children[gate][member]
+            self.parents[member].clear()
+        self.children[gate][name] = None
+        self.parents[name].add(gate)
+
+    def reassembled(self, members: list[str]) -> list[str]:
+        """The members, with a dissolved gate in place of its children where all of them are there."""
+        count: Counter[str] = Counter()
+        covered: set[str] = set()
+        for name in members:  # grows on the way
+            for parent in self.first_parents[name]:
+                count[parent] += 1
+                if parent in self.dissolved and count[parent] == len(self.tree.children(parent)):
+                    members.append(parent)
+                    covered.update(self.tree.children(parent))
+        return [name for name in members if name not in covered]
+
+    def remaining_gates(self) -> dict[str, Gate]:
+        gates = {}
+        for name, children in self.children.items():
+            gate = self.tree.nodes[name]
+            assert isinstance(gate, Gate)
+            gates[name] = Gate(name, junction(gate) or Kind.VOTE, tuple(children), gate.threshold)
+        return gates
+
+    def piece(self, top: str) -> Piece:
+        if group := self.groups.get(top):
+            return Piece(top, closure(group.children, self.found.__getitem__), (group,))
+        return Piece(top, closure([top], self.found.__getitem__))

@@ -1,0 +1,39 @@
+"""Recognises trees that are equal up to names, so that one of them is solved for all.
+
+Sound because the key spells out the whole tree, with places for names: equal keys are an isomorphism, whatever order
+the nodes were put in. That order is canonical unless colour refinement fails to tell unlike nodes apart, which takes
+very regular cross-links, and then only costs a second solution.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from itertools import pairwise
+from types import MappingProxyType
+from typing import NamedTuple
+
+from nddft.model import FaultTree
+from nddft.relations import classic_ranking
+from nddft.structure.wiring import Cells, Wiring
+
+
+class Shape(NamedTuple):
+    key: Hashable
+    names: tuple[str, ...]  # all nodes; trees with equal keys have their twins at the same place
+
+
+def shape(tree: FaultTree, colours: Mapping[str, Hashable] = MappingProxyType({})) -> Shape:
+    """Twins have equal `colours`, or none. The ranking of spare gates counts, and otherwise file order does not."""
+    ranking = [gate.name for gate in classic_ranking(tree)] if len(tree.spare_gates) > 1 else []
+    wiring = Wiring(tree, colours, ((gate, "before", later) for gate, later in pairwise(ranking)))
+    cells = Cells(wiring)
+    for cell, members in enumerate(cells.members):  # grows on the way
+        while len(members) > 1:
+            cells.single_out(cell)
+    place = cells.cell
+    order = sorted(range(len(place)), key=place.__getitem__)
+    nodes = tuple(
+        (wiring.label[node], *sorted((tag, place[other]) for tag, other in wiring.edges[node] if tag % 2 == 0))
+        for node in order
+    )
+    return Shape((wiring.labels, wiring.tags, nodes), tuple(wiring.names[node] for node in order))

@@ -1,0 +1,146 @@
+"""Finds groups of interchangeable blocks, which `semantics.symmetry` sorts in every state.
+
+Sound because each exchange of two blocks is checked to be an automorphism of the whole tree, and recovery does not tell
+twins apart. Local and global recovery never do. The fixed order does where its ranking matters, so the exchange must
+keep those precedences too. A controller may do anything, so nothing that influences a spare gate is exchanged.
+
+Two groups are disjoint, or one lies in a block of the other and has its twin in every other block. Sorting inner groups
+first therefore gives all mirrored states the same form.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping
+from types import MappingProxyType
+
+from nddft.model import FaultTree
+from nddft.structure.influence import relevant_to
+from nddft.structure.service_order import precedences
+from nddft.structure.wiring import Cells, Edge, Wiring
+
+Group = list[list[int]]
+
+_WASTE_PER_NODE = 200  # pairs of twins that failed exchanges may try, after which the search settles for what it has
+
+
+def symmetries(
+    tree: FaultTree, recovery: str, colours: Mapping[str, Hashable] = MappingProxyType({})
+) -> list[list[list[str]]]:
+    """Groups of blocks with twins at the same place, inner groups first.
+
+    Twins have equal `colours`, or none. A colour of its own pins a node: give one to each node but the top that a
+    measure asks about, and to each event that a controller reads. A coloured event may stand for any process.
+    """
+    order: list[Edge] = []
+    if recovery == "classic":
+        order = [(gate, "before", later) for gate, later in precedences(tree, colours)]
+    elif recovery == "controlled":
+        switched = relevant_to(tree, (gate.name for gate in tree.spare_gates))
+        colours = {name: (1, name) if name in switched else (0, colours[name]) for name in switched | colours.keys()}
+    elif recovery not in ("local", "global"):
+        raise ValueError(f"unknown recovery: {recovery}")
+    wiring = Wiring(tree, colours, order)
+    return [[[wiring.names[node] for node in block] for block in group] for group in _Search(wiring).nested_groups()]
+
+
+class _Search:
+    def __init__(self, wiring: Wiring) -> None:
+        self.edges = wiring.edges
+        self.cell = Cells(wiring).cell
+        self.patience = _WASTE_PER_NODE * len(self.cell)
+        self.known: dict[int, dict[tuple[int, int], list[int]]] = {}
+
+    def nested_groups(self) -> list[Group]:
+        """Only the first block of a group is searched for inner groups, which are then copied to all its twins."""
+        found: list[Group] = []
+        everything = list(range(len(self.cell)))
+        stack = [[everything]]
+        while stack:
+            copies = stack.pop()
+            place = {node: number for number, node in enumerate(copies[0])}
+            for group in self.disjoint_groups(copies[0]):
+                twins = [[[copy[place[node]] for node in block] for block in group] for copy in copies]
+                found += twins
+                if len(group[0]) > 1:
+                    stack.append([block for twin in twins for block in twin])
+        return found[::-1]
+
+    def disjoint_groups(self, nodes: list[int]) -> list[Group]:
+        """Small cells go first: an outer group has fewer blocks than all its inner groups together."""
+        cells = defaultdict(list)
+        for node in nodes:
+            cells[self.cell[node]].append(node)
+        free, found = set(nodes), []
+        for members in sorted((members for members in cells.values() if len(members) > 1), key=len):
+            for place, node in enumerate(members):
+                if node in free and self.patience > 0 and (group := self.group_of(node, members[place + 1 :], free)):
+                    found.append(group)
+                    free.difference_update(*group)
+        return found
+
+    def group_of(self, node: int, candidates: Iterable[int], free: set[int]) -> Group:
+        """The largest block around a node that can be exchanged, and its twins."""
+        groups: dict[frozenset[int], tuple[Group, set[int]]] = {}
+        seen: set[int] = set()
+        for other in candidates:
+            if other in free and other not in seen and (twin := self.exchange(node, other, free)):
+                group, used = groups.setdefault(frozenset(twin), ([sorted(twin)], set()))
+                if used.isdisjoint(twin.values()):
+                    group.append([twin[each] for each in group[0]])
+                    used.update(twin.values())
+                    seen.update(twin.values())
+        return groups[max(groups, key=len)][0] if groups else []
+
+    def exchange(self, one: int, other: int, free: set[int]) -> dict[int, int] | None:
+        """An automorphism that exchanges two nodes and only such others as it must, all free: the twins of a block.
+
+        Twins have twin neighbours, except for those that they share. Where there is a choice it is put off, since other
+        links may settle it, and then made without looking back.
+        """
+        block, image = {one: other}, {one: other, other: one}
+        forced: list[tuple[list[int], list[int]]] = []
+        choices: list[tuple[list[int], list[int]]] = []
+        pair: tuple[int, int] | None = (one, other)
+        while pair:
+            theirs = self.neighbours(pair[1])
+            for key, mine in self.neighbours(pair[0]).items():
+                if mine != theirs[key]:
+                    shared = set(mine).intersection(theirs[key])
+                    left, right = ([each for each in side[::-1] if each not in shared] for side in (mine, theirs[key]))
+                    (forced if len(left) == 1 else choices).append((left, right))
+            if pair := _next_pair(forced, image) or _next_pair(choices, image):
+                block[pair[0]] = image[pair[0]] = pair[1]
+                image[pair[1]] = pair[0]
+                if not free.issuperset(pair):
+                    break
+        if pair is None and all(self.keeps_edges(node, image) for node in block):
+            return block
+        self.patience -= len(block)
+        return None
+
+    def neighbours(self, node: int) -> dict[tuple[int, int], list[int]]:
+        """By tag and cell, of which the nodes of one cell have equally many."""
+        if node not in self.known:
+            found = self.known[node] = {}
+            for tag, other in sorted(self.edges[node]):
+                found.setdefault((tag, self.cell[other]), []).append(other)
+        return self.known[node]
+
+    def keeps_edges(self, node: int, image: dict[int, int]) -> bool:
+        return sorted([(tag, image.get(other, other)) for tag, other in self.edges[node]]) == sorted(
+            self.edges[image[node]]
+        )
+
+
+def _next_pair(waiting: list[tuple[list[int], list[int]]], image: dict[int, int]) -> tuple[int, int] | None:
+    """Two nodes without an image, one from each side of the latest entry that still has them."""
+    while waiting:
+        for side in waiting[-1]:
+            while side and side[-1] in image:
+                side.pop()
+        left, right = waiting[-1]
+        if left and right:
+            return left.pop(), right.pop()
+        waiting.pop()
+    return None
