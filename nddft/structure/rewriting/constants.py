@@ -1,0 +1,113 @@
+"""Rules for events that never fail, or fail for certain at the start. All hold with repair."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from nddft.model import BasicEvent, Gate, Kind
+from nddft.structure.rewriting.graph import SELF_STANDING, STATIC, Graph, fails_by_itself
+
+
+def never_fails(graph: Graph, name: str) -> bool:
+    return name in graph.events and not fails_by_itself(graph.events[name]) and not graph.triggers[name]
+
+
+def can_assume_working(graph: Graph, gate: str, child: str) -> bool:
+    """Whether `assume_working` is allowed: the gate's only effect is its status, and no activation changes."""
+    if graph.kind[gate] in SELF_STANDING or gate in graph.keep:
+        return False
+    lost = graph.children[gate] if _is_essential(graph, gate, child) else (child,)
+    return all(graph.can_cut(gate, each) for each in lost)
+
+
+def assume_working(graph: Graph, gate: str, child: str) -> None:
+    """Make the gate what it would be if this child never failed."""
+    if _is_essential(graph, gate, child):
+        _make_never_failing(graph, gate)
+    else:
+        graph.cut(gate, child)
+
+
+def fold_never_failing(graph: Graph, gate: str) -> None:
+    """Rules 11 and 13: a gate loses a child that never fails, or never fails itself if it needs that child."""
+    for child in [each for each in graph.children[gate] if never_fails(graph, each)]:
+        if gate in graph.gates and can_assume_working(graph, gate, child):
+            assume_working(graph, gate, child)
+            graph.record(
+                "drop a child that never fails (11)" if gate in graph.gates else "never fails (13)", gate, child
+            )
+
+
+def fold_certain(graph: Graph, gate: str) -> None:
+    """Rules 12, 14 and 23, for an event that fails in the first draw and for good. Before that draw nothing is failed.
+
+    An OR is that event. An AND or a vote needs one child less, and so does an inclusive PAND that starts with it.
+    A PAND never fails if the child before it cannot tie with it.
+    """
+    for child in [each for each in graph.children[gate] if _is_certain(graph, each)]:
+        if gate not in graph.gates or len(graph.children[gate]) == 1:
+            return
+        if graph.kind[gate] in STATIC and graph.needed(gate) == 1:
+            others = [each for each in graph.children[gate] if each != child]
+            if all(graph.can_cut(gate, each) for each in others):
+                for each in others:
+                    graph.cut(gate, each)
+                graph.record("fails at the start (12)", gate, child)
+            return
+        if graph.kind[gate] is Kind.PAND:
+            _fold_priority(graph, graph.gates[gate], child)
+        elif graph.kind[gate] in STATIC:
+            assume_failed(graph, gate, child)
+            graph.record("drop a child that fails at the start (14)", gate, child)
+
+
+def assume_failed(graph: Graph, gate: str, child: str) -> None:
+    """Make a static gate that needs several children what it would be if this one were always failed."""
+    if graph.kind[gate] is Kind.VOTE:
+        graph.define(replace(graph.gates[gate], threshold=graph.needed(gate) - 1))
+    graph.cut(gate, child)
+
+
+def drop_idle_dependencies(graph: Graph) -> None:
+    """An FDEP or RDEP does nothing if its trigger never fails."""
+    for name in [each for each in graph.events if each not in graph.keep]:
+        for trigger in [each for each in graph.triggers[name] if never_fails(graph, each)]:
+            graph.record("drop a dependency that is never triggered", graph.release(trigger, name), name)
+        for dependency in [each for each in graph.rate_dependencies.get(name, ()) if never_fails(graph, each.trigger)]:
+            graph.rate_dependencies[name].remove(dependency)
+            graph.cited[dependency.trigger] -= 1
+            graph.record("drop a dependency that is never triggered", dependency.name, name)
+
+
+def _fold_priority(graph: Graph, gate: Gate, certain: str) -> None:
+    children = list(graph.children[gate.name])
+    if certain == children[0]:
+        if gate.inclusive:
+            graph.cut(gate.name, certain)
+            graph.record("drop a child that fails at the start (14)", gate.name, certain)
+        return
+    before = children[children.index(certain) - 1]
+    timed = before in graph.events and not graph.events[before].probability and not graph.triggers[before]
+    if (timed or not gate.inclusive) and all(graph.can_cut(gate.name, each) for each in children):
+        _make_never_failing(graph, gate.name)
+        graph.record("never fails in order (23)", gate.name, certain)
+
+
+def _is_certain(graph: Graph, name: str) -> bool:
+    event = graph.events.get(name)
+    return event is not None and event.probability == 1 and not event.repairable and name not in graph.wakers
+
+
+def _is_essential(graph: Graph, gate: str, child: str) -> bool:
+    """Whether the gate cannot fail without this child."""
+    kind, children = graph.kind[gate], graph.children[gate]
+    if kind is Kind.POR:
+        return child == next(iter(children))
+    return len(children) == (1 if kind is Kind.DELAY else graph.needed(gate))
+
+
+def _make_never_failing(graph: Graph, gate: str) -> None:
+    for child in list(graph.children[gate]):
+        graph.cut(gate, child)
+    graph.define(BasicEvent(gate, line=graph.gates[gate].line))
+    graph.wakers.pop(gate, None)

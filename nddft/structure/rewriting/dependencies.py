@@ -1,0 +1,134 @@
+"""Rules that remove FDEPs. None touches one onto an event that an automaton reads.
+
+A forced event neither fails nor is repaired by itself, whereas an event below an OR does. The two agree if the event
+never fails by itself, or if the trigger lasts and so hides the event for good.
+"""
+
+from __future__ import annotations
+
+from nddft.model import BasicEvent, Gate, Kind
+from nddft.structure.rewriting.context import cycles_from_above, returning_nodes
+from nddft.structure.rewriting.graph import Graph, fails_by_itself
+
+
+def remove_dependencies(graph: Graph) -> None:
+    if not any(graph.triggers.values()):
+        return
+    _drop_circular(graph)
+    returning = returning_nodes(graph)
+    _lift_over_spare_gates(graph, returning)
+    returning |= {name for name in graph.gates if not returning.isdisjoint(graph.children[name])}  # the new ORs
+    for cycle in cycles_from_above(graph):
+        if len(cycle) > 1 and _is_ring(graph, cycle, returning):
+            _collapse_ring(graph, cycle)
+            continue
+        members = set(cycle)
+        for name in cycle:
+            if graph.triggers[name] and name not in graph.keep:
+                _turn_into_or(graph, name, [each for each in graph.triggers[name] if each not in members], returning)
+
+
+def _drop_circular(graph: Graph) -> None:
+    """Rule 25: the trigger cannot be failed unless the dependent is. Holds with repair, as no cycle sustains itself."""
+    for name in graph.events:
+        if name in graph.keep:
+            continue
+        for trigger in list(graph.triggers[name]):
+            needs_all = graph.kind.get(trigger) in (Kind.AND, Kind.PAND, Kind.SAND, Kind.SEQ)
+            if trigger == name or (
+                name in graph.children[trigger] and (needs_all or len(graph.children[trigger]) == 1)
+            ):
+                graph.record("drop an FDEP that needs its dependent (25)", graph.release(trigger, name), name)
+
+
+def _turn_into_or(graph: Graph, event: str, triggers: list[str], returning: set[str]) -> None:
+    """Rule 24, for triggers that do not read the event: all that reads the event reads OR(event, triggers) instead.
+
+    The new edges wake nothing. An event that fails by itself keeps its name, so nothing may cite it.
+    """
+    relay = not fails_by_itself(graph.events[event])
+    triggers = [each for each in triggers if relay or each not in returning]
+    if relay and len(triggers) == len(graph.triggers[event]):
+        gate = event
+        graph.define(Gate(event, Kind.OR, (), line=graph.events[event].line))
+    elif triggers and not graph.cited[event]:
+        gate = graph.wrap(event)
+    else:
+        return
+    for trigger in triggers:
+        graph.record("FDEP to OR (24)", graph.release(trigger, event), event)
+        graph.link(gate, trigger)
+
+
+def _is_ring(graph: Graph, cycle: list[str], returning: set[str]) -> bool:
+    """Whether the cycle has only ORs, and events to which rule 24 would apply but for the cycle."""
+    for name in cycle:
+        if name in graph.keep or name in graph.wakers or graph.kind.get(name, Kind.OR) is not Kind.OR:
+            return False
+        if name in graph.events and fails_by_itself(graph.events[name]) and (name in returning or graph.cited[name]):
+            return False
+    return True
+
+
+def _collapse_ring(graph: Graph, cycle: list[str]) -> None:
+    """All nodes of a ring have one status: the OR of their own failures and of their inputs from outside."""
+    members = set(cycle)
+    ring = graph.new_gate(cycle[0], Kind.OR)
+    own = dict.fromkeys(name for name in cycle if name in graph.events and fails_by_itself(graph.events[name]))
+    for name in cycle:
+        for each in list(graph.inputs(name)):
+            if name in graph.gates:
+                graph.unlink(name, each)
+            else:
+                graph.release(each, name)
+            if each not in members:
+                graph.link(ring, each)
+    for name in cycle:
+        if name in own:
+            gate = graph.wrap(name)
+            graph.move(name, gate, ring)
+        else:
+            gate = name
+            graph.define(Gate(name, Kind.OR, ()))
+        graph.link(gate, ring)
+    if not graph.children[ring]:
+        graph.define(BasicEvent(ring))
+    graph.record("FDEP cycle to OR (24)", *cycle)
+
+
+def _lift_over_spare_gates(graph: Graph, returning: set[str]) -> None:
+    """Rule 29 for spare gates: a lasting trigger that forces all their children fails them wherever they stand.
+
+    The gates are all those that share children. Nothing else may read those children, and nothing cite the gates.
+    """
+    seen: set[str] = set()
+    for first in [name for name, kind in graph.kind.items() if kind is Kind.SPARE]:
+        if first in seen:
+            continue
+        seen.add(first)
+        gates, events = [first], {}
+        for gate in gates:  # grows on the way
+            for child in (each for each in graph.children[gate] if each not in events):
+                events[child] = graph.triggers[child]
+                sharing = [each for each in graph.parents[child] if graph.kind[each] is Kind.SPARE and each not in seen]
+                seen.update(sharing)
+                gates += sharing
+        fewest = min(events.values(), key=len)
+        triggers = [
+            each for each in fewest if each not in returning and all(each in found for found in events.values())
+        ]
+        if not triggers or any(graph.cited[gate] for gate in gates) or not all(_only_a_unit(graph, e) for e in events):
+            continue
+        wrappers = [graph.wrap(gate) for gate in gates]
+        for trigger in triggers:
+            dependencies = [graph.release(trigger, event) for event in events]
+            graph.record("FDEP to OR above spare gates (29)", *dependencies, *gates)
+            for wrapper in wrappers:
+                graph.link(wrapper, trigger)
+
+
+def _only_a_unit(graph: Graph, event: str) -> bool:
+    """Whether spare gates are all that reads the event."""
+    parents = graph.parents[event]
+    unread = event != graph.top and event not in graph.keep and not graph.dependents[event]
+    return unread and graph.cited[event] == len(parents) and all(graph.kind[each] is Kind.SPARE for each in parents)

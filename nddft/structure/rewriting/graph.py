@@ -1,0 +1,264 @@
+"""The tree as a graph that rules can edit in place, with the record of what they did.
+
+Activation is a property of the edges. A *sleeper* is a node that can be dormant, to the effect that some event fails
+differently; its *wakers* are those of its parents that make it active. A waker is a sleeper or a spare gate.
+"""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
+
+from nddft.findings import quoted
+from nddft.model import BasicEvent, Dependency, Element, FaultTree, Gate, Kind, Node
+from nddft.relations import activating_parents, always_active, classic_ranking, closure
+
+Names = dict[str, None]  # a set with an order, so that results repeat
+
+STATIC = (Kind.AND, Kind.OR, Kind.VOTE)
+PRIORITY = (Kind.PAND, Kind.POR, Kind.SAND)
+RESTRICTIONS = (Kind.SEQ, Kind.MUTEX)
+SELF_STANDING = (Kind.SPARE, *RESTRICTIONS)  # these can matter without a parent
+_MOST_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class Step:
+    """One use of a rule. The first element is where it applied; a new node goes by the name that it stems from."""
+
+    rule: str
+    elements: tuple[str, ...]
+
+    def __str__(self) -> str:
+        names = [quoted(name) for name in self.elements[:_MOST_SHOWN]]
+        more = len(self.elements) - len(names)
+        return f"{self.rule}: {', '.join(names)}" + (f" and {more:,} more" if more else "")
+
+
+def fails_by_itself(event: BasicEvent) -> bool:
+    return event.rate > 0 or bool(event.probability)
+
+
+def _feels_dormancy(event: BasicEvent) -> bool:
+    return not event.drawn_once if event.probability else event.rate > 0 and event.dormancy != 1
+
+
+class Graph:
+    """`gates` hold all about a gate but its edges. `triggers` maps an event's triggers to the names of their FDEPs."""
+
+    def __init__(self, tree: FaultTree, keep: Collection[str]) -> None:
+        self.original = tree
+        self.top = tree.top
+        self.steps: list[Step] = []
+        self.events = {event.name: event for event in tree.events}
+        self.gates = {gate.name: gate for gate in tree.gates}
+        self.kind = {gate.name: gate.kind for gate in tree.gates}
+        self.children: dict[str, Names] = {name: {} for name in tree.nodes}
+        self.parents: dict[str, Names] = {name: {} for name in tree.nodes}
+        self.triggers: dict[str, dict[str, str]] = {name: {} for name in tree.nodes}
+        self.dependents: dict[str, Names] = {name: {} for name in tree.nodes}
+        self.rate_dependencies: dict[str, list[Dependency]] = defaultdict(list)  # per dependent
+        self.wakers = self._wakers()
+        self.keep = dict.fromkeys(name for name in tree.nodes if name in keep)
+        drawn = [event.name for event in tree.events if event.probability]
+        if not self.keep.keys().isdisjoint(drawn):  # an automaton reads the set of those that fail together
+            self.keep.update(dict.fromkeys(drawn))
+        for gate in tree.gates:
+            for child in gate.children:
+                self.link(gate.name, child)
+        for dependency in tree.dependencies:
+            for dependent in dependency.dependents:
+                if dependency.factor is None:
+                    self.triggers[dependent].setdefault(dependency.trigger, dependency.name)
+                    self.dependents[dependency.trigger][dependent] = None
+                else:
+                    self.rate_dependencies[dependent].append(dependency)
+        self.cited = Counter(name for node in tree.nodes for name in self.citations(node))
+        self._stem = {element.name: element.name for element in tree.elements}
+        self._derived: Counter[str] = Counter()
+
+    def _wakers(self) -> dict[str, Names]:
+        tree = self.original
+        if not tree.spare_gates:
+            return {}
+        active, parents = always_active(tree), activating_parents(tree)
+        sleepers = closure(
+            (event.name for event in tree.events if event.name not in active and _feels_dormancy(event)),
+            lambda name: (gate.name for gate in parents[name] if gate.name not in active),
+        )
+        return {name: dict.fromkeys(gate.name for gate in parents[name]) for name in tree.nodes if name in sleepers}
+
+    # Questions
+
+    def inputs(self, name: str) -> Iterable[str]:
+        """The nodes that its status is computed from."""
+        return self.children[name] or self.triggers[name]
+
+    def readers(self, name: str) -> Iterable[str]:
+        return (*self.parents[name], *self.dependents[name])
+
+    def citations(self, name: str) -> list[str]:
+        """The nodes that it knows by name: a spare gate's children, an event's RDEP triggers and observations."""
+        if name in self.gates:
+            return list(self.children[name]) if self.kind[name] is Kind.SPARE else []
+        found = [each for repair in self.events[name].conditional_repairs for each in repair.observations]
+        return found + [dependency.trigger for dependency in self.rate_dependencies.get(name, ())]
+
+    def is_named(self, name: str) -> bool:
+        """Whether a node of this name and status must stay."""
+        return name == self.top or name in self.keep or self.cited.get(name, 0) > 0
+
+    def is_private(self, name: str) -> bool:
+        """Whether one parent is all that reads the node."""
+        return len(self.parents[name]) == 1 and not self.dependents[name] and not self.is_named(name)
+
+    def wakes(self, gate: str, child: str) -> bool:
+        return gate in self.wakers.get(child, ())
+
+    def needed(self, gate: str) -> int:
+        """The number of failed children that fails a static gate, a SEQ, or a spare gate wherever it stands."""
+        kind = self.kind[gate]
+        return 1 if kind is Kind.OR else self.gates[gate].threshold if kind is Kind.VOTE else len(self.children[gate])
+
+    def can_cut(self, gate: str, child: str) -> bool:
+        """Whether the edge can go without a change in the activation of any node that stays."""
+        stack = [child] if self.wakes(gate, child) else []
+        while stack:
+            name = stack.pop()
+            if not self.is_private(name) or self.kind.get(name) in SELF_STANDING:
+                return False
+            stack += [each for each in self.children[name] if self.wakes(name, each) and not self.wakes(gate, each)]
+        return True
+
+    # Edits
+
+    def record(self, rule: str, *names: str) -> None:
+        self.steps.append(Step(rule, tuple(dict.fromkeys(self._stem[name] for name in names))))
+
+    def link(self, gate: str, child: str, wakes: bool = False) -> None:
+        self.children[gate][child] = self.parents[child][gate] = None
+        if wakes:
+            self.wakers.setdefault(child, {})[gate] = None
+
+    def unlink(self, gate: str, child: str) -> None:
+        del self.children[gate][child], self.parents[child][gate]
+        if child in self.wakers:
+            self.wakers[child].pop(gate, None)
+
+    def move(self, child: str, source: str, target: str) -> None:
+        """Hand a child over to a gate that is active at the same times."""
+        wakes = self.wakes(source, child)
+        self.unlink(source, child)
+        self.link(target, child, wakes)
+
+    def cut(self, gate: str, child: str) -> None:
+        self.unlink(gate, child)
+        self.collect(child)
+
+    def release(self, trigger: str, dependent: str) -> str:
+        """Take an event out of an FDEP, whose name is returned."""
+        del self.dependents[trigger][dependent]
+        return self.triggers[dependent].pop(trigger)
+
+    def define(self, node: Node) -> None:
+        """Give a name a new meaning. Its edges stay."""
+        if isinstance(node, Gate):
+            if node.name in self.events:
+                self._forget_event(node.name)
+            self.gates[node.name], self.kind[node.name] = node, node.kind
+        else:
+            if node.name in self.gates:
+                del self.gates[node.name], self.kind[node.name]
+            self.events[node.name] = node
+
+    def fresh(self, beside: str) -> str:
+        """A new name without edges, yet to be defined."""
+        name = stem = self._stem[beside]
+        while name in self._stem:
+            self._derived[stem] += 1
+            name = f"{stem}#{self._derived[stem]}"
+        self._stem[name] = stem
+        self.children[name], self.parents[name], self.triggers[name], self.dependents[name] = {}, {}, {}, {}
+        return name
+
+    def new_gate(self, beside: str, kind: Kind, threshold: int = 0) -> str:
+        name = self.fresh(beside)
+        self.define(Gate(name, kind, (), threshold))
+        return name
+
+    def wrap(self, name: str) -> str:
+        """Put a new OR between a node that nothing cites and all that reads it."""
+        wrapper = self.new_gate(name, Kind.OR)
+        for parent in list(self.parents[name]):
+            ordered = self.kind[parent] in (Kind.PAND, Kind.POR, Kind.SEQ)
+            order = [wrapper if each == name else each for each in self.children[parent]] if ordered else None
+            self.link(parent, wrapper, self.wakes(parent, name))
+            self.unlink(parent, name)
+            if order:
+                self.children[parent] = dict.fromkeys(order)
+        for dependent in list(self.dependents[name]):
+            self.triggers[dependent][wrapper] = self.release(name, dependent)
+            self.dependents[wrapper][dependent] = None
+        if name == self.top:
+            self.top = wrapper
+        self.link(wrapper, name, wrapper in self.wakers)
+        return wrapper
+
+    def collect(self, *names: str) -> None:
+        """Delete those of the nodes that nothing reads, and then what only they read."""
+        stack = list(names)
+        while stack:
+            name = stack.pop()
+            unread = name in self.parents and not self.parents[name] and not self.dependents[name]
+            if unread and not self.is_named(name) and self.kind.get(name) not in SELF_STANDING:
+                stack += self.inputs(name)
+                self.delete([name])
+
+    def delete(self, names: Collection[str]) -> None:
+        """Delete nodes that only read each other."""
+        for name in names:
+            if name in self.events:
+                self._forget_event(name)
+            else:
+                self.cited.subtract(self.citations(name))
+                del self.gates[name], self.kind[name]
+            for child in list(self.children[name]):
+                self.unlink(name, child)
+            for trigger in list(self.triggers[name]):
+                self.release(trigger, name)
+        for name in names:
+            del self.children[name], self.parents[name], self.triggers[name], self.dependents[name]
+            self.wakers.pop(name, None)
+
+    def _forget_event(self, name: str) -> None:
+        for each in self.citations(name):
+            self.cited[each] -= 1
+        self.rate_dependencies.pop(name, None)
+        del self.events[name]
+
+    # The way back
+
+    def tree(self) -> FaultTree:
+        """The pinned tree: the elements that are left, in their old order, and then the new ones."""
+        found: dict[str, Element] = {**self.events}
+        for name, gate in self.gates.items():
+            children = tuple(self.children[name])
+            found[name] = gate if children == gate.children else replace(gate, children=children)
+        ends: dict[tuple[str, str], list[str]] = defaultdict(list)
+        for name in self.events:
+            for trigger, dependency in self.triggers[name].items():
+                ends[dependency, trigger].append(name)
+            for each in self.rate_dependencies.get(name, ()):
+                ends[each.name, each.trigger].append(name)
+        old = {each.name: each for each in self.original.dependencies}
+        for (name, trigger), dependents in ends.items():
+            found[name] = replace(old[name], trigger=trigger, dependents=tuple(dependents))
+        ranked = classic_ranking(self.original) if self.original.spare_gates else []
+        return replace(
+            self.original,
+            top=self.top,
+            elements=tuple(found[name] for name in self._stem if name in found),
+            ranking=tuple(gate.name for gate in ranked if gate.name in found),
+            activation={name: tuple(wakers) for name, wakers in self.wakers.items() if wakers},
+        )

@@ -1,0 +1,73 @@
+"""Rules that make one node of several."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+
+from nddft.model import BasicEvent, Gate, Kind
+from nddft.structure.rewriting.graph import PRIORITY, STATIC, Graph
+
+
+class EqualGates:
+    """Rule 2, during one pass from the bottom up: a gate like an earlier one becomes an OR of that alone.
+
+    Static and priority gates only, whose status follows from their children's history, with or without repair. Both
+    must wake the same children.
+    """
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        self.first: dict[Hashable, str] = {}
+
+    def merge(self, gate: str) -> None:
+        graph = self.graph
+        if (shape := self._shape(gate)) is None:
+            return
+        twin = self.first.setdefault(shape, gate)
+        if twin == gate or self._shape(twin) != shape:
+            self.first[shape] = gate
+            return
+        wakes = any(graph.wakes(gate, child) for child in graph.children[gate])
+        for child in list(graph.children[gate]):
+            graph.unlink(gate, child)
+        graph.define(Gate(gate, Kind.OR, (), line=graph.gates[gate].line))
+        graph.link(gate, twin, wakes)
+        graph.record("merge equal gates (2)", twin, gate)
+
+    def _shape(self, name: str) -> Hashable:
+        graph = self.graph
+        kind = graph.kind.get(name)
+        if kind not in (*STATIC, *PRIORITY) or len(children := graph.children[name]) < 2:
+            return None
+        woken = frozenset(child for child in children if graph.wakes(name, child)) if name in graph.wakers else None
+        if kind in (Kind.PAND, Kind.POR):
+            return kind, graph.gates[name].inclusive, tuple(children), woken or None
+        return kind, graph.needed(name), frozenset(children), woken or None
+
+
+def merge_events(graph: Graph, gate: str, until_failure: bool) -> None:
+    """T5.9: private events of an OR become one, with the sum of their rates, active and dormant.
+
+    They must have a rate and depend on nothing. None may be repaired, except below the top where its first failure is
+    all that counts.
+    """
+    if graph.kind.get(gate) is not Kind.OR:
+        return
+    final = until_failure and gate == graph.top
+    events = [
+        event
+        for name in graph.children[gate]
+        if (event := graph.events.get(name)) and event.rate > 0 and (final or not event.repairable)
+        if graph.is_private(name) and not graph.triggers[name] and not graph.rate_dependencies.get(name)
+    ]
+    rate = sum(event.rate for event in events)
+    dormant = sum(event.rate * (event.dormancy if event.name in graph.wakers else 1) for event in events)
+    if len(events) < 2 or math.isinf(rate + dormant):
+        return
+    merged = graph.fresh(events[0].name)
+    graph.define(BasicEvent(merged, rate, dormant / rate))
+    graph.link(gate, merged, any(event.name in graph.wakers for event in events))
+    for event in events:
+        graph.cut(gate, event.name)
+    graph.record("merge events (T5.9)", gate, *(event.name for event in events))

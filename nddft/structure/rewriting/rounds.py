@@ -1,0 +1,92 @@
+"""Applies the rules in rounds, each of about linear time, while the tree gets smaller."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from nddft.model import FaultTree
+from nddft.relations import pinned
+from nddft.structure.rewriting import constants, factoring, flattening, merging
+from nddft.structure.rewriting.context import inputs_first
+from nddft.structure.rewriting.dependencies import remove_dependencies
+from nddft.structure.rewriting.fatal import isolate_fatal
+from nddft.structure.rewriting.graph import Graph, Step
+from nddft.structure.rewriting.relevance import delete_irrelevant
+
+_MOST_ROUNDS = 24
+_WIDEST_ON_THE_WAY_UP = 16
+
+
+@dataclass(frozen=True)
+class Rewriting:
+    tree: FaultTree
+    steps: tuple[Step, ...]
+
+
+def rewrite(
+    tree: FaultTree, *, keep: Collection[str] = (), merge_events: bool = True, until_failure: bool = False
+) -> Rewriting:
+    """A pinned tree whose top fails and returns like this one's, and the steps that lead to it.
+
+    That holds under the fixed order, under any automaton that reads only the events and DELAY gates in `keep`, and at
+    the local and global optimum unless recovery `needs_every_event`. With `until_failure` it holds up to the first
+    failure of the top. Without `merge_events`, every event that can occur is one of the original's. A tree with
+    monitors is left as it is.
+    """
+    if tree.monitors:
+        return Rewriting(pinned(tree), ())
+    graph = Graph(tree, set(keep))
+    size = _size(graph)
+    for _ in range(_MOST_ROUNDS):
+        delete_irrelevant(graph)
+        constants.drop_idle_dependencies(graph)
+        _simplify_gates(graph)
+        isolate_fatal(graph, until_failure)
+        remove_dependencies(graph)
+        before, size = size, _size(graph)
+        if size >= before:
+            break
+    delete_irrelevant(graph)
+    if merge_events:
+        _merge_events(graph, until_failure)
+    return Rewriting(graph.tree(), tuple(graph.steps))
+
+
+def _size(graph: Graph) -> tuple[int, int, int]:
+    """The measure that each round must lower: forced events, then parents beyond a node's first, then nodes."""
+    sharing = sum(len(parents) - 1 for parents in graph.parents.values() if parents)
+    return sum(map(len, graph.triggers.values())), sharing, len(graph.events) + 2 * len(graph.gates)
+
+
+def _simplify_gates(graph: Graph) -> None:
+    gates = [name for name in inputs_first(graph) if name in graph.gates]
+    for gate in reversed(gates):
+        flattening.simplify_vote(graph, gate)
+        flattening.flatten(graph, gate)
+        flattening.flatten_priority(graph, gate)
+    equal_gates = merging.EqualGates(graph)
+    for gate in gates:
+        _clean(graph, gate)
+        for changed in factoring.factor(graph, gate):
+            _clean(graph, changed)
+        equal_gates.merge(gate)
+
+
+def _clean(graph: Graph, gate: str) -> None:
+    if gate in graph.gates:
+        flattening.skip_single_children(graph, gate)
+        constants.fold_never_failing(graph, gate)
+        constants.fold_certain(graph, gate)
+        flattening.simplify_vote(graph, gate)
+        flattening.flatten(graph, gate, _WIDEST_ON_THE_WAY_UP)
+        factoring.subsume(graph, gate)
+        flattening.become_single_child(graph, gate)
+
+
+def _merge_events(graph: Graph, until_failure: bool) -> None:
+    """Last, as it opens the way to no other rule than 3."""
+    for gate in [name for name in inputs_first(graph) if name in graph.gates]:
+        if gate in graph.gates:
+            flattening.skip_single_children(graph, gate)
+            merging.merge_events(graph, gate, until_failure)
