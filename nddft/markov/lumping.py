@@ -1,0 +1,193 @@
+"""The coarsest ordinary lumping of a chain, by partition refinement (Valmari and Franceschinis 2010).
+
+Two states share a block if both are failed or both work, and they have the same rate into each other block. A
+*splitter* is a block by whose rates the others have yet to be split; its own states are split by their rates out of it.
+When a block that has served falls in two, the rates into one half imply those into the other, so only the smaller one
+serves again. That inference subtracts, and can miss a tiny rate beside a large one. So all blocks serve again at the
+end, until none of them splits anything.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nddft.borrowing import borrow, window
+from nddft.compiled import inline, routine, subroutine
+from nddft.limits import checkpoint
+from nddft.markov.automaton import MarkovAutomaton, Mask
+from nddft.markov.graph import reachable
+from nddft.semantics.flattening import Process
+
+_TOLERANCE = 1e-12  # relative, between equal rates
+_CHUNK = 1 << 22  # edges between checkpoints
+
+Indices = NDArray[np.int32]
+
+
+class _Rates(NamedTuple):
+    start: NDArray[np.int64]
+    other: Indices
+    rate: NDArray[np.float64]
+
+
+class _Partition(NamedTuple):
+    """Block b is `order[first[b]:last[b]]`, and begins with its `marked[b]` marked states."""
+
+    order: Indices
+    place: Indices  # of each state in `order`
+    block: Indices
+    first: Indices
+    last: Indices
+    marked: Indices
+    splitters: Indices  # a stack
+    touched: Indices  # a stack of the blocks that may have to split
+    waits: Mask  # per block, whether it is among the splitters
+    key: NDArray[np.float64]  # per state, its rate into the splitter or out of it
+    count: NDArray[np.int64]
+
+
+_BLOCKS, _SPLITTERS, _TOUCHED = range(3)  # in `count`
+
+
+def lumped(chain: MarkovAutomaton) -> Process:
+    """Node 0 must lead straight to a working node, which gives state 0, and all other nodes must be timed."""
+    if chain.timed[0] or chain.start[1] != 1 or chain.failed[chain.target[0]] or not chain.timed[1:].all():
+        raise ValueError("only a chain of timed nodes with one working initial node can be lumped")
+    checkpoint(extra_bytes=64 * chain.size + 28 * len(chain.target))
+    chain = chain.restricted_to(reachable(chain))
+    forward = _Rates(chain.start[1:] - 1, chain.target[1:] - 1, chain.weight[1:])
+    block = _coarsest(forward, chain.failed[1:])
+
+    _, members = np.unique(block, return_index=True)
+    members = members[np.lexsort((members, block[members] != block[chain.target[0] - 1]))]
+    number = np.argsort(block[members])[block]
+    edges, bounds = chain.edges_of(members + 1)
+    source, target = np.repeat(np.arange(len(members)), np.diff(bounds)), number[chain.target[edges] - 1]
+    leaves = source != target
+    pairs, pair = np.unique((source * len(members) + target)[leaves], return_inverse=True)
+    return Process(
+        np.searchsorted(pairs, np.arange(len(members) + 1) * len(members)),
+        (pairs % len(members)).astype(np.int32),
+        np.bincount(pair, chain.weight[edges[leaves]]).astype(np.float64),
+        chain.failed[members + 1],
+    )
+
+
+def _coarsest(forward: _Rates, failed: Mask) -> Indices:
+    size = len(failed)
+    ends = np.cumsum(np.bincount(forward.other, minlength=size + 1))
+    backward = _Rates(ends, np.empty_like(forward.other), np.empty_like(forward.rate))
+    _reverse(forward, backward)
+
+    order, working = np.argsort(failed, kind="stable").astype(np.int32), size - np.count_nonzero(failed)
+    place, first, last, marked, splitters, touched = np.zeros((6, size + 1), np.int32)
+    place[order], first[1], last[:2] = np.arange(size), working, (working, size)
+    block, waits, count = failed.astype(np.int32), np.zeros(size, np.bool_), np.array([1 + failed.any(), 0, 0])
+    partition = _Partition(order, place, block, first, last, marked, splitters, touched, waits, np.zeros(size), count)
+    before = 0
+    while before < count[_BLOCKS] < size:
+        before = count[_SPLITTERS] = count[_BLOCKS]
+        splitters[:before], waits[:before] = np.arange(before), True
+        while count[_SPLITTERS]:
+            checkpoint("Lumping", int(count[_BLOCKS]), size)
+            _refine(partition, forward, backward)
+    return block
+
+
+@routine
+def _reverse(forward: _Rates, backward: _Rates) -> None:
+    """`backward.start` holds the ends of its rows at first."""
+    for state in range(len(forward.start) - 1):
+        for edge in range(forward.start[state], forward.start[state + 1]):
+            backward.start[forward.other[edge]] -= 1
+            place = backward.start[forward.other[edge]]
+            backward.other[place], backward.rate[place] = state, forward.rate[edge]
+
+
+@inline
+def _touch(partition: _Partition, block: int) -> None:
+    partition.touched[partition.count[_TOUCHED]] = block
+    partition.count[_TOUCHED] += 1
+
+
+@inline
+def _mark(partition: _Partition, state: int) -> None:
+    block = partition.block[state]
+    front, place = partition.first[block] + partition.marked[block], partition.place[state]
+    displaced = partition.order[front]
+    partition.order[place], partition.place[displaced] = displaced, place
+    partition.order[front], partition.place[state] = state, front
+    partition.marked[block] += 1
+
+
+@inline
+def _add_rate(partition: _Partition, state: int, rate: float) -> None:
+    if partition.key[state] == 0 and rate > 0:
+        if partition.marked[partition.block[state]] == 0:
+            _touch(partition, partition.block[state])
+        _mark(partition, state)
+    partition.key[state] += rate
+
+
+@subroutine
+def _split_off_marked(partition: _Partition, block: int) -> int:
+    """Returns the block of the states that were marked."""
+    first, middle = partition.first[block], partition.first[block] + partition.marked[block]
+    partition.marked[block] = 0
+    if middle == partition.last[block]:
+        return block
+    new = partition.count[_BLOCKS]
+    partition.first[new], partition.last[new], partition.first[block] = first, middle, middle
+    for place in range(first, middle):
+        partition.block[partition.order[place]] = new
+    splitter = new if partition.waits[block] or middle - first <= partition.last[block] - middle else block
+    partition.splitters[partition.count[_SPLITTERS]], partition.waits[splitter] = splitter, True
+    partition.count[_BLOCKS] += 1
+    partition.count[_SPLITTERS] += 1
+    return new
+
+
+@inline
+def _split_by_key(partition: _Partition, block: int) -> None:
+    """One step of a quicksort that keeps nearly equal keys together, and clears them once they are alone."""
+    states = window(partition.order, partition.first[block], partition.last[block])
+    pivot, least, most = partition.key[states[len(states) // 2]], np.inf, 0.0
+    for state in states:
+        least, most = min(least, partition.key[state]), max(most, partition.key[state])
+    limit = pivot * (1 + _TOLERANCE) if most > pivot * (1 + _TOLERANCE) else pivot * (1 - _TOLERANCE)
+    if least > limit or most <= limit:
+        for state in states:
+            partition.key[state] = 0.0
+        return
+    for state in states:
+        if partition.key[state] <= limit:
+            _mark(partition, state)
+    _touch(partition, _split_off_marked(partition, block))
+    _touch(partition, block)
+
+
+@routine
+def _refine(given: _Partition, outgoing: _Rates, incoming: _Rates) -> None:
+    """Let splitters serve for a while."""
+    partition, forward, backward, work = borrow(given), borrow(outgoing), borrow(incoming), 0
+    while partition.count[_SPLITTERS] and work < _CHUNK:
+        partition.count[_SPLITTERS] -= 1
+        splitter = partition.splitters[partition.count[_SPLITTERS]]
+        partition.waits[splitter] = False
+        for state in window(partition.order, partition.first[splitter], partition.last[splitter]):
+            for edge in range(backward.start[state], backward.start[state + 1]):
+                if partition.block[backward.other[edge]] != splitter:
+                    _add_rate(partition, backward.other[edge], backward.rate[edge])
+            leaving = 0.0
+            for edge in range(forward.start[state], forward.start[state + 1]):
+                leaving += forward.rate[edge] if partition.block[forward.other[edge]] != splitter else 0.0
+            _add_rate(partition, state, leaving)  # moves only states that have had their turn
+            work += 8 + backward.start[state + 1] - backward.start[state]
+        for place in range(partition.count[_TOUCHED]):
+            partition.touched[place] = _split_off_marked(partition, partition.touched[place])
+        while partition.count[_TOUCHED]:
+            partition.count[_TOUCHED] -= 1
+            _split_by_key(partition, partition.touched[partition.count[_TOUCHED]])
