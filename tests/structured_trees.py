@@ -144,7 +144,10 @@ def _parts(sheet):
     dice = sheet.dice
     parts = {name: _part(sheet, name) for name in "ABC"[: dice.pick((2, 3))]}
     if dice.chance(0.25):  # one wide gate, perhaps nested, whose children need regrouping
-        keyword, children = dice.pick(("and", "or", "or")), dice.shuffled(sum(parts.values(), []))
+        keyword, children = (
+            dice.pick(("and", "or", "or")),
+            dice.shuffled(gate for part in parts.values() for gate in part),
+        )
         if len(children) > 2 and dice.chance(0.5):
             children = [sheet.add("Nested", keyword, children[:2]), *children[2:]]
         return sheet.add("Top", keyword, children)

@@ -10,9 +10,12 @@ OxiDD builds the diagram, which is then copied into arrays: a `Logic` can be pic
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -32,6 +35,8 @@ NODE_BUDGET = 1 << 20
 _FIRST_ROOM = 1 << 14  # setting up for the whole budget takes far longer than most diagrams do
 _WORKS, _FAILED = 0, 1
 _VALUES_AT_ONCE = 1 << 22
+_LEVELS_ON_ANY_STACK = 300
+_stack_size_lock = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +63,7 @@ class Logic:
         if all(gate.failures_needed == 1 for gate in by_name.values()):
             return cls.any_of(len(parts))
         for room in sorted({min(_FIRST_ROOM, budget), budget}):
-            if rows := _diagram(top, by_name, parts, room):
+            if rows := _with_stack_for(len(parts), partial(_diagram, top, by_name, parts, room)):
                 return cls._of_rows(len(parts), rows)
         raise LimitError(f"The static logic needs a decision diagram of more than {budget:,} nodes.")
 
@@ -138,6 +143,20 @@ def _variable_order(top: str, gates: Mapping[str, Gate]) -> list[str]:
     for name in bottom_up(top, {name: gate.children for name, gate in gates.items()}):
         height[name] = 1 + max(height[child] for child in gates[name].children) if name in gates else 0
     return bottom_up(top, {name: sorted(gate.children, key=height.__getitem__) for name, gate in gates.items()})
+
+
+def _with_stack_for(levels: int, build: Callable[[], list[Row] | None]) -> list[Row] | None:
+    """OxiDD recurses once per level on the caller's stack, and an overflow there would end the process."""
+    if levels <= _LEVELS_ON_ANY_STACK:
+        return build()
+    with ThreadPoolExecutor(1) as pool:
+        with _stack_size_lock:
+            usual = threading.stack_size(min(2 + levels // 1024, 255) << 20)
+            try:
+                result = pool.submit(copy_context().run, build)
+            finally:
+                threading.stack_size(usual)
+        return result.result()
 
 
 def _diagram(top: str, gates: Mapping[str, Gate], parts: Sequence[str], room: int) -> list[Row] | None:

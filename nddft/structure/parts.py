@@ -148,7 +148,7 @@ class _Growth:
 
     def regroup(self, gate: str, members: set[str]) -> None:
         """Put these children of an AND or OR below a gate of their own: one from the tree, if there is one."""
-        children = self.reassembled(sorted(members, key=self.place.__getitem__))
+        children = self.reassembled(junction(self.tree.nodes[gate]), sorted(members, key=self.place.__getitem__))
         name = children[0]
         if len(children) > 1:
             group = self.new_gates.group(gate, children)
@@ -159,14 +159,15 @@ class _Growth:
         self.children[gate][name] = None
         self.parents[name].add(gate)
 
-    def reassembled(self, members: list[str]) -> list[str]:
-        """The members, with a dissolved gate in place of its children where all of them are there."""
+    def reassembled(self, kind: Kind | None, members: list[str]) -> list[str]:
+        """The members, with a dissolved gate of that kind in place of its children where all of them are there."""
         count: Counter[str] = Counter()
         covered: set[str] = set()
         for name in members:  # grows on the way
             for parent in self.first_parents[name]:
                 count[parent] += 1
-                if parent in self.dissolved and count[parent] == len(self.tree.children(parent)):
+                alike = parent in self.dissolved and junction(self.tree.nodes[parent]) is kind
+                if alike and count[parent] == len(self.tree.children(parent)):
                     members.append(parent)
                     covered.update(self.tree.children(parent))
         return [name for name in members if name not in covered]

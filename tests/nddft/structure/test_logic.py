@@ -1,0 +1,95 @@
+import pickle
+import threading
+from fractions import Fraction
+from itertools import product
+from math import comb, prod
+
+import numpy as np
+import pytest
+
+from nddft.errors import LimitError
+from nddft.model import Gate, Kind
+from nddft.structure.logic import Logic
+from tests.random_trees import Dice
+
+
+def names(count, prefix="x"):
+    return tuple(f"{prefix}{number}" for number in range(count))
+
+
+def alike(count, down, up):
+    return np.tile([down, up], (count, 1, 1))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_agrees_with_the_truth_table(seed):
+    dice, parts, gates = Dice(seed), names(6), []
+    for name in names(5, "g"):
+        children = dice.some([*parts, *(gate.name for gate in gates)], 2, 4)
+        children = tuple(dict.fromkeys([*children, *(gate.name for gate in gates[-1:])]))
+        gates.append(Gate(name, Kind.VOTE, children, dice.between(1, len(children))))
+    down = np.array([[dice.random(), dice.pick((0.0, 1.0, 0.5))] for _ in parts])
+
+    def failure(down):
+        total = 0.0
+        for state in product((True, False), repeat=len(parts)):
+            failed = dict(zip(parts, state, strict=True))
+            for gate in gates:
+                failed[gate.name] = sum(failed[child] for child in gate.children) >= gate.threshold
+            total += failed["g4"] * prod(p if is_down else 1 - p for p, is_down in zip(down, state, strict=True))
+        return total
+
+    logic = pickle.loads(pickle.dumps(Logic.of("g4", gates, parts)))
+    given = np.stack([down, 1 - down], axis=-1)
+    assert logic.probabilities(given) == pytest.approx(np.stack([failure(down), 1 - failure(down)], axis=-1))
+    chosen = np.eye(len(parts), dtype=bool)[:, :, None]
+    birnbaum = [failure(np.where(each, 1.0, down)) - failure(np.where(each, 0.0, down)) for each in chosen]
+    assert logic.importance(given) == pytest.approx(np.array(birnbaum), abs=1e-12)
+    assert logic.importance(given).min() >= 0
+
+
+@pytest.mark.parametrize("down", [Fraction(1, 100), Fraction(1, 2), Fraction(99, 100)])
+def test_a_wide_vote_keeps_relative_accuracy_on_both_sides(down):
+    logic = Logic.of("top", [Gate("top", Kind.VOTE, names(100), 50)], names(100))
+    up = 1 - down
+    failure = sum(comb(100, k) * down**k * up ** (100 - k) for k in range(50, 101))
+    given = alike(100, float(down), float(up))
+    assert logic.probabilities(given)[0] == pytest.approx([float(failure), float(1 - failure)], rel=1e-12, abs=0)
+    assert logic.importance(given) == pytest.approx(float(comb(99, 49) * down**49 * up**50), rel=1e-11, abs=0)
+
+
+def test_a_wide_or_of_rare_failures():
+    assert Logic.any_of(10_000).probabilities(alike(10_000, 1e-30, 1.0))[0] == pytest.approx(
+        [1e-26, 1], rel=1e-11, abs=0
+    )
+
+
+def test_many_times_are_taken_in_batches():
+    down = np.linspace(0, 0.1, 5000)
+    logic, given = Logic.any_of(1000), np.broadcast_to(np.stack([down, 1 - down], axis=-1), (1000, 5000, 2))
+    np.testing.assert_allclose(logic.probabilities(given)[:, 1], (1 - down) ** 1000)
+    np.testing.assert_allclose(logic.importance(given)[7], (1 - down) ** 999)
+
+
+def test_a_deep_diagram_does_not_depend_on_the_callers_stack():
+    left, right = names(10_000, "a"), names(10_000, "b")
+    gates = [Gate("top", Kind.AND, ("l", "r")), Gate("l", Kind.OR, left), Gate("r", Kind.OR, right)]
+    built = []
+    usual = threading.stack_size(256 << 10)
+    try:
+        thread = threading.Thread(target=lambda: built.append(Logic.of("top", gates, left + right)))
+        thread.start()
+        thread.join()
+    finally:
+        threading.stack_size(usual)
+    assert built[0].probabilities(alike(20_000, 1e-20, 1.0))[0, 0] == pytest.approx(1e-32, rel=1e-11, abs=0)
+
+
+def test_the_node_budget_is_a_limit():
+    with pytest.raises(LimitError, match="more than 500 nodes"):
+        Logic.of("top", [Gate("top", Kind.VOTE, names(100), 50)], names(100), budget=500)
+
+
+def test_an_array_for_other_parts_is_refused():
+    with pytest.raises(ValueError, match="shape"):
+        Logic.any_of(2).probabilities(alike(3, 0.5, 0.5))
