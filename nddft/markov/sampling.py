@@ -1,0 +1,216 @@
+"""The compiled loop that plays random runs of a tree through the step function. `runs` drives it.
+
+A run's k-th random number is a hash of the seed, the run's number and k (SplitMix64), so it does not matter who plays
+the run, or where it is interrupted.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nddft.borrowing import borrow
+from nddft.compiled import inline, routine, subroutine
+from nddft.semantics.bits import State, copy_state, flag
+from nddft.semantics.controller import Controller
+from nddft.semantics.events import event_rate, pending_count
+from nddft.semantics.layout import DRAWING, PENDING, SETTLED, Scratch, Tree, is_lost, listed, phase
+from nddft.semantics.step import MOST_DRAWN_AT_ONCE, advance, begin, prepare
+
+LANES = 2  # lane k plays the runs k, k + LANES, ...
+BINS_PER_OCTAVE, OCTAVES = 16, 256  # of the histogram of lifetimes, whose middle is at 1
+
+# How a step leaves its run. A run is STUCK in a state where nothing can happen.
+GOING, FINISHED, STUCK, CUT_OFF, OVERDRAWN = range(5)
+
+# Rows of the counts per time. A run that was cut off earlier leaves either question open.
+HAS_FAILED, MAY_HAVE_FAILED, IS_DOWN, MAY_BE_DOWN = range(4)
+
+RUN = np.dtype(
+    [
+        *((name, np.int64) for name in ("counter", "steps", "times_passed", "outages")),
+        *((name, np.float64) for name in ("clock", "downtime")),
+        *((name, np.bool_) for name in ("going", "has_failed", "is_down", "unsettled")),
+    ],
+    align=True,
+)
+
+# A run's *outcome* is its last clock, or its share of downtime if the plan has a window.
+TOTALS = np.dtype(
+    [
+        *((name, np.int64) for name in ("runs", "steps", "cut_off", "stuck", "stuck_down", "outages", "unsettled")),
+        *((name, np.float64) for name in ("outcomes", "squares")),
+    ],
+    align=True,
+)
+
+
+class Plan(NamedTuple):
+    times: NDArray[np.float64]  # ascending
+    horizon: float  # where runs finish
+    until_failure: bool  # or earlier, when the top fails
+    window: float  # from here to the horizon, downtime is measured; infinite if it is not
+    lasting: State  # the bits that must be set by then, or the run counts as unsettled
+
+
+class Lane(NamedTuple):
+    tree: Tree
+    scratch: Scratch
+    controller: Controller
+    recovery: int
+    seed: int
+    plan: Plan
+    states: NDArray[np.int64]  # the state in hand, working memory, and the start
+    racing: NDArray[np.int32]  # working memory: the timed events that have a rate
+    rates: NDArray[np.float64]  # and their rates
+    run: Any  # one RUN
+    totals: Any  # one TOTALS
+    counts: NDArray[np.int64]
+    lifetimes: NDArray[np.int64]
+
+
+@inline
+def _mixed(key: int, count: int) -> int:
+    word = np.uint64(key) + np.uint64(count) * np.uint64(0x9E3779B97F4A7C15)
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64(word ^ (word >> np.uint64(31)))  # type: ignore[return-value]
+
+
+@inline
+def _uniform(run: Any) -> float:
+    """Strictly between 0 and 1."""
+    run.counter += 1
+    return ((_mixed(0, run.counter) & ((1 << 52) - 1)) + 0.5) * 2.0**-52
+
+
+@inline
+def _drawn(tree: Tree, run: Any, state: State) -> int:
+    outcome = place = 0
+    for index in listed(tree, tree.drawn):
+        if flag(state, tree.nodes[index].bit + PENDING):
+            outcome |= int(_uniform(run) < tree.nodes[index].probability) << place
+            place += 1
+    return outcome
+
+
+@subroutine
+def _wait(lane: Lane, until: float) -> None:
+    """Let time pass in the state in hand."""
+    run, plan = lane.run[0], lane.plan
+    while run.times_passed < len(plan.times) and plan.times[run.times_passed] < until:
+        lane.counts[HAS_FAILED, run.times_passed] += run.has_failed
+        lane.counts[IS_DOWN, run.times_passed] += run.is_down
+        run.times_passed += 1
+    if until > plan.window:
+        if run.clock <= plan.window:
+            for word in range(len(plan.lasting)):
+                run.unsettled |= plan.lasting[word] & ~lane.states[0, word] != 0
+        if run.is_down:
+            run.downtime += min(until, plan.horizon) - max(run.clock, plan.window)
+    run.clock = until
+
+
+@inline
+def _race(lane: Lane, count: int) -> int:
+    """Wait for the first of the racing events, and return it. It leaves the race."""
+    run, rates, total = lane.run[0], lane.rates, 0.0
+    for place in range(count):
+        total += rates[place]
+    _wait(lane, run.clock - math.log(_uniform(run)) / total)
+    point, passed = _uniform(run) * total, 0.0
+    for place in range(count):
+        passed += rates[place]
+        if passed >= point:
+            break
+    event, lane.racing[place], rates[place] = lane.racing[place], lane.racing[count - 1], rates[count - 1]
+    return event
+
+
+@inline
+def _step(lane: Lane) -> int:
+    """One timed event or draw. If an event is refused, the race among the others goes on from that moment."""
+    tree, run, state, after = lane.tree, lane.run[0], lane.states[0], lane.states[1]
+    drawing, events, racing = phase(state) == DRAWING, prepare(tree, lane.scratch, state), 0
+    if drawing and pending_count(tree, state) > MOST_DRAWN_AT_ONCE:
+        return OVERDRAWN
+    if not drawing:
+        run.outages += is_lost(tree, state) and not run.is_down and run.clock > lane.plan.window
+        run.is_down = is_lost(tree, state)
+        run.has_failed |= run.is_down
+        if run.is_down and lane.plan.until_failure:
+            return FINISHED
+        for event in range(events):
+            rate = event_rate(tree, lane.scratch, state, event)
+            lane.racing[racing], lane.rates[racing] = event, rate
+            racing += rate > 0
+    while drawing or racing:
+        outcome = _drawn(tree, run, state) if drawing else _race(lane, racing)
+        if run.clock > lane.plan.horizon:
+            return FINISHED
+        if advance(tree, lane.scratch, lane.controller, lane.recovery, state, after, outcome) > 0 or drawing:
+            copy_state(after, state)
+            return GOING
+        racing -= 1
+    return STUCK
+
+
+@inline
+def _open(lane: Lane, number: int) -> None:
+    run = lane.run[0]
+    run.counter, run.steps, run.times_passed, run.outages = _mixed(_mixed(lane.seed, 1), number), 0, 0, 0
+    run.clock = run.downtime = 0.0
+    run.going, run.has_failed, run.is_down, run.unsettled = True, False, False, False
+    begin(lane.tree, lane.scratch, lane.controller, lane.recovery, lane.states[2], lane.states[0])
+
+
+@subroutine
+def _close(lane: Lane, end: int) -> None:
+    run, totals, plan = lane.run[0], lane.totals[0], lane.plan
+    outcome, run.going = run.clock, False
+    if end == CUT_OFF:
+        for time in range(run.times_passed, len(plan.times)):
+            lane.counts[HAS_FAILED if run.has_failed else MAY_HAVE_FAILED, time] += 1
+            lane.counts[MAY_BE_DOWN, time] += 1
+    elif run.clock <= plan.horizon:
+        _wait(lane, np.inf)
+    if plan.window < np.inf:
+        outcome = run.downtime / (plan.horizon - plan.window)
+    elif outcome >= 2.0 ** -(OCTAVES // 2):
+        lane.lifetimes[min(int((math.log2(outcome) + OCTAVES // 2) * BINS_PER_OCTAVE), len(lane.lifetimes) - 1)] += 1
+    totals.runs += 1
+    totals.cut_off += end == CUT_OFF
+    totals.stuck += end == STUCK
+    totals.stuck_down += end == STUCK and run.is_down
+    totals.outages += run.outages
+    totals.unsettled += run.unsettled or end == CUT_OFF
+    totals.outcomes += outcome
+    totals.squares += outcome * outcome
+
+
+@routine
+def play(given: Lane, first: int, runs: int, steps: int, cap: int, work: int) -> int:
+    """Open runs until the lane has played so many `runs` or `steps`, and cut each off after `cap` steps.
+
+    Returns FINISHED, OVERDRAWN, or GOING if it has paused: after `work` steps, or after the lane's first cut.
+    """
+    lane = borrow(given)
+    run, totals = lane.run[0], lane.totals[0]
+    for _ in range(work):
+        if not run.going:
+            if totals.runs >= runs or totals.steps >= steps:
+                return FINISHED
+            _open(lane, first + LANES * totals.runs)
+        end = CUT_OFF if run.steps >= cap and phase(lane.states[0]) == SETTLED else _step(lane)
+        run.steps += 1
+        totals.steps += 1
+        if end == OVERDRAWN:
+            return end
+        if end != GOING:
+            _close(lane, end)
+        if end == CUT_OFF and totals.cut_off == 1:
+            break
+    return GOING

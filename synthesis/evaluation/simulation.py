@@ -1,0 +1,201 @@
+"""Seeded Monte Carlo estimates of a tree's measures, under the fixed order or a controller.
+
+The measures at given times, the MTTF and the long run are three experiments, which share the budget. So runs that
+never end cannot starve the measures that do not wait for the end.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nddft.limits import checkpoint, seconds_left
+from nddft.markov.runs import Budget, Sampler, Tally
+from nddft.markov.sampling import BINS_PER_OCTAVE, HAS_FAILED, IS_DOWN, MAY_BE_DOWN, MAY_HAVE_FAILED, OCTAVES, Plan
+from nddft.model import Kind
+from nddft.semantics.controller import Controller
+from nddft.semantics.flattening import FlatTree
+from nddft.semantics.layout import OWN
+from synthesis.evaluation.figures import Figure
+from synthesis.evaluation.intervals import FEWEST_FOR_A_MEAN, is_precise, least_mean, positive_mean, proportion
+
+MEASURES = ("mttf", "unreliability", "unavailability", "steady_availability")
+
+_FEWEST_RUNS = 1000  # before an interval is trusted to end an experiment
+_PILOT_RUNS = 100
+_OUTAGES = 10  # per run, in a window that is long enough
+_ROWS = {"unreliability": [HAS_FAILED, MAY_HAVE_FAILED], "unavailability": [IS_DOWN, MAY_BE_DOWN]}
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A measure is None if it was not asked for; the long-run one also if it could not be estimated soundly."""
+
+    runs: int = 0  # of the experiment with the most
+    mttf: Figure | None = None
+    never_fails: Figure | None = None  # with an infinite MTTF
+    unreliability: list[Figure] | None = None
+    unavailability: list[Figure] | None = None
+    steady_unavailability: Figure | None = None
+
+
+def simulate(
+    flat: FlatTree,
+    controller: Controller | None,
+    *,
+    times: Sequence[float] = (),
+    measures: Collection[str],
+    runs: int | None = None,
+    seed: int = 0,
+    precision: float = 0.008,
+    steps: int = 150_000_000,
+) -> Simulation:
+    """Play exactly `runs` runs, or else until each relative half-width is below `precision` or `steps` are spent.
+
+    Under a time limit it stops shortly before the end, with what there is.
+    """
+    if unknown := sorted(set(measures) - set(MEASURES)):
+        raise ValueError(f"unknown measures: {', '.join(unknown)}")
+    if steps < 1 or (runs is not None and runs < 1) or not all(0 <= each < math.inf for each in times):
+        raise ValueError("runs and steps must be positive, and times finite and not negative")
+    checkpoint()
+    curves = [name for name in _ROWS if name in measures]
+    left = bool(curves and len(times)) + ("mttf" in measures) + ("steady_availability" in measures)
+    share, end = max(steps // max(left, 1), 1), time.monotonic() + max(seconds_left() - 0.4, 0.7 * seconds_left())
+
+    def budget() -> Budget:
+        nonlocal left
+        now, left = time.monotonic(), left - 1
+        return Budget(share, runs, now + (end - now) / (left + 1))
+
+    sampler, results = Sampler(flat, controller, seed), []
+    if curves:
+        results.append(_at_times(sampler, budget(), precision, times, curves) if len(times) else _curves(0, curves, {}))
+    if "mttf" in measures:
+        results.append(_lifetime(sampler, budget(), precision))
+    if "steady_availability" in measures:
+        results.append(_long_run(sampler, budget(), precision))
+    found = {name: value for result in results for name, value in vars(result).items() if value is not None}
+    return Simulation(**found | {"runs": max((result.runs for result in results), default=0)})
+
+
+def _plan(flat: FlatTree, *, until_failure: bool) -> Plan:
+    return Plan(np.zeros(0), math.inf, until_failure, math.inf, np.zeros(flat.words, np.int64))
+
+
+def _curves(runs: int, names: list[str], figures: dict[str, list[Figure]]) -> Simulation:
+    unreliability, unavailability = (figures.get(name, []) if name in names else None for name in _ROWS)
+    return Simulation(runs, unreliability=unreliability, unavailability=unavailability)
+
+
+def _at_times(
+    sampler: Sampler, budget: Budget, precision: float, times: Sequence[float], names: list[str]
+) -> Simulation:
+    ascending, places = np.unique(np.array(times, np.float64), return_inverse=True)
+    starts_working = not any(event.probability for event in sampler.flat.model.events)
+
+    def figure(tally: Tally, name: str, place: int) -> Figure:
+        if ascending[place] == 0 and starts_working:
+            return Figure.exact(0.0)
+        seen, unknown = tally.counts[_ROWS[name], place].tolist()
+        return proportion(seen, tally.runs, unknown)
+
+    def enough(tally: Tally) -> bool:
+        return all(is_precise(figure(tally, name, place), precision) for name in names for place in places)
+
+    plan = _plan(sampler.flat, until_failure="unavailability" not in names)
+    tally = sampler.tally(plan._replace(times=ascending, horizon=float(ascending[-1])), budget, enough)
+    return _curves(tally.runs, names, {name: [figure(tally, name, place) for place in places] for name in names})
+
+
+def _lifetime(sampler: Sampler, budget: Budget, precision: float) -> Simulation:
+    def result(tally: Tally) -> Simulation:
+        if tally.stuck:
+            return Simulation(tally.runs, Figure.exact(math.inf), proportion(tally.stuck, tally.runs, tally.cut_off))
+        if not tally.cut_off and tally.outcomes > 0 and tally.runs >= FEWEST_FOR_A_MEAN:
+            return Simulation(tally.runs, positive_mean(tally.outcomes, tally.squares, tally.runs))
+        levels = np.exp2(np.arange(len(tally.lifetimes)) / BINS_PER_OCTAVE - OCTAVES // 2)
+        value = tally.outcomes / tally.runs if tally.outcomes > 0 and not tally.cut_off else None
+        return Simulation(
+            tally.runs, Figure(value, least_mean(levels, tally.lifetimes, tally.runs), math.inf, "estimated")
+        )
+
+    def enough(tally: Tally) -> bool:
+        found = result(tally)
+        figure = found.never_fails or found.mttf
+        return tally.runs >= _FEWEST_RUNS and figure is not None and is_precise(figure, precision)
+
+    return result(sampler.tally(_plan(sampler.flat, until_failure=True), budget, enough))
+
+
+def _long_run(sampler: Sampler, budget: Budget, precision: float) -> Simulation:
+    """Without repair every run comes to rest, up or down. With it, each run is averaged over a window after a warm-up.
+
+    Runs are independent, so each recurrent class weighs in with its probability. Conditional repair can lock up in ways
+    that no warm-up reveals: where an event relies on it alone, there is no estimate.
+    """
+    flat = sampler.flat
+    if flat.processes or any(event.repairable and not event.repair for event in flat.model.events):
+        return Simulation()
+
+    def figure(tally: Tally) -> Figure | None:
+        if not flat.model.repairable:
+            return proportion(tally.stuck_down, tally.runs, tally.cut_off)
+        return _mean_share(tally)
+
+    def enough(tally: Tally) -> bool:
+        found = figure(tally)
+        return tally.runs >= _FEWEST_RUNS and found is not None and is_precise(found, precision)
+
+    plan: Plan | None = _plan(flat, until_failure=False)
+    if flat.model.repairable:
+        plan, budget = _warmed_up(sampler, budget)
+    if plan is None:
+        return Simulation()
+    tally = sampler.tally(plan, budget, enough)
+    return Simulation(tally.runs, steady_unavailability=figure(tally))
+
+
+def _mean_share(tally: Tally) -> Figure | None:
+    """A run that had not settled when its window began could have had any share."""
+    if tally.cut_off or tally.runs < FEWEST_FOR_A_MEAN or not tally.outcomes:
+        return None
+    if _always_down(tally):
+        return proportion(tally.runs - tally.unsettled, tally.runs, tally.unsettled)
+    mean, doubt = positive_mean(tally.outcomes, tally.squares, tally.runs), tally.unsettled / tally.runs
+    return replace(mean, low=max(mean.low - doubt, 0.0), high=min(mean.high + doubt, 1.0))
+
+
+def _always_down(tally: Tally) -> bool:
+    return tally.outcomes >= tally.runs * (1 - 1e-9)
+
+
+def _warmed_up(sampler: Sampler, budget: Budget) -> tuple[Plan | None, Budget]:
+    """A plan whose warm-up is long enough, if pilot runs find one, and what they leave of the budget.
+
+    The warm-up, and the window after it, last ten times the mean time of the slowest event. They double until the
+    events without repair have all failed in the warm-up, and the window holds many outages or is one.
+    """
+    flat, model = sampler.flat, sampler.flat.model
+    fallible = [event for event in model.events if event.rate or event.probability]
+    lasting = np.zeros(flat.words, np.uint64)
+    for bit in (flat.bit(event.name, OWN) for event in fallible if not event.repair and not event.drawn_once):
+        lasting[bit // 64] |= np.uint64(1 << bit % 64)
+    rates = [rate for event in model.events for rate in (event.rate, event.repair) if rate]
+    window = 10 / min(rates + [1 / gate.delay for gate in model.gates if gate.kind is Kind.DELAY])
+    pilot, steps = replace(sampler, seed=sampler.seed + (1 << 62)), budget.steps
+    while steps > budget.steps // 2 and window < 1e300 and time.monotonic() < budget.deadline:
+        plan = Plan(np.zeros(0), 2 * window, False, window, lasting.view(np.int64))
+        tally = pilot.tally(plan, Budget(steps // 10, _PILOT_RUNS, budget.deadline), lambda _: False)
+        steps -= tally.steps
+        if tally.cut_off or tally.runs < _PILOT_RUNS:
+            break
+        if not tally.unsettled and (tally.outages >= _OUTAGES * tally.runs or _always_down(tally)):
+            longer = plan._replace(horizon=4 * window, window=3 * window)  # a hundred runs can miss a straggler
+            return longer if lasting.any() else plan, replace(budget, steps=max(steps, 1))
+        window *= 2
+    return None, budget
