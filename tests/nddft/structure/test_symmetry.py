@@ -1,5 +1,5 @@
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numba
 import numpy as np
@@ -68,15 +68,37 @@ def test_mirror_images_of_any_tree_keep_their_values(repair):
     assert sum(reduces(doubled_tree(kind, seed, repair), "classic") for kind in KINDS for seed in range(3)) >= 3
 
 
+def transitions(tree):
+    flat = flatten(tree)
+    unfolding = unfold(flat, reduction(flat, "classic", GO_ON))
+    return unfolding.states.tobytes(), unfolding.automaton.target.tobytes()
+
+
+def rankings_compared(tree):
+    """How many other rankings keep the precedences, and so every transition, and how many change a transition."""
+    tree = pinned(tree)
+    expected, needed, kept, changed = transitions(tree), precedences(tree), 0, 0
+    for ranking in list(permutations(tree.ranking))[1:]:
+        same = transitions(replace(tree, ranking=ranking)) == expected
+        keeps = all(ranking.index(gate) < ranking.index(later) for gate, later in needed)
+        assert same or not keeps
+        kept, changed = kept + keeps, changed + (not same)
+    return kept, changed
+
+
 def test_rankings_that_keep_the_precedences_recover_alike():
-    compared = 0
-    for text in (random_tree(kind, seed, repair) for kind in KINDS for seed in range(8) for repair in (False, True)):
-        tree = pinned(parse_galileo(text))
-        other = tuple(reversed(tree.ranking))
-        if other != tree.ranking and all(other.index(a) < other.index(b) for a, b in precedences(tree)):
-            assert curve(model(replace(tree, ranking=other))) == pytest.approx(curve(model(tree)), rel=1e-9)
-            compared += 1
-    assert compared >= 30
+    texts = [random_tree(kind, seed, repair) for kind in KINDS for seed in range(4) for repair in (False, True)]
+    texts += [symmetric_tree(seed) for seed in range(20)]
+    kept, changed = np.sum([rankings_compared(parse_galileo(text)) for text in texts], axis=0)
+    assert kept >= 50
+    assert changed >= 50
+
+
+@pytest.mark.parametrize("link", ["F fdep Z A B;", "S lambda=1 dorm=1 repair=5;"])
+def test_mirroring_rivals_that_the_ranking_decides_between_would_change_the_value(link):
+    tree = sketch(f"T and L R; L or G X; R or H Y; G wsp A S; H wsp B S; {link}")
+    assert symmetries(tree, "classic") == []
+    assert curve(model(tree, symmetries=symmetries(tree, "local"))) != pytest.approx(curve(model(tree)), rel=1e-4)
 
 
 @pytest.mark.parametrize(
