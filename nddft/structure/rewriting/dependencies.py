@@ -63,7 +63,7 @@ def _turn_into_or(graph: Graph, event: str, triggers: list[str], returning: set[
 def _is_ring(graph: Graph, cycle: list[str], returning: set[str]) -> bool:
     """Whether the cycle has only ORs, and events to which rule 24 would apply but for the cycle."""
     for name in cycle:
-        if name in graph.keep or name in graph.wakers or graph.kind.get(name, Kind.OR) is not Kind.OR:
+        if name in graph.keep or graph.kind.get(name, Kind.OR) is not Kind.OR:
             return False
         if name in graph.events and fails_by_itself(graph.events[name]) and (name in returning or graph.cited[name]):
             return False
@@ -71,22 +71,27 @@ def _is_ring(graph: Graph, cycle: list[str], returning: set[str]) -> bool:
 
 
 def _collapse_ring(graph: Graph, cycle: list[str]) -> None:
-    """All nodes of a ring have one status: the OR of their own failures and of their inputs from outside."""
+    """All nodes of a ring have one status: the OR of their own failures and of their inputs from outside.
+
+    Edges that wake a child stay beside the new ones.
+    """
     members = set(cycle)
     ring = graph.new_gate(cycle[0], Kind.OR)
     own = dict.fromkeys(name for name in cycle if name in graph.events and fails_by_itself(graph.events[name]))
     for name in cycle:
         for each in list(graph.inputs(name)):
-            if name in graph.gates:
-                graph.unlink(name, each)
-            else:
+            if name in graph.events:
                 graph.release(each, name)
+            elif not graph.wakes(name, each):
+                graph.unlink(name, each)
             if each not in members:
                 graph.link(ring, each)
     for name in cycle:
         if name in own:
             gate = graph.wrap(name)
-            graph.move(name, gate, ring)
+            graph.link(ring, name)
+            if not graph.wakes(gate, name):
+                graph.unlink(gate, name)
         else:
             gate = name
             graph.define(Gate(name, Kind.OR, ()))

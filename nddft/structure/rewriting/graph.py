@@ -206,13 +206,16 @@ class Graph:
         return wrapper
 
     def collect(self, *names: str) -> None:
-        """Delete those of the nodes that nothing reads, and then what only they read."""
+        """Delete those of the nodes that nothing reads, and then the children that only they read.
+
+        Triggers are left: along a cycle, they could lead to the gate that a rule is working on.
+        """
         stack = list(names)
         while stack:
             name = stack.pop()
             unread = name in self.parents and not self.parents[name] and not self.dependents[name]
             if unread and not self.is_named(name) and self.kind.get(name) not in SELF_STANDING:
-                stack += self.inputs(name)
+                stack += self.children[name]
                 self.delete([name])
 
     def delete(self, names: Collection[str]) -> None:
