@@ -18,6 +18,14 @@ class LimitError(RuntimeError):
     """A limit on time, memory, size or accuracy was reached with no result."""
 
 
+class TooLarge(LimitError):
+    """A model has more nodes or edges than its budget allows."""
+
+
+class SolverError(LimitError):
+    """The optimiser that the user has asked for cannot solve the model."""
+
+
 def located(source: str, line: int | None, message: str) -> str:
     """`message` behind its place, as compilers print it."""
     return f"{source}: {message}" if line is None else f"{source}:{line}: {message}"

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, field
+from threading import Event
+from typing import TypeVar
 
-from nddft.errors import LimitError
+from nddft.errors import LimitError, SolverError
 
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 Progress = Callable[[str, int, int], None]  # stage, work done, work known so far
 
 
@@ -20,16 +24,23 @@ class Limits:
     seconds: float = math.inf  # the time limit as the user gave it, for messages
     memory: float = math.inf  # bytes resident
     progress: Progress | None = None
-    models: list[int] = field(default_factory=list)  # the size of each model built under these limits
+    stops: tuple[Event, ...] = ()  # any of these ends the work
+    models: list[int] = field(default_factory=list)  # the size of each model built; shared with the limits around
+    reached: set[str] = field(default_factory=set)  # "time" or "memory", if it has cut some work short; shared too
+    started: float = field(default_factory=time.monotonic)
 
     def check(self, extra_bytes: int = 0) -> None:
         """Raise LimitError if time is up, or if `extra_bytes` more would not fit."""
+        if any(stop.is_set() for stop in self.stops):
+            raise LimitError("The run was stopped.")
         if time.monotonic() > self.deadline:
+            self.reached.add("time")
             raise LimitError(f"The time limit of {self.seconds:g} s was reached. Raise --time-limit.")
         if self.memory < math.inf:
             import psutil
 
             if psutil.Process().memory_info().rss + extra_bytes > self.memory:
+                self.reached.add("memory")
                 raise LimitError(f"The memory limit of {self.memory / 2**20:.0f} MiB was reached. Raise --memory-limit.")
 
 
@@ -44,17 +55,18 @@ def limited(seconds: float | None = None, memory: float | None = None, progress:
     deadline = math.inf if seconds is None else time.monotonic() + seconds
     limits = Limits(
         min(deadline, outer.deadline),
-        seconds if seconds is not None and deadline < outer.deadline else outer.seconds,
+        outer.seconds if seconds is None or outer.seconds < math.inf else seconds,
         min(math.inf if memory is None else memory, outer.memory),
         progress or outer.progress,
+        (*outer.stops, Event()),
+        [] if outer is _NONE else outer.models,
+        set() if outer is _NONE else outer.reached,
     )
     token = _current.set(limits)
     try:
         yield limits
     finally:
         _current.reset(token)
-        for states in limits.models:
-            count_model(states)
 
 
 def checkpoint(stage: str = "", done: int = 0, total: int = 0, extra_bytes: int = 0) -> None:
@@ -73,3 +85,31 @@ def count_model(states: int) -> None:
 
 def seconds_left() -> float:
     return _current.get().deadline - time.monotonic()
+
+
+def attempt(work: Callable[[], Result], share: float = 1.0) -> Result | None:
+    """The result, or None if it takes more than this share of the time left, or more memory or states than there are."""
+    left = seconds_left()
+    try:
+        with limited(left * share if left < math.inf else None):
+            return work()
+    except (LimitError, MemoryError) as error:
+        if isinstance(error, SolverError):
+            raise
+        return None
+
+
+def in_parallel(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """On two threads, under the current limits. The kernels release the GIL."""
+    if len(items) < 2:
+        return [work(item) for item in items]
+    from concurrent.futures import ThreadPoolExecutor
+
+    with limited() as limits, ThreadPoolExecutor(2) as pool:
+        try:
+            futures = [pool.submit(copy_context().run, work, item) for item in items]
+            return [future.result() for future in futures]
+        except BaseException:
+            limits.stops[-1].set()
+            pool.shutdown(cancel_futures=True)
+            raise

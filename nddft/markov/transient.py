@@ -8,23 +8,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nddft.borrowing import borrow
 from nddft.compiled import routine
-from nddft.errors import LimitError
+from nddft.errors import LimitError, TooLarge
 from nddft.limits import checkpoint
 from nddft.markov.automaton import MarkovAutomaton, Mask
 from nddft.markov.equations import Equations
 from nddft.markov.graph import components, reachable
+from nddft.markov.long_run import lifetime
 from nddft.markov.precise import precise
 
 Vector = NDArray[np.float64]
 
 _MOST_SQUARED = 1200  # nodes
 _MOST_STEPS = 4_000_000  # each adds a rounding error of 1e-16
+_MOST_EXTRAPOLATED = 15  # times
 _NEGLIGIBLE = 1e-40
 
 
@@ -35,12 +38,13 @@ class Transient:
         self.chain = chain = chain.restricted_to(reachable(chain))
         self.instant = np.ascontiguousarray(components(chain, ~chain.timed).order[::-1])  # predecessors first
         exit_rate = np.bincount(chain.sources(), chain.weight, chain.size) * chain.timed
-        self.rate = float(exit_rate.max()) or 1.0
+        self.rate = 1.02 * float(exit_rate.max()) or 1.0  # a little more, so that the jumps have no period
         self.stay = (self.rate - exit_rate) / self.rate * chain.timed
         self.mass = np.zeros((2, chain.size))
         self.mass[0, 0] = 1.0
         self.after = np.zeros((0, 2))  # per number of jumps: down and up
         self.at_rest = False
+        self.decay: tuple[int, float] | None = None  # from this jump on, this share of the rest fails at each
         self._powers: dict[float, NDArray[np.float64]] = {}
 
     def at(self, times: Sequence[float] | Vector) -> NDArray[np.float64]:
@@ -50,6 +54,8 @@ class Transient:
             time = float(times[place])
             found = self._uniformised(time, affordable)
             if found is None:
+                if self.chain.size > _MOST_SQUARED and len(times) > _MOST_EXTRAPOLATED:
+                    raise TooLarge("The model is too large and too stiff for a whole curve.")
                 found = self._squared(time) if self.chain.size <= _MOST_SQUARED else self._extrapolated(time)
             result[place] = found
         return np.minimum(result, 1.0)
@@ -59,13 +65,21 @@ class Transient:
         size = self.chain.size
         if size <= _MOST_SQUARED:
             return int(2000 + min(count + 50, 250) * size**3 / 20 / (len(self.chain.target) + size))
-        return min(_MOST_STEPS, count * (4000 if components(self.chain).acyclic else 100_000))
+        return min(_MOST_STEPS, count * (4000 if self._acyclic else 100_000))
+
+    @cached_property
+    def _acyclic(self) -> bool:
+        return components(self.chain).acyclic
 
     def _uniformised(self, time: float, affordable: int) -> Vector | None:
         mean = self.rate * time
         steps = mean + 8 * math.sqrt(mean) + 30
         while True:
-            self._jump(int(min(steps, affordable)))
+            self._jump(int(min(steps, affordable)), mean - 12 * math.sqrt(mean))
+            if self.decay and mean - 12 * math.sqrt(mean) > self.decay[0]:
+                (down, up), (jump, share) = self.after[self.decay[0]], self.decay
+                exponent = -mean * share - jump * math.log1p(-share)
+                return np.array([down - up * math.expm1(exponent), up * math.exp(exponent)])
             if steps > affordable and not self.at_rest:
                 return None
             if self.at_rest and mean - 40 * math.sqrt(mean) > len(self.after):
@@ -75,18 +89,39 @@ class Transient:
                 return np.array([down, up]) + beyond * self.after[-1]
             steps += 20 + 4 * math.sqrt(mean)
 
-    def _jump(self, steps: int) -> None:
+    def _jump(self, steps: int, earliest: float) -> None:
+        """Unless the jumps from the `earliest` that matters on are known without being taken."""
         chain = self.chain
-        while len(self.after) < steps and not self.at_rest:
+        while len(self.after) < steps and not self.at_rest and not (self.decay and earliest > self.decay[0]):
             checkpoint("Transient analysis", len(self.after), steps)
             count = min(steps - len(self.after), max(64, len(self.after)), 1 + 30_000_000 // (len(chain.target) + 1))
             more = np.empty((count, 2))
             arrays = chain.start, chain.target, chain.weight, chain.failed, self.instant, self.stay
             _step(*arrays, 1 / self.rate, self.mass, more)
             self.after = np.concatenate([self.after, more])
-            moving = self.mass[0, self.stay < 1].sum() + self.mass[0, (self.stay == 1) & (np.diff(chain.start) > 0)].sum()
+            moving = self.mass[0, np.diff(chain.start) > 0].sum()
             if moving <= min(_NEGLIGIBLE, 1e-16 * more[-1, 0]):
                 self.at_rest = True
+            elif not self.decay and len(self.after) >= 128:
+                self._look_for_decay()
+
+    def _look_for_decay(self) -> None:
+        """A chain that has forgotten its start fails at a constant rate. It must also explain the whole MTTF."""
+        last = len(self.after) - 2
+        before, share = (self._hazard(jump) for jump in (last // 2, last))
+        if 0 < share < 0.01 and abs(share - before) <= 1e-10 * share and self._mttf < math.inf:
+            expected = (self.after[:last, 1].sum() + self.after[last, 1] / share) / self.rate
+            if abs(expected - self._mttf) <= 1e-9 * self._mttf:
+                self.decay = last, share
+
+    def _hazard(self, jump: int) -> float:
+        (down, up), (later_down, later_up) = self.after[jump : jump + 2]
+        return float((later_down - down if down < up else up - later_up) / up) if up > 0 else 0.0
+
+    @cached_property
+    def _mttf(self) -> float:
+        returns = np.diff(self.chain.start)[self.chain.failed].any()
+        return math.inf if returns else lifetime(self.chain).mttf
 
     def _squared(self, time: float) -> Vector:
         """Rows are scaled to sum to 1 after each squaring, which keeps rounding from acting as a leak."""

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from nddft.errors import LimitError
+from nddft.errors import TooLarge
 from nddft.limits import checkpoint, count_model
 from nddft.markov.automaton import DECISION, DRAW, TIMED, MarkovAutomaton, Mask
 from nddft.markov.choices import Guide
@@ -28,10 +28,6 @@ _RECOVERIES = {"classic": layout.CLASSIC, "local": layout.LOCAL, "global": layou
 _CHUNK = 1 << 15
 
 
-class TooLarge(LimitError):
-    """The model has more nodes or edges than its budget allows."""
-
-
 def reduction(
     flat: FlatTree,
     recovery: Recovery,
@@ -40,9 +36,10 @@ def reduction(
     relevant: Sequence[str] | None = None,
     symmetries: Sequence[Blocks] = (),
     avoid_loss: bool = False,
+    keep_positions: bool = False,
 ) -> Reduction:
     """How to unfold. With `relevant`, don't-care propagation keeps only what bears on those nodes."""
-    known = all_relevant() if relevant is None else relevance(flat, relevant)
+    known = all_relevant() if relevant is None else relevance(flat, relevant, keep_positions or recovery == "controlled")
     return Reduction(_RECOVERIES[recovery], at_failure, avoid_loss, known, mirrors(flat, symmetries))
 
 
@@ -78,6 +75,7 @@ def unfold(
     explorer = Explorer(flat, how, controller, guide, labelled, budget)
     while explorer.expanded < explorer.size:
         explorer.expand(np.arange(explorer.expanded, min(explorer.size, explorer.expanded + _CHUNK), dtype=np.int32))
+    count_model(explorer.size)
     return explorer.result()
 
 
@@ -165,5 +163,4 @@ class Explorer:
             chosen, start = rows.edges_of(row)
         automaton = MarkovAutomaton(kind, failed, start, self.rows.target[chosen], self.rows.weight[chosen])
         label = self.rows.label[chosen] if len(self.rows.label) else self.rows.label
-        count_model(self.size)
         return Unfolding(self.flat, self.how, automaton, self.table, label, frontier)

@@ -67,19 +67,20 @@ class Relevance(NamedTuple):
     facts: Any  # of _FACTS, per node; empty to switch the propagation off
     links: NDArray[np.int32]
     roots: Span
+    keep_positions: bool  # where actions are given or read off, switch positions must stay true
 
 
-def relevance(flat: FlatTree, roots: Iterable[str]) -> Relevance:
+def relevance(flat: FlatTree, roots: Iterable[str], keep_positions: bool) -> Relevance:
     facts, lists = np.zeros(len(flat.names), _FACTS), Links()
     lasting, sealed = lasting_nodes(flat.model, unknown=flat.processes), sealed_gates(flat.model)
     for name, found in influences(flat.model).items():
         facts[flat.index[name]] = (lists.add(flat.index[each] for each in found), name in lasting, name in sealed, 0, 0, 0)
     span = lists.add(flat.index[name] for name in roots)
-    return Relevance(facts, np.array(lists.links, np.int32), span)
+    return Relevance(facts, np.array(lists.links, np.int32), span, keep_positions)
 
 
 def all_relevant() -> Relevance:
-    return Relevance(np.zeros(0, _FACTS), np.zeros(0, np.int32), Span(0, 0))
+    return Relevance(np.zeros(0, _FACTS), np.zeros(0, np.int32), Span(0, 0), False)
 
 
 @inline
@@ -214,7 +215,7 @@ def _mark_relevant(tree: Tree, known: Relevance, controller: Controller, state: 
 
 @subroutine
 def forget(tree: Tree, known: Relevance, controller: Controller, state: State, recovery: int) -> None:
-    """Make a state canonical. A controller's actions depend on switch positions and own failures, so those stay."""
+    """Make a state canonical. What a controller refuses depends on own failures, so the relevant ones stay."""
     _mark_fixed(tree, known.facts, state, recovery)
     _mark_relevant(tree, known, controller, state, recovery)
     for index in range(len(known.facts)):
@@ -225,6 +226,10 @@ def forget(tree: Tree, known: Relevance, controller: Controller, state: State, r
             continue
         if node.kind <= DELAY and not (recovery == CONTROLLED and facts.relevant):
             lower_flag(state, node.bit + OWN)
+        elif node.kind == SPARE:
+            lower_flag(state, node.bit + MOVABLE)
+            if not known.keep_positions:
+                set_field(state, node.field_bit, node.field_mask, 0)
         if flag(state, node.bit + DONE):
             continue
         raise_flag(state, node.bit + DONE)
@@ -232,8 +237,5 @@ def forget(tree: Tree, known: Relevance, controller: Controller, state: State, r
             set_field(state, node.field_bit, node.field_mask, 0)
             if node.probability > 0:
                 lower_flag(state, node.bit + PENDING)
-        elif node.kind == SPARE and recovery != CONTROLLED:
-            lower_flag(state, node.bit + MOVABLE)
-            set_field(state, node.field_bit, node.field_mask, 0)
         for bit in listed(tree, node.ranks):
             set_field(state, bit, node.field_mask, 0)

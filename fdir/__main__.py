@@ -1,0 +1,3 @@
+from fdir.cli import main
+
+main()

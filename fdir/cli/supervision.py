@@ -1,0 +1,91 @@
+"""Runs the work on a thread of its own, so that Ctrl-C and the limits take effect even inside a solver or the compiler.
+
+The work honours the limits itself wherever it can, and then still has a result. Files are written only after it has
+returned, so ending the process here loses nothing.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import math
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, NoReturn, TypeVar
+
+from fdir import arguments
+from nddft.limits import limited
+
+Result = TypeVar("Result")
+
+_GRACE = 1.4  # seconds for the work to wind up after its time limit
+_HEADROOM = 1.1  # likewise for memory
+_BAR_AFTER = 1.0
+
+
+def supervised(work: Callable[[], Result], time_limit: float | None, memory_limit: Any, quiet: bool) -> Result:
+    seconds = math.inf if time_limit is None else arguments.number("time limit", time_limit, positive=True)
+    memory = arguments.size(memory_limit)
+    outcome: dict[str, Any] = {}
+    latest = ["Working", 0, 0]
+
+    def run() -> None:
+        try:
+            with limited(time_limit, memory, lambda *progress: latest.__setitem__(slice(None), progress)):
+                outcome["result"] = work()
+        except BaseException as error:
+            outcome["error"] = error
+
+    worker, started = threading.Thread(target=run, daemon=True), time.monotonic()
+    with contextlib.ExitStack() as display:
+        if quiet:
+            display.enter_context(contextlib.redirect_stderr(io.StringIO()))
+        bar = None
+        try:
+            worker.start()
+            while worker.is_alive():
+                worker.join(0.05)
+                elapsed = time.monotonic() - started
+                if elapsed > seconds + _GRACE and worker.is_alive():
+                    _abort(display, 3, f"The time limit of {seconds:g} s was reached. Raise --time-limit.")
+                if memory and _resident() > _HEADROOM * memory and worker.is_alive():
+                    _abort(display, 3, f"The memory limit of {memory / 2**20:.0f} MiB was reached. Raise --memory-limit.")
+                if elapsed > _BAR_AFTER and (bar or sys.stderr.isatty()):
+                    bar = bar or display.enter_context(_progress_bar())
+                    bar(*latest)
+        except KeyboardInterrupt:
+            _abort(display, 130, "Interrupted. Nothing was written.")
+    if "error" in outcome:
+        raise outcome["error"]
+    return outcome["result"]
+
+
+def _resident() -> int:
+    import psutil
+
+    return psutil.Process().memory_info().rss
+
+
+def _abort(display: contextlib.ExitStack, status: int, message: str) -> NoReturn:
+    display.close()
+    print(message, file=sys.stderr, flush=True)
+    os._exit(status)  # an orderly exit would wait for the compiled code
+
+
+@contextlib.contextmanager
+def _progress_bar() -> Iterator[Callable[..., None]]:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = TextColumn("{task.description}"), BarColumn(), TextColumn("{task.fields[count]}"), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
+        task = progress.add_task("", total=None, count="")
+
+        def show(stage: str, done: int, total: int) -> None:
+            count = f"{done:,} of {total:,}" if total else f"{done:,}" if done else ""
+            progress.update(task, description=stage, completed=done, total=max(total, done + 1), count=count)
+
+        yield show

@@ -1,0 +1,105 @@
+"""What the commands and functions return. Attributes are the JSON keys."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from recovery_automata.automaton import Action
+    from recovery_automata.strategy import Strategy
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Result:
+    warnings: list[str]
+    seconds: float
+    markov_states: int
+    largest_model_states: int
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    states: int
+
+
+@dataclass(frozen=True)
+class AutomatonSize:
+    machines: int
+    states: int
+    transitions: int
+    states_before: int
+    stages: list[Stage]
+
+
+@dataclass(frozen=True)
+class Report:
+    """One input of the automaton."""
+
+    failed: list[str]
+    repaired: list[str]
+
+
+@dataclass(frozen=True)
+class Departure:
+    """After all but the last of `events` the strategy has done what the fixed order does."""
+
+    events: list[Report]
+    actions: list[Action]
+    classic_actions: list[Action]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Synthesis(_Result):
+    objective: str
+    mission_time: float | None
+    recovery: str
+    value: float
+    classic: float
+    classic_status: str
+    upper_bound: float | None
+    status: str
+    interval: Interval
+    gap: float | None
+    loss: float | None
+    classic_loss: float | None
+    least_loss: float | None
+    never_fails: float | None
+    classic_never_fails: float | None
+    is_classic: bool
+    automaton: AutomatonSize
+    differences: list[Departure]
+    rewrites: list[str] = field(repr=False)
+    strategy: Strategy = field(repr=False, metadata={"json": False})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis(_Result):
+    mttf: float | None
+    never_fails: float | None
+    steady_availability: float | None
+    steady_unavailability: float | None
+    times: list[float]
+    unreliability: list[float | None] | None
+    unavailability: list[float | None] | None
+    status: str
+    interval: Interval | None
+    statuses: dict[str, str]
+    intervals: dict[str, Any]
+    runs: int | None
+    rewrites: list[str] = field(repr=False)
+
+
+def as_json(value: Any) -> Any:
+    """Plain lists and dictionaries, with "inf" for infinity."""
+    if is_dataclass(value):
+        return {each.name: as_json(getattr(value, each.name)) for each in fields(value) if each.metadata.get("json", True)}
+    if isinstance(value, dict):
+        return {key: as_json(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_json(each) for each in value]
+    return "inf" if value == math.inf else value

@@ -1,0 +1,110 @@
+"""Runs a synthesis, and puts its outcome in the user's terms."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from fdir.bookkeeping import about_the_run, interval
+from fdir.results import AutomatonSize, Departure, Report, Stage, Synthesis
+from fdir.version import __version__
+from nddft.limits import Limits
+from nddft.model import FaultTree
+from nddft.structure.identity import rates_hash, structure_hash
+from recovery_automata.strategy import Origin, Strategy
+from synthesis.candidates import Candidate
+from synthesis.differences import MOST_LISTED
+from synthesis.effort import Effort
+from synthesis.extraction import Piece
+from synthesis.objectives import Objective, Score
+from synthesis.search import Outcome, synthesise
+from synthesis.settings import Settings
+
+
+def synthesised(
+    model: FaultTree, name: Any, mission_time: float | None, options: dict[str, Any], effort: dict[str, Any], limits: Limits
+) -> Synthesis:
+    settings = Settings(Objective(name, mission_time or 0.0), effort=Effort(**effort), **options)
+    outcome = synthesise(model, settings)
+    delivered, bound = outcome.delivered, outcome.bound
+    score = delivered.score
+    if bound and not bound.is_loss and bound.number == math.inf > score.number:
+        bound = None  # an infinite bound on a finite value says nothing
+    hashes = structure_hash(model), rates_hash(model)
+    origin = Origin(Path(model.source).name, model.top, *hashes, name, mission_time, _value(score), outcome.status, __version__)
+    return Synthesis(
+        objective=name,
+        mission_time=mission_time,
+        recovery=settings.recovery,
+        value=_value(score),
+        classic=_value(outcome.classic),
+        classic_status=outcome.classic.figure.status,
+        upper_bound=_value(bound) if bound else None,
+        status=outcome.status,
+        interval=interval(score.figure, complement=score.is_loss),
+        gap=outcome.gap if bound else None,
+        loss=_loss(score),
+        classic_loss=_loss(outcome.classic),
+        least_loss=_loss(bound),
+        never_fails=_never_fails(score),
+        classic_never_fails=_never_fails(outcome.classic),
+        is_classic=delivered.fixed_order,
+        automaton=_size(delivered),
+        differences=_departures(model, delivered.pieces),
+        rewrites=list(outcome.rewrites),
+        strategy=Strategy(delivered.network, origin),
+        **about_the_run(model, limits, _warnings(outcome, settings)),
+    )
+
+
+def _value(score: Score) -> float:
+    return 1 - score.number if score.is_loss else score.number
+
+
+def _loss(score: Score | None) -> float | None:
+    return score.number if score and score.is_loss else None
+
+
+def _never_fails(score: Score) -> float | None:
+    return score.never_fails if score.number == math.inf else None
+
+
+def _size(candidate: Candidate) -> AutomatonSize:
+    """The idle machine of a strategy that never acts has one state at every stage."""
+    network = candidate.network
+    histories = [dict(piece.stages) for piece in candidate.pieces if piece.machine in network.machines]
+    stages, sizes = [], [1] * max(len(histories), 1)
+    for name in max(histories, key=len, default=["extracted"]):
+        sizes = [history.get(name, size) for history, size in zip(histories, sizes, strict=False)] or sizes
+        stages.append(Stage(name, sum(sizes)))
+    return AutomatonSize(len(network.machines), network.states, network.transitions, stages[0].states, stages)
+
+
+def _departures(model: FaultTree, pieces: Sequence[Piece]) -> list[Departure]:
+    place = {name: number for number, name in enumerate(model.nodes)}.__getitem__
+    found = sorted((each for piece in pieces for each in piece.differences), key=lambda each: len(each.events))
+    return [
+        Departure(
+            [Report(sorted(event.failed, key=place), sorted(event.repaired, key=place)) for event in each.events],
+            list(each.actions),
+            list(each.classic_actions),
+        )
+        for each in found[:MOST_LISTED]
+    ]
+
+
+def _warnings(outcome: Outcome, settings: Settings) -> list[str]:
+    warnings, delivered = [], outcome.delivered
+    if gates := [gate for piece in delivered.pieces if piece.gives_up for gate in piece.machine.gates]:
+        reason = "to save states" if settings.tolerance and not delivered.fixed_order else "since a complete one was beyond the limits"
+        warnings.append(
+            f"The machine for {', '.join(gates[:4])}{' and others' if len(gates) > 4 else ''} stops switching after some "
+            f"unlikely sequences, {reason}. The value takes that into account."
+        )
+    if settings.tolerance and not delivered.score.exact:
+        warnings.append("The tolerance was not used, since the value could not be computed exactly.")
+    if delivered.score.figure.value is None:
+        warnings.append("The simulation saw too few failures for an estimate. The value is the cautious end of its interval.")
+    return warnings

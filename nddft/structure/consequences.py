@@ -1,0 +1,63 @@
+"""What one event does whatever the state, and how long a tree can last at most."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+
+from nddft.model import BasicEvent, FaultTree, Kind
+from nddft.relations import always_active, closure, status_inputs
+
+
+class Consequences:
+    """Follows failures through FDEPs, static gates, and spare gates that have no child left."""
+
+    def __init__(self, tree: FaultTree) -> None:
+        self.readers = defaultdict(list)
+        for name, inputs in status_inputs(tree).items():
+            for each in inputs:
+                self.readers[each].append(name)
+        self.needed = {event.name: 1 for event in tree.events}
+        self.needed |= {gate.name: gate.failures_needed for gate in tree.gates if gate.static or gate.kind is Kind.SPARE}
+
+    def of(self, failed: Iterable[str]) -> set[str]:
+        """The nodes that are failed whenever these are, and these."""
+        down, counts = set(failed), Counter[str]()
+        stack = list(down)
+        while stack:
+            for reader in self.readers[stack.pop()]:
+                counts[reader] += 1
+                if reader not in down and counts[reader] == self.needed.get(reader):
+                    down.add(reader)
+                    stack.append(reader)
+        return down
+
+
+def conditionally_forced(tree: FaultTree) -> list[str]:
+    """The dependents with a trigger that is more than an OR of events, so that no list can say when they are forced."""
+    readers = Consequences(tree).readers
+    swayed = closure((gate.name for gate in tree.gates if gate.kind is not Kind.OR), readers.__getitem__)
+    return [event.name for event in tree.events if event.name in swayed]
+
+
+def longest_lifetime(tree: FaultTree) -> float:
+    """A bound on the MTTF from any state, under any strategy. Infinite if none is evident.
+
+    An event that is fatal by itself gives one. Otherwise, if the events that fail for good are enough to fail the top,
+    then until it fails one of them is active and works, so the top lasts at most the sum of their lifetimes.
+    """
+    restrictions = [gate.name for gate in tree.gates if gate.kind in (Kind.SEQ, Kind.MUTEX)]
+    restricted = closure(restrictions, status_inputs(tree).__getitem__)
+    rates = {event.name: event.rate for event in tree.events if event.probability is None and event.name not in restricted}
+    for dependency in tree.dependencies:
+        for name in dependency.dependents:
+            if name in rates and dependency.factor is not None:
+                rates[name] *= min(dependency.factor, 1.0)
+    rates = {name: rate for name, rate in rates.items() if rate > 0}
+    follow, active = Consequences(tree), always_active(tree)
+    fatal = sum(rate for name, rate in rates.items() if name in active and tree.top in follow.of([name]))
+    final = [name for name in rates if isinstance(event := tree.nodes[name], BasicEvent) and not event.repairable]
+    follow.needed = {name: count for name, count in follow.needed.items() if not isinstance(tree.nodes[name], BasicEvent)}
+    in_turn = sum(1 / rates[name] for name in final) if tree.top in follow.of(final) else math.inf
+    return min(1 / fatal if fatal else math.inf, in_turn)

@@ -1,0 +1,93 @@
+"""Solves the Markov automaton of a tree, and says of each choice how much worse it is than the best."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nddft.markov.automaton import MarkovAutomaton, Mask
+from nddft.markov.graph import can_reach, cannot_avoid, components, reachable
+from synthesis.objectives import Score
+from synthesis.optimisers import optimum
+from synthesis.optimisers.problems import LeastDowntime, Policy, TotalReward, Vector, best_edges
+
+TIE = 1e-9  # choices whose regret is below this are equally good
+
+
+@dataclass(frozen=True, eq=False)
+class Advice:
+    """`loss` and `regret` are as in `optimisers.policy_iteration.Solution`."""
+
+    automaton: MarkovAutomaton
+    policy: Policy
+    loss: Vector
+    regret: Vector
+
+    def edges(self, good: Mask) -> Mask:
+        """Per edge of the automaton, whether it stays: `good` choices and the policy's own, and all that is chance."""
+        allowed = np.ones(len(self.automaton.target), np.bool_)
+        allowed[self.automaton.edges_of(self.automaton.decisions)[0]] = good
+        allowed[self.policy] = True
+        return allowed
+
+    def optimal_edges(self, tie: float = TIE) -> Mask:
+        return self.edges(self.regret <= tie if tie else np.zeros(len(self.regret), np.bool_))
+
+
+def longest_life(automaton: MarkovAutomaton, solver: str, frontier: Mask | None = None, beyond: float = 0.0) -> tuple[Advice, Score]:
+    """Maximise the MTTF. Where the top can be kept from ever failing, maximise the probability of that instead.
+
+    A `frontier` node counts as having the MTTF `beyond`.
+    """
+    automaton = automaton.stopped_at(automaton.failed)
+    ends = automaton.failed if frontier is None else automaton.failed | frontier
+    nothing = np.zeros(automaton.size)
+    time = TotalReward(automaton, ~ends, automaton.timed * 1.0, nothing if frontier is None else frontier * beyond, nothing)
+    safe = ~cannot_avoid(automaton, ends, time.parts)
+    if not safe.any():
+        solution = optimum(time, solver)
+        return Advice(automaton, solution.policy, solution.loss, solution.regret), Score.of_mttf(float(solution.values[0, 0]))
+    hopeful = can_reach(automaton, safe, time.parts)
+    finite = optimum(TotalReward(automaton, ~ends & ~hopeful, time.reward, time.boundary, nothing), solver)
+    chance = optimum(TotalReward(automaton, hopeful & ~safe, nothing, safe * 1.0, nothing), solver)
+    edges, bounds = automaton.edges_of(automaton.decisions)
+    leaves_safety = np.repeat(safe[automaton.decisions], np.diff(bounds)) & ~safe[automaton.target[edges]]
+    policy = np.select(
+        [safe[automaton.decisions], hopeful[automaton.decisions]],
+        [best_edges(automaton, -1.0 * leaves_safety), chance.policy],
+        finite.policy,
+    )
+    regret = np.where(leaves_safety, np.inf, finite.regret + chance.regret)
+    loss = np.where(leaves_safety | (chance.regret > TIE), np.inf, finite.loss)
+    never, rest = chance.values[0].tolist()
+    return Advice(automaton, policy, loss, regret), Score.of_mttf(math.inf, never, max(1 - never - rest, 0.0))
+
+
+def least_downtime(automaton: MarkovAutomaton, solver: str) -> tuple[Advice, Score]:
+    solution = optimum(LeastDowntime(automaton), solver)
+    return Advice(automaton, solution.policy, solution.loss, solution.regret), Score.of_loss(float(solution.values[0, 0]))
+
+
+def discounted(automaton: MarkovAutomaton, solver: str, horizon: float) -> Advice:
+    """Maximise the probability of outliving an exponential time with this mean."""
+    automaton = automaton.stopped_at(automaton.failed)
+    leak = automaton.timed / horizon
+    solution = optimum(TotalReward(automaton, ~automaton.failed, leak, np.zeros(automaton.size), leak), solver)
+    return Advice(automaton, solution.policy, solution.loss, solution.regret)
+
+
+def then_availability(automaton: MarkovAutomaton, first: Advice, solver: str, tie: float) -> Mask:
+    """The edges to take in a tree that lives on after its top has failed.
+
+    `first` is for the same automaton stopped at failure, and binds the decisions that can come before that. All that
+    it leaves open is chosen for availability.
+    """
+    good = first.optimal_edges(tie)
+    before_failure = reachable(first.automaton, good)[automaton.decisions]
+    edges, bounds = automaton.edges_of(automaton.decisions)
+    allowed = np.ones(len(automaton.target), np.bool_)
+    allowed[edges] = good[first.automaton.edges_of(automaton.decisions)[0]] | ~np.repeat(before_failure, np.diff(bounds))
+    allowed[allowed] = least_downtime(automaton.keeping(allowed), solver)[0].optimal_edges(tie)
+    return allowed

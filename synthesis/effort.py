@@ -1,0 +1,20 @@
+"""How hard to try. Budgets count states, so that results repeat exactly."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+DEFAULT_STATES = 1_000_000
+UNREDUCED_STATES = 20_000_000  # without reductions the user has asked for the whole model
+
+
+@dataclass(frozen=True)
+class Effort:
+    reductions: bool = True
+    max_states: int | None = None
+    seed: int = 0
+
+    @property
+    def states(self) -> int:
+        """The most nodes in one model."""
+        return self.max_states or (DEFAULT_STATES if self.reductions else UNREDUCED_STATES)

@@ -1,0 +1,129 @@
+"""The Markov chain of a tree under the fixed order or a network, with the reductions that are sound for it.
+
+Independent subtrees are unfolded first and lumped, and then stand in the tree as processes (Crouzen's stepwise
+composition). Equal ones are built once, and symmetry then counts them instead of telling them apart.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+
+from nddft.errors import TooLarge
+from nddft.markov.likely import unfold_likely
+from nddft.markov.lumping import lumped
+from nddft.markov.reduction import GO_ON, MERGE
+from nddft.markov.unfolding import Explorer, Recovery, Unfolding, reduction, unfold
+from nddft.model import FaultTree
+from nddft.semantics.controller import Controller
+from nddft.semantics.flattening import FlatTree, Process, flatten
+from nddft.structure.modules import modules
+from nddft.structure.parts import fatal_nodes
+from nddft.structure.shape import shape
+from nddft.structure.symmetry import symmetries
+from synthesis.effort import Effort
+from synthesis.evaluation.control import Control
+
+_DEEPEST = 40  # levels of composition
+_MODULE_SHARE = 10  # a subtree may take this part of the budget of states
+
+
+def controlled(
+    tree: FaultTree, control: Control | None, processes: dict[str, Process] | None = None
+) -> tuple[FlatTree, Controller | None]:
+    """The arrays of a tree and of its machines."""
+    if control is None:
+        return flatten(tree, processes), None
+    flat = flatten(tree, processes, [machine.states for machine in control.machines(tree)])
+    return flat, control.arrays(flat)
+
+
+class Chains:
+    def __init__(self, control: Control | None, effort: Effort, known: dict[Hashable, Process | None]) -> None:
+        self.control, self.effort = control, effort
+        self.refused = False  # whether the runtime would refuse an action somewhere
+        self._processes = known
+
+    def key(self, tree: FaultTree) -> Hashable:
+        """Equal for trees that behave alike."""
+        form = shape(tree)
+        under_control = self.control is not None and bool(tree.spare_gates)
+        return form.key, self.control.signature(tree, form.names) if self.control and under_control else None
+
+    def ties(self, tree: FaultTree) -> list[set[str]]:
+        return self.control.ties_in(tree) if self.control else []
+
+    def likely(self, tree: FaultTree, at_failure: int, leak: float = 0.0) -> Unfolding:
+        """The chain, or its likely part."""
+        explorer = self._explorer(*self._composed(tree, at_failure, 0), at_failure)
+        unfolding = unfold_likely(explorer, self.effort.states, leak, until_negligible=at_failure == MERGE)
+        self.refused |= bool(explorer.controller.refused[0])
+        return unfolding
+
+    def whole(self, tree: FaultTree, at_failure: int, budget: int | None = None, depth: int = 0) -> Unfolding:
+        """The chain. Raises TooLarge."""
+        explorer = self._explorer(*self._composed(tree, at_failure, depth), at_failure)
+        unfolding = unfold(explorer.flat, explorer.how, controller=explorer.controller, budget=budget or self.effort.states)
+        self.refused |= bool(explorer.controller.refused[0])
+        return unfolding
+
+    def _explorer(self, tree: FaultTree, processes: dict[str, Process], at_failure: int) -> Explorer:
+        flat, controller = controlled(tree, self.control, processes)
+        recovery: Recovery = "controlled" if self.control else "classic"
+        if not self.effort.reductions:
+            return Explorer(flat, reduction(flat, recovery, at_failure), controller)
+        colours: dict[str, Hashable] = {name: id(process) for name, process in processes.items()}
+        for machine in self.control.machines(tree) if self.control else ():
+            colours |= {name: name for name in (*machine.gates, *self.control.events(machine))}  # type: ignore[union-attr]
+        relevant = [tree.top] if _can_forget(tree, processes, at_failure) else None
+        how = reduction(flat, recovery, at_failure, relevant=relevant, symmetries=symmetries(tree, recovery, colours))
+        return Explorer(flat, how, controller)
+
+    def _composed(self, tree: FaultTree, at_failure: int, depth: int) -> tuple[FaultTree, dict[str, Process]]:
+        if not self.effort.reductions or depth > _DEEPEST or len(tree.events) < 3:
+            return tree, {}
+        composition = modules(tree, self.ties(tree))
+        outer, processes = composition.outer, dict[str, Process]()
+        fatal = fatal_nodes(outer) if at_failure == MERGE else set()
+        for name, inner in composition.inner.items():
+            ending = MERGE if name in fatal else GO_ON
+            if process := self._process(inner, ending, depth + 1):
+                processes[name] = process
+            else:
+                inner, its_processes = self._composed(inner, ending, depth + 1)
+                if clash := (inner.nodes.keys() & outer.nodes.keys()) - {name}:
+                    raise TooLarge(f"The subtree with {min(clash)} is too large.")
+                outer, processes = _grafted(outer, inner), processes | its_processes
+        return outer, processes
+
+    def _process(self, tree: FaultTree, at_failure: int, depth: int) -> Process | None:
+        key = self.key(tree), at_failure
+        if key not in self._processes:
+            try:
+                process = lumped(self.whole(tree, at_failure, self.effort.states // _MODULE_SHARE, depth).automaton)
+            except TooLarge:
+                process = None
+            self._processes.setdefault(key, process)
+        return self._processes[key]
+
+
+def _can_forget(tree: FaultTree, processes: dict[str, Process], at_failure: int) -> bool:
+    """Where everything is repaired, nothing is ever fixed, and looking for it only takes time."""
+    fatal = fatal_nodes(tree) if at_failure == MERGE else set()
+    return any(
+        (np.diff(processes[event.name].start) == 0).any() if event.name in processes else not event.repairable
+        for event in tree.events
+        if event.name not in fatal
+    )
+
+
+def _grafted(outer: FaultTree, inner: FaultTree) -> FaultTree:
+    """Put a subtree back in place of its placeholder."""
+    return replace(
+        outer,
+        elements=(*(each for each in outer.elements if each.name != inner.top), *inner.elements),
+        ranking=(*(inner.ranking or ()), *(outer.ranking or ())),
+        activation={**(outer.activation or {}), **(inner.activation or {})},
+    )

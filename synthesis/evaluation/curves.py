@@ -1,0 +1,172 @@
+"""Probabilities of being down and up over time, of chains and of static logic above them, and their integral."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nddft.errors import LimitError
+from nddft.markov.automaton import MarkovAutomaton
+from nddft.markov.equations import Equations
+from nddft.markov.graph import closed_components, components
+from nddft.markov.long_run import Lifetime, lifetime
+from nddft.markov.transient import Transient
+from nddft.markov.unfolding import Unfolding
+from nddft.structure.logic import Logic
+
+Vector = NDArray[np.float64]
+
+
+class Curve(Protocol):
+    def at(self, times: Vector) -> NDArray[np.float64]:
+        """A row per time: down and up."""
+
+    @property
+    def in_the_end(self) -> Vector:
+        """The probabilities of ever failing, and of never failing."""
+
+    @property
+    def fastest(self) -> float:
+        """No change comes at a higher rate."""
+
+    @property
+    def slowest(self) -> float:
+        """From any state, the mean time until it is decided whether the top fails is at most this."""
+
+
+class ChainCurve:
+    def __init__(self, chain: MarkovAutomaton) -> None:
+        self.chain = chain
+        self._known: dict[bytes, NDArray[np.float64]] = {}
+
+    @cached_property
+    def _transient(self) -> Transient:
+        return Transient(self.chain)
+
+    def at(self, times: Vector) -> NDArray[np.float64]:
+        if (key := times.tobytes()) not in self._known:
+            self._known[key] = self._transient.at(times)
+        return self._known[key]
+
+    @cached_property
+    def lifetime(self) -> Lifetime:
+        return lifetime(self.chain)
+
+    @property
+    def in_the_end(self) -> Vector:
+        return np.array([self.lifetime.fails, self.lifetime.never_fails])
+
+    @property
+    def fastest(self) -> float:
+        return self._transient.rate * bool(self.chain.timed[self.chain.sources()].any())
+
+    @cached_property
+    def slowest(self) -> float:
+        chain = self.chain.stopped_at(self.chain.failed)
+        parts = components(chain)
+        undecided = Equations(chain, ~closed_components(chain, parts)[parts.number])
+        return float(undecided.solve(chain.timed.astype(np.float64), np.zeros((chain.size, 2))).max())
+
+    @cached_property
+    def lasting(self) -> bool:
+        """Whether the top stays failed once it is. A draw within a step counts as a way back."""
+        edges, _ = self.chain.edges_of(np.flatnonzero(self.chain.failed))
+        return bool(self.chain.failed[self.chain.target[edges]].all())
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """Static logic above independent parts. It gives a time to failure only if failed parts stay failed."""
+
+    logic: Logic
+    parts: Sequence[Curve]
+    series: bool = False  # the logic is one OR
+
+    def rows(self, times: Vector) -> NDArray[np.float64]:
+        known = {id(part): part.at(times) for part in {id(part): part for part in self.parts}.values()}
+        return np.stack([known[id(part)] for part in self.parts])
+
+    def at(self, times: Vector) -> NDArray[np.float64]:
+        return self.logic.probabilities(self.rows(times))
+
+    @property
+    def in_the_end(self) -> Vector:
+        return self.logic.probabilities(np.stack([part.in_the_end for part in self.parts])[:, None, :])[0]
+
+    @property
+    def fastest(self) -> float:
+        return sum(part.fastest for part in self.parts)
+
+    @property
+    def slowest(self) -> float:
+        return sum(part.slowest for part in self.parts)
+
+
+def combined(logic: Logic, parts: Sequence[Curve], series: bool = False) -> Curve:
+    return parts[0] if len(parts) == 1 else Formula(logic, parts, series)
+
+
+class Bracket(NamedTuple):
+    """The truth lies between two curves, which are one object where it is known."""
+
+    worst: Curve
+    best: Curve
+
+    @staticmethod
+    def of(unfolding: Unfolding) -> Bracket:
+        best = ChainCurve(unfolding.automaton)
+        if not unfolding.frontier.any():
+            return Bracket(best, best)
+        return Bracket(ChainCurve(replace(best.chain, failed=best.chain.failed | unfolding.frontier)), best)
+
+    @staticmethod
+    def above(logic: Logic, parts: Sequence[Bracket], series: bool = False) -> Bracket:
+        best = combined(logic, [part.best for part in parts], series)
+        exact = all(part.worst is part.best for part in parts)
+        return Bracket(best if exact else combined(logic, [part.worst for part in parts], series), best)
+
+
+class Quadrature(NamedTuple):
+    times: Vector
+    weights: Vector
+    mttf: float
+
+
+def quadrature(curve: Curve, accuracy: float = 1e-9) -> Quadrature:
+    """The integral of a reliability that ends at 0, by the trapezoidal rule in log t.
+
+    That rule converges exponentially for such integrands, so the error is about the square of what half the points miss
+    by. The times double after each few, which lets stiff chains get from one to the next by one squaring.
+    """
+    if curve.fastest == 0:
+        return Quadrature(np.zeros(0), np.zeros(0), 0.0)
+    first = 2.0 ** math.floor(math.log2(1e-5 / curve.fastest))
+    for per_octave in (4, 8, 16, 32):
+        octave, step = 2.0 ** (np.arange(per_octave) / per_octave), math.log(2) / per_octave
+        times, up = np.zeros(0), np.zeros(0)
+        while not len(up) or up[-1] > max(1e-2 * accuracy * step * (times * up).sum() / curve.slowest, 1e-38):
+            octaves = 1 if len(up) else 16
+            more = np.outer(2.0 ** np.arange(octaves), first * 2.0 ** (len(up) // per_octave) * octave).ravel()
+            if more[-1] > 1e150:
+                raise LimitError("The MTTF is too large to compute.")
+            times, up = np.append(times, more), np.append(up, curve.at(more)[:, 1])
+            if not up[-1] > 0:
+                break
+        fine, coarse = _weights(times, step), _weights(times[::2], 2 * step)
+        mttf = float((fine * up).sum())
+        if abs(mttf - (coarse * up[::2]).sum()) <= 0.3 * math.sqrt(accuracy) * mttf:
+            return Quadrature(times, fine, mttf)
+    raise LimitError("The MTTF could not be computed to the required accuracy.")
+
+
+def _weights(times: Vector, step: float) -> Vector:
+    """The first point also stands for all earlier ones, where nothing has changed yet."""
+    weights = step * times
+    weights[0] /= -math.expm1(-step)
+    return weights

@@ -1,0 +1,116 @@
+"""The time to the first failure of the top: unreliability and MTTF, by independent parts where that is sound.
+
+The branches of a top OR always separate. Below an AND or a vote the parts must be down *together*, so they separate
+only if a failed part stays failed, which is checked on each part's chain under the strategy in hand.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nddft.errors import TooLarge
+from nddft.limits import attempt, in_parallel
+from nddft.markov.equations import Equations
+from nddft.markov.graph import can_reach, components
+from nddft.markov.long_run import Lifetime, lifetime
+from nddft.markov.precise import precise
+from nddft.markov.reduction import GO_ON, MERGE
+from nddft.markov.series import in_series
+from nddft.model import FaultTree
+from nddft.structure.consequences import longest_lifetime
+from nddft.structure.parts import fatal_nodes, split
+from synthesis.evaluation.chains import Chains
+from synthesis.evaluation.curves import Bracket, ChainCurve, Curve, Formula, quadrature
+from synthesis.evaluation.figures import Figure
+
+_LARGE = 20_000  # nodes: a curve of such a chain costs more than solving it with its small neighbours attached
+_SMALL = 40  # the product of those neighbours' sizes
+
+
+@dataclass(frozen=True)
+class Life:
+    mttf: Figure
+    never_fails: float = 0.0
+    fails: float = 1.0
+
+
+class FirstFailure:
+    def __init__(self, tree: FaultTree, chains: Chains, known: dict[Hashable, Bracket]) -> None:
+        self.tree, self.chains, self._known = tree, chains, known
+        self.bracket = self._of_branches() if chains.effort.reductions else Bracket.of(chains.likely(tree, MERGE))
+
+    def unreliability(self, times: Sequence[float]) -> list[Figure]:
+        worst, best = (curve.at(np.array(times, np.float64))[:, 0] for curve in self.bracket)
+        return [between(low, high, high) for low, high in zip(best.tolist(), worst.tolist(), strict=True)]
+
+    def life(self) -> Life:
+        try:
+            return self._life(self.bracket)
+        except TooLarge:  # a part is too stiff for a curve, but the composed chain needs none
+            return self._life(Bracket.of(self.chains.likely(self.tree, MERGE)))
+
+    def _life(self, bracket: Bracket) -> Life:
+        worst = _lifetime(bracket.worst)
+        if bracket.worst is bracket.best:
+            return Life(Figure.exact(worst.mttf), worst.never_fails, worst.fails)
+        if worst.mttf == math.inf:
+            exact = between(worst.never_fails, bracket.best.in_the_end[1], 0.0).status == "exact"
+            return Life(Figure(math.inf, math.inf, math.inf, "exact" if exact else "bounded"), *worst[1:])
+        best = _lifetime(bracket.best).mttf
+        if best == math.inf and isinstance(bracket.worst, ChainCurve) and isinstance(bracket.best, ChainCurve):
+            best = worst.mttf + _beyond(bracket.worst, bracket.best, longest_lifetime(self.tree))
+        return Life(between(worst.mttf, best, worst.mttf))
+
+    def _of_branches(self) -> Bracket:
+        branches = split(self.tree, only_or=True, ties=self.chains.ties(self.tree))
+        keys = [(MERGE, self.chains.key(branch)) for branch in branches.parts]
+        new = {key: branch for key, branch in zip(keys, branches.parts, strict=True) if key not in self._known}
+        leak = 1 / longest_lifetime(self.tree) if any(len(branch.events) > 12 for branch in new.values()) else 0.0
+        self._known.update(zip(new, in_parallel(lambda branch: self._of_branch(branch, leak), list(new.values())), strict=True))
+        return Bracket.above(branches.logic, [self._known[key] for key in keys], series=True)
+
+    def _of_branch(self, branch: FaultTree, leak: float) -> Bracket:
+        if not branch.repairable and len(branch.events) > 1:
+            found = attempt(lambda: self._by_formula(branch))
+            if found:
+                return found
+        return Bracket.of(self.chains.likely(branch, MERGE, leak))
+
+    def _by_formula(self, branch: FaultTree) -> Bracket | None:
+        fine = split(branch, ties=self.chains.ties(branch))
+        if len(fine.parts) == 1:
+            return None
+        fatal = fatal_nodes(branch)
+        keys = [(MERGE if part.top in fatal else GO_ON, self.chains.key(part)) for part in fine.parts]
+        new = [(key, part) for key, part in dict(zip(keys, fine.parts, strict=True)).items() if key not in self._known]
+        brackets = in_parallel(lambda pair: Bracket.of(self.chains.whole(pair[1], pair[0][0])), new)
+        self._known.update(zip((key for key, _ in new), brackets, strict=True))
+        parts = [self._known[key] for key in keys]
+        lasting = all(isinstance(part.best, ChainCurve) and part.best.lasting for part in parts)
+        return Bracket.above(fine.logic, parts) if lasting else None
+
+
+def between(low: float, high: float, cautious: float) -> Figure:
+    return Figure(cautious, min(low, high), max(low, high), "exact" if high - low <= 1e-8 * low else "bounded")
+
+
+def _lifetime(curve: Curve) -> Lifetime:
+    if isinstance(curve, ChainCurve):
+        return curve.lifetime
+    if isinstance(curve, Formula) and curve.series and all(isinstance(part, ChainCurve) for part in curve.parts):
+        *small, large = sorted((part.chain for part in curve.parts), key=lambda chain: chain.size)  # type: ignore[attr-defined]
+        if large.size > _LARGE and math.prod(int((chain.timed & ~chain.failed).sum()) for chain in small) * large.size < _SMALL * 50_000:
+            return lifetime(in_series([large, *small]))
+    fails, never_fails = curve.in_the_end.tolist()
+    return Lifetime(math.inf if never_fails > 0 else quadrature(curve).mttf, never_fails, fails)
+
+
+def _beyond(worst: ChainCurve, best: ChainCurve, longest: float) -> float:
+    """The most time that can come after the frontier: its probability times the longest lifetime."""
+    chain, frontier = best.chain, worst.chain.failed & ~best.chain.failed
+    free = can_reach(chain, frontier, components(chain)) & ~frontier
+    return longest * float(Equations(chain, free).solve(np.zeros(chain.size), precise(frontier))[0, 0])

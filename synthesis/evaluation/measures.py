@@ -1,0 +1,157 @@
+"""The measures of a tree under the fixed order or a network: exact where the budget allows, else bounded or simulated."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from nddft.limits import attempt, in_parallel
+from nddft.markov.long_run import long_run_unavailability
+from nddft.markov.reduction import GO_ON, MERGE
+from nddft.model import FaultTree
+from nddft.structure.parts import split
+from nddft.structure.rewriting import rewrite
+from recovery_automata.network import Network
+from synthesis.effort import Effort
+from synthesis.evaluation.chains import Chains, controlled
+from synthesis.evaluation.control import Control
+from synthesis.evaluation.curves import Bracket, ChainCurve
+from synthesis.evaluation.figures import Figure
+from synthesis.evaluation.first_failure import FirstFailure, Life, between
+
+_TIGHT = 0.016  # bounds this close, relatively, are as good as a simulation
+_UNSEEN = 1e-5  # a simulation would not see a failure that is less likely
+
+
+@dataclass
+class Evaluation:
+    life: Life | None = None
+    unreliability: list[Figure] | None = None
+    unavailability: list[Figure] | None = None
+    steady_unavailability: Figure | None = None
+    refused: bool = False  # before the top fails, the runtime would refuse some action
+    runs: int | None = None  # if simulation was used
+    rewrites: dict[str, None] = field(default_factory=dict)  # an ordered set
+
+
+class Evaluator:
+    """Remembers the parts that it has solved, from one network to the next."""
+
+    def __init__(self, tree: FaultTree, effort: Effort) -> None:
+        self.tree, self.effort = tree, effort
+        self._processes: dict[Hashable, Any] = {}
+        self._brackets: dict[Hashable, Bracket] = {}
+
+    def evaluate(
+        self, network: Network | None, measures: Collection[str], times: Sequence[float] = (), simulate: bool = True
+    ) -> Evaluation:
+        """A measure that nothing can be said about within the limits stays None."""
+        control, result = Control(network) if network else None, Evaluation()
+        wanted = _computable(measures, times)
+        first, life_long = {"mttf", "unreliability"} & {*wanted}, {"unavailability", "steady_availability"} & {*wanted}
+        share = 0.6 if simulate else 1.0
+        if first:
+            attempt(lambda: self._until_failure(control, first, times, result), share * (0.7 if life_long else 1.0))
+        if life_long:
+            attempt(lambda: self._through_failure(control, life_long, times, result), share)
+        if simulate and (loose := [name for name in wanted if _is_loose(name, result)]):
+            attempt(lambda: self._simulated(control, loose, times, result))
+        return result
+
+    def simulate(self, network: Network | None, measures: Collection[str], times: Sequence[float], runs: int | None) -> Evaluation:
+        result = Evaluation()
+        self._simulated(Control(network) if network else None, _computable(measures, times), times, result, runs)
+        return result
+
+    def part(self, tree: FaultTree, fatal: bool) -> Bracket:
+        """A part under the fixed order: up to its first failure if that is `fatal`, and through it otherwise."""
+        chains, at_failure = Chains(None, self.effort, self._processes), MERGE if fatal else GO_ON
+        key = at_failure, chains.key(tree)
+        if key not in self._brackets:
+            self._brackets[key] = Bracket.of(chains.likely(tree, at_failure))
+        return self._brackets[key]
+
+    def _rewritten(self, control: Control | None, until_failure: bool, result: Evaluation) -> FaultTree:
+        if not self.effort.reductions:
+            return self.tree
+        keep = {name for machine in control.network.machines for name in control.events(machine)} if control else ()
+        rewriting = rewrite(self.tree, keep=keep, until_failure=until_failure)
+        result.rewrites |= dict.fromkeys(map(str, rewriting.steps))
+        return rewriting.tree
+
+    def _until_failure(self, control: Control | None, wanted: set[str], times: Sequence[float], result: Evaluation) -> None:
+        chains = Chains(control, self.effort, self._processes)
+        first = FirstFailure(self._rewritten(control, True, result), chains, self._brackets)
+        result.refused = chains.refused
+        if "unreliability" in wanted:
+            result.unreliability = attempt(lambda: first.unreliability(times), 0.6 if "mttf" in wanted else 1.0)
+        if "mttf" in wanted:
+            result.life = first.life()
+
+    def _through_failure(self, control: Control | None, wanted: set[str], times: Sequence[float], result: Evaluation) -> None:
+        """Being down at one time separates below any static logic."""
+        chains, tree = Chains(control, self.effort, self._processes), self._rewritten(control, False, result)
+        fine = split(tree, ties=chains.ties(tree)) if self.effort.reductions else None
+        parts = fine.parts if fine else (tree,)
+        keys = [("through failure", chains.key(part) if fine else control) for part in parts]
+        new = {key: part for key, part in zip(keys, parts, strict=True) if key not in self._brackets}
+        found = in_parallel(lambda part: Bracket.of(chains.likely(part, GO_ON)), list(new.values()))
+        self._brackets.update(zip(new, found, strict=True))
+        brackets = [self._brackets[key] for key in keys]
+        if "steady_availability" in wanted:
+            shares = {curve: _long_run(curve) for curve in {curve for bracket in brackets for curve in bracket}}
+            rows = np.array([[shares[curve] for curve in bracket] for bracket in brackets])
+            high, low = (fine.logic.probabilities(rows) if fine else rows[0])[:, 0].tolist()
+            result.steady_unavailability = between(low, high, high)
+        if "unavailability" in wanted:
+            bracket = Bracket.above(fine.logic, brackets) if fine else brackets[0]
+            worst, best = (curve.at(np.array(times, np.float64))[:, 0].tolist() for curve in bracket)
+            result.unavailability = [between(low, high, high) for low, high in zip(best, worst, strict=True)]
+
+    def _simulated(self, control: Control | None, wanted: list[str], times: Sequence[float], result: Evaluation, runs: int | None = None) -> None:
+        from synthesis.evaluation.simulation import simulate
+
+        sample = simulate(*controlled(self.tree, control), times=times, measures=wanted, runs=runs, seed=self.effort.seed)
+        result.runs = sample.runs
+        if sample.mttf and _tighter(sample.mttf, result.life and result.life.mttf) is sample.mttf:
+            never = (sample.never_fails.value or 0.0) if sample.never_fails else 0.0
+            result.life = Life(sample.mttf, never, 1 - never)
+        if sample.steady_unavailability:
+            result.steady_unavailability = _tighter(sample.steady_unavailability, result.steady_unavailability)
+        for name in ("unreliability", "unavailability"):
+            if figures := getattr(sample, name):
+                known = getattr(result, name) or [None] * len(figures)
+                setattr(result, name, list(map(_tighter, figures, known)))
+
+
+def _computable(measures: Collection[str], times: Sequence[float]) -> list[str]:
+    return [name for name in measures if times or name in ("mttf", "steady_availability")]
+
+
+def _long_run(curve: Any) -> tuple[float, float]:
+    assert isinstance(curve, ChainCurve)
+    down = min(long_run_unavailability(curve.chain), 1.0)
+    return down, 1 - down
+
+
+def _width(figure: Figure | None) -> float:
+    if figure is None or figure.value is None:
+        return math.inf
+    if figure.low == figure.high:
+        return 0.0
+    return (figure.high - figure.low) / figure.high if figure.high < math.inf else 1.0
+
+
+def _is_loose(name: str, result: Evaluation) -> bool:
+    if name == "mttf":
+        return _width(result.life and result.life.mttf) > _TIGHT
+    figures = [result.steady_unavailability] if name == "steady_availability" else getattr(result, name) or [None]
+    return any(_width(figure) > _TIGHT and (figure is None or figure.high > _UNSEEN) for figure in figures)
+
+
+def _tighter(estimate: Figure, known: Figure | None) -> Figure:
+    return estimate if known is None or (_width(known) > _TIGHT and _width(estimate) < _width(known)) else known

@@ -1,0 +1,143 @@
+"""From a policy to a machine.
+
+The tree is unfolded once more, without symmetry, while each decision is looked up in the solved model. Every state of
+that chain becomes a state of the machine, with an entry for exactly the inputs that can occur in it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from nddft.errors import TooLarge
+from nddft.markov.automaton import DRAW, MarkovAutomaton, Mask
+from nddft.markov.choices import Guide
+from nddft.markov.graph import reachable
+from nddft.markov.likely import unfold_likely
+from nddft.markov.unfolding import Explorer, Recovery, Unfolding, reduction, unfold
+from nddft.semantics.bits import column
+from nddft.semantics.flattening import FlatTree
+from nddft.semantics.layout import DONE, EXPIRY, OWN
+from nddft.structure.influence import needs_every_event
+from recovery_automata.automaton import Machine, Table
+from recovery_automata.minimisation import Level, minimise
+from recovery_automata.renaming import renamed
+from synthesis.differences import Difference, differences
+from synthesis.transcription import SILENT, Transcript
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """A minimised machine, and how it came about."""
+
+    machine: Machine
+    stages: tuple[tuple[str, int], ...]
+    differences: tuple[Difference, ...]
+    transcript: Transcript
+    names: dict[str, str] = field(default_factory=dict)  # from those of the transcript to those of the machine
+    gives_up: bool = False  # it stops acting after some unlikely sequences
+
+    def for_twin(self, names: dict[str, str]) -> Piece:
+        """The same for an equal part with other names."""
+        found = tuple(difference.renamed(names) for difference in self.differences)
+        return replace(self, machine=renamed(self.machine, names), differences=found, names=names)
+
+
+def follow(
+    flat: FlatTree, recovery: Recovery, at_failure: int, guide: Guide | None, budget: int, reductions: bool
+) -> Unfolding:
+    """The chain under the guide or the fixed order. Raises TooLarge.
+
+    Don't-care propagation is the second resort: it forgets which inputs are impossible, so the machine gets larger.
+    """
+    tree = flat.model
+    forgetful = reductions and not (
+        tree.repairable or any(event.probability for event in tree.events) or needs_every_event(tree, recovery)
+    )
+    try:
+        return unfold(flat, reduction(flat, recovery, at_failure), guide=guide, labelled=True, budget=budget)
+    except TooLarge:
+        if not forgetful:
+            raise
+    relevant = [tree.top, *(gate.name for gate in tree.spare_gates)]
+    how = reduction(flat, recovery, at_failure, relevant=relevant, keep_positions=True)
+    return unfold(flat, how, guide=guide, labelled=True, budget=budget)
+
+
+def follow_likely(flat: FlatTree, at_failure: int, budget: int) -> Unfolding:
+    """The likely part of the chain under the fixed order."""
+    return unfold_likely(Explorer(flat, reduction(flat, "classic", at_failure), labelled=True), budget)
+
+
+def extract(unfolding: Unfolding, level: Level) -> Piece:
+    transcript = Transcript(unfolding)
+    return Piece(*minimised(transcript, level, unfolding.frontier), differences(transcript), transcript, {}, bool(unfolding.frontier.any()))
+
+
+def minimised(transcript: Transcript, level: Level, given_up: Mask) -> tuple[Machine, tuple[tuple[str, int], ...]]:
+    """From a node that is `given_up` on, the machine does nothing more."""
+    tree = transcript.flat.model
+    machine = Machine(
+        tuple(gate.name for gate in tree.spare_gates),
+        tuple(transcript.inputs),
+        tuple(transcript.outputs),
+        _table(transcript, given_up),
+        int(transcript.output[0]),
+    )
+    return minimise(machine, level, once=not tree.repairable)
+
+
+def _table(transcript: Transcript, given_up: Mask) -> Table:
+    automaton = transcript.unfolding.automaton
+    idle = automaton.size  # one more state, for all that are given up
+    state_of = np.append(np.where(given_up, idle, np.arange(idle)), idle).astype(np.int32)
+    spoken = np.flatnonzero((transcript.input != SILENT) & ~given_up[transcript.source])
+    entries = [
+        (transcript.source[spoken], transcript.input[spoken], transcript.output[spoken], state_of[transcript.target[spoken]])
+    ]
+    # No input says that a draw has passed without a failure, so the state before it must also serve as the one after.
+    quiet = np.flatnonzero((transcript.input == SILENT) & (transcript.source != 0) & ~given_up[transcript.source])
+    edges, bounds = automaton.edges_of(transcript.target[quiet])
+    stand_in = np.repeat(transcript.source[quiet], np.diff(bounds))
+    entries.append((stand_in, transcript.input[edges], transcript.output[edges], state_of[transcript.target[edges]]))
+    after_draw = np.arange(idle)
+    after_draw[transcript.source[quiet]] = transcript.target[quiet]
+    ignoring = [(np.flatnonzero(nodes[after_draw] & ~given_up), symbol) for nodes, symbol in _to_ignore(transcript)]
+    entries += [(nodes, np.full(len(nodes), symbol), np.zeros(len(nodes)), nodes) for nodes, symbol in ignoring]
+    symbols = np.arange(len(transcript.inputs))
+    unknown = transcript.source[quiet][transcript.unfolding.frontier[transcript.target[quiet]]]
+    for node in (idle, *unknown.tolist()):
+        entries.append((np.full(len(symbols), node), symbols, np.zeros(len(symbols)), np.full(len(symbols), idle)))
+    source, symbol, output, target = (np.concatenate(each).astype(np.int32) for each in zip(*entries, strict=True))
+    return _reachable_part(Table.from_entries(idle + 1, source, symbol, output, target), int(state_of[transcript.target[0]]))
+
+
+def _to_ignore(transcript: Transcript) -> list[tuple[Mask, int]]:
+    """Where inputs without an edge can still arrive: repeats of an expired delay, and events that were not explored."""
+    flat, unfolding = transcript.flat, transcript.unfolding
+    ongoing = unfolding.automaton.kind != DRAW
+    if unfolding.reduction.at_failure:
+        ongoing &= ~unfolding.automaton.failed
+    found = []
+    for symbol, (name, kind) in enumerate(flat.timed_events()):
+        bits = ([OWN] if kind == EXPIRY else []) + ([DONE] if len(unfolding.reduction.relevance.facts) else [])
+        found += [(ongoing & (column(transcript.states, flat.bit(name, bit)) != 0), symbol) for bit in bits]
+    return found
+
+
+def _reachable_part(table: Table, initial: int) -> Table:
+    """Node 0, the start, has no entries and is left out; the initial state is the next in order that is reached."""
+    start = np.concatenate([[0], table.start[1:] + 1])
+    graph = MarkovAutomaton(
+        np.zeros(table.states, np.int8),
+        np.zeros(table.states, np.bool_),
+        start,
+        np.concatenate([np.array([initial], np.int32), table.target]),
+        np.zeros(0),
+    )
+    kept = reachable(graph)
+    kept[0] = False
+    entries, number = np.repeat(kept, np.diff(table.start)), np.cumsum(kept, dtype=np.int32) - 1
+    rows = np.concatenate([[0], np.cumsum(np.diff(table.start)[kept])])
+    return Table(rows, table.input[entries], table.output[entries], number[table.target[entries]])

@@ -1,0 +1,78 @@
+"""What a strategy is judged by, and how two strategies compare."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from synthesis.evaluation.figures import Figure
+from synthesis.evaluation.measures import Evaluation, Evaluator
+from recovery_automata.network import Network
+
+OPTIMAL = 1e-6  # a value this close to the bound is called optimal
+SAME = 5e-7  # a gain below this is none: the simpler strategy is delivered
+
+
+@dataclass(frozen=True)
+class Score:
+    """An MTTF, or a loss: 1 minus the reliability or the availability, computed directly."""
+
+    figure: Figure
+    is_loss: bool
+    never_fails: float = 0.0  # these two order infinite MTTFs
+    fails: float = 1.0
+
+    @staticmethod
+    def of_mttf(mttf: float, never_fails: float = 0.0, fails: float = 1.0) -> Score:
+        return Score(Figure.exact(mttf), False, never_fails, fails)
+
+    @staticmethod
+    def of_loss(loss: float) -> Score:
+        return Score(Figure.exact(loss), True)
+
+    @property
+    def exact(self) -> bool:
+        return self.figure.status == "exact"
+
+    @property
+    def number(self) -> float:
+        """The value, or where there is none, the cautious end of its interval."""
+        cautious = self.figure.high if self.is_loss else self.figure.low
+        return cautious if self.figure.value is None else self.figure.value
+
+    @property
+    def at_best(self) -> Score:
+        return Score.of_loss(self.figure.low) if self.is_loss else Score.of_mttf(self.figure.high, self.never_fails, self.fails)
+
+    def shortfall(self, better: Score) -> float:
+        """The share of the better MTTF that is missing, or by which the loss exceeds the better one. Negative if it is not."""
+        mine, other = self.number, better.number
+        if self.is_loss:
+            return _excess(mine, other)
+        if mine == other == math.inf:
+            return max(_excess(self.fails, better.fails), -_excess(self.never_fails, better.never_fails))
+        return -_excess(mine, other) if other < math.inf else 1.0
+
+
+def _excess(one: float, other: float) -> float:
+    return 0.0 if one == other else one / other - 1 if other else math.inf
+
+
+@dataclass(frozen=True)
+class Objective:
+    name: Literal["mttf", "reliability", "availability"] = "mttf"
+    mission_time: float = 0.0
+
+    @property
+    def until_failure(self) -> bool:
+        """Whether only the time up to the first failure of the top counts."""
+        return self.name != "availability"
+
+    def evaluate(self, evaluator: Evaluator, network: Network | None, simulate: bool = False) -> tuple[Score | None, Evaluation]:
+        measure = {"mttf": "mttf", "reliability": "unreliability", "availability": "steady_availability"}[self.name]
+        found = evaluator.evaluate(network, [measure], [self.mission_time], simulate)
+        if found.life:
+            return Score(found.life.mttf, False, found.life.never_fails, found.life.fails), found
+        loss = found.unreliability[0] if found.unreliability else found.steady_unavailability
+        return loss and Score(loss, True), found

@@ -1,0 +1,103 @@
+"""A tree or a part with its decisions left open: its Markov automaton, its bound, and machines from its policies."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from nddft.limits import attempt
+from nddft.markov.automaton import MarkovAutomaton, Mask
+from nddft.markov.equations import Equations
+from nddft.markov.likely import unfold_likely
+from nddft.markov.reduction import GO_ON, MERGE, STOP
+from nddft.markov.unfolding import Explorer, Unfolding, reduction, unfold
+from nddft.model import FaultTree
+from nddft.semantics.flattening import flatten
+from nddft.structure.influence import needs_every_event
+from nddft.structure.symmetry import symmetries
+from synthesis.advice import TIE, Advice, then_availability
+from synthesis.extraction import Piece, extract, follow
+from synthesis.settings import Settings
+
+Adviser = Callable[[MarkovAutomaton], Advice]
+
+_TRY_BOTH = 30_000  # states of a machine up to which a second way to break ties is worth its time
+
+
+class OpenModel:
+    """`fatal` says that the mission is lost when this tree's top fails. Whatever unfolds may raise TooLarge."""
+
+    def __init__(self, tree: FaultTree, settings: Settings, budget: int, fatal: bool = True) -> None:
+        self.tree, self.settings, self.budget, self.fatal = tree, settings, budget, fatal
+        self.flat = flatten(tree)
+
+    @cached_property
+    def until_failure(self) -> Unfolding:
+        return unfold(self.flat, self._reduction(MERGE), budget=self.budget)
+
+    @cached_property
+    def through_failure(self) -> Unfolding:
+        return unfold(self.flat, self._reduction(GO_ON), budget=self.budget)
+
+    def likely_part(self) -> Unfolding:
+        return unfold_likely(Explorer(self.flat, self._reduction(MERGE)), self.budget)
+
+    def _reduction(self, at_failure: int):  # type: ignore[no-untyped-def]
+        tree, recovery = self.tree, self.settings.recovery
+        if not self.settings.effort.reductions:
+            return reduction(self.flat, recovery, at_failure)
+        clocked = recovery == "global" and self.settings.objective.name == "reliability"
+        forgets = not (clocked or needs_every_event(tree, recovery) or all(event.repairable for event in tree.events))
+        return reduction(
+            self.flat,
+            recovery,
+            at_failure,
+            relevant=[tree.top] if forgets else None,
+            symmetries=self._symmetries,
+            avoid_loss=at_failure == MERGE,
+        )
+
+    @cached_property
+    def _symmetries(self) -> list[list[list[str]]]:
+        return symmetries(self.tree, self.settings.recovery)
+
+    def piece(self, unfolding: Unfolding, advice: Advice, adviser: Adviser, tie: float = TIE) -> Piece:
+        """The smallest machine found that follows the advice. `adviser` gave it, and can give it for a larger model."""
+        if self.tree.repairable and unfolding.reduction.at_failure == MERGE and not unfolding.frontier.any():
+            whole = attempt(lambda: self.through_failure)
+            if whole:  # otherwise the fixed order takes over once the top has failed
+                return self.following(whole, then_availability(whole.automaton, adviser(whole.automaton), self.settings.solver, tie))
+        return self.following(unfolding, advice.optimal_edges(tie))
+
+    def following(self, unfolding: Unfolding, allowed: Mask, both: bool = True) -> Piece:
+        """Ties go to the fixed order, which needs little memory, or to the fewest actions if that is no larger."""
+        settings = self.settings
+        ends = self.fatal and settings.objective.until_failure and not self.tree.repairable
+
+        def extracted(prefer_fixed_order: bool, budget: int) -> Piece:
+            guide = unfolding.guide(allowed, prefer_fixed_order)
+            chain = follow(self.flat, settings.recovery, STOP if ends else GO_ON, guide, budget, settings.effort.reductions)
+            return extract(chain, settings.minimise)
+
+        piece = extracted(True, max(self.budget, settings.effort.states // 2))
+        if both and not unfolding.frontier.any() and piece.stages[0][1] <= _TRY_BOTH:
+            other = attempt(lambda: extracted(False, 2 * _TRY_BOTH))
+            if other and (other.machine.states, other.machine.transitions) <= (piece.machine.states, piece.machine.transitions):
+                return other
+        return piece
+
+
+def stakes(advice: Advice, horizon: float) -> np.ndarray:
+    """Per edge of a decision, about what taking it costs in all: its loss, times how often the decision comes up."""
+    automaton = advice.automaton
+    edges, bounds = automaton.edges_of(automaton.decisions)
+    weight = automaton.weight.copy()
+    weight[edges] = np.where(advice.regret <= TIE, 1.0, 1e-3)
+    mixed = MarkovAutomaton(automaton.kind, automaton.failed, automaton.start, automaton.target, weight)
+    entries = np.zeros(automaton.size)
+    entries[0] = 1.0
+    time = Equations(mixed, np.ones(automaton.size, np.bool_), automaton.timed / horizon).occupancy(entries)
+    visits = time[automaton.decisions] * np.add.reduceat(weight[edges], bounds[:-1])
+    return np.where(np.isinf(advice.loss), np.inf, np.repeat(visits, np.diff(bounds)) * np.nan_to_num(advice.loss, posinf=0))

@@ -1,0 +1,71 @@
+"""Synthesis on one model of the whole tree."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from nddft.limits import attempt
+from nddft.markov.automaton import MarkovAutomaton
+from nddft.markov.unfolding import Unfolding
+from nddft.structure.consequences import longest_lifetime
+from synthesis.advice import TIE, Advice, least_downtime, longest_life
+from synthesis.candidates import Candidate, Judge
+from synthesis.clock import BestCurve
+from synthesis.evaluation.curves import ChainCurve
+from synthesis.extraction import Piece
+from synthesis.objectives import SAME, Score
+from synthesis.open_model import OpenModel
+from synthesis.tolerance import bolder_pieces
+from synthesis.weighting import for_weights
+
+
+def solve_whole(model: OpenModel, judge: Judge, to_beat: Score, likely: bool = False) -> Iterator[Score | Candidate]:
+    """Yields the bound, then a strategy if one is better than `to_beat`. Raises TooLarge.
+
+    With `likely`, a model that is too large is cut off. The bound then takes the best of what lies beyond, and the
+    policy the worst; there the machine follows the fixed order.
+    """
+    objective = model.settings.objective
+    if not objective.until_failure:
+        unfolding = model.through_failure
+    else:
+        unfolding = model.likely_part() if likely else model.until_failure
+    advice, promised = _advise(model, replace(unfolding.automaton, failed=unfolding.automaton.failed | unfolding.frontier))
+    bound = promised if objective.name != "reliability" and not unfolding.frontier.any() else _bound(model, unfolding)
+    if bound:
+        yield bound
+    if to_beat.at_best.shortfall(promised) <= SAME / 10:
+        return
+    for tie in (TIE, 0.0):  # choices that only seem to tie are found out by the evaluation
+        piece: Piece = model.piece(unfolding, advice, lambda automaton: _advise(model, automaton)[0], tie)
+        candidate = judge.candidate([piece], {piece: lambda: bolder_pieces(model, unfolding, advice, promised)})
+        if not candidate:
+            return
+        yield candidate
+        if candidate.score.shortfall(promised) <= SAME / 10 or not candidate.score.exact:
+            return
+
+
+def _advise(model: OpenModel, automaton: MarkovAutomaton) -> tuple[Advice, Score]:
+    objective, solver = model.settings.objective, model.settings.solver
+    if objective.name == "mttf":
+        return longest_life(automaton, solver)
+    if objective.name == "availability":
+        return least_downtime(automaton, solver)
+    times = np.array([objective.mission_time])
+    advice = for_weights(automaton, times, np.ones(1), solver)
+    return advice, Score.of_loss(float(ChainCurve(advice.automaton.under(advice.policy)).at(times)[0, 0]))
+
+
+def _bound(model: OpenModel, unfolding: Unfolding) -> Score | None:
+    objective = model.settings.objective
+    if objective.name == "reliability":
+        return attempt(lambda: Score.of_loss(BestCurve(unfolding.automaton).least_loss(objective.mission_time)), 0.6)
+    longest = longest_lifetime(model.tree)
+    if longest == math.inf:
+        return None
+    return longest_life(unfolding.automaton, model.settings.solver, unfolding.frontier, longest)[1]
