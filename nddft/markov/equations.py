@@ -6,7 +6,8 @@ and the other nodes keep their values. So x is the reward expected until the cha
 of where it then is. Every free node must be able to leave them, or leak.
 
 The components are solved one by one, successors first: single nodes directly, small ones by elimination, large ones
-by `multilevel`.
+by `multilevel`. Both lump a component's ways out, and so round its values apart from those of the nodes that it soon
+moves on to. Choices turn on such differences, so a second solve, for the residual, restores them.
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ from nddft.markov.automaton import MarkovAutomaton, Mask
 from nddft.markov.elimination import Dense, dense, eliminate, occupy, substitute
 from nddft.markov.graph import Components, components
 from nddft.markov.multilevel import Block, Multilevel, Vector
-from nddft.markov.precise import Values, add, add_multiple, difference, precise, set_sum
+from nddft.markov.precise import Values, add, add_multiple, difference, differences, precise, set_sum
 
 _MOST_ELIMINATED = 500
 _CHUNK = 1 << 26  # multiplications between checkpoints
@@ -40,7 +41,9 @@ class _System(NamedTuple):
 
 
 class Equations:
-    def __init__(self, chain: MarkovAutomaton, free: Mask, leak: Vector | None = None, parts: Components | None = None) -> None:
+    def __init__(
+        self, chain: MarkovAutomaton, free: Mask, leak: Vector | None = None, parts: Components | None = None
+    ) -> None:
         """`parts` are the components of the free nodes, if they are known already."""
         self.chain = chain
         parts = parts or components(chain, free)
@@ -86,7 +89,12 @@ class Equations:
         parts = self.system.parts
         nodes = np.sort(parts.order[parts.bounds[part] : parts.bounds[part + 1]])
         edges, bounds = self.chain.edges_of(nodes)
-        return nodes, edges, np.repeat(np.arange(len(nodes)), np.diff(bounds)), parts.number[self.chain.target[edges]] == part
+        return (
+            nodes,
+            edges,
+            np.repeat(np.arange(len(nodes)), np.diff(bounds)),
+            parts.number[self.chain.target[edges]] == part,
+        )
 
     def _multilevel(self, part: int) -> Multilevel:
         if part not in self._large:
@@ -112,6 +120,19 @@ class Equations:
             add_multiple(guess, -1.0, bases)
             add_multiple(bases, 1.0, self._multilevel(part).solve(earned, guess))
         values[nodes] = bases
+        if (beyond != base).any():
+            terms = self.chain.weight[edges] * differences(values, self.chain.target[edges], nodes[source])
+            residual = reward[nodes] - self.system.leak[nodes] * bases[:, 0] + np.bincount(source, terms, len(nodes))
+            add_multiple(bases, 1.0, self._multilevel(part).solve(residual, np.zeros_like(bases)))
+            values[nodes] = bases
+
+
+@inline
+def _residual(system: _System, node: int, reward: Vector, values: Values) -> float:
+    rest = reward[node] - system.leak[node] * values[node, 0]
+    for edge in range(system.start[node], system.start[node + 1]):
+        rest += system.weight[edge] * difference(values, system.target[edge], node)
+    return rest
 
 
 @inline
@@ -124,10 +145,7 @@ def _solve_single(system: _System, node: int, reward: Vector, values: Values) ->
                 likeliest, most = system.target[edge], system.weight[edge]
     values[node, 0] = values[likeliest, 0] if likeliest >= 0 else 0.0
     values[node, 1] = values[likeliest, 1] if likeliest >= 0 else 0.0
-    rest = reward[node] - system.leak[node] * values[node, 0]
-    for edge in range(system.start[node], system.start[node + 1]):
-        rest += system.weight[edge] * difference(values, system.target[edge], node)
-    add(values, node, rest / pivot, 0.0)
+    add(values, node, _residual(system, node, reward, values) / pivot, 0.0)
 
 
 @subroutine
@@ -173,10 +191,24 @@ def _solve_by_elimination(system: _System, part: int, reward: Vector, values: Va
         for edge in range(system.start[node], system.start[node + 1]):
             target = system.target[edge]
             if system.parts.number[target] != part:
-                system.dense.reward[place] += system.weight[edge] * ((values[target, 0] - high) + (values[target, 1] - low))
+                system.dense.reward[place] += system.weight[edge] * (
+                    (values[target, 0] - high) + (values[target, 1] - low)
+                )
     substitute(system.dense, size)
     for place in range(size):
-        set_sum(values, system.parts.order[first + place], high, low, system.dense.values[place, 0], system.dense.values[place, 1])
+        set_sum(
+            values,
+            system.parts.order[first + place],
+            high,
+            low,
+            system.dense.values[place, 0],
+            system.dense.values[place, 1],
+        )
+    for place in range(size):
+        system.dense.reward[place] = _residual(system, system.parts.order[first + place], reward, values)
+    substitute(system.dense, size)
+    for place in range(size):
+        add(values, system.parts.order[first + place], system.dense.values[place, 0], system.dense.values[place, 1])
 
 
 @routine

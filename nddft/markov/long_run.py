@@ -50,7 +50,7 @@ class Downtime:
         self.inside = self._round_trips()
         length, down = self._per_trip(chain.timed), self._per_trip(chain.failed)
         share = np.zeros(parts.total)
-        share[parts.number[self.cuts]] = down / length
+        share[parts.number[self.cuts]] = _tied(down / length)
         self.transient = Equations(chain, ~self.recurrent)
         self.share: Values = self.transient.solve(np.zeros(chain.size), precise(share[parts.number]))
 
@@ -85,6 +85,13 @@ class Downtime:
         source = np.repeat(np.arange(len(self.cuts)), np.diff(bounds))
         later = self.chain.weight[edges] * ahead[self.chain.target[edges]]
         return counted[self.cuts] + np.bincount(source, later, len(self.cuts))
+
+
+def _tied(shares: np.ndarray) -> np.ndarray:
+    """Shares that differ only by rounding become one number, so that choices between their classes are ties."""
+    distinct, place = np.unique(shares, return_inverse=True)
+    apart = np.diff(distinct, prepend=-1.0) > 1e-14 * distinct
+    return distinct[apart][np.cumsum(apart) - 1][place]
 
 
 def long_run_unavailability(chain: MarkovAutomaton) -> float:

@@ -33,9 +33,15 @@ def positive_mean(total: float, squares: float, runs: int) -> Figure:
 
 
 def least_mean(levels: NDArray[np.float64], counts: NDArray[np.int64], runs: int) -> float:
-    """Anderson's lower bound on the mean of any quantity that is not negative, seen `counts` times at or above `levels`."""
-    beyond = np.cumsum(counts[::-1])[::-1] / runs - math.sqrt(-math.log(_TAIL) / (2 * runs))
-    return float((np.diff(levels, prepend=0.0) * np.maximum(beyond, 0.0)).sum())
+    """A lower bound on the mean of any quantity that is not negative, from a histogram with these lower bin edges.
+
+    The chance of reaching each level is bounded by Anderson's band; for few runs, better by all of them reaching it.
+    """
+    reached, risk = np.cumsum(counts[::-1])[::-1], _TAIL / 2
+    chance = np.maximum(
+        reached / runs - math.sqrt(-math.log(risk) / (2 * runs)), (reached == runs) * risk ** (1 / runs)
+    )
+    return float((np.diff(levels, prepend=0.0) * chance).sum())
 
 
 def is_precise(figure: Figure, precision: float) -> bool:

@@ -12,13 +12,15 @@ The solver's tolerances are absolute, and stiff rates defeat them. So its answer
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
+from threading import Event
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nddft.errors import LimitError
+from nddft.errors import SolverError
 from nddft.limits import checkpoint, seconds_left
 from nddft.markov.automaton import DECISION, MarkovAutomaton, Mask
 from synthesis.optimisers.multichain import Answer, least_downtime, towards
@@ -29,6 +31,7 @@ TOLERANCE = 1e-6  # relative
 MOST_EDGES = 1_000_000
 _MOST_SECONDS = 300.0
 _SCALE = 1e4  # of flows and costs, to lift the rare states above the solver's tolerances
+_OPTIONS = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9, "small_matrix_value": 1e-12}
 
 Terms = tuple[NDArray[np.integer], NDArray[np.integer], Vector]  # rows, columns and coefficients
 
@@ -52,8 +55,8 @@ def programmed(problem: Problem) -> Answer:
     return answer
 
 
-def _refusal(reason: str) -> LimitError:
-    return LimitError(f"The linear program {reason}. Use --solver pi.")
+def _refusal(reason: str) -> SolverError:
+    return SolverError(f"The linear program {reason}. Use --solver pi.")
 
 
 def _total_reward(problem: TotalReward, sign: float) -> Answer:
@@ -110,7 +113,6 @@ def _steps(
 
 def _solved(cost: Vector, terms: list[Terms], senses: NDArray[np.int64], constants: Vector) -> Vector:
     """The cheapest x >= 0 for which each row is at most (sense -1), equal to (0) or at least (1) its constant."""
-    import highspy
     import pulp
     from scipy.sparse import csr_array
 
@@ -130,10 +132,36 @@ def _solved(cost: Vector, terms: list[Terms], senses: NDArray[np.int64], constan
         entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
         left = weighted(matrix.indices[entries], matrix.data[entries])
         program += left == constant if sense == 0 else left >= constant if sense > 0 else left <= constant
-    tolerances = dict.fromkeys(("primal_feasibility_tolerance", "dual_feasibility_tolerance"), 1e-9)
-    seconds = max(min(seconds_left(), _MOST_SECONDS), 0.0)
-    program.solve(pulp.HiGHS(mip=False, msg=False, timeLimit=seconds, small_matrix_value=1e-12, **tolerances))
+    _run_highs(program)
+    return np.array([unknown.varValue or 0.0 for unknown in unknowns])
+
+
+def _run_highs(program: Any) -> None:
+    """On a thread of its own, so that this one can take Ctrl-C and watch the limits."""
+    import highspy
+    import pulp
+
+    abandoned, kinds = Event(), highspy.cb.HighsCallbackType
+
+    def poll(kind: int, message: str, news: Any, orders: Any, context: None) -> None:
+        orders.user_interrupt = abandoned.is_set()
+
+    solver = pulp.HiGHS(
+        mip=False,
+        msg=False,
+        timeLimit=max(min(seconds_left(), _MOST_SECONDS), 0.0),
+        callbackTuple=(poll, None),
+        callbacksToActivate=[kinds.kCallbackSimplexInterrupt, kinds.kCallbackIpmInterrupt],
+        **_OPTIONS,
+    )
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            running = thread.submit(program.solve, solver)
+            while not wait([running], timeout=0.2).done:
+                checkpoint()
+        finally:
+            abandoned.set()
+    running.result()
     status = program.solverModel.getModelStatus()  # PuLP 3 calls a run that was cut off optimal
     if status != highspy.HighsModelStatus.kOptimal:
         raise _refusal(f"was not solved (HiGHS: {program.solverModel.modelStatusToString(status).lower()})")
-    return np.array([unknown.varValue or 0.0 for unknown in unknowns])

@@ -7,11 +7,13 @@ Differences are judged against the change in value over one step, not against th
 
 from __future__ import annotations
 
+import hashlib
 from dataclasses import dataclass
 
 import numpy as np
 
 from nddft.compiled import routine
+from nddft.errors import LimitError
 from nddft.limits import checkpoint
 from nddft.markov.equations import Equations
 from nddft.markov.long_run import Downtime
@@ -38,22 +40,30 @@ def policy_iteration(problem: Problem) -> Policy:
 
 def improved(problem: Problem, policy: Policy) -> Solution:
     """The optimum, starting from any policy."""
-    automaton, stalled, rounds = problem.automaton, 0, 0
+    automaton, stalled = problem.automaton, 0
     solution = evaluated(problem, policy)
     _, bounds = automaton.edges_of(automaton.decisions)
+    seen: set[bytes] = set()
     while stalled < _PATIENCE and (better := solution.regret < -_NOISE).any():
-        checkpoint("Policy iteration", rounds := rounds + 1)
-        switching = np.logical_or.reduceat(better, bounds[:-1])
-        if np.isneginf(solution.loss).any():  # a better share somewhere: the biases are about to change
-            switching = np.logical_or.reduceat(np.isneginf(solution.loss), bounds[:-1])
-            score = np.where(better, -solution.regret, 0.0)
-        else:
-            score = np.where(better, -solution.loss, 0.0)
-        before = solution
-        solution = evaluated(problem, np.where(switching, best_edges(automaton, score), before.policy), before.values)
-        unchanged = np.allclose(solution.values[:, 0], before.values[:, 0], rtol=1e-11, atol=0)
-        stalled = stalled + 1 if unchanged and solution.regret.min() > -1e-5 else 0
+        checkpoint("Policy iteration", len(seen) + 1)
+        policy = best_edges(automaton, np.where(better, -solution.loss, 0.0))
+        policy = np.where(np.logical_or.reduceat(better, bounds[:-1]), policy, solution.policy)
+        before, solution = solution, evaluated(problem, policy, solution.values)
+        if _fingerprint(policy) in seen:  # only rounding leads back, among policies that should be equally good
+            if not _agree(solution, before, 1e-7):
+                raise LimitError("The rates lie too far apart to find the best strategy to the required accuracy.")
+            break
+        seen.add(_fingerprint(policy))
+        stalled = stalled + 1 if _agree(solution, before, 1e-11) and solution.regret.min() > -1e-5 else 0
     return solution
+
+
+def _fingerprint(policy: Policy) -> bytes:
+    return hashlib.sha256(policy.tobytes()).digest()
+
+
+def _agree(one: Solution, other: Solution, tolerance: float) -> bool:
+    return np.allclose(one.values[:, 0], other.values[:, 0], rtol=tolerance, atol=0)
 
 
 def evaluated(problem: Problem, policy: Policy, guess: Values | None = None) -> Solution:

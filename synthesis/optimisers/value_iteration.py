@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from nddft.borrowing import borrow, window
 from nddft.compiled import inline, routine
-from nddft.errors import LimitError
+from nddft.errors import SolverError
 from nddft.limits import checkpoint
 from nddft.markov.automaton import DECISION, MarkovAutomaton
 from nddft.markov.graph import Components, components
@@ -58,8 +58,8 @@ def _most_sweeps(edges: int) -> int:
     return min(max(1_000_000_000 // max(edges, 1), 2_000), 5_000_000)
 
 
-def _refusal(reason: str) -> LimitError:
-    return LimitError(f"Value iteration {reason}, as happens when rates lie far apart. Use --solver pi.")
+def _refusal(reason: str) -> SolverError:
+    return SolverError(f"Value iteration {reason}, as happens when rates lie far apart. Use --solver pi.")
 
 
 def _total_reward(problem: TotalReward, sign: float) -> Answer:
