@@ -1,8 +1,10 @@
 """Markov automata written by hand or drawn at random, and their values in exact fractions."""
 
 import random
+from collections import defaultdict
+from decimal import Decimal, localcontext
 from fractions import Fraction
-from itertools import product
+from itertools import combinations, product
 
 import networkx as nx
 import numpy as np
@@ -94,3 +96,60 @@ def always_leaves(model, free, leak):
         if len(nx.ancestors(graph, "out")) < model.size:
             return False
     return True
+
+
+def units(count, needed, rate):
+    """Equal units, repaired at rate 1, of which no more fail once `needed` have. Also each node's number of failures."""
+    states = [frozenset(down) for size in range(needed + 1) for down in combinations(range(count), size)]
+    number = {state: node for node, state in enumerate(states)}
+    rows = [
+        [(number[state ^ {unit}], 1 if unit in state else rate) for unit in range(count) if state ^ {unit} in number]
+        for state in states
+    ]
+    return automaton(rows, [number[state] for state in states if len(state) == needed]), list(map(len, states))
+
+
+def decimal_optimum(model, downtime):
+    """The greatest MTTF or least downtime from node 0, by policy iteration in 260 digits, discounted at 1e-100."""
+    with localcontext(prec=260):
+        leak = [Decimal("1e-100") * bool(timed) for timed in model.timed]
+        reward = [-each * bool(failed) for each, failed in zip(leak, model.failed, strict=True)]
+        reward = reward if downtime else [Decimal(int(up)) for up in model.timed & ~model.failed]
+        options = {node: model.target[model.start[node] : model.start[node + 1]].tolist() for node in model.decisions}
+        chosen, before = {node: targets[0] for node, targets in options.items()}, None
+        while chosen != before:
+            values, before = _eliminated(model, chosen, list(reward), list(leak)), dict(chosen)
+            for node, targets in options.items():
+                best = max(targets, key=values.get)
+                if values[best] - values[chosen[node]] > abs(values[best]) * Decimal("1e-220"):
+                    chosen[node] = best
+        value = abs(float(values[chosen.get(0, 0)]))
+        return value if value > 1e-55 else 0.0
+
+
+def _eliminated(model, chosen, reward, leak):
+    rows = {node: defaultdict(Decimal) for node in range(model.size) if node not in chosen}
+    sources, done, values = defaultdict(set), [], {}
+
+    def connect(source, target, rate):
+        if source != target:
+            rows[source][target] += rate
+            sources[target].add(source)
+
+    for source, target, rate in zip(model.sources().tolist(), model.target.tolist(), model.weight, strict=True):
+        if source in rows:
+            connect(source, chosen.get(target, target), Decimal(rate))
+    while rows:
+        node = min(rows, key=lambda node: len(rows[node]) * len(sources[node]))
+        row = rows.pop(node)
+        pivot = leak[node] + sum(row.values())
+        done.append((node, row, pivot))
+        for source in sources[node] & rows.keys():
+            share = rows[source].pop(node) / pivot
+            leak[source] += share * leak[node]
+            reward[source] += share * reward[node]
+            for target, rate in row.items():
+                connect(source, target, share * rate)
+    for node, row, pivot in reversed(done):
+        values[node] = (reward[node] + sum(rate * values[target] for target, rate in row.items())) / pivot
+    return values

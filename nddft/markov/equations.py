@@ -68,6 +68,15 @@ class Equations:
                 part = _solve_small(self.system, part, reward, values)
         return values
 
+    def shifted(self, reward: Vector, values: Values) -> Values:
+        """The solution `values` less the largest of them, refined so that those near it differ in 16 more digits."""
+        chain, source, shifted = self.chain, self.chain.sources(), values.copy()
+        add_multiple(shifted, -1.0, np.tile(values[values[:, 0].argmax()], (chain.size, 1)))
+        change = np.bincount(source, chain.weight * differences(shifted, chain.target, source), chain.size)
+        residual = reward - self.system.leak * values[:, 0] + change
+        add_multiple(shifted, 1.0, self.solve(residual, np.zeros_like(values)))
+        return shifted
+
     def occupancy(self, entries: Vector) -> Vector:
         """The expected time in each free node, and entries into each other one. Rough in large components."""
         part, time = len(self.sizes) - 1, entries.astype(np.float64)

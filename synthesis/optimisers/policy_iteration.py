@@ -90,8 +90,15 @@ def evaluated(problem: Problem, policy: Policy, guess: Values | None = None) -> 
         return Solution(policy, share, loss, np.where(decided, -np.sign(by_share) * (1e3 + np.abs(by_share)), -by_bias))
     values = precise(problem.boundary * ~problem.free) if guess is None else guess.copy()
     parts = problem.parts if problem.parts.acyclic else None  # an order of all choices suits any policy
-    Equations(chain, problem.free, problem.leak, parts).solve(problem.reward, values)
-    loss, regret = compared(values, problem.reward, 1e-28 / _NOISE * values[:, 0])
+    equations = Equations(chain, problem.free, problem.leak, parts)
+    equations.solve(problem.reward, values)
+    floor, resolved, step = 1e-28 * values[:, 0], values, np.zeros(chain.size)
+    if not problem.parts.acyclic:
+        _step_sizes(chain.start, chain.target, chain.weight, problem.reward, values, step)
+        if ((step > 0) & (step < 1e-18 * values[:, 0]))[chosen].any():  # steps near the last of a pair's 32 digits
+            resolved = equations.shifted(problem.reward, values)
+            floor = 1e-28 * np.abs(resolved[:, 0]) + 1e-42 * values[:, 0]
+    loss, regret = compared(resolved, problem.reward, floor / _NOISE)
     matters = np.repeat(problem.free[automaton.decisions], counts)
     return Solution(policy, values, loss * matters, regret * matters)
 
