@@ -80,7 +80,7 @@ def exact_reward(model, policy, free, reward, boundary, leak):
 
 
 def exact_downtime(model, policy=()):
-    """From the limit of discounting: at a rate of 1e-150, the discounted share is the long-run one in all digits."""
+    """Discounted at a rate of 1e-150, the share is the long-run one in all digits."""
     rows, discount = _rows(model, policy), Fraction(1, 10**150)
     leak = [discount * bool(timed) for timed in model.timed]
     reward = [discount * bool(failed) for failed in model.failed]
@@ -99,7 +99,7 @@ def always_leaves(model, free, leak):
 
 
 def units(count, needed, rate):
-    """Equal units, repaired at rate 1, of which no more fail once `needed` have. Also each node's number of failures."""
+    """The share discounted at a rate of 1e-150, which is the long-run one in all digits."""
     states = [frozenset(down) for size in range(needed + 1) for down in combinations(range(count), size)]
     number = {state: node for node, state in enumerate(states)}
     rows = [

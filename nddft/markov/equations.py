@@ -94,7 +94,7 @@ class Equations:
         return time
 
     def _edges(self, part: int) -> tuple[NDArray[np.int32], NDArray[np.int64], NDArray[np.int64], Mask]:
-        """Its nodes in their order in the chain, their edges, the place of each edge's source, and which stay inside."""
+        """Its nodes in ascending order, their edges, the place of each edge's source, and which stay inside."""
         parts = self.system.parts
         nodes = np.sort(parts.order[parts.bounds[part] : parts.bounds[part + 1]])
         edges, bounds = self.chain.edges_of(nodes)
@@ -121,8 +121,8 @@ class Equations:
         out = edges[~inside]
         beyond = values[self.chain.target[out]]
         base = np.zeros(2) if self.system.leak[nodes].any() else beyond[np.abs(beyond[:, 0]).argmin()]
-        earned = np.bincount(source[~inside], self.chain.weight[out] * (beyond - base).sum(axis=1), len(nodes))
-        earned, bases = earned + reward[nodes], np.tile(base, (len(nodes), 1))
+        beyond_base = np.bincount(source[~inside], self.chain.weight[out] * (beyond - base).sum(axis=1), len(nodes))
+        earned, bases = beyond_base + reward[nodes], np.tile(base, (len(nodes), 1))
         if earned.any():
             guess = precise(np.zeros(len(nodes)))
             add_multiple(guess, 1.0, values[nodes])

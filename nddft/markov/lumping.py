@@ -46,10 +46,10 @@ class _Partition(NamedTuple):
     touched: Indices  # a stack of the blocks that may have to split
     waits: Mask  # per block, whether it is among the splitters
     key: NDArray[np.float64]  # per state, its rate into the splitter or out of it
-    count: NDArray[np.int64]
+    sizes: NDArray[np.int64]
 
 
-_BLOCKS, _SPLITTERS, _TOUCHED = range(3)  # in `count`
+_BLOCKS, _SPLITTERS, _TOUCHED = range(3)  # in `sizes`
 
 
 def lumped(chain: MarkovAutomaton) -> Process:
@@ -85,14 +85,14 @@ def _coarsest(forward: _Rates, failed: Mask) -> Indices:
     order, working = np.argsort(failed, kind="stable").astype(np.int32), size - np.count_nonzero(failed)
     place, first, last, marked, splitters, touched = np.zeros((6, size + 1), np.int32)
     place[order], first[1], last[:2] = np.arange(size), working, (working, size)
-    block, waits, count = failed.astype(np.int32), np.zeros(size, np.bool_), np.array([1 + failed.any(), 0, 0])
-    partition = _Partition(order, place, block, first, last, marked, splitters, touched, waits, np.zeros(size), count)
+    block, waits, sizes = failed.astype(np.int32), np.zeros(size, np.bool_), np.array([1 + failed.any(), 0, 0])
+    partition = _Partition(order, place, block, first, last, marked, splitters, touched, waits, np.zeros(size), sizes)
     before = 0
-    while before < count[_BLOCKS] < size:
-        before = count[_SPLITTERS] = count[_BLOCKS]
+    while before < sizes[_BLOCKS] < size:
+        before = sizes[_SPLITTERS] = sizes[_BLOCKS]
         splitters[:before], waits[:before] = np.arange(before), True
-        while count[_SPLITTERS]:
-            checkpoint("Lumping", int(count[_BLOCKS]), size)
+        while sizes[_SPLITTERS]:
+            checkpoint("Lumping", int(sizes[_BLOCKS]), size)
             _refine(partition, forward, backward)
     return block
 
@@ -109,8 +109,8 @@ def _reverse(forward: _Rates, backward: _Rates) -> None:
 
 @inline
 def _touch(partition: _Partition, block: int) -> None:
-    partition.touched[partition.count[_TOUCHED]] = block
-    partition.count[_TOUCHED] += 1
+    partition.touched[partition.sizes[_TOUCHED]] = block
+    partition.sizes[_TOUCHED] += 1
 
 
 @inline
@@ -139,14 +139,14 @@ def _split_off_marked(partition: _Partition, block: int) -> int:
     partition.marked[block] = 0
     if middle == partition.last[block]:
         return block
-    new = partition.count[_BLOCKS]
+    new = partition.sizes[_BLOCKS]
     partition.first[new], partition.last[new], partition.first[block] = first, middle, middle
     for place in range(first, middle):
         partition.block[partition.order[place]] = new
     splitter = new if partition.waits[block] or middle - first <= partition.last[block] - middle else block
-    partition.splitters[partition.count[_SPLITTERS]], partition.waits[splitter] = splitter, True
-    partition.count[_BLOCKS] += 1
-    partition.count[_SPLITTERS] += 1
+    partition.splitters[partition.sizes[_SPLITTERS]], partition.waits[splitter] = splitter, True
+    partition.sizes[_BLOCKS] += 1
+    partition.sizes[_SPLITTERS] += 1
     return new
 
 
@@ -173,9 +173,9 @@ def _split_by_key(partition: _Partition, block: int) -> None:
 def _refine(given: _Partition, outgoing: _Rates, incoming: _Rates) -> None:
     """Let splitters serve for a while."""
     partition, forward, backward, work = borrow(given), borrow(outgoing), borrow(incoming), 0
-    while partition.count[_SPLITTERS] and work < _CHUNK:
-        partition.count[_SPLITTERS] -= 1
-        splitter = partition.splitters[partition.count[_SPLITTERS]]
+    while partition.sizes[_SPLITTERS] and work < _CHUNK:
+        partition.sizes[_SPLITTERS] -= 1
+        splitter = partition.splitters[partition.sizes[_SPLITTERS]]
         partition.waits[splitter] = False
         for state in window(partition.order, partition.first[splitter], partition.last[splitter]):
             for edge in range(backward.start[state], backward.start[state + 1]):
@@ -186,8 +186,8 @@ def _refine(given: _Partition, outgoing: _Rates, incoming: _Rates) -> None:
                 leaving += forward.rate[edge] if partition.block[forward.other[edge]] != splitter else 0.0
             _add_rate(partition, state, leaving)  # moves only states that have had their turn
             work += 8 + backward.start[state + 1] - backward.start[state]
-        for place in range(partition.count[_TOUCHED]):
+        for place in range(partition.sizes[_TOUCHED]):
             partition.touched[place] = _split_off_marked(partition, partition.touched[place])
-        while partition.count[_TOUCHED]:
-            partition.count[_TOUCHED] -= 1
-            _split_by_key(partition, partition.touched[partition.count[_TOUCHED]])
+        while partition.sizes[_TOUCHED]:
+            partition.sizes[_TOUCHED] -= 1
+            _split_by_key(partition, partition.touched[partition.sizes[_TOUCHED]])

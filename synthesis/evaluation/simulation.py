@@ -10,6 +10,7 @@ import math
 import time
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -79,8 +80,10 @@ def simulate(
         results.append(_lifetime(sampler, budget(), precision))
     if "steady_availability" in measures:
         results.append(_long_run(sampler, budget(), precision))
-    found = {name: value for result in results for name, value in vars(result).items() if value is not None}
-    return Simulation(**found | {"runs": max((result.runs for result in results), default=0)})
+    found: dict[str, Any] = {
+        name: value for result in results for name, value in vars(result).items() if value is not None
+    }
+    return replace(Simulation(**found), runs=max((result.runs for result in results), default=0))
 
 
 def _plan(flat: FlatTree, *, until_failure: bool) -> Plan:

@@ -68,7 +68,7 @@ def _total_reward(problem: TotalReward, sign: float) -> Answer:
     earned = problem.reward[owner] / pivot + np.bincount(row[used], (share * values[target])[used], len(owner))
     if earned.any():
         column, inner, unit = np.cumsum(free) - 1, used & free[target], earned.max() / _SCALE
-        terms = [(np.arange(len(owner)), column[owner], np.ones(len(owner)))]
+        terms: list[Terms] = [(np.arange(len(owner)), column[owner], np.ones(len(owner)))]
         terms.append((row[inner], column[target[inner]], -share[inner]))
         senses = np.where(automaton.kind[owner] == DECISION, int(sign), 0)
         values[free] = unit * _solved(np.full(np.count_nonzero(free), sign), terms, senses, earned / unit)
@@ -84,7 +84,7 @@ def _least_share(automaton: MarkovAutomaton, number: NDArray[np.int64]) -> Answe
     np.maximum.at(longest, number[owner], time)
     time /= longest[number[owner]]
     cost = time * automaton.failed[owner]
-    terms = [(owner, flows, np.ones(len(owner))), (automaton.target[used], flow_of[used], -share[used])]
+    terms: list[Terms] = [(owner, flows, np.ones(len(owner))), (automaton.target[used], flow_of[used], -share[used])]
     terms.append((size + number[owner], flows, time))
     totals = np.repeat([0.0, _SCALE], [size, count])
     flow = _solved(_SCALE * cost / cost.max(), terms, np.zeros(size + count, np.int64), totals)

@@ -66,7 +66,7 @@ def _total_reward(problem: TotalReward, sign: float) -> Answer:
     automaton, parts = problem.automaton, problem.parts
     run = _Iteration(*_rows(automaton), problem.reward, problem.leak, sign)
     values, stay = np.where(problem.free, 0.0, problem.boundary), np.zeros(automaton.size)
-    tolerance = 1e-3 * TOLERANCE / max(np.count_nonzero(np.diff(parts.bounds) > 1), 1)  # errors add up along a path
+    tolerance = 1e-3 * TOLERANCE / max(int((np.diff(parts.bounds) > 1).sum()), 1)  # errors add up along a path
     budget, part, sweeps = _most_sweeps(len(automaton.target)), 0, 0
     while part < parts.total:
         checkpoint("Value iteration", part, parts.total)
@@ -84,7 +84,7 @@ def _least_share(automaton: MarkovAutomaton, number: NDArray[np.int64]) -> Answe
     exit_rate = np.bincount(source, automaton.weight * (automaton.target != source))[timed]
     step, anchor = 0.8 / np.maximum.reduceat(exit_rate, first)[number[timed]], first[number[timed]]
     run, instant = _Iteration(*_rows(automaton), nothing, nothing, -1.0), components(automaton, ~automaton.timed).order
-    bias, drift, down = np.zeros(automaton.size), np.zeros(len(timed)), 1.0 * automaton.failed[timed]
+    bias, drift, down = np.zeros(automaton.size), np.zeros(len(timed)), automaton.failed[timed].astype(np.float64)
     budget, sweeps = _most_sweeps(len(source)), 0
     while sweeps < budget:
         checkpoint("Value iteration", sweeps, budget)

@@ -130,7 +130,7 @@ def test_value_iteration_is_not_fooled_by_a_cycle_that_hardly_leaks():
     """The way out to 0.5 is quick. Waiting leads to 1, but only once in 1e17 rounds."""
     model = automaton([[(3, 1), (1, 1)], [(2, 1), (4, 1e-17)], [(0, 1)], [], []], decisions=[0])
     problem = TotalReward(model, np.arange(5) < 3, np.zeros(5), np.array([0, 0, 0, 0.5, 1]), np.zeros(5))
-    with pytest.raises(LimitError, match="sweeps.*--solver pi"):
+    with pytest.raises(LimitError, match=r"sweeps.*--solver pi"):
         iterated(problem)
 
 
@@ -155,7 +155,7 @@ def test_one_sweep_solves_a_long_acyclic_model():
 
 
 def test_a_program_that_is_too_large_is_refused():
-    with pytest.raises(LimitError, match="terms.*--solver pi"):
+    with pytest.raises(LimitError, match=r"terms.*--solver pi"):
         programmed(time_to_failure(ladder(MOST_EDGES // 4 + 1)))
 
 

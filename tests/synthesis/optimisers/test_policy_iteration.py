@@ -26,7 +26,7 @@ def least_downtime(model):
 
 
 def two_modes(count, needed, rate, last_is_better):
-    """Equal units, repaired at rate 1. Each event is followed by a choice between this failure rate and 1.5 times it."""
+    """Equal units, repaired at rate 1. After each event comes a choice between this failure rate and 1.5 times it."""
     states = [frozenset(down) for size in range(needed + 1) for down in combinations(range(count), size)]
     number, rows = {state: 3 * place for place, state in enumerate(states)}, []
     for state, node in number.items():
