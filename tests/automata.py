@@ -99,7 +99,7 @@ def always_leaves(model, free, leak):
 
 
 def units(count, needed, rate):
-    """The share discounted at a rate of 1e-150, which is the long-run one in all digits."""
+    """Equal units, repaired at rate 1. No more fail once `needed` have. Also each node's number of failures."""
     states = [frozenset(down) for size in range(needed + 1) for down in combinations(range(count), size)]
     number = {state: node for node, state in enumerate(states)}
     rows = [
