@@ -1,4 +1,7 @@
-"""Synthesis and analysis of spare-claiming strategies. docs/python-api.md describes these names; all others are private."""
+"""Synthesis and analysis of spare-claiming strategies.
+
+docs/python-api.md describes these names; all others are private.
+"""
 
 from fdir.api import analyze, load, load_strategy, parse, simulate, synthesize
 from fdir.results import Analysis, Synthesis

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass
 
+from fdir.arguments import CURVES
 from fdir.bookkeeping import about_the_run, interval
 from fdir.compatibility import check_strategy
-from fdir.results import Analysis
+from fdir.results import Analysis, Interval
 from nddft.errors import LimitError
 from nddft.limits import Limits
 from nddft.model import FaultTree
@@ -19,56 +21,92 @@ from synthesis.evaluation.measures import Evaluation, Evaluator
 _STATUSES = ("exact", "bounded", "estimated")  # from best to worst
 
 
-def analysed(
-    model: FaultTree, strategy: Strategy | None, times: list[float], measures: list[str], effort: dict[str, Any], limits: Limits
-) -> Analysis:
-    warnings = check_strategy(model, strategy)
-    found = Evaluator(model, Effort(**effort)).evaluate(strategy.network if strategy else None, measures, times)
-    return _analysis(model, found, times, measures, warnings, limits)
+@dataclass(frozen=True)
+class Question:
+    model: FaultTree
+    strategy: Strategy | None
+    times: list[float]
+    measures: list[str]
 
 
-def simulated(
-    model: FaultTree, strategy: Strategy | None, times: list[float], measures: list[str], runs: int | None, seed: int, limits: Limits
-) -> Analysis:
-    warnings = check_strategy(model, strategy)
-    found = Evaluator(model, Effort(seed=seed)).simulate(strategy.network if strategy else None, measures, times, runs)
+def analysed(question: Question, effort: Effort, limits: Limits) -> Analysis:
+    warnings = check_strategy(question.model, question.strategy)
+    network = question.strategy.network if question.strategy else None
+    found = Evaluator(question.model, effort).evaluate(network, question.measures, question.times)
+    return _analysis(question, found, warnings, limits)
+
+
+def simulated(question: Question, runs: int | None, effort: Effort, limits: Limits) -> Analysis:
+    warnings = check_strategy(question.model, question.strategy)
+    network = question.strategy.network if question.strategy else None
+    found = Evaluator(question.model, effort).simulate(network, question.measures, question.times, runs)
     if runs and found.runs and found.runs < runs:
         warnings.append(f"Only {found.runs:,} of the {runs:,} runs were made.")
-    return _analysis(model, found, times, measures, warnings, limits)
+    return _analysis(question, found, warnings, limits, sampled=True)
 
 
 def _analysis(
-    model: FaultTree, found: Evaluation, times: list[float], measures: list[str], warnings: list[str], limits: Limits
+    question: Question, found: Evaluation, warnings: list[str], limits: Limits, sampled: bool = False
 ) -> Analysis:
     mttf, steady = found.life.mttf if found.life else None, found.steady_unavailability
-    curves = {name: getattr(found, name) if times else [] for name in ("unreliability", "unavailability") if name in measures}
-    figures: dict[str, list[Figure]] = {name: each for name, each in curves.items() if each}
-    figures |= {name: [each] for name, each in (("mttf", mttf), ("steady_availability", steady)) if each}
-    if not figures and measures:
-        limits.check()
-        raise LimitError("Nothing could be computed within the limits. Raise them, or --max-states.")
-    missing = [name for name in measures if name not in figures and (times or name not in curves)]
-    warnings += [f"The measure {name} could not be computed within the limits." for name in missing]
-    if found.refused:
-        warnings.append("Before the top fails, the strategy can ask for an illegal action. The runtime skips it, and so do these figures.")
-    statuses = {name: max((figure.status for figure in each), key=_STATUSES.index) for name, each in figures.items()}
-    intervals: dict[str, Any] = {name: [interval(each, probability=True) for each in curves[name]] for name in figures if name in curves}
+    endless = mttf is not None and mttf.value == math.inf
+    statuses: dict[str, str] = {}
+    intervals: dict[str, Interval | list[Interval]] = {}
+    if mttf:
+        # One run that never ends proves the MTTF infinite, but the share of such runs is an estimate.
+        statuses["mttf"], intervals["mttf"] = "estimated" if endless and found.runs else mttf.status, interval(mttf)
     if steady:
-        intervals |= {"steady_availability": interval(steady, complement=True), "steady_unavailability": interval(steady, probability=True)}
-    values = {name: None if each is None else [figure.value for figure in each] for name, each in curves.items()}
+        statuses["steady_availability"] = statuses["steady_unavailability"] = steady.status
+        intervals["steady_availability"] = interval(steady, complement=True)
+        intervals["steady_unavailability"] = interval(steady, probability=True)
+    curves: dict[str, list[float | None]] = {}
+    for name, figures in zip(CURVES, (found.unreliability, found.unavailability), strict=True):
+        if name in question.measures and (figures or not question.times):
+            curves[name] = [figure.value for figure in figures or ()]
+        if figures:
+            statuses[name] = _worst(figure.status for figure in figures)
+            intervals[name] = [interval(figure, probability=True) for figure in figures]
+    if not statuses:
+        limits.check()
+        raise LimitError(_missing(question.measures, sampled, limits))
+    if missing := [name for name in question.measures if name not in statuses and name not in curves]:
+        warnings.append(_missing(missing, sampled, limits))
+    if found.refused:
+        warnings.append(
+            "Before the top fails, the strategy can ask for an illegal action. "
+            "The runtime skips it, and so do these figures."
+        )
     return Analysis(
-        mttf=mttf.value if mttf else None,
-        never_fails=found.life.never_fails if found.life and found.life.mttf.value == math.inf else None,
+        mttf=_value(mttf),
+        never_fails=found.life.never_fails if found.life and endless else None,
         steady_availability=1 - steady.value if steady and steady.value is not None else None,
-        steady_unavailability=steady.value if steady else None,
-        times=times,
-        unreliability=values.get("unreliability"),
-        unavailability=values.get("unavailability"),
-        status=max(statuses.values(), key=_STATUSES.index, default="exact"),
+        steady_unavailability=_value(steady),
+        times=question.times,
+        unreliability=curves.get("unreliability"),
+        unavailability=curves.get("unavailability"),
+        status=_worst(statuses.values()),
         interval=interval(mttf) if mttf else None,
         statuses=statuses,
         intervals=intervals,
         runs=found.runs,
         rewrites=list(found.rewrites),
-        **about_the_run(model, limits, warnings),
+        **about_the_run(question.model, limits, warnings),
     )
+
+
+def _value(figure: Figure | None) -> float | None:
+    return figure.value if figure else None
+
+
+def _worst(statuses: Iterable[str]) -> str:
+    return max(statuses, key=_STATUSES.index)
+
+
+def _missing(measures: list[str], sampled: bool, limits: Limits) -> str:
+    names = ", ".join(measures)
+    if limits.reached:
+        limit = min(limits.reached)
+        return f"The {limit} limit was reached before {names} could be computed. Raise --{limit}-limit."
+    if sampled:
+        return f"The simulation gives no sound estimate of {names}. Try fdir analyze, or more --runs."
+    return f"The budget was spent before {names} could be computed. Raise --max-states."

@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fdir import arguments
+from fdir.compatibility import check_model
 from fdir.results import Analysis, Synthesis
 from nddft.errors import ModelError, located
 from nddft.formats.galileo import parse_galileo
 from nddft.formats.text import read_text
 from nddft.limits import limited
 from nddft.model import FaultTree
+from synthesis.effort import Effort
 
 if TYPE_CHECKING:
     from contextlib import AbstractContextManager
@@ -33,6 +35,8 @@ def load(path: str | os.PathLike[str], dialect: str | None = None) -> FaultTree:
 
 def parse(text: str, dialect: str | None = None) -> FaultTree:
     """Read Galileo text. Raises ModelError."""
+    if not isinstance(text, str):
+        raise TypeError(f"Expected Galileo text, not {type(text).__name__}. To read a file, use fdir.load.")
     return parse_galileo(text, dialect)
 
 
@@ -60,25 +64,25 @@ def synthesize(
     seed: int = 0,
 ) -> Synthesis:
     """Find the best recovery automaton. Raises LimitError if a limit is reached before there is any result."""
-    arguments.require_full_observation(model)
-    arguments.one_of("objective", objective, arguments.OBJECTIVES)
-    if objective == "reliability" and mission_time is None:
+    check_model(model)
+    goal = arguments.objective(objective)
+    if goal == "reliability" and mission_time is None:
         raise ModelError("The objective reliability needs a mission time: pass --mission-time.")
-    if objective != "reliability" and mission_time is not None:
-        raise ModelError(f"A mission time does not apply to the objective {objective}. Add --objective reliability.")
-    options = {
-        "recovery": arguments.one_of("recovery", recovery, arguments.RECOVERIES),
-        "solver": arguments.one_of("solver", solver, arguments.SOLVERS),
-        "minimise": arguments.one_of("level of minimisation", minimize, arguments.LEVELS),
-        "tolerance": arguments.number("tolerance", tolerance, below=1),
-        "gap": arguments.number("gap", gap, below=1),
-    }
-    horizon = None if mission_time is None else arguments.number("mission time", arguments.time(mission_time), positive=True)
+    if goal != "reliability" and mission_time is not None:
+        raise ModelError(f"A mission time does not apply to the objective {goal}. Pass --objective reliability.")
+    horizon = 0.0 if mission_time is None else arguments.mission_time(mission_time)
+    scope, solver, level = arguments.recovery(recovery), arguments.solver(solver), arguments.minimize(minimize)
+    gap, tolerance = arguments.gap(gap), arguments.tolerance(tolerance)
     effort = _effort(reductions, max_states, seed)
     with _limited(time_limit, memory_limit) as limits:
         from fdir.synthesising import synthesised
+        from synthesis.objectives import Objective
+        from synthesis.settings import Settings
 
-        return synthesised(model, objective, horizon, options, effort, limits)
+        settings = Settings(
+            Objective(goal, horizon), scope, solver, minimise=level, gap=gap, tolerance=tolerance, effort=effort
+        )
+        return synthesised(model, settings, limits)
 
 
 def analyze(
@@ -94,13 +98,13 @@ def analyze(
     seed: int = 0,
 ) -> Analysis:
     """Compute measures under a strategy, or under the fixed order."""
-    arguments.require_full_observation(model)
+    check_model(model)
     moments, wanted = _request(times, measures)
     effort = _effort(reductions, max_states, seed)
     with _limited(time_limit, memory_limit) as limits:
-        from fdir.analysing import analysed
+        from fdir.analysing import Question, analysed
 
-        return analysed(model, strategy, moments, wanted, effort, limits)
+        return analysed(Question(model, strategy, moments, wanted), effort, limits)
 
 
 def simulate(
@@ -115,28 +119,33 @@ def simulate(
     memory_limit: int | str | None = None,
 ) -> Analysis:
     """Estimate measures by Monte Carlo simulation. Without `runs`, it goes on until they are within 1 %."""
-    arguments.require_full_observation(model)
+    check_model(model)
     moments, wanted = _request(times, measures)
-    runs = None if runs is None else arguments.count("number of runs", runs, 1)
-    seed = arguments.count("seed", seed, 0)
+    runs = None if runs is None else arguments.runs(runs)
+    effort = Effort(seed=arguments.seed(seed))
     with _limited(time_limit, memory_limit) as limits:
-        from fdir.analysing import simulated
+        from fdir.analysing import Question, simulated
 
-        return simulated(model, strategy, moments, wanted, runs, seed, limits)
+        return simulated(Question(model, strategy, moments, wanted), runs, effort, limits)
 
 
 def _request(times: Iterable[float] | None, measures: Iterable[str] | None) -> tuple[list[float], list[str]]:
-    moments, wanted = arguments.times(times), arguments.measures(measures)
-    if measures is not None and not moments and (timed := {"unreliability", "unavailability"} & {*wanted}):
-        raise ModelError(f"The measure {min(timed)} needs a time: pass --time.")
+    moments = [] if times is None else arguments.times(times)
+    if measures is None:
+        return moments, list(arguments.MEASURES)
+    wanted = arguments.measures(measures)
+    if not moments and (timed := [name for name in wanted if name in arguments.CURVES]):
+        raise ModelError(f"The measure {timed[0]} needs a time: pass --time.")
     return moments, wanted
 
 
-def _effort(reductions: bool, max_states: int | None, seed: int) -> dict[str, object]:
-    states = None if max_states is None else arguments.count("budget of states", max_states, 100)
-    return {"reductions": bool(reductions), "max_states": states, "seed": arguments.count("seed", seed, 0)}
+def _effort(reductions: bool, max_states: int | None, seed: int) -> Effort:
+    states = None if max_states is None else arguments.max_states(max_states)
+    return Effort(arguments.reductions(reductions), states, arguments.seed(seed))
 
 
 def _limited(time_limit: float | None, memory_limit: int | str | None) -> AbstractContextManager[Limits]:
-    seconds = None if time_limit is None else arguments.number("time limit", time_limit, positive=True)
-    return limited(seconds, arguments.size(memory_limit))
+    return limited(
+        None if time_limit is None else arguments.time_limit(time_limit),
+        None if memory_limit is None else arguments.memory_limit(memory_limit),
+    )

@@ -1,85 +1,141 @@
-"""Checks what callers pass, so that nothing below has to."""
+"""Checks what callers pass, so that nothing below has to. Flags, option files and keyword arguments share these."""
 
 from __future__ import annotations
 
+import contextlib
 import math
 import re
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
+from typing import Final, Literal, TypeVar
 
-from nddft.errors import ModelError, located
-from nddft.model import FaultTree
+from nddft.errors import ModelError
 from nddft.spelling import Speller
 
-OBJECTIVES = ("mttf", "reliability", "availability")
-RECOVERIES = ("local", "global")
-SOLVERS = ("auto", "lp", "vi", "pi")
-LEVELS = ("none", "trace", "orthogonal", "full")
-MEASURES = ("mttf", "unreliability", "unavailability", "steady_availability")
+Choice = TypeVar("Choice", bound=str)
+
+MEASURES: Final = ("mttf", "unreliability", "unavailability", "steady_availability")
+CURVES: Final = ("unreliability", "unavailability")  # the measures that need a time
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12, "ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 
 
-def one_of(what: str, value: object, choices: Collection[str]) -> str:
-    if not isinstance(value, str) or value not in choices:
-        hint = Speller(choices).hint(str(value))
-        raise ModelError(f'The {what} "{value}" is not known. Choose from {", ".join(choices)}.{hint}')
-    return value
+def one_of(what: str, value: object, choices: Collection[Choice]) -> Choice:
+    for choice in choices:
+        if isinstance(value, str) and value == choice:
+            return choice
+    hint = Speller(choices).hint(str(value))
+    raise ModelError(f'The {what} "{value}" is not known. Choose from {", ".join(choices)}.{hint}')
 
 
-def number(what: str, value: object, *, positive: bool = False, below: float = math.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < below or (positive and not value):
-        limit = "finite" if below == math.inf else f"below {below:g}"
-        raise ModelError(f"The {what} must be a number, {'above' if positive else 'at least'} 0 and {limit}, not {value!r}.")
-    return float(value)
+def dialect(value: object) -> str:
+    return one_of("dialect", value, ("default", "storm", "virsat"))
 
 
-def count(what: str, value: object, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) < 2**63:
-        raise ModelError(f"The {what} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
+def objective(value: object) -> Literal["mttf", "reliability", "availability"]:
+    return one_of("objective", value, ("mttf", "reliability", "availability"))
 
 
-def time(value: object) -> float:
-    """A number in the unit of the model's rates."""
-    if isinstance(value, str):
-        if re.fullmatch(_NUMBER + r"\s*[a-zA-Z]+", value.strip()) and not re.fullmatch(_NUMBER, value.strip()):
-            raise ModelError(f'The time "{value}" has a unit, but a Galileo file has none. Give a bare number, in the unit of its rates.')
-        if not re.fullmatch(_NUMBER, value.strip()):
-            raise ModelError(f'The time "{value}" is not a number of at least 0, such as 8760 or 1.5e4.')
-        value = float(value)
-    return number("time", value)
+def recovery(value: object) -> Literal["local", "global"]:
+    return one_of("recovery", value, ("local", "global"))
 
 
-def times(values: object) -> list[float]:
-    if values is None:
-        return []
-    return [time(value) for value in (values if isinstance(values, Iterable) and not isinstance(values, str) else [values])]
+def solver(value: object) -> str:
+    return one_of("solver", value, ("auto", "lp", "vi", "pi"))
 
 
-def measures(values: Iterable[str] | None) -> list[str]:
-    named = MEASURES if values is None else [values] if isinstance(values, str) else values
-    return [one_of("measure", name, MEASURES) for name in named]
+def minimize(value: object) -> Literal["none", "trace", "orthogonal", "full"]:
+    return one_of("level of minimisation", value, ("none", "trace", "orthogonal", "full"))
 
 
-def size(value: object) -> float | None:
+def measures(values: object) -> list[str]:
+    if not (named := _several(values)):
+        raise ModelError(f"No measure is named. Choose from {', '.join(MEASURES)}.")
+    return list(dict.fromkeys(one_of("measure", name, MEASURES) for name in named))
+
+
+def reductions(value: object) -> bool:
+    if value not in (True, False):
+        raise ModelError(f"Reductions are on or off: give true or false, not {value!r}.")
+    return bool(value)
+
+
+def tolerance(value: object) -> float:
+    return _number("tolerance", value, below=1)
+
+
+def gap(value: object) -> float:
+    return _number("gap", value, below=1)
+
+
+def time_limit(value: object) -> float:
+    return _number("time limit", value, positive=True)
+
+
+def memory_limit(value: object) -> float:
     """Bytes, from a number or from a text such as 500MB or 8GiB."""
     if isinstance(value, str):
         match = re.fullmatch(rf"({_NUMBER})\s*((?:[kmgt]i?)?)b?", value.strip().lower())
         if not match:
             raise ModelError(f'The memory limit "{value}" is not a size such as 500MB or 8GiB.')
         value = float(match[1]) * _UNITS[match[2]]
-    return None if value is None else number("memory limit", value, positive=True)
+    return _number("memory limit", value, positive=True)
 
 
-def require_full_observation(model: FaultTree) -> None:
-    if not isinstance(model, FaultTree):
-        raise TypeError(f"Expected a model from fdir.load or fdir.parse, not {type(model).__name__}.")
-    if model.monitors:
-        monitor = model.monitors[0]
-        message = (
-            f'"{monitor.name}" is a monitor, and trees with monitors (partial observation) are not supported.\n'
-            "  Remove the monitors to get the result for a controller that sees every failure."
-        )
-        raise ModelError(located(model.source, monitor.line, message))
+def mission_time(value: object) -> float:
+    return _time("mission time", value, positive=True)
+
+
+def times(values: object) -> list[float]:
+    return [_time("time", value) for value in _several(values)]
+
+
+def max_states(value: object) -> int:
+    return _count("budget of states", value, 100)
+
+
+def runs(value: object) -> int:
+    return _count("number of runs", value, 1)
+
+
+def seed(value: object) -> int:
+    return _count("seed", value, 0)
+
+
+def _several(values: object) -> list[object]:
+    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+
+
+def _number(what: str, value: object, *, positive: bool = False, below: float = math.inf) -> float:
+    with contextlib.suppress(OverflowError):
+        number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+        if 0 <= number < below and (number or not positive):
+            return abs(number)  # not -0.0
+    least = "above 0" if positive else "of at least 0"
+    wanted = f"a finite number {least}" if below == math.inf else f"a number {least} and below {below:g}"
+    raise ModelError(f"The {what} must be {wanted}, not {value!r}.")
+
+
+def _count(what: str, value: object, least: int) -> int:
+    if isinstance(value, float) and value.is_integer() and value < 2**53:
+        value = int(value)  # such as 1e6
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ModelError(f"The {what} must be a whole number of at least {least}, not {value!r}.")
+    if int(value) >= 2**62:
+        raise ModelError(f"The {what} must be below 2^62.")
+    return int(value)
+
+
+def _time(what: str, value: object, *, positive: bool = False) -> float:
+    """A number in the unit of the model's rates."""
+    if isinstance(value, str):
+        if re.fullmatch(_NUMBER + r"\s*[a-zA-Z]+", value.strip()):
+            raise ModelError(
+                f'The {what} "{value}" has a unit, but a Galileo file has none. '
+                "Give a bare number, in the unit of its rates."
+            )
+        if not re.fullmatch(_NUMBER, value.strip()):
+            raise ModelError(f'The {what} "{value}" is not a number of at least 0, such as 8760 or 1.5e4.')
+        value = float(value)
+    return _number(what, value, positive=positive)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterable
-from typing import Any
+from typing import TypedDict
 
+from fdir.results import Interval
 from nddft.limits import Limits
 from nddft.model import FaultTree
 from synthesis.evaluation.figures import Figure
@@ -13,17 +14,26 @@ from synthesis.evaluation.figures import Figure
 _ACCURACY = 1e-8  # of an exact figure
 
 
-def about_the_run(model: FaultTree, limits: Limits, warnings: Iterable[str]) -> dict[str, Any]:
-    cut_short = [f"The {limit} limit cut some work short: this is the best result within it." for limit in sorted(limits.reached)]
+class Run(TypedDict):
+    warnings: list[str]
+    seconds: float
+    markov_states: int
+    largest_model_states: int
+
+
+def about_the_run(model: FaultTree, limits: Limits, warnings: Iterable[str]) -> Run:
+    cut_short = [
+        f"The {limit} limit cut some work short: this is the best result within it." for limit in sorted(limits.reached)
+    ]
     return {
         "warnings": [*model.warnings, *warnings, *cut_short],
         "seconds": time.monotonic() - limits.started,
-        "markov_states": sum(limits.models),
-        "largest_model_states": max(limits.models, default=0),
+        "markov_states": int(sum(limits.models)),
+        "largest_model_states": int(max(limits.models, default=0)),
     }
 
 
-def interval(figure: Figure, *, probability: bool = False, complement: bool = False) -> tuple[float, float]:
+def interval(figure: Figure, *, probability: bool = False, complement: bool = False) -> Interval:
     """Where the true value lies. That of an exact figure is as wide as its accuracy."""
     slack = _ACCURACY * (figure.status == "exact")
     low, high = figure.low * (1 - slack), figure.high * (1 + slack)

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, field, fields, is_dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from recovery_automata.automaton import Action
@@ -55,6 +54,8 @@ class Departure:
 
 @dataclass(frozen=True, kw_only=True)
 class Synthesis(_Result):
+    """A strategy, and how it compares with the fixed order and with the optimum."""
+
     objective: str
     mission_time: float | None
     recovery: str
@@ -79,6 +80,8 @@ class Synthesis(_Result):
 
 @dataclass(frozen=True, kw_only=True)
 class Analysis(_Result):
+    """The measures of a tree under one strategy. One that was not asked for, or is unknown, is None."""
+
     mttf: float | None
     never_fails: float | None
     steady_availability: float | None
@@ -89,17 +92,6 @@ class Analysis(_Result):
     status: str
     interval: Interval | None
     statuses: dict[str, str]
-    intervals: dict[str, Any]
+    intervals: dict[str, Interval | list[Interval]]
     runs: int | None
     rewrites: list[str] = field(repr=False)
-
-
-def as_json(value: Any) -> Any:
-    """Plain lists and dictionaries, with "inf" for infinity."""
-    if is_dataclass(value):
-        return {each.name: as_json(getattr(value, each.name)) for each in fields(value) if each.metadata.get("json", True)}
-    if isinstance(value, dict):
-        return {key: as_json(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [as_json(each) for each in value]
-    return "inf" if value == math.inf else value

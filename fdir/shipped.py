@@ -23,4 +23,5 @@ def headline(path: Path) -> str:
 def _files(folder: str, pattern: str) -> dict[str, Path]:
     """A wheel holds the folder inside the package, a checkout beside it."""
     packaged = _PACKAGE / "data" / folder
-    return {path.stem: path for path in sorted((packaged if packaged.is_dir() else _PACKAGE.parent / folder).glob(pattern))}
+    place = packaged if packaged.is_dir() else _PACKAGE.parent / folder
+    return {path.stem: path for path in sorted(place.glob(pattern))}

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from fdir.bookkeeping import about_the_run, interval
 from fdir.results import AutomatonSize, Departure, Report, Stage, Synthesis
@@ -16,24 +15,22 @@ from nddft.structure.identity import rates_hash, structure_hash
 from recovery_automata.strategy import Origin, Strategy
 from synthesis.candidates import Candidate
 from synthesis.differences import MOST_LISTED
-from synthesis.effort import Effort
 from synthesis.extraction import Piece
-from synthesis.objectives import Objective, Score
+from synthesis.objectives import Score
 from synthesis.search import Outcome, synthesise
 from synthesis.settings import Settings
 
 
-def synthesised(
-    model: FaultTree, name: Any, mission_time: float | None, options: dict[str, Any], effort: dict[str, Any], limits: Limits
-) -> Synthesis:
-    settings = Settings(Objective(name, mission_time or 0.0), effort=Effort(**effort), **options)
+def synthesised(model: FaultTree, settings: Settings, limits: Limits) -> Synthesis:
+    name, mission_time = settings.objective.name, settings.objective.mission_time or None
     outcome = synthesise(model, settings)
     delivered, bound = outcome.delivered, outcome.bound
     score = delivered.score
     if bound and not bound.is_loss and bound.number == math.inf > score.number:
         bound = None  # an infinite bound on a finite value says nothing
     hashes = structure_hash(model), rates_hash(model)
-    origin = Origin(Path(model.source).name, model.top, *hashes, name, mission_time, _value(score), outcome.status, __version__)
+    source = Path(model.source).name.encode(errors="replace").decode()  # a file's name need not be valid text
+    origin = Origin(source, model.top, *hashes, name, mission_time, _value(score), outcome.status, __version__)
     return Synthesis(
         objective=name,
         mission_time=mission_time,
@@ -44,7 +41,7 @@ def synthesised(
         upper_bound=_value(bound) if bound else None,
         status=outcome.status,
         interval=interval(score.figure, complement=score.is_loss),
-        gap=outcome.gap if bound else None,
+        gap=abs(outcome.gap) if bound and outcome.gap is not None else None,
         loss=_loss(score),
         classic_loss=_loss(outcome.classic),
         least_loss=_loss(bound),
@@ -98,13 +95,15 @@ def _departures(model: FaultTree, pieces: Sequence[Piece]) -> list[Departure]:
 def _warnings(outcome: Outcome, settings: Settings) -> list[str]:
     warnings, delivered = [], outcome.delivered
     if gates := [gate for piece in delivered.pieces if piece.gives_up for gate in piece.machine.gates]:
-        reason = "to save states" if settings.tolerance and not delivered.fixed_order else "since a complete one was beyond the limits"
+        by_choice = settings.tolerance and not delivered.fixed_order
+        reason = "to save states" if by_choice else "since a complete one was beyond the limits"
+        named = ", ".join(gates[:4]) + (" and others" if len(gates) > 4 else "")
         warnings.append(
-            f"The machine for {', '.join(gates[:4])}{' and others' if len(gates) > 4 else ''} stops switching after some "
-            f"unlikely sequences, {reason}. The value takes that into account."
+            f"The machine for {named} stops switching after some unlikely sequences, {reason}. "
+            "The value takes that into account."
         )
     if settings.tolerance and not delivered.score.exact:
         warnings.append("The tolerance was not used, since the value could not be computed exactly.")
     if delivered.score.figure.value is None:
-        warnings.append("The simulation saw too few failures for an estimate. The value is the cautious end of its interval.")
+        warnings.append("Only an interval is known for the value. Its cautious end is given.")
     return warnings

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
-from pydantic import BaseModel, ConfigDict, ValidationError
 from ruamel.yaml import YAML, YAMLError
+from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
 from fdir import arguments
 from fdir.shipped import presets
@@ -17,100 +18,96 @@ from nddft.spelling import Speller
 
 _VERSION = 1
 _LONGEST = 20_000  # characters
+_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
-class _Options(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True)
-
-    version: int = _VERSION
-    dialect: str | None = None
-    objective: str | None = None
-    mission_time: float | str | None = None
-    recovery: str | None = None
-    solver: str | None = None
-    reductions: bool | None = None
-    minimize: str | None = None
-    tolerance: float | None = None
-    gap: float | None = None
-    max_states: int | None = None
-    time_limit: float | None = None
-    memory_limit: int | str | None = None
-    time: list[float | str] | float | str | None = None
-    measure: list[str] | str | None = None
-    runs: int | None = None
-    seed: int | None = None
+def _version(value: object) -> object:
+    if value != _VERSION:
+        raise ModelError(f"This release reads version {_VERSION} of option files, not {value!r}.")
+    return value
 
 
-_CHECKS: dict[str, Callable[[Any], object]] = {
-    "dialect": lambda value: arguments.one_of("dialect", value, ("default", "storm", "virsat")),
-    "objective": lambda value: arguments.one_of("objective", value, arguments.OBJECTIVES),
-    "recovery": lambda value: arguments.one_of("recovery", value, arguments.RECOVERIES),
-    "solver": lambda value: arguments.one_of("solver", value, arguments.SOLVERS),
-    "minimize": lambda value: arguments.one_of("level of minimisation", value, arguments.LEVELS),
-    "tolerance": lambda value: arguments.number("tolerance", value, below=1),
-    "gap": lambda value: arguments.number("gap", value, below=1),
-    "time_limit": lambda value: arguments.number("time limit", value, positive=True),
-    "mission_time": arguments.time,
-    "time": arguments.times,
-    "measure": arguments.measures,
-    "memory_limit": arguments.size,
+class _Option(NamedTuple):
+    keyword: str  # of the API
+    check: Callable[[object], object]
+
+
+_OPTIONS = {
+    "version": _Option("version", _version),
+    "dialect": _Option("dialect", arguments.dialect),
+    "objective": _Option("objective", arguments.objective),
+    "mission-time": _Option("mission_time", arguments.mission_time),
+    "recovery": _Option("recovery", arguments.recovery),
+    "solver": _Option("solver", arguments.solver),
+    "reductions": _Option("reductions", arguments.reductions),
+    "no-reductions": _Option("reductions", lambda value: not arguments.reductions(value)),
+    "minimize": _Option("minimize", arguments.minimize),
+    "tolerance": _Option("tolerance", arguments.tolerance),
+    "gap": _Option("gap", arguments.gap),
+    "max-states": _Option("max_states", arguments.max_states),
+    "time-limit": _Option("time_limit", arguments.time_limit),
+    "memory-limit": _Option("memory_limit", arguments.memory_limit),
+    "time": _Option("times", arguments.times),
+    "measure": _Option("measures", arguments.measures),
+    "runs": _Option("runs", arguments.runs),
+    "seed": _Option("seed", arguments.seed),
 }
 
 
-def read_config(name: str) -> dict[str, Any]:
-    """The options that a file, or the shipped preset of this name, sets. Keys have underscores."""
-    path = str(presets()[name]) if name in presets() and not Path(name).is_file() else name
-    if not Path(path).exists():
-        raise ModelError(located(name, None, f"There is no such file or preset. The presets are {', '.join(presets())}."))
-    given, lines = _entries(path)
+def read_config(name: str) -> dict[str, object]:
+    """The options that a file, or the shipped preset of this name, sets, as keyword arguments of the API."""
+    path = str(presets()[name]) if name in presets() and not os.path.isfile(name) else name
+    if not os.path.exists(path):
+        message = f"There is no such file or preset. The presets are {', '.join(presets())}."
+        raise ModelError(located(name, None, message))
+    options: dict[str, object] = {}
     problems = []
-    try:
-        options = _Options.model_validate(given).model_dump(exclude_none=True)
-    except ValidationError as error:
-        options = {}
-        for key in dict.fromkeys(str(each["loc"][0]) for each in error.errors()):
-            flags = [each.replace("_", "-") for each in _Options.model_fields]
-            shown = key.replace("_", "-")
-            unknown = f'"{shown}" is not an option.{Speller(flags).hint(shown)}'
-            problems.append(located(path, lines[key], f'"{shown}" cannot be {given[key]!r:.60}.' if shown in flags else unknown))
-    if options.pop("version", _VERSION) != _VERSION:
-        problems.append(located(path, lines["version"], f"This release reads version {_VERSION} of option files."))
-    for key in options.keys() & _CHECKS.keys():
+    for key, value in _entries(path):
+        flag = key.value.lstrip("-").replace("_", "-")
         try:
-            _CHECKS[key](options[key])
+            if flag not in _OPTIONS:
+                raise ModelError(f'"{key.value}" is not an option.{Speller(_OPTIONS).hint(flag)}')
+            keyword, check = _OPTIONS[flag]
+            if keyword in options:
+                raise ModelError(f'"{key.value}" is set twice.')
+            if isinstance(value, SequenceNode):
+                options[keyword] = check([_scalar(flag, each) for each in value.value])
+            else:
+                options[keyword] = check(_scalar(flag, value))
         except ModelError as error:
-            problems.append(located(path, lines[key], str(error)))
+            problems.append(located(path, key.start_mark.line + 1, str(error)))
     if problems:
-        raise ModelError(*sorted(problems))
+        raise ModelError(*problems)
     return options
 
 
-def _entries(path: str) -> tuple[dict[str, Any], dict[str, int]]:
+def _entries(path: str) -> Iterator[tuple[ScalarNode, Node]]:
+    """Nodes, not values: they know their lines, and no tag or alias is ever acted on."""
     text = read_text(path)
     if len(text) > _LONGEST:
         raise ModelError(located(path, None, "This is too long for a file of options."))
     try:
-        document = YAML().load(text)
-    except (YAMLError, RecursionError, ValueError) as error:
+        with warnings.catch_warnings(action="ignore"):
+            document = YAML(typ="base", pure=True).compose(text)
+    except (YAMLError, RecursionError, ValueError, AssertionError) as error:
         mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None) or "it cannot be read"
-        raise ModelError(located(path, mark.line + 1 if mark else None, f"This is not valid YAML: {problem}.")) from None
-    if document is None:
-        return {}, {}
-    if not isinstance(document, dict):
-        raise ModelError(located(path, 1, "Expected lines of the form option: value."))
-    given, lines = {}, dict[str, int]()
-    for flag, value in document.items():
-        key, line = str(flag).lstrip("-").replace("-", "_"), document.lc.data.get(flag, [0])[0] + 1  # type: ignore[attr-defined]
-        if key == "no_reductions" and isinstance(value, bool):
-            key, value = "reductions", not value
-        if key in given:
-            raise ModelError(located(path, line, f'"{flag}" is set twice.'))
-        given[key], lines[key] = [_plain(each) for each in value] if isinstance(value, list) else _plain(value), line
-    return given, lines
+        raise ModelError(
+            located(path, mark.line + 1 if mark else None, f"This is not valid YAML: {problem}.")
+        ) from None
+    if document is None or document.value == "":
+        return
+    if not isinstance(document, MappingNode) or not all(isinstance(key, ScalarNode) for key, _ in document.value):
+        raise ModelError(located(path, document.start_mark.line + 1, 'Expected lines of the form "option: value".'))
+    yield from document.value
 
 
-def _plain(value: Any) -> Any:
-    """Nested collections are never valid, and aliases could make them vast."""
-    if isinstance(value, list | dict):
-        return {}
-    return next((kind(value) for kind in (bool, int, float, str) if isinstance(value, kind)), value)
+def _scalar(flag: str, node: Node) -> object:
+    """As on the command line, quotes around a value make no difference."""
+    if not isinstance(node, ScalarNode) or not (text := node.value.strip()):
+        raise ModelError(f'"{flag}" needs a plain value.')
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return _TRUTH.get(text.lower(), text)

@@ -1,34 +1,37 @@
-"""Results go to standard output, warnings to standard error, and files only where they can do no harm."""
+"""Results go to standard output, as text or as one JSON object, and warnings to standard error."""
 
 from __future__ import annotations
 
 import json
-import os
+import math
 import sys
-from collections.abc import Iterable
-from pathlib import Path
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import fields, is_dataclass
 from typing import Any
 
-from fdir.results import as_json
-from nddft.errors import ModelError, located
+from fdir.results import Analysis, Synthesis
 
 
-def show(data: Any, lines: Iterable[str], as_object: bool, quiet: bool) -> None:
-    """`data` has the key or attribute `warnings`."""
-    plain = as_json(data)
-    for warning in () if quiet else plain["warnings"]:
+def show(result: Synthesis | Analysis | dict[str, object], lines: Iterable[str], as_json: bool, quiet: bool) -> None:
+    keys = _plain(result)
+    for warning in () if quiet else keys["warnings"]:
         print(f"Warning: {warning}", file=sys.stderr)
-    print(json.dumps(plain, allow_nan=False) if as_object else "\n".join(lines), flush=True)
+    print(json.dumps(keys, allow_nan=False) if as_json else "\n".join(lines), flush=True)
 
 
-def check_destination(path: str, *inputs: str | None) -> None:
-    """Before any long work is done."""
-    target = Path(path)
-    if target.is_dir() or not path:
-        raise ModelError(located(path, None, "This is a folder. Give the name of a file."))
-    if target.exists() and any(each and Path(each).exists() and target.samefile(each) for each in inputs):
-        raise ModelError(located(path, None, "This is an input of the command. Choose another name for the output."))
-    if not target.parent.is_dir():
-        raise ModelError(located(path, None, f"The folder {target.parent} does not exist."))
-    if not os.access(target if target.exists() and not target.is_file() else target.resolve().parent, os.W_OK):
-        raise ModelError(located(path, None, "This cannot be written: permission denied."))
+def timed(started: float, warnings: Sequence[str] = (), **keys: object) -> dict[str, object]:
+    """The result of a command that has no counterpart in the API."""
+    return {"warnings": warnings, "seconds": time.monotonic() - started, **keys}
+
+
+def _plain(value: object) -> Any:
+    """Lists and dictionaries, with "inf" for infinity."""
+    if is_dataclass(value):
+        names = (each.name for each in fields(value) if each.metadata.get("json", True))
+        return {name: _plain(getattr(value, name)) for name in names}
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return "inf" if value == math.inf else value

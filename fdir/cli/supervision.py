@@ -8,16 +8,15 @@ from __future__ import annotations
 
 import contextlib
 import io
-import math
 import os
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import Any, NoReturn, TypeVar
+from concurrent.futures import Future
+from typing import NoReturn, TypeVar
 
-from fdir import arguments
-from nddft.limits import limited
+from nddft.limits import Progress, limited
 
 Result = TypeVar("Result")
 
@@ -26,18 +25,20 @@ _HEADROOM = 1.1  # likewise for memory
 _BAR_AFTER = 1.0
 
 
-def supervised(work: Callable[[], Result], time_limit: float | None, memory_limit: Any, quiet: bool) -> Result:
-    seconds = math.inf if time_limit is None else arguments.number("time limit", time_limit, positive=True)
-    memory = arguments.size(memory_limit)
-    outcome: dict[str, Any] = {}
-    latest = ["Working", 0, 0]
+def supervised(work: Callable[[], Result], seconds: float | None, memory: float | None, quiet: bool) -> Result:
+    outcome = Future[Result]()
+    latest = "Working", 0, 0
+
+    def note(stage: str, done: int, total: int) -> None:
+        nonlocal latest
+        latest = stage, done, total
 
     def run() -> None:
         try:
-            with limited(time_limit, memory, lambda *progress: latest.__setitem__(slice(None), progress)):
-                outcome["result"] = work()
+            with limited(seconds, memory, note):
+                outcome.set_result(work())
         except BaseException as error:
-            outcome["error"] = error
+            outcome.set_exception(error)
 
     worker, started = threading.Thread(target=run, daemon=True), time.monotonic()
     with contextlib.ExitStack() as display:
@@ -49,18 +50,17 @@ def supervised(work: Callable[[], Result], time_limit: float | None, memory_limi
             while worker.is_alive():
                 worker.join(0.05)
                 elapsed = time.monotonic() - started
-                if elapsed > seconds + _GRACE and worker.is_alive():
+                if seconds and elapsed > seconds + _GRACE and worker.is_alive():
                     _abort(display, 3, f"The time limit of {seconds:g} s was reached. Raise --time-limit.")
                 if memory and _resident() > _HEADROOM * memory and worker.is_alive():
-                    _abort(display, 3, f"The memory limit of {memory / 2**20:.0f} MiB was reached. Raise --memory-limit.")
+                    limit = f"{memory / 2**20:.0f} MiB"
+                    _abort(display, 3, f"The memory limit of {limit} was reached. Raise --memory-limit.")
                 if elapsed > _BAR_AFTER and (bar or sys.stderr.isatty()):
                     bar = bar or display.enter_context(_progress_bar())
                     bar(*latest)
         except KeyboardInterrupt:
             _abort(display, 130, "Interrupted. Nothing was written.")
-    if "error" in outcome:
-        raise outcome["error"]
-    return outcome["result"]
+    return outcome.result()
 
 
 def _resident() -> int:
@@ -76,12 +76,14 @@ def _abort(display: contextlib.ExitStack, status: int, message: str) -> NoReturn
 
 
 @contextlib.contextmanager
-def _progress_bar() -> Iterator[Callable[..., None]]:
+def _progress_bar() -> Iterator[Progress]:
+    from rich import progress as bars
     from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-    columns = TextColumn("{task.description}"), BarColumn(), TextColumn("{task.fields[count]}"), TimeElapsedColumn()
-    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
+    columns = bars.TextColumn("{task.description}"), bars.BarColumn(), bars.TextColumn("{task.fields[count]}")
+    with bars.Progress(
+        *columns, bars.TimeElapsedColumn(), console=Console(stderr=True), transient=True, redirect_stdout=False
+    ) as progress:
         task = progress.add_task("", total=None, count="")
 
         def show(stage: str, done: int, total: int) -> None:

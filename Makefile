@@ -1,0 +1,50 @@
+# make demo, make test, make lint. Each first sets up what it needs in .venv.
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test lint kernels clean
+.NOTPARALLEL:
+
+demo: $(VENV)/.product
+	$(BIN)/fdir synthesize missions/obc.dft
+
+test: $(VENV)/.peers kernels
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Fills the compilation cache, so that the test workers do not each compile the engine.
+kernels: $(VENV)/.product
+	$(BIN)/fdir synthesize missions/obc.dft > /dev/null
+	$(BIN)/fdir synthesize missions/obc.dft --objective reliability --mission-time 5 > /dev/null
+	$(BIN)/fdir synthesize missions/downlink.dft --objective availability --solver vi > /dev/null
+	$(BIN)/fdir analyze missions/downlink.dft --time 1000 > /dev/null
+	$(BIN)/fdir simulate missions/obc.dft --time 5 --runs 1000 > /dev/null
+
+clean:
+	rm -rf $(VENV) build dist .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
+
+$(VENV)/.product: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2> /dev/null || { \
+		echo "fdir-synth needs Python 3.11 or later, but '$(PYTHON) --version' says: $$($(PYTHON) --version 2>&1)"; \
+		echo "Name a newer one, as in: make demo PYTHON=python3.12"; exit 1; } >&2
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) --editable .
+	@touch $@
+
+$(VENV)/.dev: $(VENV)/.product
+	$(INSTALL) --editable '.[dev]'
+	@touch $@
+
+# stormpy has wheels for some platforms only, and building it needs Storm.
+$(VENV)/.peers: $(VENV)/.dev
+	$(INSTALL) --only-binary stormpy --editable '.[peers]' \
+		|| echo "stormpy cannot be installed here, so the comparisons with Storm are skipped."
+	@touch $@

@@ -1,0 +1,49 @@
+"""Files are written only where they can do no harm."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from nddft.errors import ModelError, located
+from nddft.files import write_atomically
+
+
+def check_destination(path: str, *inputs: str | None) -> None:
+    """To be called before any long work is done."""
+    if not path:
+        raise ModelError("The name of the output is empty.")
+    if problem := _obstacle(path, [each for each in inputs if each and os.path.exists(each)]):
+        raise ModelError(located(path, None, problem))
+
+
+def write_into(folder: str, files: Mapping[str, bytes], source: str | None = None) -> list[str]:
+    """Makes the folder if it is missing, and returns the paths."""
+    if os.path.lexists(folder) and not os.path.isdir(folder):
+        raise ModelError(located(folder, None, "This is a file. Give the name of a folder."))
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    contents = {str(Path(folder, name)): content for name, content in files.items()}
+    for path in contents:
+        check_destination(path, source)
+    for path, content in contents.items():
+        write_atomically(path, content)
+    return list(contents)
+
+
+def _obstacle(path: str, inputs: list[str]) -> str | None:
+    target = Path(os.path.realpath(path))
+    if os.path.isdir(path) or not os.path.basename(path):
+        return "This is a folder. Give the name of a file."
+    if os.path.exists(path):
+        if any(os.path.samefile(path, each) for each in inputs):
+            return "This is an input of the command. Choose another name for the output."
+        if not os.access(path, os.W_OK):
+            return "Cannot write: the file is read-only."
+        if not os.path.isfile(path):
+            return None  # a device or a pipe
+    if target.is_symlink():
+        return "Cannot write: the link leads in a circle."
+    if not target.parent.is_dir():
+        return "Cannot write: its folder does not exist."
+    return None if os.access(target.parent, os.W_OK) else "Cannot write: its folder is read-only."

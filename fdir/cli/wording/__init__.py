@@ -1,0 +1,1 @@
+"""Results as text for people. Each opens with its answer, and every number says what it is."""

@@ -1,0 +1,40 @@
+"""What `fdir analyze` and `fdir simulate` print."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from fdir.cli.wording.layout import table
+from fdir.cli.wording.phrases import between, counted, lifetime, probability
+from fdir.results import Analysis, Interval
+
+
+def analysis_lines(result: Analysis, strategy: str | None) -> Iterator[str]:
+    runs = f", with {counted(result.runs, 'simulated run')}" if result.runs else ""
+    yield (f"Under the strategy {strategy}" if strategy else "Under the fixed order") + runs + ":"
+    yield from table(_rows(result))
+
+
+def _rows(result: Analysis) -> Iterator[tuple[str, str, str]]:
+    if result.interval:
+        shown = "unknown" if result.mttf is None else lifetime(result.mttf, result.never_fails)
+        yield "MTTF", shown, _certainty(result.statuses["mttf"], result.interval)
+    if isinstance(steady := result.intervals.get("steady_availability"), tuple):
+        value, loss = result.steady_availability, result.steady_unavailability
+        shown = "unknown" if value is None or loss is None else probability(value, loss)
+        yield "Long-run availability", shown, _certainty(result.statuses["steady_availability"], steady)
+    for name, values in (("unreliability", result.unreliability), ("unavailability", result.unavailability)):
+        if values and isinstance(intervals := result.intervals[name], list):
+            for time, value, interval in zip(result.times, values, intervals, strict=True):
+                shown = "unknown" if value is None else f"{value:.6g}"
+                yield f"{name.capitalize()} at time {time:.10g}", shown, _certainty(result.statuses[name], interval)
+
+
+def _certainty(status: str, interval: Interval) -> str:
+    low, high = interval
+    if status == "exact" or low == math.inf:
+        return status
+    if low == high:
+        return "exact"
+    return f"{status}: {between(interval)}{' with 99 % confidence' if status == 'estimated' else ''}"

@@ -1,0 +1,42 @@
+"""Numbers and events in words."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from fdir.results import Interval
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def lifetime(mttf: float, never_fails: float | None) -> str:
+    if mttf < math.inf:
+        return f"{mttf:.6g}"
+    if never_fails is None:
+        return "infinite"
+    return f"infinite (never fails with probability {probability(never_fails, 1 - never_fails)})"
+
+
+def probability(value: float, loss: float) -> str:
+    """With enough nines to show four digits of what is missing."""
+    if 0 < loss < 1e-11:
+        return f"1 - {loss:.4g}"
+    return f"{value:.{max(6, 4 - math.ceil(math.log10(loss))) if loss > 0 else 6}g}"
+
+
+def between(interval: Interval) -> str:
+    """With enough digits to tell the ends apart."""
+    low, high = interval
+    if high == math.inf:
+        return f"above {low:.5g}"
+    digits = next((digits for digits in range(5, 18) if f"{low:.{digits - 1}g}" != f"{high:.{digits - 1}g}"), 6)
+    return f"between {low:.{digits}g} and {high:.{digits}g}"
+
+
+def happening(failed: Sequence[str], repaired: Sequence[str]) -> str:
+    if repaired:
+        return f"{repaired[0]} is repaired"
+    return f"{' and '.join(failed)} fail{'s' if len(failed) == 1 else ''}" if failed else "start"

@@ -1,0 +1,25 @@
+"""What `fdir simulate --events` prints."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from fdir.cli.wording.layout import table
+from fdir.cli.wording.phrases import happening
+
+if TYPE_CHECKING:
+    from fdir.replaying import Step
+
+
+def replay_lines(steps: Sequence[Step]) -> Iterator[str]:
+    rows = [["Step", "Event", "Actions", "Spares in use", "Failed gates", "Forced events"]]
+    for number, step in enumerate(steps):
+        in_use = [f"{gate}: {spare}" for gate, spare in step.spares_in_use.items()]
+        cells = [str(action) for action in step.actions], in_use, step.failed_gates, step.forced
+        event = f"{step.expired[0]} expires" if step.expired else happening(step.failed, step.repaired)
+        rows.append([str(number), event, *(", ".join(cell) or "-" for cell in cells)])
+    yield from table(rows if any(step.forced for step in steps) else [row[:-1] for row in rows], indent="")
+    lost = next((number for number, step in enumerate(steps) if step.top_failed), None)
+    back = "" if steps[-1].top_failed else ", and works again at the end"
+    yield "The top has not failed." if lost is None else f"The top fails in step {lost}{back}."

@@ -1,0 +1,98 @@
+"""What `fdir synthesize` prints."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from fdir.cli.wording.layout import table
+from fdir.cli.wording.phrases import between, counted, happening, lifetime, probability
+from fdir.results import Departure, Report, Synthesis
+
+if TYPE_CHECKING:
+    from recovery_automata.automaton import Action
+
+_LABELS = {"mttf": "MTTF", "reliability": "Reliability", "availability": "Long-run availability"}
+
+
+def synthesis_lines(result: Synthesis, written: str | None) -> Iterator[str]:
+    yield from _verdict(result)
+    yield from _certificate(result)
+    size = result.automaton
+    network = f" in {size.machines} machines" if size.machines > 1 else ""
+    where = f"written to {written}" if written else "not saved (add -o FILE)"
+    yield f"{counted(size.states, 'state')}, {counted(size.transitions, 'transition')}{network}, {where}"
+    if stages := ", ".join(f"{stage.name} {stage.states:,}" for stage in size.stages[1:]):
+        yield f"Minimised from {counted(size.states_before, 'state')}: {stages}"
+    if result.differences:
+        yield "Differs from the fixed order:"
+        yield from table((_occasion(each.events), _contrast(each)) for each in result.differences)
+
+
+def _verdict(result: Synthesis) -> Iterator[str]:
+    at = "" if result.mission_time is None else f" at time {result.mission_time:.10g}"
+    worth = f"{_LABELS[result.objective]} {_worth(result.value, result.loss, result.never_fails)}{at}"
+    if result.is_classic:
+        yield f"{worth} with the fixed order ({result.status})"
+    else:
+        classic = _worth(result.classic, result.classic_loss, result.classic_never_fails)
+        known = "" if result.classic_status == "exact" else f" ({result.classic_status})"
+        gain = _change(result.value, result.classic) if result.loss is None else ""
+        yield f"{worth} with the synthesised strategy ({result.status}), {classic} with the fixed order{known}{gain}"
+    if result.loss is not None and result.classic_loss is not None:
+        name = "Unreliability" if result.objective == "reliability" else "Unavailability"
+        against = f", against {result.classic_loss:.6g}{_change(result.loss, result.classic_loss)}"
+        yield f"{name} {result.loss:.6g}{'' if result.is_classic else against}"
+    if result.is_classic and result.status == "optimal":
+        yield "No gain: the fixed order is optimal, and its automaton is delivered."
+    elif result.is_classic:
+        yield "No gain was found, so the fixed order's automaton is delivered."
+
+
+def _certificate(result: Synthesis) -> Iterator[str]:
+    """How far a result that is not optimal may be from the truth, and from the optimum."""
+    if result.status == "optimal":
+        return
+    low, high = result.interval
+    if result.status == "estimated":
+        yield f"Simulated: {between(result.interval)} with 99 % confidence"
+    elif low < high and (high == math.inf or high - low > 1e-7 * min(high, result.loss or high)):
+        yield f"The value lies {between(result.interval)}"
+    if result.upper_bound is None or result.gap is None:
+        yield "No useful bound on the optimum is known"
+    elif result.upper_bound == math.inf:
+        yield f"The probability of never failing is within {100 * result.gap:.3g} % of the best possible"
+    else:
+        clock = ", even with a clock" if result.objective == "reliability" else ""
+        gap = f": a gap of {100 * result.gap:.3g} %{'' if result.loss is None else ' of the loss'}"
+        bound = _worth(result.upper_bound, result.least_loss, None)
+        yield f"No strategy exceeds {bound}{clock}{gap if result.gap < math.inf else ''}"
+
+
+def _worth(value: float, loss: float | None, never_fails: float | None) -> str:
+    return lifetime(value, never_fails) if loss is None else probability(value, loss)
+
+
+def _change(new: float, old: float) -> str:
+    if not (0 < old < math.inf and new < math.inf):
+        return ""
+    change = 100 * (new / old - 1)
+    return f": {change:+.1f} %" if abs(change) >= 1 else f": {change:+.2g} %"
+
+
+def _occasion(events: Sequence[Report]) -> str:
+    if not events:
+        return "at the start"
+    if any(each.repaired for each in events):
+        return ", ".join(happening(each.failed, each.repaired) for each in events)
+    history = ", ".join(" + ".join(each.failed) for each in events[:-1])
+    return happening(events[-1].failed, ()) + (f" after {history}" if history else "")
+
+
+def _contrast(departure: Departure) -> str:
+    return f"{_actions(departure.actions)} (fixed order: {_actions(departure.classic_actions)})"
+
+
+def _actions(actions: Sequence[Action]) -> str:
+    return ", ".join(map(str, actions)) or "do nothing"
