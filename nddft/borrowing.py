@@ -44,7 +44,9 @@ class _Tuple(types.Type):
 @register_model(_Array)
 class _ArrayModel(models.StructModel):
     def __init__(self, manager: Any, kind: _Array) -> None:
-        super().__init__(manager, kind, [("data", types.CPointer(kind.dtype)), ("shape", types.UniTuple(types.intp, kind.ndim))])
+        super().__init__(
+            manager, kind, [("data", types.CPointer(kind.dtype)), ("shape", types.UniTuple(types.intp, kind.ndim))]
+        )
 
 
 @register_model(_Iterator)
@@ -98,7 +100,9 @@ def _borrowed_value(context: Any, builder: Any, kind: Any, value: Any) -> Any:
 
 @intrinsic
 def borrow(typing: Any, value: Any) -> Any:
-    return _borrowed_type(value)(value), lambda context, builder, _, args: _borrowed_value(context, builder, value, args[0])
+    return _borrowed_type(value)(value), lambda context, builder, _, args: _borrowed_value(
+        context, builder, value, args[0]
+    )
 
 
 @infer_getattr
@@ -117,7 +121,11 @@ def _member(context: Any, builder: Any, kind: _Tuple, value: Any, name: str) -> 
 def _address(context: Any, builder: Any, array: Any, index: Any, kind: Any) -> Any:
     """Of an element, or of the first one of a row."""
     data, shape = _parts(builder, array)
-    given = zip(cgutils.unpack_tuple(builder, index), kind, strict=True) if isinstance(kind, types.BaseTuple) else [(index, kind)]
+    given = (
+        zip(cgutils.unpack_tuple(builder, index), kind, strict=True)
+        if isinstance(kind, types.BaseTuple)
+        else [(index, kind)]
+    )
     indices = [context.cast(builder, value, each, types.intp) for value, each in given]
     offset = indices[0]
     for axis in range(1, len(shape)):

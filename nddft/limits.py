@@ -41,7 +41,9 @@ class Limits:
 
             if psutil.Process().memory_info().rss + extra_bytes > self.memory:
                 self.reached.add("memory")
-                raise LimitError(f"The memory limit of {self.memory / 2**20:.0f} MiB was reached. Raise --memory-limit.")
+                raise LimitError(
+                    f"The memory limit of {self.memory / 2**20:.0f} MiB was reached. Raise --memory-limit."
+                )
 
 
 _NONE = Limits()
@@ -49,7 +51,9 @@ _current: ContextVar[Limits] = ContextVar("limits", default=_NONE)
 
 
 @contextmanager
-def limited(seconds: float | None = None, memory: float | None = None, progress: Progress | None = None) -> Iterator[Limits]:
+def limited(
+    seconds: float | None = None, memory: float | None = None, progress: Progress | None = None
+) -> Iterator[Limits]:
     """Run the block under these limits, and under any that hold already."""
     outer = _current.get()
     deadline = math.inf if seconds is None else time.monotonic() + seconds

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nddft.markov.automaton import MarkovAutomaton, Mask
-from nddft.markov.graph import can_reach, cannot_avoid, components, reachable
+from nddft.markov.graph import can_reach, cannot_avoid, reachable
 from synthesis.objectives import Score
 from synthesis.optimisers import optimum
 from synthesis.optimisers.problems import LeastDowntime, Policy, TotalReward, Vector, best_edges
@@ -36,7 +36,9 @@ class Advice:
         return self.edges(self.regret <= tie if tie else np.zeros(len(self.regret), np.bool_))
 
 
-def longest_life(automaton: MarkovAutomaton, solver: str, frontier: Mask | None = None, beyond: float = 0.0) -> tuple[Advice, Score]:
+def longest_life(
+    automaton: MarkovAutomaton, solver: str, frontier: Mask | None = None, beyond: float = 0.0
+) -> tuple[Advice, Score]:
     """Maximise the MTTF. Where the top can be kept from ever failing, maximise the probability of that instead.
 
     A `frontier` node counts as having the MTTF `beyond`.
@@ -44,11 +46,15 @@ def longest_life(automaton: MarkovAutomaton, solver: str, frontier: Mask | None 
     automaton = automaton.stopped_at(automaton.failed)
     ends = automaton.failed if frontier is None else automaton.failed | frontier
     nothing = np.zeros(automaton.size)
-    time = TotalReward(automaton, ~ends, automaton.timed * 1.0, nothing if frontier is None else frontier * beyond, nothing)
+    time = TotalReward(
+        automaton, ~ends, automaton.timed * 1.0, nothing if frontier is None else frontier * beyond, nothing
+    )
     safe = ~cannot_avoid(automaton, ends, time.parts)
     if not safe.any():
         solution = optimum(time, solver)
-        return Advice(automaton, solution.policy, solution.loss, solution.regret), Score.of_mttf(float(solution.values[0, 0]))
+        return Advice(automaton, solution.policy, solution.loss, solution.regret), Score.of_mttf(
+            float(solution.values[0, 0])
+        )
     hopeful = can_reach(automaton, safe, time.parts)
     finite = optimum(TotalReward(automaton, ~ends & ~hopeful, time.reward, time.boundary, nothing), solver)
     chance = optimum(TotalReward(automaton, hopeful & ~safe, nothing, safe * 1.0, nothing), solver)
@@ -67,7 +73,9 @@ def longest_life(automaton: MarkovAutomaton, solver: str, frontier: Mask | None 
 
 def least_downtime(automaton: MarkovAutomaton, solver: str) -> tuple[Advice, Score]:
     solution = optimum(LeastDowntime(automaton), solver)
-    return Advice(automaton, solution.policy, solution.loss, solution.regret), Score.of_loss(float(solution.values[0, 0]))
+    return Advice(automaton, solution.policy, solution.loss, solution.regret), Score.of_loss(
+        float(solution.values[0, 0])
+    )
 
 
 def discounted(automaton: MarkovAutomaton, solver: str, horizon: float) -> Advice:
@@ -88,6 +96,8 @@ def then_availability(automaton: MarkovAutomaton, first: Advice, solver: str, ti
     before_failure = reachable(first.automaton, good)[automaton.decisions]
     edges, bounds = automaton.edges_of(automaton.decisions)
     allowed = np.ones(len(automaton.target), np.bool_)
-    allowed[edges] = good[first.automaton.edges_of(automaton.decisions)[0]] | ~np.repeat(before_failure, np.diff(bounds))
+    allowed[edges] = good[first.automaton.edges_of(automaton.decisions)[0]] | ~np.repeat(
+        before_failure, np.diff(bounds)
+    )
     allowed[allowed] = least_downtime(automaton.keeping(allowed), solver)[0].optimal_edges(tie)
     return allowed

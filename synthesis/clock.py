@@ -48,8 +48,12 @@ class BestCurve:
     def __init__(self, automaton: MarkovAutomaton, any_time: bool = False) -> None:
         self.automaton = automaton
         instant = components(automaton, ~automaton.timed).order
-        self._model = _Model(automaton.kind, automaton.failed, automaton.start, automaton.target, automaton.weight, instant, any_time)
-        self.fastest = float((np.bincount(automaton.sources(), automaton.weight, automaton.size) * automaton.timed).max())
+        self._model = _Model(
+            automaton.kind, automaton.failed, automaton.start, automaton.target, automaton.weight, instant, any_time
+        )
+        self.fastest = float(
+            (np.bincount(automaton.sources(), automaton.weight, automaton.size) * automaton.timed).max()
+        )
         self._restart()
 
     def _restart(self) -> None:

@@ -72,7 +72,13 @@ def follow_likely(flat: FlatTree, at_failure: int, budget: int) -> Unfolding:
 
 def extract(unfolding: Unfolding, level: Level) -> Piece:
     transcript = Transcript(unfolding)
-    return Piece(*minimised(transcript, level, unfolding.frontier), differences(transcript), transcript, {}, bool(unfolding.frontier.any()))
+    return Piece(
+        *minimised(transcript, level, unfolding.frontier),
+        differences(transcript),
+        transcript,
+        {},
+        bool(unfolding.frontier.any()),
+    )
 
 
 def minimised(transcript: Transcript, level: Level, given_up: Mask) -> tuple[Machine, tuple[tuple[str, int], ...]]:
@@ -94,7 +100,12 @@ def _table(transcript: Transcript, given_up: Mask) -> Table:
     state_of = np.append(np.where(given_up, idle, np.arange(idle)), idle).astype(np.int32)
     spoken = np.flatnonzero((transcript.input != SILENT) & ~given_up[transcript.source])
     entries = [
-        (transcript.source[spoken], transcript.input[spoken], transcript.output[spoken], state_of[transcript.target[spoken]])
+        (
+            transcript.source[spoken],
+            transcript.input[spoken],
+            transcript.output[spoken],
+            state_of[transcript.target[spoken]],
+        )
     ]
     # No input says that a draw has passed without a failure, so the state before it must also serve as the one after.
     quiet = np.flatnonzero((transcript.input == SILENT) & (transcript.source != 0) & ~given_up[transcript.source])
@@ -110,7 +121,9 @@ def _table(transcript: Transcript, given_up: Mask) -> Table:
     for node in (idle, *unknown.tolist()):
         entries.append((np.full(len(symbols), node), symbols, np.zeros(len(symbols)), np.full(len(symbols), idle)))
     source, symbol, output, target = (np.concatenate(each).astype(np.int32) for each in zip(*entries, strict=True))
-    return _reachable_part(Table.from_entries(idle + 1, source, symbol, output, target), int(state_of[transcript.target[0]]))
+    return _reachable_part(
+        Table.from_entries(idle + 1, source, symbol, output, target), int(state_of[transcript.target[0]])
+    )
 
 
 def _to_ignore(transcript: Transcript) -> list[tuple[Mask, int]]:

@@ -24,12 +24,16 @@ def fixed_order_pieces(tree: FaultTree, settings: Settings, until_failure: bool)
     tree = pinned(tree)
     influences = with_rivals(tree)
     follow_failures = Consequences(tree)
-    trees = [_group_tree(tree, names, follow_failures if until_failure else None) for names in _groups(tree, influences)]
+    trees = [
+        _group_tree(tree, names, follow_failures if until_failure else None) for names in _groups(tree, influences)
+    ]
     shapes = [shape(group) for group, _ in trees]
     first: dict[Hashable, int] = {}
     for number, form in enumerate(shapes):
         first.setdefault((form.key, trees[number][1]), number)
-    solved = dict(zip(first, in_parallel(lambda number: _piece(*trees[number], settings), list(first.values())), strict=True))
+    solved = dict(
+        zip(first, in_parallel(lambda number: _piece(*trees[number], settings), list(first.values())), strict=True)
+    )
     pieces = []
     for form, (_, at_failure) in zip(shapes, trees, strict=True):
         key = form.key, at_failure
@@ -39,7 +43,12 @@ def fixed_order_pieces(tree: FaultTree, settings: Settings, until_failure: bool)
 
 def _piece(tree: FaultTree, at_failure: int, settings: Settings) -> Piece:
     flat, effort = flatten(tree), settings.effort
-    whole = attempt(lambda: extract(follow(flat, "classic", at_failure, None, 2 * effort.states, effort.reductions), settings.minimise), 0.4)
+    whole = attempt(
+        lambda: extract(
+            follow(flat, "classic", at_failure, None, 2 * effort.states, effort.reductions), settings.minimise
+        ),
+        0.4,
+    )
     return whole or extract(follow_likely(flat, at_failure, min(_LIKELY, effort.states)), settings.minimise)
 
 

@@ -56,7 +56,10 @@ class Parts:
             trees, fatal = below.parts if below else (branch,), fatal_nodes(branch)
             shapes = [shape(each) for each in trees]
             deadly = [len(trees) == 1 or each.top in fatal for each in trees]
-            parts = [Part(each, form.names, (form.key, kills), kills) for each, form, kills in zip(trees, shapes, deadly, strict=True)]
+            parts = [
+                Part(each, form.names, (form.key, kills), kills)
+                for each, form, kills in zip(trees, shapes, deadly, strict=True)
+            ]
             self.branches.append((below.logic if below else top.logic, parts))
         self.all = [part for _, parts in self.branches for part in parts]
         self.distinct: dict[Hashable, Part] = {}
@@ -73,8 +76,9 @@ class Parts:
         """Summed over equal parts."""
         branches, total = self._branch_curves(curves), dict.fromkeys(self.distinct, np.zeros(len(times)))
         outer = self.logic.importance(Formula(self.logic, branches).rows(times))
-        for weight, branch, (logic, parts) in zip(outer, branches, self.branches, strict=True):
-            inner = logic.importance(branch.rows(times)) if isinstance(branch, Formula) else np.ones((1, len(times)))
+        for weight, (logic, parts) in zip(outer, self.branches, strict=True):
+            rows = Formula(logic, [curves[part.key] for part in parts]).rows(times)
+            inner = logic.importance(rows) if len(parts) > 1 else np.ones((1, len(times)))
             for part, row in zip(parts, inner, strict=True):
                 total[part.key] = total[part.key] + weight * row
         return total
@@ -114,11 +118,10 @@ class _Remembered:
 class Modular:
     """Equal parts are unfolded and solved once."""
 
-    def __init__(self, settings: Settings, judge: Judge, fixed_order: Candidate) -> None:
-        self.settings, self.judge, self.fixed_order = settings, judge, fixed_order
-        self.budget = settings.effort.states // 2
+    def __init__(self, settings: Settings, judge: Judge, fixed_order: Candidate, budget: int) -> None:
+        self.settings, self.judge, self.fixed_order, self.budget = settings, judge, fixed_order, budget
         self._models: dict[Hashable, OpenModel | None] = {}
-        self._classic: dict[Hashable, Bracket] = {}
+        self._names: dict[Hashable, tuple[str, ...]] = {}  # of the twin that was unfolded
 
     def bound(self, parts: Parts) -> Score | None:
         """Under global recovery the other parts' events let a part act at any time."""
@@ -126,13 +129,17 @@ class Modular:
         self._unfold(parts)
         if not objective.until_failure:
             models = [model for part in parts.distinct.values() if (model := self._models[part.key])]
-            losses = [least_downtime(model.through_failure.automaton, self.settings.solver)[1].number for model in models]
+            losses = [
+                least_downtime(model.through_failure.automaton, self.settings.solver)[1].number for model in models
+            ]
             return Score.of_loss(max(losses)) if losses else None
         system = parts.system({key: self._best_curve(part) for key, part in parts.distinct.items()})
         if objective.name == "reliability":
             return Score.of_loss(float(system.at(np.array([objective.mission_time]))[0, 0]))
         fails, never_fails = system.in_the_end.tolist()
-        return Score.of_mttf(math.inf if never_fails > 0 else quadrature(system, 1e-7).mttf * (1 + 1e-7), never_fails, fails)
+        return Score.of_mttf(
+            math.inf if never_fails > 0 else quadrature(system, 1e-7).mttf * (1 + 1e-7), never_fails, fails
+        )
 
     def _best_curve(self, part: Part) -> Curve:
         model = self._models[part.key]
@@ -147,18 +154,22 @@ class Modular:
         return _Remembered(curve, self.settings.objective.name == "reliability")
 
     def _classic_curve(self, part: Part) -> Bracket:
-        if part.key not in self._classic:
-            self._classic[part.key] = self.judge.evaluator.part(part.tree, part.fatal)
-        return self._classic[part.key]
+        return self.judge.evaluator.part(part.tree, part.fatal)
 
     def _unfold(self, parts: Parts) -> None:
         def unfolded(part: Part) -> OpenModel | None:
             if not part.tree.spare_gates and self.settings.objective.until_failure:
                 return None
             model = OpenModel(part.tree, self.settings, self.budget, part.fatal)
-            return attempt(lambda: model.until_failure if self.settings.objective.until_failure else model.through_failure, 0.5) and model
+            return (
+                attempt(
+                    lambda: model.until_failure if self.settings.objective.until_failure else model.through_failure, 0.5
+                )
+                and model
+            )
 
         new = [part for key, part in parts.distinct.items() if key not in self._models]
+        self._names.update((part.key, part.names) for part in new)
         self._models.update(zip((part.key for part in new), in_parallel(unfolded, new), strict=True))
 
     def improve(self, parts: Parts) -> Iterator[Candidate]:
@@ -166,10 +177,12 @@ class Modular:
         self._unfold(parts)
         open_parts = [part for key, part in parts.distinct.items() if self._models[key] and part.tree.spare_gates]
         advisers = self._advisers(parts, open_parts) if open_parts else {}
-        found = in_parallel(lambda key: attempt(lambda: self._piece(parts.distinct[key], *advisers[key])), list(advisers))
+        found = in_parallel(
+            lambda key: attempt(lambda: self._piece(parts.distinct[key], *advisers[key])), list(advisers)
+        )
         pieces, simpler = list(self.fixed_order.pieces), dict[Piece, Variants]()
         for key, solved in zip(advisers, found, strict=True):
-            for part in parts.all if solved else ():
+            for part in parts.all:
                 if part.key == key and solved:
                     names = dict(zip(self._names[key], part.names, strict=True))
                     old = [piece for piece in pieces if not part.tree.nodes.keys().isdisjoint(piece.machine.gates)]
@@ -179,19 +192,25 @@ class Modular:
         if simpler and (candidate := self.judge.candidate(pieces, simpler)):
             yield candidate
 
-    @property
-    def _names(self) -> dict[Hashable, tuple[str, ...]]:
-        return {key: shape(model.tree).names for key, model in self._models.items() if model}
-
-    def _piece(self, part: Part, adviser: Callable[[MarkovAutomaton], Advice], advice: Advice) -> tuple[Piece, Variants]:
+    def _piece(
+        self, part: Part, adviser: Callable[[MarkovAutomaton], Advice], advice: Advice
+    ) -> tuple[Piece, Variants]:
         model = self._models[part.key]
         assert model is not None
         unfolding = model.until_failure if self.settings.objective.until_failure else model.through_failure
-        return model.piece(unfolding, advice, adviser), lambda: bolder_pieces(model, unfolding, advice, self.fixed_order.score)
+        return model.piece(unfolding, advice, adviser), lambda: bolder_pieces(
+            model, unfolding, advice, self.fixed_order.score
+        )
 
-    def _advisers(self, parts: Parts, open_parts: list[Part]) -> dict[Hashable, tuple[Callable[[MarkovAutomaton], Advice], Advice]]:
-        solver, models = self.settings.solver, {part.key: model for part in open_parts if (model := self._models[part.key])}
+    def _advisers(
+        self, parts: Parts, open_parts: list[Part]
+    ) -> dict[Hashable, tuple[Callable[[MarkovAutomaton], Advice], Advice]]:
+        solver, models = (
+            self.settings.solver,
+            {part.key: model for part in open_parts if (model := self._models[part.key])},
+        )
         if not self.settings.objective.until_failure:
+
             def available(automaton: MarkovAutomaton) -> Advice:
                 return least_downtime(automaton, solver)[0]
 
@@ -202,15 +221,23 @@ class Modular:
             times, weights, scale = self._moments(parts.system(curves))
             importance = parts.importance(curves, times)
             keys = [key for key in models if (weights * importance[key]).sum() > 0]
-            advisers = [partial(for_weights, times=times, weights=weights * importance[key], solver=solver) for key in keys]
-            advices = in_parallel(lambda pair: pair[1](models[pair[0]].until_failure.automaton), list(zip(keys, advisers, strict=True)))
+            advisers = [
+                partial(for_weights, times=times, weights=weights * importance[key], solver=solver) for key in keys
+            ]
+            advices = in_parallel(
+                lambda pair: pair[1](models[pair[0]].until_failure.automaton), list(zip(keys, advisers, strict=True))
+            )
             result, total = {}, 0.0
             for key, adviser, advice in zip(keys, advisers, advices, strict=True):
                 curve = ChainCurve(advice.automaton.under(advice.policy))
                 gain = float((weights * importance[key] * (classic[key].at(times)[:, 0] - curve.at(times)[:, 0])).sum())
                 if gain > SAME * scale / len(keys):
                     result[key], curves[key], total = (adviser, advice), curve, total + gain
-            if total < 0.01 * scale or self.settings.objective.name == "reliability" and len(parts.all) == len(parts.branches):
+            if (
+                total < 0.01 * scale
+                or (self.settings.objective.name == "reliability"
+                and len(parts.all) == len(parts.branches))
+            ):
                 break  # the weights have hardly moved, or cannot
         return result
 

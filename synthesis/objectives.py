@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from recovery_automata.network import Network
 from synthesis.evaluation.figures import Figure
 from synthesis.evaluation.measures import Evaluation, Evaluator
-from recovery_automata.network import Network
 
 OPTIMAL = 1e-6  # a value this close to the bound is called optimal
 SAME = 5e-7  # a gain below this is none: the simpler strategy is delivered
@@ -43,7 +43,11 @@ class Score:
 
     @property
     def at_best(self) -> Score:
-        return Score.of_loss(self.figure.low) if self.is_loss else Score.of_mttf(self.figure.high, self.never_fails, self.fails)
+        return (
+            Score.of_loss(self.figure.low)
+            if self.is_loss
+            else Score.of_mttf(self.figure.high, self.never_fails, self.fails)
+        )
 
     def shortfall(self, better: Score) -> float:
         """The share of the better MTTF that is missing, or by which the loss exceeds the better one. Negative if it is not."""
@@ -69,7 +73,9 @@ class Objective:
         """Whether only the time up to the first failure of the top counts."""
         return self.name != "availability"
 
-    def evaluate(self, evaluator: Evaluator, network: Network | None, simulate: bool = False) -> tuple[Score | None, Evaluation]:
+    def evaluate(
+        self, evaluator: Evaluator, network: Network | None, simulate: bool = False
+    ) -> tuple[Score | None, Evaluation]:
         measure = {"mttf": "mttf", "reliability": "unreliability", "availability": "steady_availability"}[self.name]
         found = evaluator.evaluate(network, [measure], [self.mission_time], simulate)
         if found.life:

@@ -29,8 +29,11 @@ _TRY_BOTH = 30_000  # states of a machine up to which a second way to break ties
 class OpenModel:
     """`fatal` says that the mission is lost when this tree's top fails. Whatever unfolds may raise TooLarge."""
 
-    def __init__(self, tree: FaultTree, settings: Settings, budget: int, fatal: bool = True) -> None:
+    def __init__(
+        self, tree: FaultTree, settings: Settings, budget: int, fatal: bool = True, is_core: bool = False
+    ) -> None:
         self.tree, self.settings, self.budget, self.fatal = tree, settings, budget, fatal
+        self.is_core = is_core  # side parts are left out, so its values are too good
         self.flat = flatten(tree)
 
     @cached_property
@@ -68,7 +71,9 @@ class OpenModel:
         if self.tree.repairable and unfolding.reduction.at_failure == MERGE and not unfolding.frontier.any():
             whole = attempt(lambda: self.through_failure)
             if whole:  # otherwise the fixed order takes over once the top has failed
-                return self.following(whole, then_availability(whole.automaton, adviser(whole.automaton), self.settings.solver, tie))
+                return self.following(
+                    whole, then_availability(whole.automaton, adviser(whole.automaton), self.settings.solver, tie)
+                )
         return self.following(unfolding, advice.optimal_edges(tie))
 
     def following(self, unfolding: Unfolding, allowed: Mask, both: bool = True) -> Piece:
@@ -78,13 +83,18 @@ class OpenModel:
 
         def extracted(prefer_fixed_order: bool, budget: int) -> Piece:
             guide = unfolding.guide(allowed, prefer_fixed_order)
-            chain = follow(self.flat, settings.recovery, STOP if ends else GO_ON, guide, budget, settings.effort.reductions)
+            chain = follow(
+                self.flat, settings.recovery, STOP if ends else GO_ON, guide, budget, settings.effort.reductions
+            )
             return extract(chain, settings.minimise)
 
         piece = extracted(True, max(self.budget, settings.effort.states // 2))
         if both and not unfolding.frontier.any() and piece.stages[0][1] <= _TRY_BOTH:
             other = attempt(lambda: extracted(False, 2 * _TRY_BOTH))
-            if other and (other.machine.states, other.machine.transitions) <= (piece.machine.states, piece.machine.transitions):
+            if other and (other.machine.states, other.machine.transitions) <= (
+                piece.machine.states,
+                piece.machine.transitions,
+            ):
                 return other
         return piece
 
@@ -100,4 +110,6 @@ def stakes(advice: Advice, horizon: float) -> np.ndarray:
     entries[0] = 1.0
     time = Equations(mixed, np.ones(automaton.size, np.bool_), automaton.timed / horizon).occupancy(entries)
     visits = time[automaton.decisions] * np.add.reduceat(weight[edges], bounds[:-1])
-    return np.where(np.isinf(advice.loss), np.inf, np.repeat(visits, np.diff(bounds)) * np.nan_to_num(advice.loss, posinf=0))
+    return np.where(
+        np.isinf(advice.loss), np.inf, np.repeat(visits, np.diff(bounds)) * np.nan_to_num(advice.loss, posinf=0)
+    )

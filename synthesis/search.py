@@ -5,8 +5,10 @@ There is an answer from the first stage on, so a limit ends the search instead o
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
+from functools import cache
 
 from nddft.errors import LimitError
 from nddft.limits import attempt, checkpoint
@@ -15,6 +17,7 @@ from nddft.relations import pinned
 from nddft.structure.influence import needs_every_event
 from nddft.structure.rewriting import rewrite
 from synthesis.candidates import Candidate, Judge, best_of
+from synthesis.evaluation.core import RARE, core_of
 from synthesis.fixed_order import fixed_order_pieces
 from synthesis.modular import Modular, Parts
 from synthesis.objectives import OPTIMAL, Score
@@ -35,7 +38,7 @@ class Outcome:
 
     @property
     def gap(self) -> float | None:
-        return self.bound and max(self.delivered.score.shortfall(self.bound), 0.0)
+        return self.bound and max(0.0, self.delivered.score.shortfall(self.bound))
 
     @property
     def status(self) -> str:
@@ -49,27 +52,44 @@ def synthesise(tree: FaultTree, settings: Settings) -> Outcome:
     return _Search(tree, settings).run()
 
 
+@dataclass(frozen=True)
+class _Forms:
+    """A tree, rewritten as far as each use allows."""
+
+    whole: FaultTree
+    for_machines: FaultTree  # right for as long as they must work
+    for_bounds: FaultTree  # right for as long as the objective looks
+    is_core: bool
+
+
 class _Search:
     def __init__(self, tree: FaultTree, settings: Settings) -> None:
         self.settings, self.judge = settings, Judge(tree, settings)
         self.candidates: list[Candidate] = []
         self.bound: Score | None = None
         self.separable = settings.effort.reductions and not needs_every_event(tree, settings.recovery)
-        if settings.recovery == "global" and settings.objective.name == "reliability":
-            self.whole = pinned(tree)  # a strategy that reads the clock can use any event as a moment to act
-        else:
-            self.whole = self._rewritten(tree, self.separable, until_failure=False)
         self.ends_at_failure = settings.objective.until_failure and not tree.repairable
-        # Machines are made on a tree that is right for as long as they must work, bounds on one that is right up to failure.
-        self.for_machines = self._rewritten(tree, settings.effort.reductions, self.ends_at_failure)
-        self.for_bounds = self._rewritten(tree, self.separable, settings.objective.until_failure)
+        self.forms = self._forms(tree)
+        self._tried: set[Hashable] = set()
 
-    def _rewritten(self, tree: FaultTree, allowed: bool, until_failure: bool) -> FaultTree:
-        if not allowed:
-            return pinned(tree)
-        rewriting = rewrite(tree, merge_events=False, until_failure=until_failure)
-        self.judge.rewrites |= dict.fromkeys(map(str, rewriting.steps))
-        return rewriting.tree
+    def _forms(self, tree: FaultTree, is_core: bool = False) -> _Forms:
+        settings = self.settings
+
+        @cache
+        def rewritten(allowed: bool, until_failure: bool) -> FaultTree:
+            if not allowed:
+                return pinned(tree)
+            rewriting = rewrite(tree, merge_events=False, until_failure=until_failure)
+            self.judge.rewrites |= {} if is_core else dict.fromkeys(map(str, rewriting.steps))
+            return rewriting.tree
+
+        clocked = settings.recovery == "global" and settings.objective.name == "reliability"  # it can act at any event
+        return _Forms(
+            rewritten(self.separable and not clocked, self.ends_at_failure),
+            rewritten(settings.effort.reductions, self.ends_at_failure),
+            rewritten(self.separable, settings.objective.until_failure),
+            is_core,
+        )
 
     def run(self) -> Outcome:
         classic = self._fixed_order()
@@ -85,7 +105,7 @@ class _Search:
         return Outcome(delivered, classic, bound, tuple(self.judge.rewrites))
 
     def _fixed_order(self) -> Score:
-        pieces = tuple(fixed_order_pieces(self.for_machines, self.settings, self.ends_at_failure))
+        pieces = tuple(fixed_order_pieces(self.forms.for_machines, self.settings, self.ends_at_failure))
         network, complete = self.judge.network(pieces, fixed_order=True), not any(piece.gives_up for piece in pieces)
         classic = attempt(lambda: self.judge.score(None, simulate=True), 0.9 if complete else 0.45)
         score = classic
@@ -94,9 +114,11 @@ class _Search:
             score = again if not complete or (again and again.exact) else classic
         if classic is None or score is None:
             checkpoint()
-            raise LimitError("Not even the fixed order could be evaluated within the limits. Raise them, or --max-states.")
+            raise LimitError(
+                "Not even the fixed order could be evaluated within the limits. Raise them, or --max-states."
+            )
         self.candidates.append(Candidate(pieces, network, score, fixed_order=True))
-        if all(len(gate.children) == 1 for gate in self.for_bounds.spare_gates) and classic.figure.status != "estimated":
+        if not _has_choices(self.forms.for_bounds) and classic.figure.status != "estimated":
             self.bound = classic.at_best
         return classic
 
@@ -113,30 +135,69 @@ class _Search:
         return True
 
     def _improve(self) -> None:
-        settings, budget, fixed_order = self.settings, self.settings.effort.states, self.candidates[0]
-        if not any(len(gate.children) > 1 for gate in self.for_bounds.spare_gates):
+        if not _has_choices(self.forms.for_bounds):
             return
-        divisible = [False, True] if settings.recovery == "local" and settings.objective.until_failure else [False]
-        splits = [Parts(self.for_machines, fine) for fine in divisible[::-1]] if settings.effort.reductions else []
-        splits = [parts for parts, finer in zip(splits, [None, *splits], strict=False) if not finer or len(finer.all) > len(parts.all)]
-        splits = [parts for parts in splits if len(parts.all) > 1]
-        modular = Modular(settings, self.judge, fixed_order)
-        if splits or self.separable:
-            attempt(lambda: self._by_parts(modular, splits[0] if splits else None, fine=divisible[-1]), 0.8)
-        if self._gap <= OPTIMAL or (splits and self._whole(budget // _SMALL)):
+        budget, classic = self.settings.effort.states, self.candidates[0].score
+        # Without repair parts have modest machines, however large their models. With repair, try to do without those.
+        if self._refine_cheaply(self.forms, budget // (_SMALL if self.judge.tree.repairable else 2)):
             return
-        if len(splits) > 1 and self._gap > settings.gap:
-            attempt(lambda: self._by_parts(modular, splits[1], fine=False), 0.5)
-        if (not splits or self._gap > settings.gap) and fixed_order.score.figure.status != "estimated":
-            self._whole(budget, likely=settings.objective.until_failure and settings.effort.reductions)
+        if core := attempt(self._core):
+            forms = self._forms(core, is_core=True)
+            if classic.figure.status != "estimated" and not self._refine_cheaply(forms, budget // _SMALL):
+                self._refine(forms)
+        if classic.exact or (classic.figure.status == "bounded" and not core):
+            self._refine(self.forms)
 
-    def _by_parts(self, modular: Modular, parts: Parts | None, fine: bool) -> None:
-        bounding = parts if self.for_bounds == self.for_machines else Parts(self.for_bounds, fine)
-        if self.separable and bounding and len(bounding.all) > 1:
-            attempt(lambda: self._take(iter([modular.bound(bounding)])), 0.5)
-        if parts and self._gap > OPTIMAL / 2 and self.candidates[0].score.exact:
-            self._take(modular.improve(parts))
+    def _core(self) -> FaultTree | None:
+        score = self.candidates[0].score
+        if not self.separable or score.is_loss or not 0 < score.number < math.inf:
+            return None
+        risk = (
+            self.settings.gap / 2 if score.exact else RARE
+        )  # the whole is out of reach then, and a wider gap beats none
+        core = core_of(self.forms.for_machines, self.judge.evaluator.chains(None), score.number, risk)
+        return core.tree if core else None
 
-    def _whole(self, budget: int, likely: bool = False) -> bool:
-        model = OpenModel(self.whole, self.settings, budget)
-        return bool(attempt(lambda: self._take(solve_whole(model, self.judge, best_of(self.candidates).score, likely))))
+    def _refine_cheaply(self, forms: _Forms, budget: int) -> bool:
+        """By the finest parts, and whole if that is small. Returns whether there is nothing more to do."""
+        fine = self.settings.recovery == "local" and self.settings.objective.until_failure
+        if not self.settings.effort.reductions:
+            return False
+        attempt(lambda: self._by_parts(forms, fine, budget), 0.8)
+        small = self.settings.effort.states // _SMALL
+        return self._gap <= OPTIMAL or self._whole(forms, small) or self._gap <= self.settings.gap
+
+    def _refine(self, forms: _Forms) -> None:
+        """By the branches of the top OR, then whole, each only while the gap is too wide."""
+        budget, reductions = self.settings.effort.states, self.settings.effort.reductions
+        if reductions and self._gap > self.settings.gap:
+            attempt(lambda: self._by_parts(forms, False, budget // 2), 0.5)
+        if self._gap > self.settings.gap:
+            self._whole(
+                forms, budget, likely=reductions and self.settings.objective.until_failure and not forms.is_core
+            )
+
+    def _by_parts(self, forms: _Forms, fine: bool, budget: int) -> None:
+        parts = Parts(forms.for_machines, fine)
+        bounding = parts if forms.for_bounds is forms.for_machines else Parts(forms.for_bounds, fine)
+        job = frozenset(part.key for part in (*parts.all, *bounding.all)), budget
+        if job not in self._tried:
+            self._tried.add(job)
+            modular = Modular(self.settings, self.judge, self.candidates[0], budget)
+            if self.separable and len(bounding.all) > 1:
+                attempt(lambda: self._take(iter([modular.bound(bounding)])), 0.5)
+            if len(parts.all) > 1 and self._gap > OPTIMAL / 2 and self.candidates[0].score.figure.status != "estimated":
+                self._take(modular.improve(parts))
+
+    def _whole(self, forms: _Forms, budget: int, likely: bool = False) -> bool:
+        model, to_beat = (
+            OpenModel(forms.whole, self.settings, budget, is_core=forms.is_core),
+            best_of(self.candidates).score,
+        )
+        return bool(
+            attempt(lambda: self._take(solve_whole(model, self.judge, self.candidates[0].pieces, to_beat, likely)))
+        )
+
+
+def _has_choices(tree: FaultTree) -> bool:
+    return any(len(gate.children) > 1 for gate in tree.spare_gates)

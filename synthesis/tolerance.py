@@ -101,7 +101,9 @@ class _Shrinking:
             given_up = (acting & (visits < levels[int(math.exp(middle))] * (1 - 1e-9))) | transcript.unfolding.frontier
             given_up[0] = False
             machine, stages = minimised(transcript, self.judge.settings.minimise, given_up)
-            shorter = replace(piece, machine=renamed(machine, piece.names) if piece.names else machine, stages=stages, gives_up=True)
+            shorter = replace(
+                piece, machine=renamed(machine, piece.names) if piece.names else machine, stages=stages, gives_up=True
+            )
             low, high = (low, middle) if self._try(piece, [shorter], limit, base) else (middle, high)
 
 

@@ -47,7 +47,9 @@ class Transcript:
             mask = np.zeros(self.flat.words, np.uint64)
             for name in names:
                 mask[self.flat.bit(name, OWN) >> 6] |= np.uint64(1 << (self.flat.bit(name, OWN) & 63))
-            sets, number = distinct_rows((self.states[self.source[edges]] ^ self.states[self.target[edges]]) & mask.view(np.int64))
+            sets, number = distinct_rows(
+                (self.states[self.source[edges]] ^ self.states[self.target[edges]]) & mask.view(np.int64)
+            )
             self.input[edges] = len(self.inputs) + number
             members = {name: column(sets, self.flat.bit(name, OWN)) for name in names}
             self.inputs += [Input(frozenset(name for name in names if members[name][row])) for row in range(len(sets))]
@@ -74,7 +76,9 @@ class Transcript:
 
     def _describe(self, edge: int, dependents: list[str]) -> Output:
         pair = self.states[[self.source[edge], self.target[edge]]]
-        changes = {name: _forcings(self.flat, name, pair, np.array([0]), np.array([1]))[1].tolist() for name in dependents}
+        changes = {
+            name: _forcings(self.flat, name, pair, np.array([0]), np.array([1]))[1].tolist() for name in dependents
+        }
         return Output(
             actions_between(self.flat, *pair),
             tuple(name for name, change in changes.items() if change == [1]),
@@ -82,7 +86,9 @@ class Transcript:
         )
 
 
-def _forcings(flat: FlatTree, name: str, states: States, before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _forcings(
+    flat: FlatTree, name: str, states: States, before: np.ndarray, after: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The edges on which a dependent changes without being the root cause, and its new status on each."""
     failed, own, done = (column(states, flat.bit(name, offset)).astype(np.bool_) for offset in (FAILED, OWN, DONE))
     edges = np.flatnonzero((failed[before] != failed[after]) & (own[before] == own[after]) & ~done[after])
@@ -91,7 +97,9 @@ def _forcings(flat: FlatTree, name: str, states: States, before: np.ndarray, aft
 
 def timed_inputs(flat: FlatTree) -> list[Input]:
     """By the number of the timed event."""
-    return [Input(**{"repaired" if kind == REPAIR else "failed": frozenset([name])}) for name, kind in flat.timed_events()]
+    return [
+        Input(**{"repaired" if kind == REPAIR else "failed": frozenset([name])}) for name, kind in flat.timed_events()
+    ]
 
 
 def _places(flat: FlatTree, states: States, gate: str) -> NDArray[np.int64]:

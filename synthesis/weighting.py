@@ -50,7 +50,14 @@ def for_weights(automaton: MarkovAutomaton, times: Vector, weights: Vector, solv
         return advice
     probability = np.where(automaton.timed[sources], automaton.weight / rate, automaton.weight)
     stay = (1 - exit_rate / rate) * automaton.timed
-    model = _Model(automaton.failed, automaton.start, automaton.target, probability, stay, components(automaton, ~automaton.timed).order)
+    model = _Model(
+        automaton.failed,
+        automaton.start,
+        automaton.target,
+        probability,
+        stay,
+        components(automaton, ~automaton.timed).order,
+    )
     cost = _cost_per_jump(rate * times[counted], weights[counted], jumps)
     edges, bounds = automaton.edges_of(automaton.decisions)
     policy, least = advice.policy, math.inf

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +23,9 @@ from synthesis.tolerance import bolder_pieces
 from synthesis.weighting import for_weights
 
 
-def solve_whole(model: OpenModel, judge: Judge, to_beat: Score, likely: bool = False) -> Iterator[Score | Candidate]:
+def solve_whole(
+    model: OpenModel, judge: Judge, fixed_order: Sequence[Piece], to_beat: Score, likely: bool = False
+) -> Iterator[Score | Candidate]:
     """Yields the bound, then a strategy if one is better than `to_beat`. Raises TooLarge.
 
     With `likely`, a model that is too large is cut off. The bound then takes the best of what lies beyond, and the
@@ -34,19 +36,24 @@ def solve_whole(model: OpenModel, judge: Judge, to_beat: Score, likely: bool = F
         unfolding = model.through_failure
     else:
         unfolding = model.likely_part() if likely else model.until_failure
-    advice, promised = _advise(model, replace(unfolding.automaton, failed=unfolding.automaton.failed | unfolding.frontier))
+    advice, promised = _advise(
+        model, replace(unfolding.automaton, failed=unfolding.automaton.failed | unfolding.frontier)
+    )
     bound = promised if objective.name != "reliability" and not unfolding.frontier.any() else _bound(model, unfolding)
     if bound:
         yield bound
     if to_beat.at_best.shortfall(promised) <= SAME / 10:
         return
+    others = [piece for piece in fixed_order if model.tree.nodes.keys().isdisjoint(piece.machine.gates)]
     for tie in (TIE, 0.0):  # choices that only seem to tie are found out by the evaluation
         piece: Piece = model.piece(unfolding, advice, lambda automaton: _advise(model, automaton)[0], tie)
-        candidate = judge.candidate([piece], {piece: lambda: bolder_pieces(model, unfolding, advice, promised)})
+        candidate = judge.candidate(
+            [piece, *others], {piece: lambda: bolder_pieces(model, unfolding, advice, promised)}
+        )
         if not candidate:
             return
         yield candidate
-        if candidate.score.shortfall(promised) <= SAME / 10 or not candidate.score.exact:
+        if candidate.score.shortfall(promised) <= SAME / 10 or not candidate.score.exact or model.is_core:
             return
 
 

@@ -3,7 +3,6 @@
 Set FDIR_SEEDS to a range such as 100:140 to try other trees.
 """
 
-import math
 import os
 
 import pytest
@@ -69,7 +68,10 @@ def test_the_availability_is_optimal_and_is_that_of_the_runtime(kind, seed, repa
 @both_recoveries
 def test_the_reliability_is_that_of_the_runtime_and_below_the_optimum_with_a_clock(kind, seed, repair, recovery):
     model = fdir.parse(random_tree(kind, seed, repair))
-    result, least = fdir.synthesize(model, "reliability", recovery, mission_time=0.6), naive.least_unreliability(model, 0.6, recovery)
+    result, least = (
+        fdir.synthesize(model, "reliability", recovery, mission_time=0.6),
+        naive.least_unreliability(model, 0.6, recovery),
+    )
     assert result.least_loss == close(least, 1e-5)
     assert result.least_loss <= result.loss <= result.classic_loss * (1 + 1e-9)
     assert result.loss == close(naive.replay(model, result.strategy.controller(), recovery).unreliability(0.6), 1e-7)

@@ -62,10 +62,11 @@ class MarkovAutomaton:
         counts = np.diff(self.start)
         return self.keeping(np.repeat(~nodes, counts)) if counts[nodes].any() else self
 
-    def under(self, policy: NDArray[np.int64]) -> MarkovAutomaton:
+    def under(self, policy: NDArray[np.int64], ends: Mask | None = None) -> MarkovAutomaton:
         """The chain in which the k-th decision takes edge `policy[k]`. Nodes keep their numbers.
 
-        Edges into a decision go straight to its choice, so that decisions lie on no cycle.
+        Edges into a decision go straight to its choice, so that decisions lie on no cycle. Those among the `ends`,
+        which have a value of their own, are not passed by.
         """
         if not len(self.decisions):
             return self
@@ -73,8 +74,12 @@ class MarkovAutomaton:
         kept[policy] = True
         onward = np.arange(self.size, dtype=np.int32)
         onward[self.decisions] = self.target[policy]
+        if ends is not None:
+            onward[ends] = np.flatnonzero(ends)
         chain = self.keeping(kept)
-        return replace(chain, kind=np.where(self.kind == DECISION, np.int8(DRAW), self.kind), target=onward[chain.target])
+        return replace(
+            chain, kind=np.where(self.kind == DECISION, np.int8(DRAW), self.kind), target=onward[chain.target]
+        )
 
     def restricted_to(self, nodes: Mask) -> MarkovAutomaton:
         """Only these nodes, in their order. No edge may leave them."""
@@ -82,7 +87,9 @@ class MarkovAutomaton:
             return self
         edges, start = self.edges_of(np.flatnonzero(nodes))
         number = np.cumsum(nodes, dtype=np.int32) - 1
-        return MarkovAutomaton(self.kind[nodes], self.failed[nodes], start, number[self.target[edges]], self.weight[edges])
+        return MarkovAutomaton(
+            self.kind[nodes], self.failed[nodes], start, number[self.target[edges]], self.weight[edges]
+        )
 
 
 @routine

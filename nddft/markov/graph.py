@@ -45,7 +45,11 @@ _CLOSED = np.iinfo(np.int32).max
 
 @routine
 def _tarjan(
-    start: NDArray[np.int64], target: NDArray[np.int32], low: NDArray[np.int32], stacks: NDArray[np.int32], found: Components
+    start: NDArray[np.int64],
+    target: NDArray[np.int32],
+    low: NDArray[np.int32],
+    stacks: NDArray[np.int32],
+    found: Components,
 ) -> int:
     """`low` is 0 for a new node. Rows of `stacks` hold a node of the path, its next edge, its visit; and an open node."""
     visits = opened = closed = count = 0
@@ -85,7 +89,9 @@ def reachable(automaton: MarkovAutomaton, along: Mask | None = None) -> Mask:
 
 
 @routine
-def _search(start: NDArray[np.int64], target: NDArray[np.int32], along: Mask, seen: Mask, queue: NDArray[np.int32]) -> None:
+def _search(
+    start: NDArray[np.int64], target: NDArray[np.int32], along: Mask, seen: Mask, queue: NDArray[np.int32]
+) -> None:
     seen[0], queue[0] = True, 0
     head, tail = 0, 1
     while head < tail:
@@ -113,7 +119,9 @@ def _attract(automaton: MarkovAutomaton, goal: Mask, parts: Components, needs_al
 
 
 @routine
-def _spread(start: NDArray[np.int64], target: NDArray[np.int32], parts: Components, needs_all: Mask, reached: Mask) -> None:
+def _spread(
+    start: NDArray[np.int64], target: NDArray[np.int32], parts: Components, needs_all: Mask, reached: Mask
+) -> None:
     for part in range(len(parts.bounds) - 1):
         first, last = parts.bounds[part], parts.bounds[part + 1]
         grown, forward = True, True

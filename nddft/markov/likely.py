@@ -5,6 +5,8 @@ Counting the frontier as failed, and as never failing, gives bounds from both si
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -42,11 +44,13 @@ def _unfold(explorer: Explorer, budget: int, leak: float, until_negligible: bool
     closed[: explorer.expanded] = True
     while True:
         partial = explorer.result(np.concatenate(order))
-        if not partial.frontier.any() or _is_spent(explorer, budget):
+        if not partial.frontier.any() or (_is_spent(explorer, budget) and not until_negligible):
             return partial
         entries = _entries(partial, leak)
         beyond, lost = entries[partial.frontier].sum(), entries[partial.automaton.failed].sum()
-        if until_negligible and (beyond < _NEGLIGIBLE * lost or _is_hopeless(explorer, budget, beyond)):
+        if _is_spent(explorer, budget) or (until_negligible and _is_hopeless(explorer, budget, beyond)):
+            return replace(partial, hopeless=bool(beyond > _HOPELESS / 10))
+        if until_negligible and beyond < _NEGLIGIBLE * lost:
             return partial
         goal = min(budget, 3 * explorer.size)
         del partial

@@ -36,7 +36,9 @@ def _product(one: MarkovAutomaton, other: MarkovAutomaton) -> MarkovAutomaton:
             targets.append(np.full(len(waiting), end) if other.failed[target] else copy[target] * one.size + waiting)
             weights.append(np.full(len(waiting), other.weight[edge]))
         kinds.append(one.kind if timed else np.full(one.size, DRAW, np.int8))
-    rows = sparse.csr_array((np.concatenate(weights), (np.concatenate(sources), np.concatenate(targets))), (end + 1, end + 1))
+    rows = sparse.csr_array(
+        (np.concatenate(weights), (np.concatenate(sources), np.concatenate(targets))), (end + 1, end + 1)
+    )
     kind = np.append(np.concatenate(kinds), np.int8(TIMED))
     failed = np.append(np.tile(one.failed, len(alive)), True) & (kind == TIMED)
     return MarkovAutomaton(kind, failed, rows.indptr.astype(np.int64), rows.indices.astype(np.int32), rows.data)

@@ -24,7 +24,12 @@ from nddft.semantics.flattening import FlatTree
 from nddft.semantics.symmetry import Blocks, mirrors
 
 Recovery = Literal["classic", "local", "global", "controlled"]
-_RECOVERIES = {"classic": layout.CLASSIC, "local": layout.LOCAL, "global": layout.GLOBAL, "controlled": layout.CONTROLLED}
+_RECOVERIES = {
+    "classic": layout.CLASSIC,
+    "local": layout.LOCAL,
+    "global": layout.GLOBAL,
+    "controlled": layout.CONTROLLED,
+}
 _CHUNK = 1 << 15
 
 
@@ -39,7 +44,9 @@ def reduction(
     keep_positions: bool = False,
 ) -> Reduction:
     """How to unfold. With `relevant`, don't-care propagation keeps only what bears on those nodes."""
-    known = all_relevant() if relevant is None else relevance(flat, relevant, keep_positions or recovery == "controlled")
+    known = (
+        all_relevant() if relevant is None else relevance(flat, relevant, keep_positions or recovery == "controlled")
+    )
     return Reduction(_RECOVERIES[recovery], at_failure, avoid_loss, known, mirrors(flat, symmetries))
 
 
@@ -53,13 +60,16 @@ class Unfolding:
     table: StateTable
     label: NDArray[np.int32]  # per edge, where asked for: see `exploration.Rows`
     frontier: Mask  # nodes that were reached but not expanded; they count as timed and have no edges
+    hopeless: bool = False  # the exploration was given up because the frontier stayed likely
 
     @property
     def states(self) -> NDArray[np.int64]:
         return self.table.states[: self.automaton.size]
 
     def guide(self, allowed: Mask, prefer_fixed_order: bool) -> Guide:
-        return Guide(self.reduction, self.table, self.automaton.start, self.automaton.target, allowed, prefer_fixed_order)
+        return Guide(
+            self.reduction, self.table, self.automaton.start, self.automaton.target, allowed, prefer_fixed_order
+        )
 
 
 def unfold(
@@ -99,7 +109,9 @@ class Explorer:
         nothing = np.zeros(0, np.int32)
         self.guide = guide or Guide(how, self.table, np.zeros(0, np.int64), nothing, np.zeros(0, np.bool_), False)
         room = 4096
-        self.rows = Rows(np.zeros(room, np.int64), np.empty(room, np.int32), np.empty(room), np.empty(room * labelled, np.int32))
+        self.rows = Rows(
+            np.zeros(room, np.int64), np.empty(room, np.int32), np.empty(room), np.empty(room * labelled, np.int32)
+        )
         self.scratch, self.memory = flat.scratch(), [np.zeros((rows, flat.words), np.int64) for rows in (BATCH, 4)]
         self.expanded = 0
         insert_all(self.table, flat.start()[None, :], np.empty(1, np.int32))
@@ -115,7 +127,14 @@ class Explorer:
             if len(self.rows.start) <= self.expanded + len(chunk):
                 self.rows.start.resize(2 * (self.expanded + len(chunk)), refcheck=False)
             run = Exploration(
-                self.flat.arrays, self.scratch, self.how, self.controller, self.guide, self.table, self.rows, *self.memory
+                self.flat.arrays,
+                self.scratch,
+                self.how,
+                self.controller,
+                self.guide,
+                self.table,
+                self.rows,
+                *self.memory,
             )
             done = expand(run, self.expanded, chunk)
             self.expanded += done

@@ -74,7 +74,14 @@ def relevance(flat: FlatTree, roots: Iterable[str], keep_positions: bool) -> Rel
     facts, lists = np.zeros(len(flat.names), _FACTS), Links()
     lasting, sealed = lasting_nodes(flat.model, unknown=flat.processes), sealed_gates(flat.model)
     for name, found in influences(flat.model).items():
-        facts[flat.index[name]] = (lists.add(flat.index[each] for each in found), name in lasting, name in sealed, 0, 0, 0)
+        facts[flat.index[name]] = (
+            lists.add(flat.index[each] for each in found),
+            name in lasting,
+            name in sealed,
+            0,
+            0,
+            0,
+        )
     span = lists.add(flat.index[name] for name in roots)
     return Relevance(facts, np.array(lists.links, np.int32), span, keep_positions)
 

@@ -94,7 +94,7 @@ def _is_violated(tree: Tree, state: State, restriction: Any) -> bool:
     failed = failed_inputs(tree, state, restriction)
     if restriction.kind == MUTEX:
         return failed > 1
-    for link in range(restriction.inputs.first, restriction.inputs.first + failed):  # noqa: SIM110
+    for link in range(restriction.inputs.first, restriction.inputs.first + failed):
         if not is_failed(tree, state, tree.links[link]):
             return True
     return False

@@ -246,11 +246,15 @@ class _Builder:
                 repair=event.repair,
                 probability=event.probability or 0.0,
                 drawn_once=event.drawn_once,
-                factors=self.lists.add([pair[0] for pair in factors[event.name]], [pair[1] for pair in factors[event.name]]),
+                factors=self.lists.add(
+                    [pair[0] for pair in factors[event.name]], [pair[1] for pair in factors[event.name]]
+                ),
             )
             first = len(self.lists.links)
             for repair in event.conditional_repairs:
-                self.lists.add([len(repair.observations), *map(self.index.__getitem__, repair.observations)], [repair.rate])
+                self.lists.add(
+                    [len(repair.observations), *map(self.index.__getitem__, repair.observations)], [repair.rate]
+                )
             self.put(event.name, repairs=(first, len(self.lists.links)))
         for name, process in self.processes.items():
             edges = np.stack([process.target, process.failed[process.target]], axis=1).ravel()

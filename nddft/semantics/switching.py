@@ -179,7 +179,9 @@ def _is_local(tree: Tree, scratch: Scratch, before: State, after: State, movers:
 
 
 @subroutine
-def next_choice(tree: Tree, scratch: Scratch, before: State, after: State, recovery: int, movers: int, first: bool) -> bool:
+def next_choice(
+    tree: Tree, scratch: Scratch, before: State, after: State, recovery: int, movers: int, first: bool
+) -> bool:
     """Write the first or next legal switch positions, with their status, to `after`. False when there are no more."""
     if movers == 0:
         copy_state(before, after)

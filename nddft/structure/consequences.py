@@ -19,7 +19,9 @@ class Consequences:
             for each in inputs:
                 self.readers[each].append(name)
         self.needed = {event.name: 1 for event in tree.events}
-        self.needed |= {gate.name: gate.failures_needed for gate in tree.gates if gate.static or gate.kind is Kind.SPARE}
+        self.needed |= {
+            gate.name: gate.failures_needed for gate in tree.gates if gate.static or gate.kind is Kind.SPARE
+        }
 
     def of(self, failed: Iterable[str]) -> set[str]:
         """The nodes that are failed whenever these are, and these."""
@@ -49,7 +51,9 @@ def longest_lifetime(tree: FaultTree) -> float:
     """
     restrictions = [gate.name for gate in tree.gates if gate.kind in (Kind.SEQ, Kind.MUTEX)]
     restricted = closure(restrictions, status_inputs(tree).__getitem__)
-    rates = {event.name: event.rate for event in tree.events if event.probability is None and event.name not in restricted}
+    rates = {
+        event.name: event.rate for event in tree.events if event.probability is None and event.name not in restricted
+    }
     for dependency in tree.dependencies:
         for name in dependency.dependents:
             if name in rates and dependency.factor is not None:
@@ -58,6 +62,8 @@ def longest_lifetime(tree: FaultTree) -> float:
     follow, active = Consequences(tree), always_active(tree)
     fatal = sum(rate for name, rate in rates.items() if name in active and tree.top in follow.of([name]))
     final = [name for name in rates if isinstance(event := tree.nodes[name], BasicEvent) and not event.repairable]
-    follow.needed = {name: count for name, count in follow.needed.items() if not isinstance(tree.nodes[name], BasicEvent)}
+    follow.needed = {
+        name: count for name, count in follow.needed.items() if not isinstance(tree.nodes[name], BasicEvent)
+    }
     in_turn = sum(1 / rates[name] for name in final) if tree.top in follow.of(final) else math.inf
     return min(1 / fatal if fatal else math.inf, in_turn)

@@ -30,7 +30,7 @@ def split(tree: FaultTree, *, only_or: bool = False, ties: Iterable[Collection[s
     A group of `ties` lies in one part if any of its spare gates can influence the top. What cannot is in no part.
     """
     found = links(tree, ties)
-    growth = _Growth(tree, found, _logic_gates(tree, found, only_or), only_or)
+    growth = _Growth(tree, found, logic_gates(tree, found, only_or), only_or)
     growth.cover_linked_leaves()
     gates = growth.remaining_gates()
     tops = [
@@ -62,7 +62,7 @@ def _in_at_least(needed: int, sets: Iterable[int]) -> int:
     return counts[needed - 1]
 
 
-def _logic_gates(tree: FaultTree, found: Links, only_or: bool) -> set[str]:
+def logic_gates(tree: FaultTree, found: Links, only_or: bool) -> set[str]:
     """The static gates that only such gates read, and that have no link but to their children."""
     plain = {
         gate.name

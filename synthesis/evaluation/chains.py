@@ -65,7 +65,9 @@ class Chains:
     def whole(self, tree: FaultTree, at_failure: int, budget: int | None = None, depth: int = 0) -> Unfolding:
         """The chain. Raises TooLarge."""
         explorer = self._explorer(*self._composed(tree, at_failure, depth), at_failure)
-        unfolding = unfold(explorer.flat, explorer.how, controller=explorer.controller, budget=budget or self.effort.states)
+        unfolding = unfold(
+            explorer.flat, explorer.how, controller=explorer.controller, budget=budget or self.effort.states
+        )
         self.refused |= bool(explorer.controller.refused[0])
         return unfolding
 

@@ -31,7 +31,9 @@ class Control:
                 self.causes[name].append(event.name)
 
     def machines(self, tree: FaultTree) -> list[Machine]:
-        return list(dict.fromkeys(self.machine_of[gate.name] for gate in tree.spare_gates if gate.name in self.machine_of))
+        return list(
+            dict.fromkeys(self.machine_of[gate.name] for gate in tree.spare_gates if gate.name in self.machine_of)
+        )
 
     def events(self, machine: Machine) -> set[str]:
         """Those that can change what it does."""
@@ -56,7 +58,11 @@ class Control:
         records, reads = np.zeros(len(machines), MACHINE), np.full((len(machines), nodes, 3), UNREAD, np.int32)
         reads[:, :, IN_DRAWS] = 0
         drawn = {event.name for event in flat.model.events if event.probability is not None}
-        starts, entries, live = [np.zeros(1, np.int64)], [np.zeros((0, 3), np.int32)], [np.zeros((0, nodes // 64 + 1), np.int64)]
+        starts, entries, live = (
+            [np.zeros(1, np.int64)],
+            [np.zeros((0, 3), np.int32)],
+            [np.zeros((0, nodes // 64 + 1), np.int64)],
+        )
         for number, (machine, (bit, width)) in enumerate(zip(machines, flat.spare_fields, strict=True)):
             outputs = np.array([lists.add(_actions(flat, output)).first for output in machine.outputs], np.int32)
             first = len(lists.links)
@@ -74,7 +80,10 @@ class Control:
             starts.append(table.start[1:] + starts[-1][-1])
             entries.append(np.stack([table.input, outputs[table.output], table.target], axis=1))
             live.append(self._live(flat, machine))
-        causes = [lists.add(flat.index[each] for each in self.causes.get(name, ()) if each in flat.index) for name in flat.names]
+        causes = [
+            lists.add(flat.index[each] for each in self.causes.get(name, ()) if each in flat.index)
+            for name in flat.names
+        ]
         return Controller(
             records,
             reads,
@@ -97,7 +106,9 @@ class Control:
 
         table = machine.table
         by_input = masks([set(event.events) for event in machine.inputs])
-        by_output = masks([{name for action in out.actions for name in self.causes[action.spare]} for out in machine.outputs])
+        by_output = masks(
+            [{name for action in out.actions for name in self.causes[action.spare]} for out in machine.outputs]
+        )
         live = np.zeros((table.states, len(flat.names) // 64 + 1), np.int64)
         _spread_live(table.start, table.input, table.output, table.target, by_input, by_output, live)
         drawn = masks([{event.name for event in flat.model.events if event.probability is not None} & machine.reads])
@@ -140,7 +151,9 @@ def _signature(machine: Machine, place: dict[str, int]) -> Hashable:
     if machine.transitions > _MOST_COMPARED or not machine.reads.union(machine.gates) <= place.keys():
         return machine
     inputs = [(bool(event.failed), *sorted(place[name] for name in event.events)) for event in machine.inputs]
-    outputs = [tuple((each.kind, place[each.gate], place[each.spare]) for each in out.actions) for out in machine.outputs]
+    outputs = [
+        tuple((each.kind, place[each.gate], place[each.spare]) for each in out.actions) for out in machine.outputs
+    ]
     start, symbol, output, target = (column.tolist() for column in machine.table)
     number, rows = {0: 0}, []
     for state in (queue := [0]):

@@ -117,19 +117,26 @@ class Bracket(NamedTuple):
 
     worst: Curve
     best: Curve
+    hopeless: bool = False  # most paths leave the explored part
 
     @staticmethod
     def of(unfolding: Unfolding) -> Bracket:
         best = ChainCurve(unfolding.automaton)
         if not unfolding.frontier.any():
             return Bracket(best, best)
-        return Bracket(ChainCurve(replace(best.chain, failed=best.chain.failed | unfolding.frontier)), best)
+        return Bracket(
+            ChainCurve(replace(best.chain, failed=best.chain.failed | unfolding.frontier)), best, unfolding.hopeless
+        )
 
     @staticmethod
     def above(logic: Logic, parts: Sequence[Bracket], series: bool = False) -> Bracket:
         best = combined(logic, [part.best for part in parts], series)
         exact = all(part.worst is part.best for part in parts)
-        return Bracket(best if exact else combined(logic, [part.worst for part in parts], series), best)
+        return Bracket(
+            best if exact else combined(logic, [part.worst for part in parts], series),
+            best,
+            any(part.hopeless for part in parts),
+        )
 
 
 class Quadrature(NamedTuple):

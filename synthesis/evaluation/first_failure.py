@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -44,9 +45,31 @@ class FirstFailure:
         self.bracket = self._of_branches() if chains.effort.reductions else Bracket.of(chains.likely(tree, MERGE))
 
     def unreliability(self, times: Sequence[float]) -> list[Figure]:
-        worst, best = (curve.at(np.array(times, np.float64))[:, 0] for curve in self.bracket)
+        worst, best = (curve.at(np.array(times, np.float64))[:, 0] for curve in self.bracket[:2])
         return [between(low, high, high) for low, high in zip(best.tolist(), worst.tolist(), strict=True)]
 
+    @property
+    def is_exact(self) -> bool:
+        return self.bracket.worst is self.bracket.best
+
+    @property
+    def is_hopeless(self) -> bool:
+        """Whether so much lies beyond the explored part that its bounds are not worth their time."""
+        return self.bracket.hopeless
+
+    @property
+    def longest(self) -> float:
+        """The pessimistic curve's MTTF from any state is at most this."""
+        worst = self.bracket.worst
+        branches = worst.parts if isinstance(worst, Formula) and worst.series else [worst]
+        cheap = [branch.slowest for branch in branches if _size(branch) <= _LARGE and not branch.in_the_end[1]]
+        return (
+            min(cheap)
+            if cheap and min(cheap) < 10 * self.life.mttf.low
+            else min(branch.slowest for branch in branches if not branch.in_the_end[1])
+        )
+
+    @cached_property
     def life(self) -> Life:
         try:
             return self._life(self.bracket)
@@ -70,7 +93,9 @@ class FirstFailure:
         keys = [(MERGE, self.chains.key(branch)) for branch in branches.parts]
         new = {key: branch for key, branch in zip(keys, branches.parts, strict=True) if key not in self._known}
         leak = 1 / longest_lifetime(self.tree) if any(len(branch.events) > 12 for branch in new.values()) else 0.0
-        self._known.update(zip(new, in_parallel(lambda branch: self._of_branch(branch, leak), list(new.values())), strict=True))
+        self._known.update(
+            zip(new, in_parallel(lambda branch: self._of_branch(branch, leak), list(new.values())), strict=True)
+        )
         return Bracket.above(branches.logic, [self._known[key] for key in keys], series=True)
 
     def _of_branch(self, branch: FaultTree, leak: float) -> Bracket:
@@ -98,12 +123,19 @@ def between(low: float, high: float, cautious: float) -> Figure:
     return Figure(cautious, min(low, high), max(low, high), "exact" if high - low <= 1e-8 * low else "bounded")
 
 
+def _size(curve: Curve) -> int:
+    return curve.chain.size if isinstance(curve, ChainCurve) else sum(map(_size, getattr(curve, "parts", ())))
+
+
 def _lifetime(curve: Curve) -> Lifetime:
     if isinstance(curve, ChainCurve):
         return curve.lifetime
     if isinstance(curve, Formula) and curve.series and all(isinstance(part, ChainCurve) for part in curve.parts):
         *small, large = sorted((part.chain for part in curve.parts), key=lambda chain: chain.size)  # type: ignore[attr-defined]
-        if large.size > _LARGE and math.prod(int((chain.timed & ~chain.failed).sum()) for chain in small) * large.size < _SMALL * 50_000:
+        if (
+            large.size > _LARGE
+            and math.prod(int((chain.timed & ~chain.failed).sum()) for chain in small) * large.size < _SMALL * 50_000
+        ):
             return lifetime(in_series([large, *small]))
     fails, never_fails = curve.in_the_end.tolist()
     return Lifetime(math.inf if never_fails > 0 else quadrature(curve).mttf, never_fails, fails)

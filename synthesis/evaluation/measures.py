@@ -19,11 +19,13 @@ from recovery_automata.network import Network
 from synthesis.effort import Effort
 from synthesis.evaluation.chains import Chains, controlled
 from synthesis.evaluation.control import Control
+from synthesis.evaluation.core import RARE, core_of, rough_lifetime
 from synthesis.evaluation.curves import Bracket, ChainCurve
 from synthesis.evaluation.figures import Figure
 from synthesis.evaluation.first_failure import FirstFailure, Life, between
+from synthesis.evaluation.simulation import simulate
 
-_TIGHT = 0.016  # bounds this close, relatively, are as good as a simulation
+_TIGHT = 0.018  # bounds this close, relatively, are as good as a simulation
 _UNSEEN = 1e-5  # a simulation would not see a failure that is less likely
 
 
@@ -62,39 +64,74 @@ class Evaluator:
             attempt(lambda: self._simulated(control, loose, times, result))
         return result
 
-    def simulate(self, network: Network | None, measures: Collection[str], times: Sequence[float], runs: int | None) -> Evaluation:
+    def simulate(
+        self, network: Network | None, measures: Collection[str], times: Sequence[float], runs: int | None
+    ) -> Evaluation:
         result = Evaluation()
         self._simulated(Control(network) if network else None, _computable(measures, times), times, result, runs)
         return result
 
+    def chains(self, control: Control | None) -> Chains:
+        return Chains(control, self.effort, self._processes)
+
     def part(self, tree: FaultTree, fatal: bool) -> Bracket:
         """A part under the fixed order: up to its first failure if that is `fatal`, and through it otherwise."""
-        chains, at_failure = Chains(None, self.effort, self._processes), MERGE if fatal else GO_ON
+        chains, at_failure = self.chains(None), MERGE if fatal else GO_ON
         key = at_failure, chains.key(tree)
         if key not in self._brackets:
             self._brackets[key] = Bracket.of(chains.likely(tree, at_failure))
         return self._brackets[key]
 
-    def _rewritten(self, control: Control | None, until_failure: bool, result: Evaluation) -> FaultTree:
+    def _rewritten(
+        self, control: Control | None, until_failure: bool, result: Evaluation, tree: FaultTree | None = None
+    ) -> FaultTree:
         if not self.effort.reductions:
             return self.tree
         keep = {name for machine in control.network.machines for name in control.events(machine)} if control else ()
-        rewriting = rewrite(self.tree, keep=keep, until_failure=until_failure)
+        rewriting = rewrite(tree or self.tree, keep=keep, until_failure=until_failure)
         result.rewrites |= dict.fromkeys(map(str, rewriting.steps))
         return rewriting.tree
 
-    def _until_failure(self, control: Control | None, wanted: set[str], times: Sequence[float], result: Evaluation) -> None:
-        chains = Chains(control, self.effort, self._processes)
-        first = FirstFailure(self._rewritten(control, True, result), chains, self._brackets)
+    def _until_failure(
+        self, control: Control | None, wanted: set[str], times: Sequence[float], result: Evaluation
+    ) -> None:
+        chains = self.chains(control)
+        tree = self._rewritten(control, True, result)
+        first = FirstFailure(tree, chains, self._brackets)
         result.refused = chains.refused
         if "unreliability" in wanted:
             result.unreliability = attempt(lambda: first.unreliability(times), 0.6 if "mttf" in wanted else 1.0)
         if "mttf" in wanted:
-            result.life = first.life()
+            result.life = first.life if first.is_exact else self._bounded_life(first)
 
-    def _through_failure(self, control: Control | None, wanted: set[str], times: Sequence[float], result: Evaluation) -> None:
+    def _bounded_life(self, first: FirstFailure) -> Life | None:
+        """None where a simulation will do much better than bounds could."""
+        horizon = rough_lifetime(first.tree, first.chains)
+        found = (
+            attempt(lambda: self._life_of_core(first, horizon), 0.7)
+            if horizon < math.inf and self.effort.reductions
+            else None
+        )
+        if (found and _width(found.mttf) <= _TIGHT) or (first.is_hopeless and horizon < math.inf):
+            return found
+        return min(first.life, found or first.life, key=lambda life: _width(life.mttf))
+
+    def _life_of_core(self, whole: FirstFailure, horizon: float) -> Life | None:
+        chains = whole.chains
+        core = core_of(whole.tree, chains, horizon, RARE)
+        if core is None:
+            return None
+        first = FirstFailure(self._rewritten(chains.control, True, Evaluation(), core.tree), chains, self._brackets)
+        if first.is_hopeless or first.life.mttf.low == math.inf:
+            return None
+        low = first.life.mttf.low * max(1 - core.risk(first.longest), 0.0)
+        return Life(between(low, first.life.mttf.high, low))
+
+    def _through_failure(
+        self, control: Control | None, wanted: set[str], times: Sequence[float], result: Evaluation
+    ) -> None:
         """Being down at one time separates below any static logic."""
-        chains, tree = Chains(control, self.effort, self._processes), self._rewritten(control, False, result)
+        chains, tree = self.chains(control), self._rewritten(control, False, result)
         fine = split(tree, ties=chains.ties(tree)) if self.effort.reductions else None
         parts = fine.parts if fine else (tree,)
         keys = [("through failure", chains.key(part) if fine else control) for part in parts]
@@ -103,19 +140,26 @@ class Evaluator:
         self._brackets.update(zip(new, found, strict=True))
         brackets = [self._brackets[key] for key in keys]
         if "steady_availability" in wanted:
-            shares = {curve: _long_run(curve) for curve in {curve for bracket in brackets for curve in bracket}}
-            rows = np.array([[shares[curve] for curve in bracket] for bracket in brackets])
+            shares = {curve: _long_run(curve) for curve in {curve for bracket in brackets for curve in bracket[:2]}}
+            rows = np.array([[shares[curve] for curve in bracket[:2]] for bracket in brackets])
             high, low = (fine.logic.probabilities(rows) if fine else rows[0])[:, 0].tolist()
             result.steady_unavailability = between(low, high, high)
         if "unavailability" in wanted:
             bracket = Bracket.above(fine.logic, brackets) if fine else brackets[0]
-            worst, best = (curve.at(np.array(times, np.float64))[:, 0].tolist() for curve in bracket)
+            worst, best = (curve.at(np.array(times, np.float64))[:, 0].tolist() for curve in bracket[:2])
             result.unavailability = [between(low, high, high) for low, high in zip(best, worst, strict=True)]
 
-    def _simulated(self, control: Control | None, wanted: list[str], times: Sequence[float], result: Evaluation, runs: int | None = None) -> None:
-        from synthesis.evaluation.simulation import simulate
-
-        sample = simulate(*controlled(self.tree, control), times=times, measures=wanted, runs=runs, seed=self.effort.seed)
+    def _simulated(
+        self,
+        control: Control | None,
+        wanted: list[str],
+        times: Sequence[float],
+        result: Evaluation,
+        runs: int | None = None,
+    ) -> None:
+        sample = simulate(
+            *controlled(self.tree, control), times=times, measures=wanted, runs=runs, seed=self.effort.seed
+        )
         result.runs = sample.runs
         if sample.mttf and _tighter(sample.mttf, result.life and result.life.mttf) is sample.mttf:
             never = (sample.never_fails.value or 0.0) if sample.never_fails else 0.0

@@ -52,7 +52,7 @@ def simulate(
     measures: Collection[str],
     runs: int | None = None,
     seed: int = 0,
-    precision: float = 0.008,
+    precision: float = 0.009,
     steps: int = 150_000_000,
 ) -> Simulation:
     """Play exactly `runs` runs, or else until each relative half-width is below `precision` or `steps` are spent.

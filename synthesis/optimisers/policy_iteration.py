@@ -68,7 +68,7 @@ def _agree(one: Solution, other: Solution, tolerance: float) -> bool:
 
 def evaluated(problem: Problem, policy: Policy, guess: Values | None = None) -> Solution:
     automaton = problem.automaton
-    chain = automaton.under(policy)
+    chain = automaton.under(policy, None if isinstance(problem, LeastDowntime) else ~problem.free)
     edges, bounds = automaton.edges_of(automaton.decisions)
     counts = np.diff(bounds)
     chosen, other = np.repeat(automaton.target[policy], counts), automaton.target[edges]

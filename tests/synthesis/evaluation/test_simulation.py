@@ -44,7 +44,7 @@ def test_a_cold_spare_reaches_the_precision():
         [found.mttf, *found.unreliability[::2]], [2, 1 - 3 / math.e**2, 1 - 2 / math.e], strict=True
     ):
         assert near(figure, value)
-        assert 0.001 < (figure.high - figure.low) / 2 / figure.value <= 0.008
+        assert 0.001 < (figure.high - figure.low) / 2 / figure.value <= 0.009
         assert figure.status == "estimated"
     assert found.unreliability[1] == Figure.exact(0)
     assert found.unavailability is found.steady_unavailability is found.never_fails is None

@@ -1,0 +1,66 @@
+"""Runs one measurement in a process of its own, under a cap on time and resident memory."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import time
+from collections.abc import Callable
+from multiprocessing.connection import Connection
+from typing import Any
+
+import psutil
+
+Row = dict[str, Any]
+
+
+def isolated(work: Callable[[], Row], seconds: float, memory: float) -> Row:
+    """The work's own row, with `outcome`, `seconds` and the growth of resident memory, `bytes`.
+
+    The process is forked, so what the caller has imported and loaded is warm.
+    """
+    receiver, sender = multiprocessing.Pipe(duplex=False)
+    process = multiprocessing.get_context("fork").Process(target=_child, args=(work, sender))
+    started = time.monotonic()
+    process.start()
+    sender.close()
+    try:
+        while not receiver.poll(0.05):
+            if time.monotonic() - started > seconds:
+                return {"outcome": "timeout", "seconds": seconds}
+            if psutil.Process(process.pid).memory_info().rss > memory:
+                return {"outcome": "memory", "seconds": time.monotonic() - started}
+        return receiver.recv()
+    except EOFError:
+        return {"outcome": "crash", "seconds": time.monotonic() - started}
+    finally:
+        process.kill()
+        process.join()
+
+
+def _child(work: Callable[[], Row], sender: Connection) -> None:
+    import resource
+
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Storm logs there
+    before, started = psutil.Process().memory_info().rss, time.perf_counter()
+    try:
+        row = {"outcome": "solved", **work()}
+    except Exception as error:
+        row = {"outcome": "error", "message": f"{type(error).__name__}: {error}"[:200].replace("\n", " ")}
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    sender.send({"seconds": time.perf_counter() - started, "bytes": peak - before, "peak_bytes": peak} | row)
+
+
+def warm_up() -> None:
+    """Compile or load every kernel, on trees that need all of them."""
+    import fdir
+    from fdir.shipped import examples
+
+    for path in examples().values():
+        model = fdir.load(path)
+        for objective, mission_time in (("mttf", None), ("reliability", 10.0), ("availability", None)):
+            fdir.analyze(model, fdir.synthesize(model, objective, mission_time=mission_time).strategy, [1.0])
+        fdir.simulate(model, runs=100, times=[1.0], measures=["unreliability"])
+    units = " ".join(f"U{number}" for number in range(12))
+    rates = "".join(f"U{number} lambda={1 + number} repair=1;" for number in range(12))
+    fdir.analyze(fdir.parse(f"toplevel T; T and {units}; {rates}"), max_states=2000, measures=["mttf"], time_limit=20)

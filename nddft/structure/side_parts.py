@@ -1,0 +1,44 @@
+"""The independent groups of nodes below the static logic of a tree, each of which may feed it in several places.
+
+The logic is monotone. So leaving a group out, as if it never failed, can only help the top, and the top is as without
+it until one of the group's outputs fails.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+
+from nddft.model import BasicEvent, FaultTree, Gate, Kind
+from nddft.relations import closure
+from nddft.structure.cutting import Piece, cut_apart, links
+from nddft.structure.influence import cut_out
+from nddft.structure.parts import logic_gates
+
+
+def side_parts(tree: FaultTree, ties: Iterable[Collection[str]] = ()) -> list[FaultTree]:
+    """The top of each is a new OR over its outputs."""
+    found = links(tree, ties)
+    logic = logic_gates(tree, found, only_or=False)
+    neighbours: dict[str, list[str]] = {name: [] for name in found if name not in logic}
+    for name in neighbours:
+        for other in found[name]:
+            neighbours[name].append(other)
+            neighbours[other].append(name)
+    outputs = dict.fromkeys(child for name in found if name in logic for child in found[name] if child not in logic)
+    pieces, seen = list[Piece](), set[str]()
+    for output in outputs:
+        if output not in seen:
+            names = closure([output], neighbours.__getitem__)
+            seen |= names
+            top = Gate("\0any", Kind.OR, tuple(name for name in outputs if name in names))  # no user can type this name
+            pieces.append(Piece(top.name, names, (top,)))
+    return cut_apart(tree, pieces)
+
+
+def without(tree: FaultTree, parts: Iterable[FaultTree], ties: Iterable[Collection[str]] = ()) -> FaultTree:
+    """The outputs of these side parts become events that never fail."""
+    kept, outputs = set(links(tree, ties)), list[BasicEvent]()
+    for part in parts:
+        kept -= part.nodes.keys()
+        outputs += map(BasicEvent, part.children(part.top))
+    return cut_out(tree, tree.top, kept, outputs)

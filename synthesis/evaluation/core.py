@@ -1,0 +1,72 @@
+"""Bounds from a tree's core: what is left without the side parts that seldom fail before the top does.
+
+Those parts often are what makes a repairable tree too large, by their own states and by tying otherwise equal units
+together. With T the core's time to failure and S the first time that one of them fails, the tree's lies between
+min(T, S) and T. If the core's MTTF is at most m from any state, what remains of it after time s is at most
+E[T] exp(-s / m) on average. So E[min(T, S)] ≥ E[T] (1 - p), where p is the probability that S comes before an
+exponential time with mean m.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nddft.limits import attempt
+from nddft.markov.automaton import MarkovAutomaton
+from nddft.markov.equations import Equations
+from nddft.markov.precise import precise
+from nddft.markov.reduction import MERGE
+from nddft.model import FaultTree
+from nddft.structure.parts import fatal_nodes
+from nddft.structure.side_parts import side_parts, without
+from synthesis.evaluation.chains import Chains, controlled
+from synthesis.evaluation.simulation import simulate
+
+RARE = 0.0045  # a risk that leaves the bounds closer than a simulation would get
+_LARGEST_SIDE_PART = 20_000  # nodes
+
+
+@dataclass(frozen=True)
+class Core:
+    tree: FaultTree
+    rare: list[MarkovAutomaton]  # of the side parts that are left out, up to their first failure
+
+    def risk(self, mean: float) -> float:
+        return sum(_risk(chain, mean) for chain in self.rare)
+
+
+def core_of(tree: FaultTree, chains: Chains, horizon: float, risk: float) -> Core | None:
+    """Leave out side parts whose probabilities of failing within about `horizon` add up to at most `risk`."""
+    fatal, known, found = fatal_nodes(tree), {}, []
+    for part in side_parts(tree, chains.ties(tree)):
+        if not fatal.issuperset(part.children(part.top)):  # a branch of its own costs little
+            if (key := chains.key(part)) not in known:
+                chain = attempt(lambda part=part: chains.whole(part, MERGE, _LARGEST_SIDE_PART).automaton)  # type: ignore[misc]
+                known[key] = chain, _risk(chain, horizon) if chain else 1.0
+            found.append((part, *known[key]))
+    rare = []
+    for share in sorted({share for _, _, share in found}):  # equal parts go together, which keeps the symmetry
+        equal = [(part, chain) for part, chain, each in found if each == share]
+        risk -= share * len(equal)
+        rare += equal if risk >= 0 else []
+    return (
+        Core(without(tree, (part for part, _ in rare), chains.ties(tree)), [chain for _, chain in rare])
+        if rare
+        else None
+    )
+
+
+def rough_lifetime(tree: FaultTree, chains: Chains) -> float:
+    """From a short simulation, or infinite."""
+    sample = attempt(
+        lambda: simulate(*controlled(tree, chains.control), measures=["mttf"], runs=100, steps=3_000_000), 0.2
+    )
+    return sample.mttf.value if sample and sample.mttf and sample.mttf.value else math.inf
+
+
+def _risk(chain: MarkovAutomaton, mean: float) -> float:
+    equations = Equations(chain, ~chain.failed, chain.timed / mean)
+    return float(equations.solve(np.zeros(chain.size), precise(chain.failed))[0, 0])
