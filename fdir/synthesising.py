@@ -47,7 +47,7 @@ def synthesised(model: FaultTree, settings: Settings, limits: Limits) -> Synthes
         least_loss=_loss(bound),
         never_fails=_never_fails(score),
         classic_never_fails=_never_fails(outcome.classic),
-        is_classic=delivered.fixed_order,
+        is_classic=delivered.fixed_order and not any(piece.gives_up for piece in delivered.pieces),
         automaton=_size(delivered),
         differences=_departures(model, delivered.pieces),
         rewrites=list(outcome.rewrites),

@@ -83,7 +83,7 @@ def read_config(name: str) -> dict[str, object]:
 
 def _entries(path: str) -> Iterator[tuple[ScalarNode, Node]]:
     """Nodes, not values: they know their lines, and no tag or alias is ever acted on."""
-    text = read_text(path)
+    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
     if len(text) > _LONGEST:
         raise ModelError(located(path, None, "This is too long for a file of options."))
     try:

@@ -1,0 +1,50 @@
+"""The wheel, built from the source distribution, in an empty and read-only environment outside the checkout."""
+
+import json
+import os
+import subprocess
+import sys
+import tarfile
+
+from pytest import approx
+
+import fdir
+from tests import naive
+from tests.fdir.shell import ROOT, obeying_permissions
+
+
+def _snapshot(folder):
+    return {path: path.lstat().st_mtime_ns for path in [folder, *folder.rglob("*")]}
+
+
+def test_the_installed_package_works_and_writes_only_to_the_cache(tmp_path):
+    dist, venv, cache = tmp_path / "dist", tmp_path / "venv", tmp_path / "cache"
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+
+    def call(*command):
+        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=600)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    call(sys.executable, "-m", "build", "--outdir", dist, ROOT)
+    with tarfile.open(*dist.glob("*.tar.gz")) as archive:
+        hidden = [name for name in archive.getnames() if "/." in name or "__pycache__" in name]
+    assert [name for name in hidden if not name.endswith("/.gitignore")] == []
+
+    call(sys.executable, "-m", "venv", venv)
+    call(venv / "bin/python", "-m", "pip", "install", *dist.glob("*.whl"))
+    environment |= {"FDIR_CACHE_DIR": str(cache)}
+    installed = [*(obeying_permissions() or ()), venv / "bin/fdir"]
+    call("chmod", "-R", "a-w", venv)
+    try:
+        before = _snapshot(venv)
+        call(*installed, "example", "obc")
+        result = json.loads(call(*installed, "synthesize", "obc.dft", "--config", "virsat", "-o", "obc.json", "--json"))
+        assert _snapshot(venv) == before
+    finally:
+        call("chmod", "-R", "u+w", venv)
+
+    model, strategy = fdir.load(tmp_path / "obc.dft", "virsat"), fdir.load_strategy(tmp_path / "obc.json")
+    assert result["value"] == approx(naive.replay(model, strategy.controller()).mttf)
+    assert result["value"] > result["classic"]
+    assert any(cache.rglob("*.nbc"))

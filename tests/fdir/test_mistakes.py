@@ -1,0 +1,71 @@
+"""Bad input, usage and destinations end with a message and no traceback."""
+
+import os
+
+import pytest
+
+from tests.fdir.shell import obeying_permissions, run
+
+pytestmark = pytest.mark.usefixtures("folder")
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("synthesise choice.dft", "No such command"),
+        ("synthesize", "MODEL"),
+        ("check missing.dft --json", "missing.dft: Cannot read the file"),
+        ("check .", "it is a folder"),
+        ("check mission.yaml", "not supported"),
+        ("check choice.dft --dialect galileo", "dialect"),
+        ("example nothing", "Choose from"),
+        ("example obc -o choice.dft", "This is a file"),
+        ("synthesize monitored.dft", 'monitored.dft:2: "M" is a monitor'),
+        ("synthesize choice.dft --gap nan", "gap"),
+        ("synthesize choice.dft --time-limit -1", "time limit"),
+        ("synthesize choice.dft -o choice.dft", "input of the command"),
+        ("synthesize choice.dft -o new/", "This is a folder"),
+        ("synthesize choice.dft -o new/out.json", "folder does not exist"),
+        ("analyze choice.dft --time 1,5", "not a number"),
+        ("analyze choice.dft --strategy choice.dft", "not a strategy file"),
+        ("simulate choice.dft --runs many", "--runs"),
+        ("simulate choice.dft --events P --runs 5", "do not apply"),
+        ("simulate monitored.dft --events A", "monitor"),
+        ("export missing.json --to pdf", "Choose from csv, dot"),
+    ],
+)
+def test_a_mistake_is_named(command, message):
+    done = run(*command.split(), status=2)
+    assert message in done.stderr
+    assert done.stdout == ""
+
+
+def test_all_mistakes_of_a_tree_come_in_one_run(folder):
+    (folder / "bad.dft").write_text("toplevel T;\nT and A B;\nA lambda=-1;\nB prob=2;\n")
+    places = [line.partition(" ")[0] for line in run("check", "bad.dft", status=2).stderr.splitlines()]
+    assert [place for place in places if place] == ["bad.dft:3:", "bad.dft:4:"]
+
+
+def test_a_read_only_destination_is_left_alone(folder):
+    if (prefix := obeying_permissions()) is None:
+        pytest.skip("root can write anywhere")
+    (folder / "kept.json").write_text("earlier")
+    (folder / "kept.json").chmod(0o444)
+    (folder / "locked").mkdir(0o555)
+    for destination in ("kept.json", "locked/new.json"):
+        assert "read-only" in run("synthesize", "choice.dft", "-o", destination, status=2, prefix=prefix).stderr
+    assert (folder / "kept.json").read_text() == "earlier"
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no device that is always full")
+def test_a_full_disk():
+    assert "no space left" in run("convert", "choice.dft", "--to", "galileo", "-o", "/dev/full", status=2).stderr
+    with open("/dev/full", "w") as full:
+        assert "no space left" in run("check", "choice.dft", status=2, stdout=full).stderr
+
+
+def test_a_closed_pipe_ends_the_command_silently():
+    reading, writing = os.pipe()
+    os.close(reading)
+    with os.fdopen(writing, "w") as pipe:
+        assert run("check", "choice.dft", status=1, stdout=pipe).stderr == ""
