@@ -67,7 +67,8 @@ def summary(rows: Rows, published: Rows) -> Iterator[str]:
         if widths:
             yield f"  widest estimate: ±{100 * max(widths):.2f} %"
         theirs = sum(int(original[row["file"]]["automaton_states_after"]) for row in both)
-        yield f"  on the {len(both)} that Virtual Satellite solves: {sum(int(row['states']) for row in both):,} states, its {theirs:,}"
+        states = sum(int(row["states"]) for row in both)
+        yield f"  on the {len(both)} that Virtual Satellite solves: {states:,} states, against its {theirs:,}"
         if peer:
             yield f"  stormpy analyses {sum(row['outcome'] == 'solved' for row in peer)} of {len(peer)}"
 
@@ -83,6 +84,7 @@ def main() -> None:
     parser.add_argument(
         "--time-limit", action="store_true", help="tell fdir the cap, instead of leaving it to its budget"
     )
+    parser.add_argument("--storm-seconds", type=float, help="a cap of its own for stormpy")
     parser.add_argument("--no-storm", action="store_true")
     options = parser.parse_args()
     root, memory = options.corpus / "virsat", options.memory * 2**30
@@ -101,7 +103,11 @@ def main() -> None:
             )
         if with_storm and variant_of(file) == "plain" and not ledger.has(file, "storm"):  # it knows no repair
             ledger.add(
-                {"file": file, "tool": "storm", **storm.best_analysis(root / file, "mttf", options.seconds, memory)}
+                {
+                    "file": file,
+                    "tool": "storm",
+                    **storm.best_analysis(root / file, "mttf", options.storm_seconds or options.seconds, memory),
+                }
             )
     with (root / "published.csv").open(newline="") as table:
         published = [row for row in csv.DictReader(table) if row["mode"] == "modular" and row["file"] in files]

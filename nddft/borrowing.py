@@ -147,7 +147,7 @@ def _item_type(array: Any, index: Any) -> Any:
 
 
 def _get(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    address, result = _address(context, builder, *args, signature.args[1]), signature.return_type
+    address, result = _address(context, builder, args[0], args[1], signature.args[1]), signature.return_type
     if isinstance(result, _Array):
         return _view(context, builder, result, address, _parts(builder, args[0])[1][-result.ndim :])
     return _load(context, builder, result, address)

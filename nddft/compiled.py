@@ -142,7 +142,7 @@ class _Announcer(event.Listener):
         package = started.data["dispatcher"].py_func.__module__.partition(".")[0]
         if not self.announced and package in ("nddft", "recovery_automata", "synthesis"):
             self.announced = True
-            print("Compiling the engine. This happens once and takes up to a minute.", file=sys.stderr)
+            print("Compiling parts of the engine for their first use. This takes up to a minute.", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
         """Nothing to say."""

@@ -13,7 +13,10 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None
     data = content.encode() if isinstance(content, str) else content
     given = Path(path)
     if given.exists() and not given.is_file():  # a device or pipe cannot be replaced; a folder raises here
-        given.write_bytes(data)
+        try:
+            given.write_bytes(data)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(path)) from error
         return
     target = given.resolve()
     draft = target.with_name(f".{secrets.token_hex(6)}.part")

@@ -92,7 +92,7 @@ def seconds_left() -> float:
 
 
 def attempt(work: Callable[[], Result], share: float = 1.0) -> Result | None:
-    """The result, or None if it takes more than this share of the time left, or more memory or states than there are."""
+    """The result, or None if it takes more than this share of the time left, or too much memory or too many states."""
     left = seconds_left()
     try:
         with limited(left * share if left < math.inf else None):

@@ -47,7 +47,11 @@ def longest_life(
     ends = automaton.failed if frontier is None else automaton.failed | frontier
     nothing = np.zeros(automaton.size)
     time = TotalReward(
-        automaton, ~ends, automaton.timed * 1.0, nothing if frontier is None else frontier * beyond, nothing
+        automaton,
+        ~ends,
+        automaton.timed.astype(np.float64),
+        nothing if frontier is None else np.where(frontier, beyond, 0.0),
+        nothing,
     )
     safe = ~cannot_avoid(automaton, ends, time.parts)
     if not safe.any():
@@ -57,12 +61,12 @@ def longest_life(
         )
     hopeful = can_reach(automaton, safe, time.parts)
     finite = optimum(TotalReward(automaton, ~ends & ~hopeful, time.reward, time.boundary, nothing), solver)
-    chance = optimum(TotalReward(automaton, hopeful & ~safe, nothing, safe * 1.0, nothing), solver)
+    chance = optimum(TotalReward(automaton, hopeful & ~safe, nothing, safe.astype(np.float64), nothing), solver)
     edges, bounds = automaton.edges_of(automaton.decisions)
     leaves_safety = np.repeat(safe[automaton.decisions], np.diff(bounds)) & ~safe[automaton.target[edges]]
     policy = np.select(
         [safe[automaton.decisions], hopeful[automaton.decisions]],
-        [best_edges(automaton, -1.0 * leaves_safety), chance.policy],
+        [best_edges(automaton, np.where(leaves_safety, -1.0, 0.0)), chance.policy],
         finite.policy,
     )
     regret = np.where(leaves_safety, np.inf, finite.regret + chance.regret)

@@ -60,7 +60,7 @@ class Judge:
         kept = tuple(pieces)
         network = self.network(kept)
         score = self.score(network)
-        return score and Candidate(kept, network, score, simpler=simpler or {})
+        return Candidate(kept, network, score, simpler=simpler or {}) if score else None
 
 
 def best_of(candidates: Sequence[Candidate]) -> Candidate:

@@ -1,4 +1,4 @@
-"""The optimum over strategies that may read the clock: the bound for reliability, and through its integral for the MTTF.
+"""The optimum over strategies that may read the clock: the bound for reliability, and integrated for the MTTF.
 
 With time τ left, the least probability u of being down at the end solves the backward equation
 
@@ -25,7 +25,8 @@ from nddft.compiled import routine, subroutine
 from nddft.limits import checkpoint
 from nddft.markov.automaton import DECISION, TIMED, MarkovAutomaton, Mask
 from nddft.markov.graph import components
-from synthesis.advice import longest_life
+from synthesis.advice import least_downtime, longest_life
+from synthesis.evaluation.curves import ChainCurve
 from synthesis.optimisers.problems import Vector
 
 _WORK = 1_500_000_000  # visits of an edge
@@ -54,27 +55,35 @@ class BestCurve:
         self.fastest = float(
             (np.bincount(automaton.sources(), automaton.weight, automaton.size) * automaton.timed).max()
         )
+        self._returns = bool(np.diff(automaton.start)[automaton.failed].any())  # life goes on after a failure
+        self._known: dict[bytes, NDArray[np.float64]] = {}
         self._restart()
 
     def _restart(self) -> None:
-        self._time, self._work, self._decay = 0.0, 0, None
-        self._down = np.tile(self.automaton.failed * 1.0, (2, 1))  # at the coarse and the fine step
+        self._time, self._work = 0.0, 0
+        self._decay: float | None = None
+        self._down = np.tile(self.automaton.failed.astype(np.float64), (2, 1))  # at the coarse and the fine step
         self._advance(0.0, 1)
 
-    def at(self, times: Vector, steps: int = 2) -> NDArray[np.float64]:
-        """For ascending times, with at least so many coarse steps between them."""
-        if len(times) and times[0] < self._time:
-            self._restart()
-        return np.array([self._at(time, steps) for time in times.tolist()]).reshape(-1, 2)
+    def at(self, times: Vector) -> NDArray[np.float64]:
+        """One time gets its own relative accuracy. Several must ascend in small steps, as those of an integral do."""
+        if (key := times.tobytes()) not in self._known:  # equal parts ask again, and the integration only goes forward
+            if len(times) and times[0] < self._time:
+                self._restart()
+            rows = (
+                [self._refined(float(times[0]))] if len(times) == 1 else [self._at(time, 2) for time in times.tolist()]
+            )
+            self._known[key] = np.array(rows).reshape(-1, 2)
+        return self._known[key]
 
-    def least_loss(self, time: float) -> float:
+    def _refined(self, time: float) -> tuple[float, float]:
         steps = 16
         while True:
             self._restart()
-            loss = self._at(time, steps)[0]
-            cost = 12 * steps * len(self.automaton.target)
-            if abs(self._down[0, 0] - self._down[1, 0]) <= 3 * _ACCURACY * loss or 4 * cost > _WORK or steps > 10_000:
-                return loss
+            loss, rest = self._at(time, steps)
+            precise = abs(self._down[0, 0] - self._down[1, 0]) <= 3 * _ACCURACY * loss
+            if precise or 4 * self._work > _WORK or steps > 10_000:
+                return loss, rest
             steps = 3 * max(steps, math.ceil(2 * self.fastest * time))
 
     def _at(self, time: float, least_steps: int) -> tuple[float, float]:
@@ -107,8 +116,7 @@ class BestCurve:
         rates = slope[alive] / up[alive]
         slowest = float(rates.min())
         if self._work > _WORK or rates.max() - slowest <= _ACCURACY * slowest:
-            returns = np.diff(self.automaton.start)[self.automaton.failed].any()
-            self._decay = -1.0 if returns and (slowest < 0 or (slope[~alive] < 0).any()) else max(slowest, 0.0)
+            self._decay = -1.0 if self._returns and (slowest < 0 or (slope[~alive] < 0).any()) else max(slowest, 0.0)
 
     def _advance(self, span: float, steps: int) -> Vector:
         """Returns du/dτ at the end."""
@@ -119,20 +127,18 @@ class BestCurve:
 
     @property
     def in_the_end(self) -> Vector:
-        score = self._lifetime[1]
-        return np.array([score.fails, score.never_fails])
+        return self._for_ever.in_the_end
 
-    @cached_property
-    def _lifetime(self):  # type: ignore[no-untyped-def]
-        return longest_life(self.automaton, "auto")
-
-    @cached_property
+    @property
     def slowest(self) -> float:
         """Only used to end the integral, so the time that the best strategy takes will do."""
-        from synthesis.evaluation.curves import ChainCurve
+        return self._for_ever.slowest
 
-        advice = self._lifetime[0]
-        return ChainCurve(advice.automaton.under(advice.policy)).slowest
+    @cached_property
+    def _for_ever(self) -> ChainCurve:
+        """For a horizon without end, the clock is of no use."""
+        advice = (least_downtime if self._returns else longest_life)(self.automaton, "auto")[0]
+        return ChainCurve(advice.automaton.under(advice.policy))
 
 
 @subroutine

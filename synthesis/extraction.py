@@ -15,7 +15,10 @@ from nddft.markov.automaton import DRAW, MarkovAutomaton, Mask
 from nddft.markov.choices import Guide
 from nddft.markov.graph import reachable
 from nddft.markov.likely import unfold_likely
+from nddft.markov.reduction import GO_ON
 from nddft.markov.unfolding import Explorer, Recovery, Unfolding, reduction, unfold
+from nddft.model import FaultTree, Kind
+from nddft.relations import always_active, closure, status_inputs
 from nddft.semantics.bits import column
 from nddft.semantics.flattening import FlatTree
 from nddft.semantics.layout import DONE, EXPIRY, OWN
@@ -25,6 +28,8 @@ from recovery_automata.minimisation import Level, minimise
 from recovery_automata.renaming import renamed
 from synthesis.differences import Difference, differences
 from synthesis.transcription import SILENT, Transcript
+
+_LIKELY = 100_000  # states of a machine that cannot be complete
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +41,7 @@ class Piece:
     differences: tuple[Difference, ...]
     transcript: Transcript
     names: dict[str, str] = field(default_factory=dict)  # from those of the transcript to those of the machine
-    gives_up: bool = False  # it stops acting after some unlikely sequences
+    gives_up: bool = False  # it stops acting after some sequences
 
     def for_twin(self, names: dict[str, str]) -> Piece:
         """The same for an equal part with other names."""
@@ -52,6 +57,8 @@ def follow(
     Don't-care propagation is the second resort: it forgets which inputs are impossible, so the machine gets larger.
     """
     tree = flat.model
+    if at_failure == GO_ON and tree.repairable:
+        require_room(tree, budget)
     forgetful = reductions and not (
         tree.repairable or any(event.probability for event in tree.events) or needs_every_event(tree, recovery)
     )
@@ -65,20 +72,32 @@ def follow(
     return unfold(flat, how, guide=guide, labelled=True, budget=budget)
 
 
-def follow_likely(flat: FlatTree, at_failure: int, budget: int) -> Unfolding:
-    """The likely part of the chain under the fixed order."""
-    return unfold_likely(Explorer(flat, reduction(flat, "classic", at_failure), labelled=True), budget)
+def require_room(tree: FaultTree, budget: int) -> None:
+    """Raises TooLarge at once if the events that come and go freely have more combinations than the budget."""
+    bound = {name for dependency in tree.dependencies for name in dependency.dependents}
+    bound |= closure(
+        (gate.name for gate in tree.gates if gate.kind in (Kind.SEQ, Kind.MUTEX)), status_inputs(tree).__getitem__
+    )
+    active = always_active(tree)
+    free = [
+        each for each in tree.events if each.rate and each.name not in bound and (each.dormancy or each.name in active)
+    ]
+    if 2 ** len(free) > budget:
+        raise TooLarge(f"The machine has more than {budget:,} states.")
+
+
+def follow_likely(flat: FlatTree, recovery: Recovery, at_failure: int, guide: Guide | None, budget: int) -> Unfolding:
+    """The last resort: the part of the chain that is likely before the top fails. Its machine gives up on the rest."""
+    explorer = Explorer(flat, reduction(flat, recovery, at_failure), guide=guide, labelled=True)
+    part = unfold_likely(explorer, min(budget, _LIKELY))
+    lives_on = flat.model.repairable and at_failure != GO_ON
+    return replace(part, frontier=part.frontier | part.automaton.failed) if lives_on else part
 
 
 def extract(unfolding: Unfolding, level: Level) -> Piece:
     transcript = Transcript(unfolding)
-    return Piece(
-        *minimised(transcript, level, unfolding.frontier),
-        differences(transcript),
-        transcript,
-        {},
-        bool(unfolding.frontier.any()),
-    )
+    machine, stages = minimised(transcript, level, unfolding.frontier)
+    return Piece(machine, stages, differences(transcript), transcript, gives_up=bool(unfolding.frontier.any()))
 
 
 def minimised(transcript: Transcript, level: Level, given_up: Mask) -> tuple[Machine, tuple[tuple[str, int], ...]]:
@@ -99,7 +118,7 @@ def _table(transcript: Transcript, given_up: Mask) -> Table:
     idle = automaton.size  # one more state, for all that are given up
     state_of = np.append(np.where(given_up, idle, np.arange(idle)), idle).astype(np.int32)
     spoken = np.flatnonzero((transcript.input != SILENT) & ~given_up[transcript.source])
-    entries = [
+    entries: list[tuple[np.ndarray, ...]] = [
         (
             transcript.source[spoken],
             transcript.input[spoken],
@@ -130,7 +149,7 @@ def _to_ignore(transcript: Transcript) -> list[tuple[Mask, int]]:
     """Where inputs without an edge can still arrive: repeats of an expired delay, and events that were not explored."""
     flat, unfolding = transcript.flat, transcript.unfolding
     ongoing = unfolding.automaton.kind != DRAW
-    if unfolding.reduction.at_failure:
+    if unfolding.reduction.at_failure != GO_ON:
         ongoing &= ~unfolding.automaton.failed
     found = []
     for symbol, (name, kind) in enumerate(flat.timed_events()):

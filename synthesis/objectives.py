@@ -50,7 +50,7 @@ class Score:
         )
 
     def shortfall(self, better: Score) -> float:
-        """The share of the better MTTF that is missing, or by which the loss exceeds the better one. Negative if it is not."""
+        """The share of the better MTTF that is missing, or by which the loss exceeds the better one, with its sign."""
         mine, other = self.number, better.number
         if self.is_loss:
             return _excess(mine, other)
@@ -81,4 +81,4 @@ class Objective:
         if found.life:
             return Score(found.life.mttf, False, found.life.never_fails, found.life.fails), found
         loss = found.unreliability[0] if found.unreliability else found.steady_unavailability
-        return loss and Score(loss, True), found
+        return Score(loss, True) if loss else None, found

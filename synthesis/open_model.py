@@ -11,14 +11,14 @@ from nddft.limits import attempt
 from nddft.markov.automaton import MarkovAutomaton, Mask
 from nddft.markov.equations import Equations
 from nddft.markov.likely import unfold_likely
-from nddft.markov.reduction import GO_ON, MERGE, STOP
+from nddft.markov.reduction import GO_ON, MERGE, STOP, Reduction
 from nddft.markov.unfolding import Explorer, Unfolding, reduction, unfold
 from nddft.model import FaultTree
 from nddft.semantics.flattening import flatten
 from nddft.structure.influence import needs_every_event
 from nddft.structure.symmetry import symmetries
 from synthesis.advice import TIE, Advice, then_availability
-from synthesis.extraction import Piece, extract, follow
+from synthesis.extraction import Piece, extract, follow, follow_likely, require_room
 from synthesis.settings import Settings
 
 Adviser = Callable[[MarkovAutomaton], Advice]
@@ -44,10 +44,14 @@ class OpenModel:
     def through_failure(self) -> Unfolding:
         return unfold(self.flat, self._reduction(GO_ON), budget=self.budget)
 
+    @property
+    def for_objective(self) -> Unfolding:
+        return self.until_failure if self.settings.objective.until_failure else self.through_failure
+
     def likely_part(self) -> Unfolding:
         return unfold_likely(Explorer(self.flat, self._reduction(MERGE)), self.budget)
 
-    def _reduction(self, at_failure: int):  # type: ignore[no-untyped-def]
+    def _reduction(self, at_failure: int) -> Reduction:
         tree, recovery = self.tree, self.settings.recovery
         if not self.settings.effort.reductions:
             return reduction(self.flat, recovery, at_failure)
@@ -66,8 +70,25 @@ class OpenModel:
     def _symmetries(self) -> list[list[list[str]]]:
         return symmetries(self.tree, self.settings.recovery)
 
+    @property
+    def _machine_budget(self) -> int:
+        return max(self.budget, self.settings.effort.states // 2)
+
+    def likely_piece(self, unfolding: Unfolding, advice: Advice) -> Piece:
+        """For a tree that has no complete machine within the budget."""
+        guide, ending = (
+            unfolding.guide(advice.optimal_edges(), True),
+            STOP if self.settings.objective.until_failure else GO_ON,
+        )
+        return extract(
+            follow_likely(self.flat, self.settings.recovery, ending, guide, self._machine_budget),
+            self.settings.minimise,
+        )
+
     def piece(self, unfolding: Unfolding, advice: Advice, adviser: Adviser, tie: float = TIE) -> Piece:
         """The smallest machine found that follows the advice. `adviser` gave it, and can give it for a larger model."""
+        if self.tree.repairable:
+            require_room(self.tree, self._machine_budget)
         if self.tree.repairable and unfolding.reduction.at_failure == MERGE and not unfolding.frontier.any():
             whole = attempt(lambda: self.through_failure)
             if whole:  # otherwise the fixed order takes over once the top has failed
@@ -88,7 +109,7 @@ class OpenModel:
             )
             return extract(chain, settings.minimise)
 
-        piece = extracted(True, max(self.budget, settings.effort.states // 2))
+        piece = extracted(True, self._machine_budget)
         if both and not unfolding.frontier.any() and piece.stages[0][1] <= _TRY_BOTH:
             other = attempt(lambda: extracted(False, 2 * _TRY_BOTH))
             if other and (other.machine.states, other.machine.transitions) <= (

@@ -6,9 +6,9 @@ There is an answer from the first stage on, so a limit ends the search instead o
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
 from nddft.errors import LimitError
 from nddft.limits import attempt, checkpoint
@@ -19,7 +19,9 @@ from nddft.structure.rewriting import rewrite
 from synthesis.candidates import Candidate, Judge, best_of
 from synthesis.evaluation.core import RARE, core_of
 from synthesis.fixed_order import fixed_order_pieces
-from synthesis.modular import Modular, Parts
+from synthesis.modular.bound import bound_by_parts
+from synthesis.modular.improvement import improve_by_parts
+from synthesis.modular.parts import PartModels, Parts
 from synthesis.objectives import OPTIMAL, Score
 from synthesis.open_model import OpenModel
 from synthesis.settings import Settings
@@ -38,7 +40,7 @@ class Outcome:
 
     @property
     def gap(self) -> float | None:
-        return self.bound and max(0.0, self.delivered.score.shortfall(self.bound))
+        return max(0.0, self.delivered.score.shortfall(self.bound)) if self.bound else None
 
     @property
     def status(self) -> str:
@@ -95,23 +97,25 @@ class _Search:
         classic = self._fixed_order()
         attempt(self._improve)
         delivered = best_of(self.candidates)
+        if delivered.fixed_order and delivered.score.exact and self.judge.tree.spare_gates:
+            again = attempt(partial(self.judge.score, delivered.network))  # of the table itself, not of the rule
+            delivered = replace(delivered, score=again) if again and again.exact else delivered
         if self.settings.tolerance and delivered.score.exact:
             smaller = [delivered]
             attempt(lambda: smaller.extend(smallest_within(self.candidates, smaller[0], self.judge)))
             delivered = smaller[-1]
         bound = self.bound
         if bound and delivered.score.figure.status != "estimated" and bound.shortfall(delivered.score) > 0:
-            bound = delivered.score  # they differ by rounding
+            bound = (
+                delivered.score if bound.shortfall(delivered.score) < 10 * OPTIMAL else None
+            )  # only rounding is excused
         return Outcome(delivered, classic, bound, tuple(self.judge.rewrites))
 
     def _fixed_order(self) -> Score:
         pieces = tuple(fixed_order_pieces(self.forms.for_machines, self.settings, self.ends_at_failure))
         network, complete = self.judge.network(pieces, fixed_order=True), not any(piece.gives_up for piece in pieces)
         classic = attempt(lambda: self.judge.score(None, simulate=True), 0.9 if complete else 0.45)
-        score = classic
-        if classic and (not complete or (classic.exact and self.judge.tree.spare_gates)):
-            again = attempt(lambda: self.judge.score(network, simulate=not complete), 0.3 if complete else 1.0)
-            score = again if not complete or (again and again.exact) else classic
+        score = classic if complete else attempt(lambda: self.judge.score(network, simulate=True))
         if classic is None or score is None:
             checkpoint()
             raise LimitError(
@@ -126,7 +130,7 @@ class _Search:
     def _gap(self) -> float:
         return best_of(self.candidates).score.shortfall(self.bound) if self.bound else 1.0
 
-    def _take(self, findings: Iterator[Score | Candidate | None]) -> bool:
+    def _take(self, findings: Iterable[Score | Candidate | None]) -> bool:
         for found in findings:
             if isinstance(found, Candidate):
                 self.candidates.append(found)
@@ -183,11 +187,11 @@ class _Search:
         job = frozenset(part.key for part in (*parts.all, *bounding.all)), budget
         if job not in self._tried:
             self._tried.add(job)
-            modular = Modular(self.settings, self.judge, self.candidates[0], budget)
+            models = PartModels(self.settings, budget)
             if self.separable and len(bounding.all) > 1:
-                attempt(lambda: self._take(iter([modular.bound(bounding)])), 0.5)
+                self._take([attempt(lambda: bound_by_parts(bounding, models, self.judge.evaluator), 0.5)])
             if len(parts.all) > 1 and self._gap > OPTIMAL / 2 and self.candidates[0].score.figure.status != "estimated":
-                self._take(modular.improve(parts))
+                self._take([improve_by_parts(parts, models, self.judge, self.candidates[0])])
 
     def _whole(self, forms: _Forms, budget: int, likely: bool = False) -> bool:
         model, to_beat = (

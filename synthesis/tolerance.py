@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def bolder_pieces(model: OpenModel, unfolding: Unfolding, advice: Advice, score:
     for share in _SHARES:
         good = (at_stake <= share * largest) | (advice.regret <= TIE)
         if before is None or (good != before).any():
-            piece = attempt(lambda good=good: model.following(unfolding, advice.edges(good), both=False))  # type: ignore[misc]
+            piece = attempt(partial(model.following, unfolding, advice.edges(good), both=False))
             yield from [[piece]] if piece else []
         before = good
 

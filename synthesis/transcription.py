@@ -23,7 +23,7 @@ SILENT = -1  # in place of an input: the start, or a draw in which nothing fails
 
 
 class Transcript:
-    """`input` and `output` have an entry for each edge. The unfolding must be labelled and keep its switch positions."""
+    """`input` and `output` have an entry for each edge. The unfolding must be labelled and keep switch positions."""
 
     def __init__(self, unfolding: Unfolding) -> None:
         self.unfolding, self.flat, self.states = unfolding, unfolding.flat, unfolding.states
@@ -55,7 +55,7 @@ class Transcript:
             self.inputs += [Input(frozenset(name for name in names if members[name][row])) for row in range(len(sets))]
 
     def _read_outputs(self) -> tuple[list[Output], NDArray[np.int32]]:
-        """Number the edges by what they change, one gate or dependent at a time, and describe one edge of each number."""
+        """Number the edges by what they change, one gate or dependent at a time, and describe one of each number."""
         flat, dependents = self.flat, conditionally_forced(self.flat.model)
         code, codes = np.zeros(len(self.source), np.int64), 1
         for name in (*(gate.name for gate in flat.model.spare_gates), *dependents):

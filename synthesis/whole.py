@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from nddft.errors import TooLarge
 from nddft.limits import attempt
 from nddft.markov.automaton import MarkovAutomaton
 from nddft.markov.unfolding import Unfolding
@@ -32,10 +34,7 @@ def solve_whole(
     policy the worst; there the machine follows the fixed order.
     """
     objective = model.settings.objective
-    if not objective.until_failure:
-        unfolding = model.through_failure
-    else:
-        unfolding = model.likely_part() if likely else model.until_failure
+    unfolding = model.likely_part() if likely else model.for_objective
     advice, promised = _advise(
         model, replace(unfolding.automaton, failed=unfolding.automaton.failed | unfolding.frontier)
     )
@@ -46,14 +45,22 @@ def solve_whole(
         return
     others = [piece for piece in fixed_order if model.tree.nodes.keys().isdisjoint(piece.machine.gates)]
     for tie in (TIE, 0.0):  # choices that only seem to tie are found out by the evaluation
-        piece: Piece = model.piece(unfolding, advice, lambda automaton: _advise(model, automaton)[0], tie)
+        piece = attempt(partial(model.piece, unfolding, advice, lambda automaton: _advise(model, automaton)[0], tie))
+        if piece is None and not any(each.gives_up for each in fixed_order):
+            raise TooLarge("The machine is too large.")
+        piece = piece or model.likely_piece(unfolding, advice)
         candidate = judge.candidate(
-            [piece, *others], {piece: lambda: bolder_pieces(model, unfolding, advice, promised)}
+            [piece, *others], {piece: partial(bolder_pieces, model, unfolding, advice, promised)}
         )
         if not candidate:
             return
         yield candidate
-        if candidate.score.shortfall(promised) <= SAME / 10 or not candidate.score.exact or model.is_core:
+        if (
+            candidate.score.shortfall(promised) <= SAME / 10
+            or not candidate.score.exact
+            or model.is_core
+            or piece.gives_up
+        ):
             return
 
 
@@ -71,7 +78,8 @@ def _advise(model: OpenModel, automaton: MarkovAutomaton) -> tuple[Advice, Score
 def _bound(model: OpenModel, unfolding: Unfolding) -> Score | None:
     objective = model.settings.objective
     if objective.name == "reliability":
-        return attempt(lambda: Score.of_loss(BestCurve(unfolding.automaton).least_loss(objective.mission_time)), 0.6)
+        times = np.array([objective.mission_time])
+        return attempt(lambda: Score.of_loss(float(BestCurve(unfolding.automaton).at(times)[0, 0])), 0.6)
     longest = longest_lifetime(model.tree)
     if longest == math.inf:
         return None

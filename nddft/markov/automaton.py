@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from nddft.compiled import routine
 
-# Time passes only in TIMED nodes, whose weights are rates. Those of a DRAW are probabilities, and those of a DECISION 1.
+# Time passes only in TIMED nodes, whose weights are rates. Those of a DRAW are probabilities, those of a DECISION 1.
 TIMED, DECISION, DRAW = range(3)
 
 Mask = NDArray[np.bool_]

@@ -18,7 +18,7 @@ from nddft.markov.precise import Values, difference, set_sum
 
 
 class Dense(NamedTuple):
-    """The first `size` states are used. The diagonal of `rate` means nothing until `eliminate` puts the pivots there."""
+    """It may have room to spare. The diagonal of `rate` means nothing until `eliminate` puts the pivots there."""
 
     rate: NDArray[np.float64]
     leak: NDArray[np.float64]

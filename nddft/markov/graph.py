@@ -51,7 +51,7 @@ def _tarjan(
     stacks: NDArray[np.int32],
     found: Components,
 ) -> int:
-    """`low` is 0 for a new node. Rows of `stacks` hold a node of the path, its next edge, its visit; and an open node."""
+    """`low` is 0 for a new node. A row of `stacks`: a node of the path, its next edge, its visit; and an open node."""
     visits = opened = closed = count = 0
     for root in range(len(low)):
         depth, child = -1, root if low[root] == 0 else -1

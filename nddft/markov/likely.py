@@ -61,7 +61,8 @@ def _unfold(explorer: Explorer, budget: int, leak: float, until_negligible: bool
             order.append(waiting.astype(np.int32))
             row = explorer.expanded
             explorer.expand(order[-1])
-            entries, closed = (np.pad(each, (0, explorer.size - len(each))) for each in (entries, closed))
+            new = 0, explorer.size - len(closed)
+            entries, closed = np.pad(entries, new), np.pad(closed, new)
             closed[waiting] = True
             _pass_on(explorer.rows.start[row:], explorer.rows.target, explorer.rows.weight, order[-1], entries)
 
@@ -81,7 +82,7 @@ def _entries(partial: Unfolding, leak: float) -> NDArray[np.float64]:
     free = can_reach(automaton, partial.frontier, components(automaton)) & ~partial.frontier
     entries = np.zeros(automaton.size)
     entries[0] = 1.0
-    return Equations(automaton, free, leak * automaton.timed).occupancy(entries)
+    return Equations(automaton, free, np.where(automaton.timed, leak, 0.0)).occupancy(entries)
 
 
 @routine

@@ -92,10 +92,10 @@ class Multilevel:
             _flow(block, entries, time, np.zeros(len(time)), 2)
             aggregate = np.full(len(time), -1, np.int32)
             count = _aggregate(block, aggregate)
-            total = np.bincount(aggregate, time, count)
+            total = _sums(aggregate, time)
             self.levels.append(_Level(block, aggregate, time / total[aggregate]))
             sources.append(entries)
-            block, time, entries = _coarsened(self.levels[-1], count), total, np.bincount(aggregate, entries, count)
+            block, time, entries = _coarsened(self.levels[-1], count), total, _sums(aggregate, entries)
         self.coarsest = _factorised(block)
         self.coarsest.reward[:] = entries
         solve_factorised(self.coarsest, True)
@@ -111,7 +111,7 @@ class Multilevel:
             return
         block, aggregate, share = self.levels[depth]
         _relax(block, reward, values, True)
-        coarse_reward = np.bincount(aggregate, share * _residual(block, reward, values)[0])
+        coarse_reward = _sums(aggregate, share * _residual(block, reward, values)[0])
         correction = np.zeros((len(coarse_reward), 2))
         self._cycle(depth + 1, coarse_reward, correction)
         add_multiple(values, 1.0, correction.take(aggregate, axis=0))
@@ -136,6 +136,10 @@ class Multilevel:
             add_multiple(values, step, direction)
             left -= step * effect
             directions.append((direction, effect))
+
+
+def _sums(aggregate: NDArray[np.int32], terms: Vector) -> Vector:
+    return np.bincount(aggregate, terms).astype(np.float64, copy=False)
 
 
 def _dot(one: Vector, other: Vector) -> float:

@@ -19,8 +19,12 @@ def _product(one: MarkovAutomaton, other: MarkovAutomaton) -> MarkovAutomaton:
     """Node `copy * one.size + node`, then one failed node. Draws take no time, so those of `other` simply go first."""
     from scipy import sparse
 
-    alive = np.flatnonzero(~other.failed)
-    end, copy = len(alive) * one.size, np.cumsum(~other.failed) - 1
+    passed = other.start[1] == 1 and not other.failed[other.target[0]]  # a start with one way on needs no copy
+    alive = np.flatnonzero(~other.failed)[int(passed) :]
+    if passed:
+        alive = np.concatenate([other.target[:1], alive[alive != other.target[0]]])
+    end, copy = len(alive) * one.size, np.zeros(other.size, np.int64)
+    copy[alive] = np.arange(len(alive))
     sources, targets, weights, kinds = [], [], [], []
     moving = one.stopped_at(one.failed)
     for node in alive:
@@ -29,7 +33,7 @@ def _product(one: MarkovAutomaton, other: MarkovAutomaton) -> MarkovAutomaton:
             sources.append(copy[node] * one.size + moving.sources())
             targets.append(copy[node] * one.size + moving.target)
             weights.append(moving.weight)
-        waiting = np.flatnonzero(one.timed & ~one.failed) if timed else np.arange(one.size if node else 1)
+        waiting = np.flatnonzero(one.timed & ~one.failed) if timed else np.arange(one.size)
         for edge in range(other.start[node], other.start[node + 1]):
             target = other.target[edge]
             sources.append(copy[node] * one.size + waiting)

@@ -22,7 +22,7 @@ _MIX = np.uint64(0x9E3779B97F4A7C15)
 class StateTable(NamedTuple):
     states: NDArray[np.int64]
     slots: NDArray[np.int32]  # a state's number or ABSENT; a power of two long, and at most half full
-    count: NDArray[np.int64]  # one number
+    used: NDArray[np.int64]  # one number: how many states there are
 
 
 def new_table(words: int, capacity: int = 256) -> StateTable:
@@ -31,7 +31,7 @@ def new_table(words: int, capacity: int = 256) -> StateTable:
 
 
 def doubled(table: StateTable) -> StateTable:
-    count, (capacity, words) = int(table.count[0]), table.states.shape
+    count, (capacity, words) = int(table.used[0]), table.states.shape
     if capacity >= _MOST_STATES:
         raise LimitError(f"The model has more than {_MOST_STATES:,} states.")
     checkpoint(extra_bytes=table.states.nbytes + 2 * table.slots.nbytes)
@@ -44,7 +44,7 @@ def distinct_rows(rows: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[n
     """The different rows in order of appearance, and each row's number among them."""
     table, numbers = new_table(rows.shape[1], max(len(rows), 1)), np.empty(len(rows), np.int32)
     insert_all(table, np.ascontiguousarray(rows), numbers)
-    return table.states[: table.count[0]].copy(), numbers
+    return table.states[: table.used[0]].copy(), numbers
 
 
 @inline
@@ -83,11 +83,11 @@ def insert(table: StateTable, states: NDArray[np.int64], first: int, count: int,
     for row in range(count):
         slot = _slot_of(table, states[first + row], numbers[row])
         if table.slots[slot] == ABSENT:
-            if table.count[0] == len(table.states):
+            if table.used[0] == len(table.states):
                 return False
-            copy_state(states[first + row], table.states[table.count[0]])
-            table.slots[slot] = table.count[0]
-            table.count[0] += 1
+            copy_state(states[first + row], table.states[table.used[0]])
+            table.slots[slot] = table.used[0]
+            table.used[0] += 1
         numbers[row] = table.slots[slot]
     return True
 

@@ -1,4 +1,4 @@
-"""The probability that a chain is in a failed node at given times, and that it is not, each to its own relative accuracy.
+"""The probabilities that a chain is in a failed node at given times and that it is not, each to relative accuracy.
 
 Uniformisation adds only positive terms, but takes about rate × time steps. Where that is too many, a small chain's
 matrix is squared up to the time, and a large one takes implicit steps whose error is extrapolated away.
@@ -154,10 +154,10 @@ class Transient:
         return onward[-1, timed], jump, chain.failed[timed]
 
     def _extrapolated(self, time: float) -> Vector:
-        """n implicit steps give the value at an Erlang-distributed time, which is a series in 1/n (Neville's scheme)."""
+        """n implicit steps give the value at an Erlang-distributed time, which is a series in 1/n (Neville)."""
         chain, counts, row = self.chain, list[int](), list[float]()
         for count in (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512):
-            leak = chain.timed * (count / time)
+            leak = np.where(chain.timed, count / time, 0.0)
             equations, values = Equations(chain, np.ones(chain.size, np.bool_), leak), precise(chain.failed)
             for _ in range(count):
                 equations.solve(leak * values[:, 0], values)
@@ -204,7 +204,7 @@ def _step(
 
 @routine
 def _mix(after: NDArray[np.float64], mean: float) -> tuple[float, float, float]:
-    """The Poisson mixture of the rows, and the weight beyond the last. Weights run outward from the mode (Fox, Glynn)."""
+    """The Poisson mixture of the rows, and the weight beyond the last. Weights run out from the mode (Fox, Glynn)."""
     down = up = beyond = total = 0.0
     for direction in (1, -1):
         count, weight = int(mean), 1.0

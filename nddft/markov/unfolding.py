@@ -118,7 +118,7 @@ class Explorer:
 
     @property
     def size(self) -> int:
-        return int(self.table.count[0])
+        return int(self.table.used[0])
 
     def expand(self, agenda: NDArray[np.int32]) -> None:
         while len(agenda):

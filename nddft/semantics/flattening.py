@@ -92,7 +92,7 @@ class FlatTree:
 
 
 def flatten(model: FaultTree, processes: Mapping[str, Process] | None = None, machines: Sequence[int] = ()) -> FlatTree:
-    """`processes` replace the events of their names; `machines` are the state counts of a controller to make room for."""
+    """`processes` replace the events of their names. `machines` are the sizes of a controller's, to make room for."""
     return _Builder(model, processes or {}).build(machines)
 
 
@@ -189,7 +189,7 @@ class _Builder:
         for name, found in inputs.items():
             for each in found:
                 readers[each].append(name)
-        users = defaultdict(list)
+        users: dict[str, list[int]] = defaultdict(list)
         for gate in self.model.spare_gates:
             for place, spare in enumerate(gate.children[1:], 1):
                 users[spare] += [self.index[gate.name], place]

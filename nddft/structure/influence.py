@@ -61,7 +61,7 @@ def relevant_to(tree: FaultTree, roots: Iterable[str]) -> set[str]:
 
 
 def cut_out(tree: FaultTree, top: str, names: Collection[str], extra: Iterable[Element] = ()) -> FaultTree:
-    """The tree of these nodes, which must hold all that influences them, and of `extra` elements that are always active."""
+    """The tree of these nodes, which must hold all that influences them, and of always active `extra` elements."""
     tree = tree if tree.activation is not None else pinned(tree)
     elements: list[Element] = []
     for element in tree.elements:

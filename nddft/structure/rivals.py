@@ -48,7 +48,7 @@ def contests(tree: FaultTree) -> list[Contest]:
         return []
     # A DELAY gate fails by an event of its own, later than its children.
     delays = {gate.name for gate in tree.gates if gate.kind is Kind.DELAY}
-    inputs = status_inputs(tree) | {name: [] for name in delays}
+    inputs = status_inputs(tree) | {name: list[str]() for name in delays}
     causes = delays | {event.name for event in tree.events if event.rate or event.probability}
     rank = {gate.name: index for index, gate in enumerate(classic_ranking(tree))}
     order = {name: index for index, name in enumerate(tree.nodes)}

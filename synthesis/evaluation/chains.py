@@ -27,6 +27,7 @@ from synthesis.effort import Effort
 from synthesis.evaluation.control import Control
 
 _DEEPEST = 40  # levels of composition
+_CYCLIC = 2  # with repair a state takes longer to solve, so the budget counts it as this many
 _MODULE_SHARE = 10  # a subtree may take this part of the budget of states
 
 
@@ -58,7 +59,8 @@ class Chains:
     def likely(self, tree: FaultTree, at_failure: int, leak: float = 0.0) -> Unfolding:
         """The chain, or its likely part."""
         explorer = self._explorer(*self._composed(tree, at_failure, 0), at_failure)
-        unfolding = unfold_likely(explorer, self.effort.states, leak, until_negligible=at_failure == MERGE)
+        budget = self.effort.states // (_CYCLIC if tree.repairable and self.effort.reductions else 1)
+        unfolding = unfold_likely(explorer, budget, leak, until_negligible=at_failure == MERGE)
         self.refused |= bool(explorer.controller.refused[0])
         return unfolding
 

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -44,12 +45,13 @@ def core_of(tree: FaultTree, chains: Chains, horizon: float, risk: float) -> Cor
     for part in side_parts(tree, chains.ties(tree)):
         if not fatal.issuperset(part.children(part.top)):  # a branch of its own costs little
             if (key := chains.key(part)) not in known:
-                chain = attempt(lambda part=part: chains.whole(part, MERGE, _LARGEST_SIDE_PART).automaton)  # type: ignore[misc]
+                whole = attempt(partial(chains.whole, part, MERGE, _LARGEST_SIDE_PART))
+                chain = whole.automaton if whole else None
                 known[key] = chain, _risk(chain, horizon) if chain else 1.0
             found.append((part, *known[key]))
-    rare = []
+    rare: list[tuple[FaultTree, MarkovAutomaton]] = []
     for share in sorted({share for _, _, share in found}):  # equal parts go together, which keeps the symmetry
-        equal = [(part, chain) for part, chain, each in found if each == share]
+        equal = [(part, chain) for part, chain, each in found if each == share and chain]
         risk -= share * len(equal)
         rare += equal if risk >= 0 else []
     return (

@@ -14,13 +14,16 @@ from numpy.typing import NDArray
 from nddft.errors import LimitError
 from nddft.markov.automaton import MarkovAutomaton
 from nddft.markov.equations import Equations
-from nddft.markov.graph import closed_components, components
-from nddft.markov.long_run import Lifetime, lifetime
+from nddft.markov.graph import can_reach, closed_components, components, reachable
+from nddft.markov.long_run import Lifetime, lifetime, long_run_unavailability
 from nddft.markov.transient import Transient
 from nddft.markov.unfolding import Unfolding
 from nddft.structure.logic import Logic
 
 Vector = NDArray[np.float64]
+
+
+LARGE = 20_000  # nodes
 
 
 class Curve(Protocol):
@@ -29,7 +32,7 @@ class Curve(Protocol):
 
     @property
     def in_the_end(self) -> Vector:
-        """The probabilities of ever failing, and of never failing."""
+        """The limit of those rows."""
 
     @property
     def fastest(self) -> float:
@@ -58,8 +61,13 @@ class ChainCurve:
     def lifetime(self) -> Lifetime:
         return lifetime(self.chain)
 
-    @property
+    @cached_property
     def in_the_end(self) -> Vector:
+        if not self.lasting:
+            down = min(long_run_unavailability(self.chain), 1.0)
+            return np.array([down, 1 - down])
+        if can_reach(self.chain, self.chain.failed, components(self.chain))[reachable(self.chain)].all():
+            return np.array([1.0, 0.0])
         return np.array([self.lifetime.fails, self.lifetime.never_fails])
 
     @property
@@ -68,7 +76,7 @@ class ChainCurve:
 
     @cached_property
     def slowest(self) -> float:
-        chain = self.chain.stopped_at(self.chain.failed)
+        chain = self.chain.stopped_at(self.chain.failed) if self.lasting else self.chain
         parts = components(chain)
         undecided = Equations(chain, ~closed_components(chain, parts)[parts.number])
         return float(undecided.solve(chain.timed.astype(np.float64), np.zeros((chain.size, 2))).max())
@@ -103,9 +111,20 @@ class Formula:
     def fastest(self) -> float:
         return sum(part.fastest for part in self.parts)
 
-    @property
+    @cached_property
     def slowest(self) -> float:
-        return sum(part.slowest for part in self.parts)
+        if not self.series:
+            return sum(part.slowest for part in self.parts)
+        longest = math.inf
+        for part in sorted(self.parts, key=size):  # any that must fail gives a bound, and a large one costs a solve
+            if not part.in_the_end[1] and (size(part) <= LARGE or longest == math.inf):
+                longest = min(longest, part.slowest)
+        return longest if longest < math.inf else sum(part.slowest for part in self.parts)
+
+
+def size(curve: Curve) -> int:
+    """The nodes of its chains."""
+    return curve.chain.size if isinstance(curve, ChainCurve) else sum(map(size, getattr(curve, "parts", ())))
 
 
 def combined(logic: Logic, parts: Sequence[Curve], series: bool = False) -> Curve:

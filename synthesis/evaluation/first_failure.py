@@ -25,11 +25,10 @@ from nddft.model import FaultTree
 from nddft.structure.consequences import longest_lifetime
 from nddft.structure.parts import fatal_nodes, split
 from synthesis.evaluation.chains import Chains
-from synthesis.evaluation.curves import Bracket, ChainCurve, Curve, Formula, quadrature
+from synthesis.evaluation.curves import LARGE, Bracket, ChainCurve, Curve, Formula, quadrature
 from synthesis.evaluation.figures import Figure
 
-_LARGE = 20_000  # nodes: a curve of such a chain costs more than solving it with its small neighbours attached
-_SMALL = 40  # the product of those neighbours' sizes
+_LARGEST_PRODUCT = 1_500_000  # up to here, attaching small branches to a large one costs less than its curve
 
 
 @dataclass(frozen=True)
@@ -61,13 +60,15 @@ class FirstFailure:
     def longest(self) -> float:
         """The pessimistic curve's MTTF from any state is at most this."""
         worst = self.bracket.worst
-        branches = worst.parts if isinstance(worst, Formula) and worst.series else [worst]
-        cheap = [branch.slowest for branch in branches if _size(branch) <= _LARGE and not branch.in_the_end[1]]
-        return (
-            min(cheap)
-            if cheap and min(cheap) < 10 * self.life.mttf.low
-            else min(branch.slowest for branch in branches if not branch.in_the_end[1])
-        )
+        if (
+            isinstance(worst, Formula) and worst.slowest > 10 * self.life.mttf.low
+        ):  # worth a solve of the large branches
+            return min(
+                worst.slowest,
+                *(part.slowest for part in worst.parts if worst.series and not part.in_the_end[1]),
+                math.inf,
+            )
+        return worst.slowest
 
     @cached_property
     def life(self) -> Life:
@@ -115,7 +116,7 @@ class FirstFailure:
         brackets = in_parallel(lambda pair: Bracket.of(self.chains.whole(pair[1], pair[0][0])), new)
         self._known.update(zip((key for key, _ in new), brackets, strict=True))
         parts = [self._known[key] for key in keys]
-        lasting = all(isinstance(part.best, ChainCurve) and part.best.lasting for part in parts)
+        lasting = all(worst is best and isinstance(best, ChainCurve) and best.lasting for worst, best, _ in parts)
         return Bracket.above(fine.logic, parts) if lasting else None
 
 
@@ -123,20 +124,17 @@ def between(low: float, high: float, cautious: float) -> Figure:
     return Figure(cautious, min(low, high), max(low, high), "exact" if high - low <= 1e-8 * low else "bounded")
 
 
-def _size(curve: Curve) -> int:
-    return curve.chain.size if isinstance(curve, ChainCurve) else sum(map(_size, getattr(curve, "parts", ())))
-
-
 def _lifetime(curve: Curve) -> Lifetime:
     if isinstance(curve, ChainCurve):
         return curve.lifetime
-    if isinstance(curve, Formula) and curve.series and all(isinstance(part, ChainCurve) for part in curve.parts):
-        *small, large = sorted((part.chain for part in curve.parts), key=lambda chain: chain.size)  # type: ignore[attr-defined]
-        if (
-            large.size > _LARGE
-            and math.prod(int((chain.timed & ~chain.failed).sum()) for chain in small) * large.size < _SMALL * 50_000
-        ):
-            return lifetime(in_series([large, *small]))
+    if isinstance(curve, Formula) and curve.series:
+        chains = sorted(
+            (part.chain for part in curve.parts if isinstance(part, ChainCurve)), key=lambda each: -each.size
+        )
+        if len(chains) == len(curve.parts) and chains[0].size > LARGE:
+            copies = math.prod(int((chain.timed & ~chain.failed).sum()) for chain in chains[1:])
+            if copies * chains[0].size < _LARGEST_PRODUCT:
+                return lifetime(in_series(chains))
     fails, never_fails = curve.in_the_end.tolist()
     return Lifetime(math.inf if never_fails > 0 else quadrature(curve).mttf, never_fails, fails)
 

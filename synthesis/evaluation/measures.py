@@ -1,4 +1,4 @@
-"""The measures of a tree under the fixed order or a network: exact where the budget allows, else bounded or simulated."""
+"""The measures of a tree under the fixed order or a network: exact within the budget, else bounded or simulated."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from nddft.limits import attempt, in_parallel
-from nddft.markov.long_run import long_run_unavailability
 from nddft.markov.reduction import GO_ON, MERGE
 from nddft.model import FaultTree
 from nddft.structure.parts import split
@@ -20,7 +19,7 @@ from synthesis.effort import Effort
 from synthesis.evaluation.chains import Chains, controlled
 from synthesis.evaluation.control import Control
 from synthesis.evaluation.core import RARE, core_of, rough_lifetime
-from synthesis.evaluation.curves import Bracket, ChainCurve
+from synthesis.evaluation.curves import Bracket
 from synthesis.evaluation.figures import Figure
 from synthesis.evaluation.first_failure import FirstFailure, Life, between
 from synthesis.evaluation.simulation import simulate
@@ -140,8 +139,7 @@ class Evaluator:
         self._brackets.update(zip(new, found, strict=True))
         brackets = [self._brackets[key] for key in keys]
         if "steady_availability" in wanted:
-            shares = {curve: _long_run(curve) for curve in {curve for bracket in brackets for curve in bracket[:2]}}
-            rows = np.array([[shares[curve] for curve in bracket[:2]] for bracket in brackets])
+            rows = np.array([[curve.in_the_end for curve in bracket[:2]] for bracket in brackets])
             high, low = (fine.logic.probabilities(rows) if fine else rows[0])[:, 0].tolist()
             result.steady_unavailability = between(low, high, high)
         if "unavailability" in wanted:
@@ -161,7 +159,7 @@ class Evaluator:
             *controlled(self.tree, control), times=times, measures=wanted, runs=runs, seed=self.effort.seed
         )
         result.runs = sample.runs
-        if sample.mttf and _tighter(sample.mttf, result.life and result.life.mttf) is sample.mttf:
+        if sample.mttf and _tighter(sample.mttf, result.life.mttf if result.life else None) is sample.mttf:
             never = (sample.never_fails.value or 0.0) if sample.never_fails else 0.0
             result.life = Life(sample.mttf, never, 1 - never)
         if sample.steady_unavailability:
@@ -176,12 +174,6 @@ def _computable(measures: Collection[str], times: Sequence[float]) -> list[str]:
     return [name for name in measures if times or name in ("mttf", "steady_availability")]
 
 
-def _long_run(curve: Any) -> tuple[float, float]:
-    assert isinstance(curve, ChainCurve)
-    down = min(long_run_unavailability(curve.chain), 1.0)
-    return down, 1 - down
-
-
 def _width(figure: Figure | None) -> float:
     if figure is None or figure.value is None:
         return math.inf
@@ -192,7 +184,7 @@ def _width(figure: Figure | None) -> float:
 
 def _is_loose(name: str, result: Evaluation) -> bool:
     if name == "mttf":
-        return _width(result.life and result.life.mttf) > _TIGHT
+        return _width(result.life.mttf if result.life else None) > _TIGHT
     figures = [result.steady_unavailability] if name == "steady_availability" else getattr(result, name) or [None]
     return any(_width(figure) > _TIGHT and (figure is None or figure.high > _UNSEEN) for figure in figures)
 

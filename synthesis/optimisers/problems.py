@@ -26,9 +26,9 @@ class TotalReward:
         x[i] = max over its edges of x[target]                                     at a decision,
         0 = reward[i] + sum over its edges of weight (x[target] - x[i]) - leak[i] x[i]    elsewhere,
 
-    and x = `boundary` at the other nodes. Rewards, leaks and boundary values are not negative, and decisions have neither
-    of the first two. Under every policy the process leaves the free nodes, or leaks, with probability 1. What a decision
-    that is not free chooses does not matter.
+    and x = `boundary` at the other nodes. Rewards, leaks and boundary values are not negative, and decisions have
+    neither of the first two. Under every policy the process leaves the free nodes, or leaks, with probability 1. What a
+    decision that is not free chooses does not matter.
     """
 
     automaton: MarkovAutomaton
@@ -54,7 +54,7 @@ Optimiser = Callable[[Problem], Policy]
 
 
 def best_edges(automaton: MarkovAutomaton, score: Vector) -> Policy:
-    """Per decision, the first edge with the highest score. `score` has an entry for each edge of a decision, in order."""
+    """Per decision, the first edge with the highest score. `score` has an entry for each edge of a decision."""
     edges, bounds = automaton.edges_of(automaton.decisions)
     if not len(edges):
         return edges

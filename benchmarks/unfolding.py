@@ -1,0 +1,107 @@
+"""Unfolding beside stormpy with reductions off on both sides, and how synthesis scales with the number of states.
+
+python -m benchmarks.unfolding CORPUS -o FOLDER
+"""
+
+from __future__ import annotations
+
+import argparse
+import statistics
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import fdir
+from benchmarks import storm
+from benchmarks.isolation import Row, isolated, warm_up
+from benchmarks.ledger import Ledger
+from nddft.markov.unfolding import reduction, unfold
+from nddft.semantics.flattening import flatten
+
+COLUMNS = ("file", "tool", "outcome", "seconds", "states", "transitions", "bytes", "peak_bytes", "value", "message")
+
+# Trees without dependencies, for which both tools build the same chain: one or two from each family that has any.
+TREES = (
+    "storm/rewritten/hecs/hecs_3_1_1_up.dft",
+    "storm/rewritten/hecs/hecs_2_1_2_up.dft",
+    "storm/rewritten/mcs/cm_1_1_4_sp_x.dft",
+    "storm/rewritten/rc/rc_10_1_sc.dft",
+    "virsat/benchmark/cm/cm_1_1_3_dp_x.dft",
+    "virsat/benchmark/cm/cm_2_2_2_sp_x.dft",
+)
+LADDER = (4, 5, 6, 7)  # channels of `pool`; each step has about ten times the states
+
+
+def pool(channels: int) -> str:
+    """Channels that each have a warm spare of their own and can claim a common cold one; two are needed."""
+    lines = [
+        "toplevel System;",
+        f"System {channels - 1}of{channels} {' '.join(f'C{each}' for each in range(channels))};",
+    ]
+    for each in range(channels):
+        lines += [
+            f"C{each} wsp P{each} S{each} Pool;",
+            f"P{each} lambda={1 + each / 10};",
+            f"S{each} lambda=1 dorm=0.5;",
+        ]
+    return "\n".join([*lines, "Pool lambda=0.5 dorm=0;"])
+
+
+def build(path: Path) -> Row:
+    flat = flatten(fdir.load(path, "storm"))
+    automaton = unfold(flat, reduction(flat, "classic")).automaton
+    return {"states": automaton.size, "transitions": len(automaton.target)}
+
+
+def synthesise(channels: int) -> Row:
+    result = fdir.synthesize(fdir.parse(pool(channels)), reductions=False, max_states=50_000_000)
+    size = result.automaton
+    message = f"{result.status}; {size.states_before} states extracted, {size.states} delivered"
+    return {"states": result.largest_model_states, "value": result.value, "message": message}
+
+
+def summary(rows: list[dict[str, str]]) -> Iterator[str]:
+    solved = {(row["file"], row["tool"]): row for row in rows if row["outcome"] == "solved"}
+    for peer in ("storm", "storm with don't-care"):
+        pairs = [
+            (solved[file, "fdir"], solved[file, peer]) for file in TREES if {(file, "fdir"), (file, peer)} <= {*solved}
+        ]
+        if pairs:
+            speed = [_per_state(theirs, "seconds") / _per_state(ours, "seconds") for ours, theirs in pairs]
+            memory = [_per_state(ours, "bytes") / _per_state(theirs, "bytes") for ours, theirs in pairs]
+            yield f"Against {peer}, on {len(pairs)} trees:"
+            yield f"  states a second: {statistics.geometric_mean(speed):.1f} times its own, {min(speed):.1f} to {max(speed):.1f}"
+            yield f"  memory a state: {statistics.geometric_mean(memory):.2f} of its own, at most {max(memory):.2f}"
+    ladder = [solved[key] for channels in LADDER if (key := (f"pool({channels})", "fdir")) in solved]
+    for small, large in zip(ladder, ladder[1:], strict=False):
+        growth, slowdown = (float(large[key]) / float(small[key]) for key in ("states", "seconds"))
+        yield (
+            f"{int(large['states']):,} states in {float(large['seconds']):.1f} s and {int(large['peak_bytes']) / 2**30:.2f} GiB: "
+            f"{growth:.1f} times the states in {slowdown:.1f} times as long"
+        )
+
+
+def _per_state(row: dict[str, str], column: str) -> float:
+    return float(row[column]) / int(row["states"])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("corpus", type=Path, help="the folder that holds storm/ and virsat/")
+    parser.add_argument("-o", "--output", type=Path, default=Path("build/benchmarks"))
+    options = parser.parse_args()
+    ledger = Ledger(options.output / "unfolding.csv", COLUMNS, 2)
+    jobs = {(file, "fdir"): partial(build, options.corpus / file) for file in TREES}
+    for file in TREES if storm.is_installed() else ():
+        jobs[file, "storm"] = partial(storm.build, options.corpus / file, dont_care=False)
+        jobs[file, "storm with don't-care"] = partial(storm.build, options.corpus / file, dont_care=True)
+    jobs |= {(f"pool({channels})", "fdir"): partial(synthesise, channels) for channels in LADDER}
+    warm_up()
+    for (file, tool), job in sorted(jobs.items()):
+        if not ledger.has(file, tool):
+            ledger.add({"file": file, "tool": tool, **isolated(job, 600, 8 * 2**30)})
+    print(*summary(ledger.rows), sep="\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Synthesis part by part, and the bound that says how much that can lose."""

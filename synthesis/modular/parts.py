@@ -1,0 +1,85 @@
+"""A tree as static logic above independent parts, and the open model of each kind of part."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from nddft.limits import attempt, in_parallel
+from nddft.model import FaultTree
+from nddft.structure.logic import Logic
+from nddft.structure.parts import fatal_nodes, split
+from nddft.structure.shape import shape
+from synthesis.evaluation.curves import Curve, Formula, Vector, combined
+from synthesis.open_model import OpenModel
+from synthesis.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    tree: FaultTree
+    names: tuple[str, ...]  # twins of equal parts stand at the same place
+    key: Hashable
+    fatal: bool  # the top fails when it does
+
+
+class Parts:
+    """An OR of branches. With `fine`, a branch without repair is in turn static logic above parts."""
+
+    def __init__(self, tree: FaultTree, fine: bool) -> None:
+        top = split(tree, only_or=True)
+        self.logic = top.logic
+        self.branches: list[tuple[Logic, list[Part]]] = []
+        for branch in top.parts:
+            divisible = fine and not branch.repairable and len(branch.events) > 1
+            below = attempt(partial(split, branch)) if divisible else None
+            trees, fatal = below.parts if below else (branch,), fatal_nodes(branch)
+            shapes = [shape(each) for each in trees]
+            deadly = [len(trees) == 1 or each.top in fatal for each in trees]
+            parts = [
+                Part(each, form.names, (form.key, kills), kills)
+                for each, form, kills in zip(trees, shapes, deadly, strict=True)
+            ]
+            self.branches.append((below.logic if below else top.logic, parts))
+        self.all = [part for _, parts in self.branches for part in parts]
+        self.distinct: dict[Hashable, Part] = {}
+        for part in self.all:
+            self.distinct.setdefault(part.key, part)
+
+    def system(self, curves: Mapping[Hashable, Curve]) -> Curve:
+        return combined(self.logic, self._branch_curves(curves), series=True)
+
+    def _branch_curves(self, curves: Mapping[Hashable, Curve]) -> list[Curve]:
+        return [combined(logic, [curves[part.key] for part in parts]) for logic, parts in self.branches]
+
+    def importance(self, curves: Mapping[Hashable, Curve], times: Vector) -> dict[Hashable, Vector]:
+        """Summed over equal parts."""
+        branches, total = self._branch_curves(curves), dict.fromkeys(self.distinct, np.zeros(len(times)))
+        outer = self.logic.importance(Formula(self.logic, branches).rows(times))
+        for weight, (logic, parts) in zip(outer, self.branches, strict=True):
+            rows = Formula(logic, [curves[part.key] for part in parts]).rows(times)
+            inner = logic.importance(rows) if len(parts) > 1 else np.ones((1, len(times)))
+            for part, row in zip(parts, inner, strict=True):
+                total[part.key] = total[part.key] + weight * row
+        return total
+
+
+class PartModels:
+    """Equal parts are unfolded once, two at a time."""
+
+    def __init__(self, settings: Settings, budget: int) -> None:
+        self.settings, self.budget = settings, budget
+        self._known: dict[Hashable, tuple[Part, OpenModel] | None] = {}
+
+    def of(self, parts: Parts) -> dict[Hashable, tuple[Part, OpenModel]]:
+        """For the parts that have spare gates and fit the budget: the twin that was unfolded, and its model."""
+        new = [part for key, part in parts.distinct.items() if key not in self._known and part.tree.spare_gates]
+        self._known.update(zip((part.key for part in new), in_parallel(self._unfolded, new), strict=True))
+        return {key: found for key in parts.distinct if (found := self._known.get(key))}
+
+    def _unfolded(self, part: Part) -> tuple[Part, OpenModel] | None:
+        model = OpenModel(part.tree, self.settings, self.budget, part.fatal)
+        return (part, model) if attempt(lambda: model.for_objective, 0.5) else None

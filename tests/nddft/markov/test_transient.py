@@ -1,0 +1,61 @@
+import math
+
+import numpy as np
+import pytest
+
+import fdir
+from nddft.markov.reduction import GO_ON, MERGE
+from nddft.markov.transient import Transient
+from nddft.markov.unfolding import reduction, unfold
+from nddft.semantics.flattening import flatten
+
+
+def chain(text, at_failure=MERGE):
+    flat = flatten(fdir.parse(text))
+    return unfold(flat, reduction(flat, "classic", at_failure)).automaton
+
+
+def units(gate, rates, repair=0):
+    names = [f"U{number}" for number in range(len(rates))]
+    events = "".join(f"{name} lambda={rate} repair={repair};" for name, rate in zip(names, rates, strict=True))
+    return f"toplevel T; T {gate} {' '.join(names)}; {events}"
+
+
+@pytest.mark.parametrize("time", [1e-3, 1.0, 1e6, 1e9])
+def test_both_probabilities_keep_their_relative_accuracy(time):
+    rates = [1e-6, 2e-6, 3e-6, 5e-6, 1e-8]
+    down = [-math.expm1(-rate * time) for rate in rates]
+    up = -math.expm1(sum(math.log1p(-math.exp(-rate * time)) for rate in rates))
+    assert Transient(chain(units("and", rates))).at([time])[0] == pytest.approx([math.prod(down), up], rel=1e-9, abs=0)
+
+
+def unit_down(rate, repair, time):
+    return rate / (rate + repair) * -math.expm1(-(rate + repair) * time)
+
+
+@pytest.mark.parametrize("count", [3, 11], ids=["squared", "extrapolated"])
+@pytest.mark.parametrize("time", [3e5, 1e12])
+def test_stiff_unavailability(count, time):
+    rates = [1e-6 * (1 + number) for number in range(count - 1)]
+    text = units("and", rates, 100).replace("T and", "T and Slow") + "Slow lambda=1e-6 repair=2e-6;"
+    expected = math.prod(unit_down(rate, 100, time) for rate in rates) * unit_down(1e-6, 2e-6, time)
+    assert Transient(chain(text, GO_ON)).at([time])[0, 0] == pytest.approx(expected, rel=1e-8, abs=0)
+
+
+def test_a_large_stiff_chain_decays_as_its_lumped_form():
+    from scipy.linalg import expm
+
+    count, needed, rate = 13, 7, 0.01
+    generator = np.zeros((needed + 1, needed + 1))
+    for failed in range(needed):
+        generator[failed, failed + 1], generator[failed, max(failed - 1, 0)] = (count - failed) * rate, failed
+    generator -= np.diag(generator.sum(axis=1))
+    transient = Transient(chain(units(f"{needed}of{count}", [rate] * count, 1)))
+    times = [10.0, 1e4]
+    assert transient.at(times)[:, 0] == pytest.approx([expm(generator * time)[0, -1] for time in times], rel=1e-6)
+    assert transient.decay is not None
+
+
+def test_draws_at_the_start_count_at_time_zero():
+    transient = Transient(chain("toplevel T; T or P A; P prob=0.25; A lambda=2;"))
+    assert transient.at([0.0, 1.0])[:, 1] == pytest.approx([0.75, 0.75 * math.exp(-2)], rel=1e-12)

@@ -1,0 +1,94 @@
+import math
+
+import pytest
+
+import fdir
+from nddft.errors import TooLarge
+from nddft.markov.long_run import lifetime, long_run_unavailability
+from nddft.markov.reduction import GO_ON, MERGE
+from nddft.markov.series import in_series
+from nddft.markov.unfolding import reduction, unfold
+from nddft.semantics.flattening import flatten
+from nddft.structure.influence import needs_every_event
+from synthesis.advice import least_downtime, longest_life
+from tests.random_trees import KINDS, random_tree
+
+
+def automaton(model, recovery="classic", at_failure=MERGE, budget=None, **reductions):
+    flat = flatten(model)
+    return unfold(flat, reduction(flat, recovery, at_failure, **reductions), budget=budget).automaton
+
+
+def parallel(count):
+    names = [f"U{number}" for number in range(count)]
+    return fdir.parse(f"toplevel T; T and {' '.join(names)};" + "".join(f"{name} lambda=1;" for name in names))
+
+
+def test_every_subset_of_failures_is_a_state():
+    chain = automaton(parallel(14))
+    assert (chain.size, len(chain.target)) == (1 + 2**14, 1 + 14 * 2**13)
+    assert lifetime(chain).mttf == pytest.approx(sum(1 / count for count in range(1, 15)), rel=1e-12)
+
+
+def test_the_budget_ends_the_unfolding():
+    with pytest.raises(TooLarge):
+        automaton(parallel(30), budget=1000)
+
+
+def test_a_state_may_take_many_words():
+    spares = [f"S{number}" for number in range(300)]
+    events = "".join(f"{name} lambda={number + 1};" for number, name in enumerate(spares))
+    model = fdir.parse(f"toplevel T; T csp {' '.join(spares)}; {events}")
+    assert flatten(model).words > 14
+    assert lifetime(automaton(model)).mttf == pytest.approx(sum(1 / rate for rate in range(1, 301)), rel=1e-12)
+
+
+@pytest.mark.parametrize("recovery", ["classic", "local", "global"])
+@pytest.mark.parametrize("repair", [False, "partial"])
+def test_dont_care_propagation_and_dropped_choices_keep_every_value(recovery, repair):
+    smaller = 0
+    for kind in KINDS:
+        for seed in range(8):
+            model = fdir.parse(random_tree(kind, seed, repair))
+            if needs_every_event(model, recovery):
+                continue
+            plain, reduced = (
+                automaton(model, recovery),
+                automaton(model, recovery, relevant=[model.top], avoid_loss=True),
+            )
+            expected, found = (longest_life(each, "auto")[1] for each in (plain, reduced))
+            assert (found.number, found.never_fails) == pytest.approx(
+                (expected.number, expected.never_fails), rel=1e-9
+            ), (kind, seed)
+            smaller += reduced.size < plain.size
+            expected, found = (
+                least_downtime(automaton(model, recovery, GO_ON, relevant=relevant), "auto")[1].number
+                for relevant in (None, [model.top])
+            )
+            assert found == pytest.approx(expected, rel=1e-9, abs=1e-14), (kind, seed)
+    assert smaller > 30
+
+
+def test_a_safe_decision_keeps_its_value_under_every_solver():
+    """A decision from which the top can be kept from failing was once passed by, to its first and unsafe choice."""
+    from tests import naive
+
+    model = fdir.parse(random_tree("demand", 0, True))
+    expected = naive.optimum(model, "mttf").never_fails
+    for solver in ("vi", "lp", "pi"):
+        assert longest_life(automaton(model, "local"), solver)[1].never_fails == pytest.approx(expected, rel=1e-9)
+
+
+def test_chains_in_series():
+    pair = fdir.parse("toplevel T; T and A B; A lambda=1; B lambda=1;")
+    demand = fdir.parse("toplevel T; T csp P S; P lambda=2; S or Start Run; Start prob=0.25; Run lambda=2;")
+    # R(t) = (2 exp(-t) - exp(-2t)) (1 + 1.5 t) exp(-2t)
+    expected = 2 / 3 - 1 / 4 + 1.5 * (2 / 9 - 1 / 16)
+    for chains in ([pair, demand], [demand, pair]):
+        assert lifetime(in_series([automaton(each) for each in chains])).mttf == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_delay_is_reset_when_its_child_comes_back():
+    model = fdir.parse("toplevel D; D delay=0.5 A; A lambda=1 repair=3;")
+    assert lifetime(automaton(model)).mttf == pytest.approx((1 + 3 + 2) / 2)
+    assert math.isclose(long_run_unavailability(automaton(model, at_failure=GO_ON)), 1 / 4 * 2 / 5)
