@@ -26,7 +26,7 @@ def about_the_run(model: FaultTree, limits: Limits, warnings: Iterable[str]) -> 
         f"The {limit} limit cut some work short: this is the best result within it." for limit in sorted(limits.reached)
     ]
     return {
-        "warnings": [*model.warnings, *warnings, *cut_short],
+        "warnings": [*model.warnings, *warnings, *sorted(limits.remarks), *cut_short],
         "seconds": time.monotonic() - limits.started,
         "markov_states": int(sum(limits.models)),
         "largest_model_states": int(max(limits.models, default=0)),

@@ -99,7 +99,7 @@ def _warnings(outcome: Outcome, settings: Settings) -> list[str]:
         reason = "to save states" if by_choice else "since a complete one was beyond the limits"
         named = ", ".join(gates[:4]) + (" and others" if len(gates) > 4 else "")
         warnings.append(
-            f"The machine for {named} stops switching after some unlikely sequences, {reason}. "
+            f"The machine for {named} stops switching after the less likely sequences, {reason}. "
             "The value takes that into account."
         )
     if settings.tolerance and not delivered.score.exact:

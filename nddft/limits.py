@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from threading import Event
 from typing import TypeVar
 
-from nddft.errors import LimitError, SolverError
+from nddft.errors import LimitError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -27,6 +27,7 @@ class Limits:
     stops: tuple[Event, ...] = ()  # any of these ends the work
     models: list[int] = field(default_factory=list)  # the size of each model built; shared with the limits around
     reached: set[str] = field(default_factory=set)  # "time" or "memory", if it has cut some work short; shared too
+    remarks: set[str] = field(default_factory=set)  # shared too
     started: float = field(default_factory=time.monotonic)
 
     def check(self, extra_bytes: int = 0) -> None:
@@ -65,6 +66,7 @@ def limited(
         (*outer.stops, Event()),
         [] if outer is _NONE else outer.models,
         set() if outer is _NONE else outer.reached,
+        set() if outer is _NONE else outer.remarks,
     )
     token = _current.set(limits)
     try:
@@ -87,6 +89,13 @@ def count_model(states: int) -> None:
         limits.models.append(states)
 
 
+def remark(message: str) -> None:
+    """Tell the user, with the result, that something was done otherwise than they asked."""
+    limits = _current.get()
+    if limits is not _NONE:
+        limits.remarks.add(message)
+
+
 def seconds_left() -> float:
     return _current.get().deadline - time.monotonic()
 
@@ -97,9 +106,7 @@ def attempt(work: Callable[[], Result], share: float = 1.0) -> Result | None:
     try:
         with limited(left * share if left < math.inf else None):
             return work()
-    except (LimitError, MemoryError) as error:
-        if isinstance(error, SolverError):
-            raise
+    except (LimitError, MemoryError):
         return None
 
 

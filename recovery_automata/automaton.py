@@ -39,6 +39,7 @@ class Output:
 
     `forces` and `releases` name the dependents that fail or come back with it because of a trigger that no single
     event explains, such as an AND or a spare gate. They let the runtime ignore reports of those dependents.
+    A name in both fails with the event and comes back with the actions.
     """
 
     actions: tuple[Action, ...] = ()

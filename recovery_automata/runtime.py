@@ -104,8 +104,7 @@ class Controller:
             others, trial = failures - {name}, self._run.fork()
             trial.take_in_turn(others - tables.drawn, repairs - {name})
             trial.take_together(others & tables.drawn)
-            came_and_went = name in repairs and name in trial.ever_held
-            if (trial.is_held(name) or came_and_went) and name not in trial.roots:
+            if (trial.is_held(name) or name in trial.ever_held) and name not in trial.roots:
                 failures = others
         return failures
 
@@ -253,7 +252,7 @@ class _Run:
         )
 
     def _emit(self, output: Output) -> None:
-        self.forced = self.forced.difference(output.releases).union(output.forces)
+        self.forced = self.forced.union(output.forces).difference(output.releases)
         self.ever_held.update(output.forces)
         for action in output.actions:
             if self._is_legal(action):

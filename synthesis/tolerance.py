@@ -26,6 +26,7 @@ from synthesis.settings import Settings
 
 _SHARES = (0.5, 0.2, 0.05, 0.01, 1e-3, 1e-4, 1e-6)  # of the largest stake, below which the fixed order decides
 _HALVINGS = 7
+_CHEAP = 2_000  # extracted states up to which a candidate other than the smallest is shrunk too
 
 
 def bolder_pieces(model: OpenModel, unfolding: Unfolding, advice: Advice, score: Score) -> Iterator[Sequence[Piece]]:
@@ -42,9 +43,10 @@ def bolder_pieces(model: OpenModel, unfolding: Unfolding, advice: Advice, score:
 
 def smallest_within(candidates: Sequence[Candidate], best: Candidate, judge: Judge) -> Iterator[Candidate]:
     """Ever smaller ones, so that a time limit can end the search."""
-    smallest = best
-    for candidate in sorted(candidates, key=lambda each: each.size):
-        if candidate.score.exact and candidate.score.shortfall(best.score) <= judge.settings.tolerance:
+    smallest, tolerance = best, judge.settings.tolerance
+    within = [each for each in candidates if each.score.exact and each.score.shortfall(best.score) <= tolerance]
+    for rank, candidate in enumerate(sorted(within, key=lambda each: each.size)):
+        if rank == 0 or sum(piece.stages[0][1] for piece in candidate.simpler) <= _CHEAP:
             for found in _Shrinking(candidate, best.score, judge).run():
                 if found.size < smallest.size:
                     yield (smallest := found)
@@ -54,6 +56,7 @@ class _Shrinking:
     def __init__(self, candidate: Candidate, best: Score, judge: Judge) -> None:
         self.current, self.best, self.judge = candidate, best, judge
         self.simpler = candidate.simpler
+        self.limit = 0.0  # the shortfall that the piece in hand may bring the whole to
 
     def run(self) -> Iterator[Candidate]:
         """Each piece in turn may use the share of the remaining tolerance that it has of the remaining states."""
@@ -64,10 +67,12 @@ class _Shrinking:
                 if _states(pieces) >= piece.machine.states or self._try(piece, pieces, limit):
                     break
             yield self.current
-        for _ in range(2):  # the second round spends what the first has left
-            for piece in self._in_turn(list(self.current.pieces)):
-                self._cut_short(piece, self.limit)
-                yield self.current
+        for piece in self._in_turn(list(self.current.pieces)):
+            self._cut_short(piece, self.limit)
+            yield self.current
+        for piece in self.current.pieces:  # what is left may pay for a whole machine
+            self._try(piece, [], self.judge.settings.tolerance)
+            yield self.current
 
     def _in_turn(self, pieces: list[Piece]) -> Iterator[Piece]:
         pieces.sort(key=lambda piece: piece.machine.states)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from nddft.markov.automaton import DRAW
 from nddft.markov.exploration import DIFFERS
+from nddft.markov.glimpses import before_recovery
 from nddft.markov.table import distinct_rows
 from nddft.markov.unfolding import Unfolding
 from nddft.model import FaultTree
@@ -19,6 +20,8 @@ from nddft.structure.consequences import conditionally_forced
 from recovery_automata.automaton import NOTHING, Action, Input, Output
 
 States = NDArray[np.int64]
+_Changes = tuple[NDArray[np.int64], NDArray[np.int64]]  # edges, in order, and what changes on each
+_FORCED, _RELEASED = 1, 2
 SILENT = -1  # in place of an input: the start, or a draw in which nothing fails
 
 
@@ -56,43 +59,54 @@ class Transcript:
 
     def _read_outputs(self) -> tuple[list[Output], NDArray[np.int32]]:
         """Number the edges by what they change, one gate or dependent at a time, and describe one of each number."""
-        flat, dependents = self.flat, conditionally_forced(self.flat.model)
         code, codes = np.zeros(len(self.source), np.int64), 1
-        for name in (*(gate.name for gate in flat.model.spare_gates), *dependents):
-            if name in dependents:
-                edges, change, kinds = *_forcings(flat, name, self.states, self.source, self.target), 2
-            else:
-                place, size = _places(flat, self.states, name).astype(np.int32), len(flat.model.children(name))
-                edges = np.flatnonzero(place[self.source] != place[self.target])
-                change, kinds = place[self.source[edges]] * size + place[self.target[edges]], size * size
-            distinct, number = distinct_rows((code[edges] * kinds + change)[:, None])
+        moves = {gate.name: self._moves(gate.name) for gate in self.flat.model.spare_gates}
+        forcings = self._forcings(np.unique(np.concatenate([code[:0], *(edges for edges, _ in moves.values())])))
+        for edges, change in (*moves.values(), *forcings.values()):
+            distinct, number = distinct_rows(np.stack([code[edges], change], axis=1))
             code[edges], codes = codes + number, codes + len(distinct)
         example = np.full(codes, -1)
         example[code] = np.arange(len(code))
         numbers, output = {NOTHING: 0}, np.zeros(codes, np.int32)
         for each in np.flatnonzero(example[1:] >= 0) + 1:
-            output[each] = numbers.setdefault(self._describe(int(example[each]), dependents), len(numbers))
+            output[each] = numbers.setdefault(self._describe(int(example[each]), forcings), len(numbers))
         return list(numbers), output[code]
 
-    def _describe(self, edge: int, dependents: list[str]) -> Output:
-        pair = self.states[[self.source[edge], self.target[edge]]]
+    def _moves(self, gate: str) -> _Changes:
+        place = _places(self.flat, self.states, gate).astype(np.int32)
+        edges = np.flatnonzero(place[self.source] != place[self.target])
+        return edges, place[self.source[edges]].astype(np.int64) << 32 | place[self.target[edges]]
+
+    def _forcings(self, acting: NDArray[np.int64]) -> dict[str, _Changes]:
+        """Where each dependent changes without being the root cause. One that recovery brings back does both."""
+        dependents, found = conditionally_forced(self.flat.model), {}
+        if not dependents:
+            return {}
+        glimpses = before_recovery(
+            self.flat, self.states[self.source[acting]], self.unfolding.label[acting] & (DIFFERS - 1)
+        )
+        for name in dependents:
+            failed, own, done = (column(self.states, self.flat.bit(name, bit)) != 0 for bit in (FAILED, OWN, DONE))
+            before, after = failed[self.source], failed[self.target]
+            change = _FORCED * (after & ~before) + _RELEASED * (before & ~after)
+            change[acting[~before[acting] & ~after[acting] & (column(glimpses, self.flat.bit(name)) != 0)]] = (
+                _FORCED | _RELEASED
+            )
+            edges = np.flatnonzero((change != 0) & (own[self.source] == own[self.target]) & ~done[self.target])
+            found[name] = edges, change[edges]
+        return found
+
+    def _describe(self, edge: int, forcings: dict[str, _Changes]) -> Output:
         changes = {
-            name: _forcings(self.flat, name, pair, np.array([0]), np.array([1]))[1].tolist() for name in dependents
+            name: change[place]
+            for name, (edges, change) in forcings.items()
+            if (place := np.searchsorted(edges, edge)) < len(edges) and edges[place] == edge
         }
         return Output(
-            actions_between(self.flat, *pair),
-            tuple(name for name, change in changes.items() if change == [1]),
-            tuple(name for name, change in changes.items() if change == [0]),
+            actions_between(self.flat, self.states[self.source[edge]], self.states[self.target[edge]]),
+            tuple(name for name, change in changes.items() if change & _FORCED),
+            tuple(name for name, change in changes.items() if change & _RELEASED),
         )
-
-
-def _forcings(
-    flat: FlatTree, name: str, states: States, before: np.ndarray, after: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The edges on which a dependent changes without being the root cause, and its new status on each."""
-    failed, own, done = (column(states, flat.bit(name, offset)).astype(np.bool_) for offset in (FAILED, OWN, DONE))
-    edges = np.flatnonzero((failed[before] != failed[after]) & (own[before] == own[after]) & ~done[after])
-    return edges, failed[after[edges]].astype(np.int64)
 
 
 def timed_inputs(flat: FlatTree) -> list[Input]:

@@ -35,7 +35,7 @@ def canonical_choice(
     tree: Tree, scratch: Scratch, reduction: Reduction, controller: Controller, before: State, after: State
 ) -> None:
     conclude(tree, scratch, before, after)
-    make_canonical(tree, reduction, controller, after)
+    make_canonical(tree, scratch, reduction, controller, after)
 
 
 @subroutine
@@ -77,7 +77,7 @@ def follow_guide(
     copy_state(state, classic)
     follow_fixed_order(tree, scratch, classic, state, recovery == LOCAL)
     copy_state(state, reduced)
-    make_canonical(tree, guide.reduction, controller, reduced)
+    make_canonical(tree, scratch, guide.reduction, controller, reduced)
     node = find(guide.table, reduced)
     movers = list_movers(tree, scratch, state, recovery)
     least, first = 2 * _UNWANTED, True

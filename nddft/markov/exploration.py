@@ -92,7 +92,7 @@ def _add_outcomes(run: Exploration, edges: int, state: State) -> int:
         undecided = phase(after) == DECIDING or phase(after) == STARTING
         if undecided and guided and follow_guide(tree, scratch, run.guide, controller, after, run.spare_states):
             label |= DIFFERS
-        make_canonical(tree, reduction, controller, after)
+        make_canonical(tree, scratch, reduction, controller, after)
         if undecided and not guided and find(run.table, after) == ABSENT:
             fold_single_choice(tree, scratch, reduction, controller, after, run.spare_states)
         if edges + waiting == len(rows.target):

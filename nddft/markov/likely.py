@@ -73,7 +73,8 @@ def _is_spent(explorer: Explorer, budget: int) -> bool:
 
 def _is_hopeless(explorer: Explorer, budget: int, beyond: float) -> bool:
     """Nearly every path leaves the explored part, and far more nodes wait than have been expanded."""
-    return explorer.size > budget / 4 and beyond > _HOPELESS and explorer.size > 2 * explorer.expanded
+    costly = explorer.flat.model.repairable or bool(explorer.flat.processes)  # else the rest of the budget is cheap
+    return costly and explorer.size > budget / 4 and beyond > _HOPELESS and explorer.size > 2 * explorer.expanded
 
 
 def _entries(partial: Unfolding, leak: float) -> NDArray[np.float64]:

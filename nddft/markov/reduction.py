@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from nddft.compiled import inline
+from nddft.compiled import subroutine
 from nddft.semantics.bits import State, raise_flag
 from nddft.semantics.controller import Controller
 from nddft.semantics.dont_care import Relevance, forget
-from nddft.semantics.layout import Tree, is_lost
+from nddft.semantics.events import pending_count
+from nddft.semantics.layout import DRAWING, Scratch, Tree, is_lost, phase
+from nddft.semantics.step import conclude
 from nddft.semantics.symmetry import Mirrors, sort_blocks
 
 # What becomes of a state in which the top is failed: life goes on, it ends there, or it ends in one state for all.
@@ -23,14 +25,17 @@ class Reduction(NamedTuple):
     mirrors: Mirrors
 
 
-@inline
-def make_canonical(tree: Tree, reduction: Reduction, controller: Controller, state: State) -> None:
-    if reduction.at_failure == MERGE and is_lost(tree, state):
+@subroutine
+def make_canonical(tree: Tree, scratch: Scratch, reduction: Reduction, controller: Controller, state: State) -> None:
+    merges = reduction.at_failure == MERGE
+    if len(reduction.relevance.facts) and not (merges and is_lost(tree, state)):
+        forget(tree, reduction.relevance, controller, state, reduction.recovery)
+        if phase(state) == DRAWING and pending_count(tree, state) == 0:  # all that was to be drawn is forgotten
+            conclude(tree, scratch, state, state)
+            forget(tree, reduction.relevance, controller, state, reduction.recovery)
+    if merges and is_lost(tree, state):
         for word in range(len(state)):
             state[word] = 0
         raise_flag(state, tree.top_bit)
-        return
-    if len(reduction.relevance.facts):
-        forget(tree, reduction.relevance, controller, state, reduction.recovery)
-    if len(reduction.mirrors.groups):
+    elif len(reduction.mirrors.groups):
         sort_blocks(reduction.mirrors, state)

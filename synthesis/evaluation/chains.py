@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from nddft.errors import TooLarge
+from nddft.limits import attempt
 from nddft.markov.likely import unfold_likely
 from nddft.markov.lumping import lumped
 from nddft.markov.reduction import GO_ON, MERGE
@@ -23,7 +24,7 @@ from nddft.structure.modules import modules
 from nddft.structure.parts import fatal_nodes
 from nddft.structure.shape import shape
 from nddft.structure.symmetry import symmetries
-from synthesis.effort import Effort
+from synthesis.effort import DEFAULT_STATES, Effort
 from synthesis.evaluation.control import Control
 
 _DEEPEST = 40  # levels of composition
@@ -58,8 +59,12 @@ class Chains:
 
     def likely(self, tree: FaultTree, at_failure: int, leak: float = 0.0) -> Unfolding:
         """The chain, or its likely part."""
+        if not self.effort.reductions and (whole := attempt(lambda: self.whole(tree, at_failure), 0.7)):
+            return whole  # breadth first is quicker, and the budget is then meant to be enough
         explorer = self._explorer(*self._composed(tree, at_failure, 0), at_failure)
-        budget = self.effort.states // (_CYCLIC if tree.repairable and self.effort.reductions else 1)
+        budget = min(self.effort.states, self.effort.max_states or DEFAULT_STATES) // (
+            _CYCLIC if tree.repairable else 1
+        )
         unfolding = unfold_likely(explorer, budget, leak, until_negligible=at_failure == MERGE)
         self.refused |= bool(explorer.controller.refused[0])
         return unfolding

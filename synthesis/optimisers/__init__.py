@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from nddft.errors import SolverError
+from nddft.limits import checkpoint, remark
 from synthesis.optimisers.linear_program import linear_program
 from synthesis.optimisers.policy_iteration import Solution, improved, policy_iteration
 from synthesis.optimisers.problems import Optimiser, Problem, TotalReward
@@ -11,10 +13,18 @@ OPTIMISERS: dict[str, Optimiser] = {"vi": value_iteration, "lp": linear_program,
 
 
 def optimum(problem: Problem, solver: str = "auto") -> Solution:
-    """`auto` takes value iteration where one backward sweep is exact, and policy iteration elsewhere."""
+    """`auto` takes value iteration where one backward sweep is exact, and policy iteration elsewhere.
+
+    Where another optimiser gives up, policy iteration takes over, with a remark.
+    """
     if solver == "auto":
         solver = "vi" if isinstance(problem, TotalReward) and problem.parts.acyclic else "pi"
     automaton = problem.automaton
-    if solver == "pi" or not len(automaton.decisions):
-        return improved(problem, automaton.start[automaton.decisions])
-    return improved(problem, OPTIMISERS[solver](problem))
+    policy = automaton.start[automaton.decisions]
+    if solver != "pi" and len(policy):
+        try:
+            policy = OPTIMISERS[solver](problem)
+        except SolverError as error:
+            checkpoint()
+            remark(f"{error} This result comes from that.")
+    return improved(problem, policy)

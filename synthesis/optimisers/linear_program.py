@@ -29,7 +29,7 @@ from synthesis.optimisers.problems import Policy, Problem, TotalReward, Vector, 
 
 TOLERANCE = 1e-6  # relative
 MOST_EDGES = 1_000_000
-_MOST_SECONDS = 300.0
+_MOST_SECONDS = 60.0
 _SCALE = 1e4  # of flows and costs, to lift the rare states above the solver's tolerances
 _OPTIONS = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9, "small_matrix_value": 1e-12}
 

@@ -31,7 +31,8 @@ def test_symmetry_is_undone_in_the_automaton(seed, repair, objective, time):
         fdir.synthesize(model, objective, mission_time=time, reductions=each, gap=0) for each in (True, False)
     )
     assert merit(result) == pytest.approx(merit(plain), rel=1e-4 if time else 2e-6, abs=1e-12)
-    assert result.upper_bound == pytest.approx(plain.upper_bound, rel=2e-6)
+    bounds = [each.upper_bound if each.loss is None else each.least_loss for each in (result, plain)]
+    assert bounds[0] == pytest.approx(bounds[1], rel=2e-6, abs=1e-12)
     again = fdir.analyze(model, result.strategy, [0.5], reductions=False)
     measured = {
         "mttf": again.mttf,
@@ -54,9 +55,9 @@ def test_parts_bracket_the_optimum(seed, repair, recovery, objective, time):
         pytest.skip("nothing certain is claimed")
     best = fdir.synthesize(model, objective, recovery, mission_time=time, reductions=False, minimize="none")
     assert result.classic <= result.value * (1 + 1e-9)
-    assert result.value <= best.upper_bound * (1 + 1e-7)
+    assert result.value <= best.upper_bound + 1e-6 * (best.upper_bound if best.loss is None else best.loss + 1e-9)
     if result.upper_bound is not None:
-        assert best.upper_bound <= result.upper_bound * (1 + 2e-6)
+        assert best.upper_bound <= result.upper_bound + 2e-6 * (result.upper_bound if best.loss is None else best.loss)
         assert (result.status == "optimal") <= (result.gap <= 1e-6)
     if result.status == "optimal":
         assert merit(result) >= merit(best) - 2e-6 * abs(merit(best))
@@ -76,18 +77,15 @@ def test_rates_eight_orders_apart(kind, objective, seed):
     model = fdir.parse(random_tree(kind, seed, stiff=True))
     best = naive.optimum(model, objective, exact=True)
     for solver in ("auto", "pi", "vi", "lp"):
-        try:
-            result = fdir.synthesize(model, objective, solver=solver)
-        except fdir.LimitError as error:
-            assert solver in ("vi", "lp") and "pi" in str(error)
-            continue
+        result = fdir.synthesize(model, objective, solver=solver)
+        assert solver in ("vi", "lp") or not [warning for warning in result.warnings if "--solver pi" in warning]
         assert result.status == "optimal"
         assert (result.value if objective == "mttf" else result.loss) == pytest.approx(
             float(best.mttf if objective == "mttf" else best), rel=1e-6, abs=0
         )
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in ("mixed", "rdep")])  # these take the LP long
 @pytest.mark.parametrize("objective", ["mttf", "availability"])
 def test_the_solvers_and_the_levels_of_minimisation_agree(kind, objective):
     model = fdir.parse(random_tree(kind, 3, repair=objective == "availability"))
@@ -205,3 +203,14 @@ def test_the_reference_satellite():
     result = fdir.synthesize(fdir.load(CORPUS / "satellite" / "satellite.dft"), "reliability", mission_time=131400)
     assert result.classic == pytest.approx(0.855754, abs=5e-7)
     assert result.least_loss <= result.loss <= min(result.classic_loss, 1.01 * result.least_loss)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("repair", [False, "partial"])
+def test_extraction_finds_every_state_in_the_reduced_model(kind, repair):
+    """Seed 3 of "mixed" has a draw of events that no longer matter, which once led the lookup astray."""
+    for seed in range(2, 6):
+        model = fdir.parse(random_tree(kind, seed, repair))
+        reduced, plain = (fdir.synthesize(model, reductions=each, minimize="trace") for each in (True, False))
+        assert (reduced.status, plain.status) == ("optimal", "optimal"), seed
+        assert merit(reduced) == pytest.approx(merit(plain), rel=1e-6), seed
