@@ -52,7 +52,8 @@ def summary(rows: list[dict[str, str]]) -> Iterator[str]:
                 if float(theirs[file]["seconds"]) > 1
             ]
             if ratios:
-                yield f"  {statistics.geometric_mean(ratios):.0f} times as fast on the {len(ratios)} that take it over a second"
+                mean = statistics.geometric_mean(ratios)
+                yield f"  {mean:.0f} times as fast on the {len(ratios)} that take it over a second"
 
 
 def main() -> None:

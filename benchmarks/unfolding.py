@@ -9,6 +9,7 @@ import argparse
 import statistics
 from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import fdir
@@ -70,15 +71,14 @@ def summary(rows: list[dict[str, str]]) -> Iterator[str]:
             speed = [_per_state(theirs, "seconds") / _per_state(ours, "seconds") for ours, theirs in pairs]
             memory = [_per_state(ours, "bytes") / _per_state(theirs, "bytes") for ours, theirs in pairs]
             yield f"Against {peer}, on {len(pairs)} trees:"
-            yield f"  states a second: {statistics.geometric_mean(speed):.1f} times its own, {min(speed):.1f} to {max(speed):.1f}"
+            mean = statistics.geometric_mean(speed)
+            yield f"  states a second: {mean:.1f} times its own, from {min(speed):.1f} to {max(speed):.1f}"
             yield f"  memory a state: {statistics.geometric_mean(memory):.2f} of its own, at most {max(memory):.2f}"
     ladder = [solved[key] for channels in LADDER if (key := (f"pool({channels})", "fdir")) in solved]
-    for small, large in zip(ladder, ladder[1:], strict=False):
+    for small, large in pairwise(ladder):
         growth, slowdown = (float(large[key]) / float(small[key]) for key in ("states", "seconds"))
-        yield (
-            f"{int(large['states']):,} states in {float(large['seconds']):.1f} s and {int(large['peak_bytes']) / 2**30:.2f} GiB: "
-            f"{growth:.1f} times the states in {slowdown:.1f} times as long"
-        )
+        cost = f"{float(large['seconds']):.1f} s and {int(large['peak_bytes']) / 2**30:.2f} GiB"
+        yield f"{int(large['states']):,} states in {cost}: {growth:.1f} times the states, {slowdown:.1f} times as long"
 
 
 def _per_state(row: dict[str, str], column: str) -> float:

@@ -102,6 +102,10 @@ def _warnings(outcome: Outcome, settings: Settings) -> list[str]:
             f"The machine for {named} stops switching after the less likely sequences, {reason}. "
             "The value takes that into account."
         )
+    if any(piece.fixed_order_after_failure for piece in delivered.pieces):
+        warnings.append(
+            "After the top has failed, the strategy follows the fixed order: the model for that is too large."
+        )
     if settings.tolerance and not delivered.score.exact:
         warnings.append("The tolerance was not used, since the value could not be computed exactly.")
     if delivered.score.figure.value is None:

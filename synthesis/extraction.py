@@ -42,6 +42,7 @@ class Piece:
     transcript: Transcript
     names: dict[str, str] = field(default_factory=dict)  # from those of the transcript to those of the machine
     gives_up: bool = False  # it stops acting after some sequences
+    fixed_order_after_failure: bool = False  # the model for choosing by availability there was too large
 
     def for_twin(self, names: dict[str, str]) -> Piece:
         """The same for an equal part with other names."""

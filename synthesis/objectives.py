@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from recovery_automata.network import Network
@@ -48,6 +48,12 @@ class Score:
             if self.is_loss
             else Score.of_mttf(self.figure.high, self.never_fails, self.fails)
         )
+
+    def at_most(self, bound: Score) -> Score:
+        """An estimate can come out better than what is known to be possible."""
+        best = max if self.is_loss else min
+        value, low, high = (best(each, bound.number) for each in (self.number, self.figure.low, self.figure.high))
+        return replace(self, figure=replace(self.figure, value=value, low=low, high=high))
 
     def shortfall(self, better: Score) -> float:
         """The share of the better MTTF that is missing, or by which the loss exceeds the better one, with its sign."""

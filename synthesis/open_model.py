@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +24,7 @@ from synthesis.settings import Settings
 
 Adviser = Callable[[MarkovAutomaton], Advice]
 
+_AFTER_FAILURE = 4  # a model that has paid off may be this much larger when life goes on
 _TRY_BOTH = 30_000  # states of a machine up to which a second way to break ties is worth its time
 
 
@@ -42,7 +44,8 @@ class OpenModel:
 
     @cached_property
     def through_failure(self) -> Unfolding:
-        return unfold(self.flat, self._reduction(GO_ON), budget=self.budget)
+        room = _AFTER_FAILURE if self.settings.objective.until_failure else 1
+        return unfold(self.flat, self._reduction(GO_ON), budget=min(room * self.budget, self.settings.effort.states))
 
     @property
     def for_objective(self) -> Unfolding:
@@ -91,10 +94,10 @@ class OpenModel:
             require_room(self.tree, self._machine_budget)
         if self.tree.repairable and unfolding.reduction.at_failure == MERGE and not unfolding.frontier.any():
             whole = attempt(lambda: self.through_failure)
-            if whole:  # otherwise the fixed order takes over once the top has failed
-                return self.following(
-                    whole, then_availability(whole.automaton, adviser(whole.automaton), self.settings.solver, tie)
-                )
+            if whole is None:
+                return replace(self.following(unfolding, advice.optimal_edges(tie)), fixed_order_after_failure=True)
+            allowed = then_availability(whole.automaton, adviser(whole.automaton), self.settings.solver, tie)
+            return self.following(whole, allowed)
         return self.following(unfolding, advice.optimal_edges(tie))
 
     def following(self, unfolding: Unfolding, allowed: Mask, both: bool = True) -> Piece:

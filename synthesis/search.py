@@ -28,8 +28,6 @@ from synthesis.settings import Settings
 from synthesis.tolerance import smallest_within
 from synthesis.whole import solve_whole
 
-_SMALL = 25  # a tree whose model takes this part of the budget is solved whole, however small the gap
-
 
 @dataclass(frozen=True)
 class Outcome:
@@ -72,6 +70,8 @@ class _Search:
         self.separable = settings.effort.reductions and not needs_every_event(tree, settings.recovery)
         self.ends_at_failure = settings.objective.until_failure and not tree.repairable
         self.forms = self._forms(tree)
+        self._small = settings.effort.states // (25 if tree.repairable else 10)  # solved whole, whatever the gap
+        self._large = settings.effort.states // 2  # for a part, since two are solved at a time
         self._tried: set[Hashable] = set()
 
     def _forms(self, tree: FaultTree, is_core: bool = False) -> _Forms:
@@ -105,10 +105,12 @@ class _Search:
             attempt(lambda: smaller.extend(smallest_within(self.candidates, smaller[0], self.judge)))
             delivered = smaller[-1]
         bound = self.bound
-        if bound and delivered.score.figure.status != "estimated" and bound.shortfall(delivered.score) > 0:
-            bound = (
-                delivered.score if bound.shortfall(delivered.score) < 10 * OPTIMAL else None
-            )  # only rounding is excused
+        if bound and (beyond := bound.shortfall(delivered.score)) > 0:
+            if delivered.score.figure.status == "estimated":
+                delivered = replace(delivered, score=delivered.score.at_most(bound))
+                classic = classic.at_most(bound)
+            else:  # only rounding is excused
+                bound = delivered.score if beyond < 10 * OPTIMAL else None
         return Outcome(delivered, classic, bound, tuple(self.judge.rewrites))
 
     def _fixed_order(self) -> Score:
@@ -141,13 +143,13 @@ class _Search:
     def _improve(self) -> None:
         if not _has_choices(self.forms.for_bounds):
             return
-        budget, classic = self.settings.effort.states, self.candidates[0].score
+        classic = self.candidates[0].score
         # Without repair parts have modest machines, however large their models. With repair, try to do without those.
-        if self._refine_cheaply(self.forms, budget // (_SMALL if self.judge.tree.repairable else 2)):
+        if self._refine_cheaply(self.forms, self._small if self.judge.tree.repairable else self._large):
             return
         if core := attempt(self._core):
             forms = self._forms(core, is_core=True)
-            if classic.figure.status != "estimated" and not self._refine_cheaply(forms, budget // _SMALL):
+            if classic.figure.status != "estimated" and not self._refine_cheaply(forms, self._small):
                 self._refine(forms)
         if classic.exact or (classic.figure.status == "bounded" and not core):
             self._refine(self.forms)
@@ -156,9 +158,8 @@ class _Search:
         score = self.candidates[0].score
         if not self.separable or score.is_loss or not 0 < score.number < math.inf:
             return None
-        risk = (
-            self.settings.gap / 2 if score.exact else RARE
-        )  # the whole is out of reach then, and a wider gap beats none
+        # Where the whole is out of reach, a wider gap is better than none.
+        risk = self.settings.gap / 2 if score.exact else RARE
         core = core_of(self.forms.for_machines, self.judge.evaluator.chains(None), score.number, risk)
         return core.tree if core else None
 
@@ -168,14 +169,13 @@ class _Search:
         if not self.settings.effort.reductions:
             return False
         attempt(lambda: self._by_parts(forms, fine, budget), 0.8)
-        small = self.settings.effort.states // _SMALL
-        return self._gap <= OPTIMAL or self._whole(forms, small) or self._gap <= self.settings.gap
+        return self._gap <= OPTIMAL or self._whole(forms, self._small) or self._gap <= self.settings.gap
 
     def _refine(self, forms: _Forms) -> None:
         """By the branches of the top OR, then whole, each only while the gap is too wide."""
         budget, reductions = self.settings.effort.states, self.settings.effort.reductions
         if reductions and self._gap > self.settings.gap:
-            attempt(lambda: self._by_parts(forms, False, budget // 2), 0.5)
+            attempt(lambda: self._by_parts(forms, False, self._large), 0.5)
         if self._gap > self.settings.gap:
             self._whole(
                 forms, budget, likely=reductions and self.settings.objective.until_failure and not forms.is_core
@@ -194,10 +194,8 @@ class _Search:
                 self._take([improve_by_parts(parts, models, self.judge, self.candidates[0])])
 
     def _whole(self, forms: _Forms, budget: int, likely: bool = False) -> bool:
-        model, to_beat = (
-            OpenModel(forms.whole, self.settings, budget, is_core=forms.is_core),
-            best_of(self.candidates).score,
-        )
+        model = OpenModel(forms.whole, self.settings, budget, is_core=forms.is_core)
+        to_beat = best_of(self.candidates).score
         return bool(
             attempt(lambda: self._take(solve_whole(model, self.judge, self.candidates[0].pieces, to_beat, likely)))
         )
