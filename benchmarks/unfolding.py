@@ -16,17 +16,16 @@ import fdir
 from benchmarks import storm
 from benchmarks.isolation import Row, isolated, warm_up
 from benchmarks.ledger import Ledger
+from nddft.markov.reduction import STOP
 from nddft.markov.unfolding import reduction, unfold
 from nddft.semantics.flattening import flatten
 
 COLUMNS = ("file", "tool", "outcome", "seconds", "states", "transitions", "bytes", "peak_bytes", "value", "message")
 
-# Trees without dependencies, for which both tools build the same chain: one or two from each family that has any.
+# Trees without dependencies, so that both tools build the same chain, and with 100,000 to 2 million states.
 TREES = (
     "storm/rewritten/hecs/hecs_3_1_1_up.dft",
-    "storm/rewritten/hecs/hecs_2_1_2_up.dft",
-    "storm/rewritten/mcs/cm_1_1_4_sp_x.dft",
-    "storm/rewritten/rc/rc_10_1_sc.dft",
+    "storm/rewritten/hecs/hecs_3_2_1_np.dft",
     "virsat/benchmark/cm/cm_1_1_3_dp_x.dft",
     "virsat/benchmark/cm/cm_2_2_2_sp_x.dft",
 )
@@ -34,10 +33,10 @@ LADDER = (4, 5, 6, 7)  # channels of `pool`; each step has about ten times the s
 
 
 def pool(channels: int) -> str:
-    """Channels that each have a warm spare of their own and can claim a common cold one; two are needed."""
+    """Channels that each have a warm spare of their own and can claim a common cold one; three are needed."""
     lines = [
         "toplevel System;",
-        f"System {channels - 1}of{channels} {' '.join(f'C{each}' for each in range(channels))};",
+        f"System {channels - 2}of{channels} {' '.join(f'C{each}' for each in range(channels))};",
     ]
     for each in range(channels):
         lines += [
@@ -50,7 +49,7 @@ def pool(channels: int) -> str:
 
 def build(path: Path) -> Row:
     flat = flatten(fdir.load(path, "storm"))
-    automaton = unfold(flat, reduction(flat, "classic")).automaton
+    automaton = unfold(flat, reduction(flat, "classic", STOP)).automaton  # like Storm, it keeps failed states apart
     return {"states": automaton.size, "transitions": len(automaton.target)}
 
 

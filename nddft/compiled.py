@@ -29,15 +29,10 @@ _ROOT = Path(__file__).resolve().parent.parent
 _IMPORT = re.compile(rb"^from ((?:nddft|recovery_automata|synthesis)[\w.]*) import", re.MULTILINE)
 
 
-def kernel(function: F) -> F:
-    """Compile a function that Python calls, or that allocates arrays. It runs without the GIL."""
-    return _compile(function, nogil=True)
-
-
 def routine(function: F) -> F:
-    """Compile a function that neither allocates nor returns arrays, without reference counting.
+    """Compile a function that Python calls. It runs without the GIL, and neither allocates nor returns arrays.
 
-    Counting references to every array of a named tuple at each call would cost more than the step function itself.
+    That lets it do without counting references, which would cost more than the step function itself.
     """
     return _compile(function, nogil=True, _nrt=False)
 

@@ -37,6 +37,7 @@ class Judge:
         self.tree, self.settings = tree, settings
         self.evaluator = Evaluator(tree, settings.effort)
         self.rewrites: dict[str, None] = {}
+        self.core_nodes = 0  # under the fixed order, where its value needed the core
         self._events = _events(tree)
 
     def network(self, pieces: Iterable[Piece], fixed_order: bool = False) -> Network:
@@ -53,6 +54,8 @@ class Judge:
     def score(self, network: Network | None, simulate: bool = False) -> Score | None:
         score, evaluation = self.settings.objective.evaluate(self.evaluator, network, simulate)
         self.rewrites |= evaluation.rewrites
+        if network is None and evaluation.life:
+            self.core_nodes = evaluation.life.nodes
         return score
 
     def candidate(self, pieces: Iterable[Piece], simpler: dict[Piece, Variants] | None = None) -> Candidate | None:

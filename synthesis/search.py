@@ -149,7 +149,8 @@ class _Search:
             return
         if core := attempt(self._core):
             forms = self._forms(core, is_core=True)
-            if classic.figure.status != "estimated" and not self._refine_cheaply(forms, self._small):
+            within_reach = classic.figure.status != "estimated" and self.judge.core_nodes < 2 * self._small
+            if within_reach and not self._refine_cheaply(forms, self._small):
                 self._refine(forms)
         if classic.exact or (classic.figure.status == "bounded" and not core):
             self._refine(self.forms)

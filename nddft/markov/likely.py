@@ -17,6 +17,7 @@ from nddft.markov.graph import can_reach, components
 from nddft.markov.unfolding import Explorer, Unfolding
 
 _BREADTH_FIRST = 50_000  # nodes; most models end before that, and need no priorities
+_CYCLIC_EDGES = 12  # per node of the budget, where solving costs more than unfolding
 _CHUNK = 1 << 13
 _NEGLIGIBLE = 1e-11  # of the probability of failing
 _HOPELESS = 0.3  # the probability of the frontier, at a quarter of the budget
@@ -68,13 +69,16 @@ def _unfold(explorer: Explorer, budget: int, leak: float, until_negligible: bool
 
 
 def _is_spent(explorer: Explorer, budget: int) -> bool:
-    return max(explorer.size, explorer.edges // explorer.EDGES_PER_NODE) >= budget
+    return (
+        max(explorer.size, explorer.edges // (_CYCLIC_EDGES if explorer.cyclic else explorer.EDGES_PER_NODE)) >= budget
+    )
 
 
 def _is_hopeless(explorer: Explorer, budget: int, beyond: float) -> bool:
     """Nearly every path leaves the explored part, and far more nodes wait than have been expanded."""
-    costly = explorer.flat.model.repairable or bool(explorer.flat.processes)  # else the rest of the budget is cheap
-    return costly and explorer.size > budget / 4 and beyond > _HOPELESS and explorer.size > 2 * explorer.expanded
+    return (
+        explorer.cyclic and explorer.size > budget / 4 and beyond > _HOPELESS and explorer.size > 2 * explorer.expanded
+    )
 
 
 def _entries(partial: Unfolding, leak: float) -> NDArray[np.float64]:

@@ -51,17 +51,21 @@ class Multilevel:
         self.block = block
         self.levels: list[_Level] = []
         self.time = np.ones(len(block.leak))
-        self._refine(3)
+        self._refined = False
 
     def occupancy(self, entries: Vector) -> Vector:
         """The time spent in each state, roughly, given how often each is entered from outside."""
         time = self.time * (entries.sum() / len(entries))
-        for _ in range(4):
+        for _ in range(3):
             time = self._rebuild(time, entries + 1e-30 * entries.max())
+        self._refined = False  # the levels now suit these entries, not a solution
         return time
 
     def solve(self, reward: Vector, values: Values) -> Values:
         """`values` is a first guess, and is overwritten."""
+        if not self._refined:
+            self._refine(3)
+            self._refined = True
         floor, previous = 1 / self.time.mean(), np.inf
         for restart in range(_RESTARTS):
             for _ in range(2 if restart == 0 else 0):

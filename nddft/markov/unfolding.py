@@ -114,6 +114,7 @@ class Explorer:
         )
         self.scratch, self.memory = flat.scratch(), [np.zeros((rows, flat.words), np.int64) for rows in (BATCH, 4)]
         self.expanded = 0
+        self.cyclic = flat.model.repairable  # with processes, only the caller knows
         insert_all(self.table, flat.start()[None, :], np.empty(1, np.int32))
 
     @property

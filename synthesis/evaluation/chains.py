@@ -62,6 +62,7 @@ class Chains:
         if not self.effort.reductions and (whole := attempt(lambda: self.whole(tree, at_failure), 0.7)):
             return whole  # breadth first is quicker, and the budget is then meant to be enough
         explorer = self._explorer(*self._composed(tree, at_failure, 0), at_failure)
+        explorer.cyclic = tree.repairable
         budget = min(self.effort.states, self.effort.max_states or DEFAULT_STATES) // (
             _CYCLIC if tree.repairable else 1
         )

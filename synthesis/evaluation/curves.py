@@ -59,14 +59,14 @@ class ChainCurve:
 
     @cached_property
     def lifetime(self) -> Lifetime:
-        return lifetime(self.chain)
+        return Lifetime(float(self._time_left[0]), 0.0, 1.0) if self._must_fail else lifetime(self.chain)
 
     @cached_property
     def in_the_end(self) -> Vector:
         if not self.lasting:
             down = min(long_run_unavailability(self.chain), 1.0)
             return np.array([down, 1 - down])
-        if can_reach(self.chain, self.chain.failed, components(self.chain))[reachable(self.chain)].all():
+        if self._must_fail:
             return np.array([1.0, 0.0])
         return np.array([self.lifetime.fails, self.lifetime.never_fails])
 
@@ -74,12 +74,25 @@ class ChainCurve:
     def fastest(self) -> float:
         return self._transient.rate * bool(self.chain.timed[self.chain.sources()].any())
 
-    @cached_property
+    @property
     def slowest(self) -> float:
+        return float(self._time_left.max())
+
+    @cached_property
+    def _must_fail(self) -> bool:
+        failing = (
+            self.lasting
+            and can_reach(self.chain, self.chain.failed, components(self.chain))[reachable(self.chain)].all()
+        )
+        return bool(failing)
+
+    @cached_property
+    def _time_left(self) -> Vector:
+        """From each node, until the top has failed for good or the chain has reached a recurrent class."""
         chain = self.chain.stopped_at(self.chain.failed) if self.lasting else self.chain
         parts = components(chain)
         undecided = Equations(chain, ~closed_components(chain, parts)[parts.number])
-        return float(undecided.solve(chain.timed.astype(np.float64), np.zeros((chain.size, 2))).max())
+        return undecided.solve(chain.timed.astype(np.float64), np.zeros((chain.size, 2)))[:, 0]
 
     @cached_property
     def lasting(self) -> bool:

@@ -36,6 +36,7 @@ class Life:
     mttf: Figure
     never_fails: float = 0.0
     fails: float = 1.0
+    nodes: int = 0  # of the core that it was bounded by, if any
 
 
 class FirstFailure:

@@ -19,7 +19,7 @@ from synthesis.effort import Effort
 from synthesis.evaluation.chains import Chains, controlled
 from synthesis.evaluation.control import Control
 from synthesis.evaluation.core import RARE, core_of, rough_lifetime
-from synthesis.evaluation.curves import Bracket
+from synthesis.evaluation.curves import Bracket, size
 from synthesis.evaluation.figures import Figure
 from synthesis.evaluation.first_failure import FirstFailure, Life, between
 from synthesis.evaluation.simulation import simulate
@@ -124,7 +124,7 @@ class Evaluator:
         if first.is_hopeless or first.life.mttf.low == math.inf:
             return None
         low = first.life.mttf.low * max(1 - core.risk(first.longest), 0.0)
-        return Life(between(low, first.life.mttf.high, low))
+        return Life(between(low, first.life.mttf.high, low), nodes=size(first.bracket.best))
 
     def _through_failure(
         self, control: Control | None, wanted: set[str], times: Sequence[float], result: Evaluation
