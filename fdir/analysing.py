@@ -53,8 +53,9 @@ def _analysis(
     statuses: dict[str, str] = {}
     intervals: dict[str, Interval | list[Interval]] = {}
     if mttf:
-        # One run that never ends proves the MTTF infinite, but the share of such runs is an estimate.
-        statuses["mttf"], intervals["mttf"] = "estimated" if endless and found.runs else mttf.status, interval(mttf)
+        statuses["mttf"], intervals["mttf"] = mttf.status, interval(mttf)
+    if found.life and found.life.never_fails_within:
+        statuses["never_fails"], intervals["never_fails"] = statuses["mttf"], found.life.never_fails_within
     if steady:
         statuses["steady_availability"] = statuses["steady_unavailability"] = steady.status
         intervals["steady_availability"] = interval(steady, complement=True)

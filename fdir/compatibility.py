@@ -47,6 +47,9 @@ def check_strategy(model: FaultTree, strategy: Strategy | None) -> list[str]:
     if any(machine.timeouts for machine in network.machines):
         raise StrategyError("The strategy has timeouts, which the runtime follows but the analysis does not support.")
     if origin.rates_hash != rates_hash(model):
-        message = f"The strategy was made for other rates (in {origin.source}), so it may not be the best."
+        message = (
+            f"The strategy was made for other rates (in {origin.source}), so it may not be the best. "
+            "If a rate, dormancy or repair was 0 then, it has no answer to those events: synthesise it again."
+        )
         return [located(model.source, None, message)]
     return []

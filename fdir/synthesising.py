@@ -102,6 +102,12 @@ def _warnings(outcome: Outcome, settings: Settings) -> list[str]:
             f"The machine for {named} stops switching after the less likely sequences, {reason}. "
             "The value takes that into account."
         )
+    if delivered.score.shortfall(outcome.classic) > 1e-6 or (gates and not delivered.score.exact):
+        warnings.append("This automaton can do worse than the fixed order.")
+    if within := delivered.score.never_fails_within:
+        warnings.append(
+            f"The probability of never failing is not exact: it lies between {within[0]:.4g} and {within[1]:.4g}."
+        )
     if any(piece.fixed_order_after_failure for piece in delivered.pieces):
         warnings.append(
             "After the top has failed, the strategy follows the fixed order: the model for that is too large."

@@ -22,6 +22,7 @@ class Score:
     is_loss: bool
     never_fails: float = 0.0  # these two order infinite MTTFs
     fails: float = 1.0
+    never_fails_within: tuple[float, float] | None = None
 
     @staticmethod
     def of_mttf(mttf: float, never_fails: float = 0.0, fails: float = 1.0) -> Score:
@@ -43,6 +44,8 @@ class Score:
 
     @property
     def at_best(self) -> Score:
+        if self.never_fails_within:
+            return Score.of_mttf(math.inf, self.never_fails_within[1], 1 - self.never_fails_within[1])
         return (
             Score.of_loss(self.figure.low)
             if self.is_loss
@@ -84,7 +87,7 @@ class Objective:
     ) -> tuple[Score | None, Evaluation]:
         measure = {"mttf": "mttf", "reliability": "unreliability", "availability": "steady_availability"}[self.name]
         found = evaluator.evaluate(network, [measure], [self.mission_time], simulate)
-        if found.life:
-            return Score(found.life.mttf, False, found.life.never_fails, found.life.fails), found
+        if life := found.life:
+            return Score(life.mttf, False, life.never_fails, life.fails, life.never_fails_within), found
         loss = found.unreliability[0] if found.unreliability else found.steady_unavailability
         return Score(loss, True) if loss else None, found

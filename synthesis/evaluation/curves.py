@@ -153,12 +153,13 @@ class Bracket(NamedTuple):
 
     @staticmethod
     def of(unfolding: Unfolding) -> Bracket:
-        best = ChainCurve(unfolding.automaton)
-        if not unfolding.frontier.any():
-            return Bracket(best, best)
-        return Bracket(
-            ChainCurve(replace(best.chain, failed=best.chain.failed | unfolding.frontier)), best, unfolding.hopeless
+        chain, frontier = unfolding.automaton, unfolding.frontier
+        if not frontier.any():
+            return Bracket(known := ChainCurve(chain), known)
+        worst, best = (
+            ChainCurve(replace(chain, failed=failed)) for failed in (chain.failed | frontier, chain.failed & ~frontier)
         )
+        return Bracket(worst, best, unfolding.hopeless)
 
     @staticmethod
     def above(logic: Logic, parts: Sequence[Bracket], series: bool = False) -> Bracket:

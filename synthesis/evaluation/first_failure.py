@@ -36,7 +36,26 @@ class Life:
     mttf: Figure
     never_fails: float = 0.0
     fails: float = 1.0
+    never_fails_within: tuple[float, float] | None = None  # where the MTTF is infinite, and that is not exact
     nodes: int = 0  # of the core that it was bounded by, if any
+
+    @staticmethod
+    def endless(never_fails: Figure, fails: float | None = None) -> Life:
+        """An infinite MTTF is known as well as the probability of never failing is."""
+        value = never_fails.low if never_fails.value is None else never_fails.value
+        within = None if never_fails.status == "exact" else (never_fails.low, never_fails.high)
+        return Life(
+            Figure(math.inf, math.inf, math.inf, never_fails.status),
+            value,
+            1 - value if fails is None else fails,
+            within,
+        )
+
+    @property
+    def uncertain(self) -> Figure:
+        """The figure whose interval says how well this is known."""
+        within = self.never_fails_within
+        return Figure(self.never_fails, *within, self.mttf.status) if within else self.mttf
 
 
 class FirstFailure:
@@ -83,8 +102,8 @@ class FirstFailure:
         if bracket.worst is bracket.best:
             return Life(Figure.exact(worst.mttf), worst.never_fails, worst.fails)
         if worst.mttf == math.inf:
-            exact = between(worst.never_fails, bracket.best.in_the_end[1], 0.0).status == "exact"
-            return Life(Figure(math.inf, math.inf, math.inf, "exact" if exact else "bounded"), *worst[1:])
+            chance = between(worst.never_fails, float(bracket.best.in_the_end[1]), worst.never_fails)
+            return Life.endless(chance, worst.fails)
         best = _lifetime(bracket.best).mttf
         if best == math.inf and isinstance(bracket.worst, ChainCurve) and isinstance(bracket.best, ChainCurve):
             best = worst.mttf + _beyond(bracket.worst, bracket.best, longest_lifetime(self.tree))

@@ -159,15 +159,15 @@ class Evaluator:
             *controlled(self.tree, control), times=times, measures=wanted, runs=runs, seed=self.effort.seed
         )
         result.runs = sample.runs
-        if sample.mttf and _tighter(sample.mttf, result.life.mttf if result.life else None) is sample.mttf:
-            never = (sample.never_fails.value or 0.0) if sample.never_fails else 0.0
-            result.life = Life(sample.mttf, never, 1 - never)
+        if sample.mttf:
+            life = Life.endless(sample.never_fails) if sample.never_fails else Life(sample.mttf)
+            known = result.life.uncertain if result.life else None
+            result.life = result.life if _tighter(life.uncertain, known) is known else life
         if sample.steady_unavailability:
             result.steady_unavailability = _tighter(sample.steady_unavailability, result.steady_unavailability)
         for name in ("unreliability", "unavailability"):
             if figures := getattr(sample, name):
-                known = getattr(result, name) or [None] * len(figures)
-                setattr(result, name, list(map(_tighter, figures, known)))
+                setattr(result, name, list(map(_tighter, figures, getattr(result, name) or [None] * len(figures))))
 
 
 def _computable(measures: Collection[str], times: Sequence[float]) -> list[str]:
@@ -184,7 +184,7 @@ def _width(figure: Figure | None) -> float:
 
 def _is_loose(name: str, result: Evaluation) -> bool:
     if name == "mttf":
-        return _width(result.life.mttf if result.life else None) > _TIGHT
+        return _width(result.life.uncertain if result.life else None) > _TIGHT
     figures = [result.steady_unavailability] if name == "steady_availability" else getattr(result, name) or [None]
     return any(_width(figure) > _TIGHT and (figure is None or figure.high > _UNSEEN) for figure in figures)
 

@@ -19,7 +19,12 @@ def analysis_lines(result: Analysis, strategy: str | None) -> Iterator[str]:
 def _rows(result: Analysis) -> Iterator[tuple[str, str, str]]:
     if result.interval:
         shown = "unknown" if result.mttf is None else lifetime(result.mttf, result.never_fails)
-        yield "MTTF", shown, _certainty(result.statuses["mttf"], result.interval)
+        chance = result.intervals.get("never_fails")
+        yield (
+            "MTTF",
+            shown,
+            _certainty(result.statuses["mttf"], chance if isinstance(chance, tuple) else result.interval),
+        )
     if isinstance(steady := result.intervals.get("steady_availability"), tuple):
         value, loss = result.steady_availability, result.steady_unavailability
         shown = "unknown" if value is None or loss is None else probability(value, loss)

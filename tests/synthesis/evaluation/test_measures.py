@@ -117,3 +117,33 @@ def test_the_cascaded_pand_needs_no_larger_model_than_crouzen():
     result = fdir.analyze(fdir.load(CORPUS / "papers" / "crouzen_cascaded_pand.dft"), times=[1])
     assert result.largest_model_states <= 156
     assert result.unreliability == [pytest.approx(0.00135668, rel=1e-5)]
+
+
+def tied(gate, rates, repair=0):
+    """An RDEP that changes nothing keeps the units from being taken apart."""
+    names = " ".join(f"U{number}" for number in range(len(rates)))
+    events = "".join(f"U{number} lambda={rate} repair={repair};" for number, rate in enumerate(rates))
+    return f"V {gate} {names}; {events} Tie rdep=1.000000001 {names};"
+
+
+@pytest.mark.parametrize("budget", [100, 200, 300, 450])
+def test_a_frontier_on_which_the_top_is_down_may_still_come_back(budget):
+    rates = [number / 100 for number in range(1, 9)]
+    model = fdir.parse("toplevel V;" + tied("or", rates, repair=1))
+    result = fdir.analyze(model, times=[5], measures=["steady_availability", "unavailability"], max_states=budget)
+    low, high = result.intervals["steady_availability"]
+    assert low <= math.prod(1 / (1 + rate) for rate in rates) <= high
+    low, high = result.intervals["unavailability"][0]
+    assert low <= 1 - math.prod(1 - rate / (1 + rate) * -math.expm1(-5 * (1 + rate)) for rate in rates) <= high
+
+
+def test_an_inexact_probability_of_never_failing_says_so():
+    model = fdir.parse(
+        "toplevel T; T pand V Z; Z lambda=0.01; Also rdep=1.5 Z U1;"
+        + tied("9of12", [number / 100 for number in range(1, 13)])
+    )
+    exact, rough = (fdir.analyze(model, measures=["mttf"], max_states=each) for each in (None, 100))
+    assert exact.status == "exact" != rough.status
+    low, high = rough.intervals["never_fails"]
+    assert low <= exact.never_fails <= high
+    assert fdir.synthesize(model, max_states=100).status != "optimal"
