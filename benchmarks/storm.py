@@ -26,15 +26,14 @@ def _prepared(path: Path) -> Any:
     return tree
 
 
-def build(path: Path, dont_care: bool) -> Row:
+def build(path: Path) -> Row:
     """Without symmetry. Storm has no switch for don't-care propagation, but leaves out all relevant events."""
     import stormpy
     from stormpy import dft
 
     environment = dft.DftEnvironment()
     environment.model_builder_environment.use_symmetry_reduction = False
-    names = [] if dont_care else ["all"]
-    relevant = dft.compute_relevant_events(stormpy.parse_properties(QUERIES["mttf"]), additional_relevant_names=names)
+    relevant = dft.compute_relevant_events(stormpy.parse_properties(QUERIES["mttf"]), additional_relevant_names=["all"])
     model = dft.build_model(_prepared(path), relevant_events=relevant, environment=environment)
     return {"states": model.nr_states, "transitions": model.nr_transitions}
 

@@ -6,7 +6,6 @@ python -m benchmarks.unfolding CORPUS -o FOLDER
 from __future__ import annotations
 
 import argparse
-import statistics
 from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
@@ -16,7 +15,7 @@ import fdir
 from benchmarks import storm
 from benchmarks.isolation import Row, isolated, warm_up
 from benchmarks.ledger import Ledger
-from nddft.markov.reduction import STOP
+from nddft.markov.reduction import GO_ON
 from nddft.markov.unfolding import reduction, unfold
 from nddft.semantics.flattening import flatten
 
@@ -26,17 +25,18 @@ COLUMNS = ("file", "tool", "outcome", "seconds", "states", "transitions", "bytes
 TREES = (
     "storm/rewritten/hecs/hecs_3_1_1_up.dft",
     "storm/rewritten/hecs/hecs_3_2_1_np.dft",
+    "storm/rewritten/mcs/cm_1_1_3_dp_x.dft",
+    "storm/rewritten/rc/rc_10_1_sc.dft",
     "virsat/benchmark/cm/cm_1_1_3_dp_x.dft",
-    "virsat/benchmark/cm/cm_2_2_2_sp_x.dft",
 )
-LADDER = (4, 5, 6, 7)  # channels of `pool`; each step has about ten times the states
+LADDER = (5, 6, 7)  # channels of `pool`; each step has about ten times the states
 
 
 def pool(channels: int) -> str:
-    """Channels that each have a warm spare of their own and can claim a common cold one; three are needed."""
+    """Channels that each have a warm spare of their own and can claim a common cold one; four are needed."""
     lines = [
         "toplevel System;",
-        f"System {channels - 2}of{channels} {' '.join(f'C{each}' for each in range(channels))};",
+        f"System {channels - 3}of{channels} {' '.join(f'C{each}' for each in range(channels))};",
     ]
     for each in range(channels):
         lines += [
@@ -49,7 +49,7 @@ def pool(channels: int) -> str:
 
 def build(path: Path) -> Row:
     flat = flatten(fdir.load(path, "storm"))
-    automaton = unfold(flat, reduction(flat, "classic", STOP)).automaton  # like Storm, it keeps failed states apart
+    automaton = unfold(flat, reduction(flat, "classic", GO_ON)).automaton  # as Storm does with all events relevant
     return {"states": automaton.size, "transitions": len(automaton.target)}
 
 
@@ -62,17 +62,15 @@ def synthesise(channels: int) -> Row:
 
 def summary(rows: list[dict[str, str]]) -> Iterator[str]:
     solved = {(row["file"], row["tool"]): row for row in rows if row["outcome"] == "solved"}
-    for peer in ("storm", "storm with don't-care"):
-        pairs = [
-            (solved[file, "fdir"], solved[file, peer]) for file in TREES if {(file, "fdir"), (file, peer)} <= {*solved}
-        ]
-        if pairs:
-            speed = [_per_state(theirs, "seconds") / _per_state(ours, "seconds") for ours, theirs in pairs]
-            memory = [_per_state(ours, "bytes") / _per_state(theirs, "bytes") for ours, theirs in pairs]
-            yield f"Against {peer}, on {len(pairs)} trees:"
-            mean = statistics.geometric_mean(speed)
-            yield f"  states a second: {mean:.1f} times its own, from {min(speed):.1f} to {max(speed):.1f}"
-            yield f"  memory a state: {statistics.geometric_mean(memory):.2f} of its own, at most {max(memory):.2f}"
+    pairs = [
+        (solved[file, "fdir"], solved[file, "storm"])
+        for file in TREES
+        if {(file, "fdir"), (file, "storm")} <= {*solved}
+    ]
+    for ours, theirs in pairs:
+        speed, memory = (_per_state(ours, column) / _per_state(theirs, column) for column in ("seconds", "bytes"))
+        rates = " against ".join(f"{1 / _per_state(row, 'seconds'):,.0f}" for row in (ours, theirs))
+        yield f"{ours['file']}: {rates} states a second, {1 / speed:.1f} times; {memory:.2f} of its memory"
     ladder = [solved[key] for channels in LADDER if (key := (f"pool({channels})", "fdir")) in solved]
     for small, large in pairwise(ladder):
         growth, slowdown = (float(large[key]) / float(small[key]) for key in ("states", "seconds"))
@@ -91,14 +89,13 @@ def main() -> None:
     options = parser.parse_args()
     ledger = Ledger(options.output / "unfolding.csv", COLUMNS, 2)
     jobs = {(file, "fdir"): partial(build, options.corpus / file) for file in TREES}
-    for file in TREES if storm.is_installed() else ():
-        jobs[file, "storm"] = partial(storm.build, options.corpus / file, dont_care=False)
-        jobs[file, "storm with don't-care"] = partial(storm.build, options.corpus / file, dont_care=True)
+    if storm.is_installed():
+        jobs |= {(file, "storm"): partial(storm.build, options.corpus / file) for file in TREES}
     jobs |= {(f"pool({channels})", "fdir"): partial(synthesise, channels) for channels in LADDER}
     warm_up()
     for (file, tool), job in sorted(jobs.items()):
         if not ledger.has(file, tool):
-            ledger.add({"file": file, "tool": tool, **isolated(job, 600, 8 * 2**30)})
+            ledger.add({"file": file, "tool": tool, **isolated(job, 300, 8 * 2**30)})
     print(*summary(ledger.rows), sep="\n")
 
 

@@ -126,7 +126,7 @@ class Explorer:
             checkpoint("Unfolding", self.expanded, self.size)
             chunk = agenda[:_CHUNK]
             if len(self.rows.start) <= self.expanded + len(chunk):
-                self.rows.start.resize(2 * (self.expanded + len(chunk)), refcheck=False)
+                self._enlarge("start", 2 * (self.expanded + len(chunk)))
             run = Exploration(
                 self.flat.arrays,
                 self.scratch,
@@ -138,6 +138,7 @@ class Explorer:
                 *self.memory,
             )
             done = expand(run, self.expanded, chunk)
+            del run  # or it would keep the old arrays alive while they grow
             self.expanded += done
             agenda = agenda[done:]
             if self.budget is not None and max(self.size, self.edges // self.EDGES_PER_NODE) > self.budget:
@@ -157,18 +158,22 @@ class Explorer:
         if self.budget is not None and room > self.budget * self.EDGES_PER_NODE:
             raise TooLarge(f"The model has more than {room:,} transitions.")
         checkpoint(extra_bytes=8 * room)
-        for name in ("target", "weight", "label"):  # one at a time, and the unused half takes no memory
-            old = getattr(self.rows, name)
-            new = np.empty(2 * len(old), old.dtype)
-            new[: len(old)] = old
-            self.rows = self.rows._replace(**{name: new})
-            del old
+        for name in ("target", "weight", "label"):
+            self._enlarge(name, 2 * len(getattr(self.rows, name)))
+
+    def _enlarge(self, name: str, length: int) -> None:
+        """One array at a time, and its unused end takes no memory."""
+        old = getattr(self.rows, name)
+        new = np.empty(length, old.dtype)
+        new[: len(old)] = old
+        self.rows = self.rows._replace(**{name: new})
 
     def result(self, order: NDArray[np.int32] | None = None) -> Unfolding:
         """The model so far. `order` lists the nodes as they were expanded, if that was not by their numbers."""
         states, edges = self.table.states[: self.size], self.edges
-        phase = column(states, 0, 3)
-        kind = np.select([phase == layout.SETTLED, phase == layout.DECIDING], [TIMED, DECISION], DRAW).astype(np.int8)
+        phase = column(states, 0, 3).astype(np.int8)
+        kind = np.full(self.size, DRAW, np.int8)
+        kind[phase == layout.SETTLED], kind[phase == layout.DECIDING] = TIMED, DECISION
         if self.how.recovery == layout.GLOBAL and not len(self.guide.allowed):
             kind[0] = DECISION
         failed = (phase == layout.SETTLED) & (column(states, self.flat.arrays.top_bit) != 0)
