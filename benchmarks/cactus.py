@@ -36,7 +36,7 @@ def draw_cactus(panels: Mapping[str, Mapping[str, Sequence[float]]], path: Path)
                     textcoords="offset points",
                     color=colour,
                 )
-        axes.margins(x=0.08)
+        axes.margins(x=0.12)
     figure.legend(
         lines.values(),
         lines.keys(),

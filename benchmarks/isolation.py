@@ -41,7 +41,8 @@ def isolated(work: Callable[[], Row], seconds: float, memory: float) -> Row:
 def _child(work: Callable[[], Row], sender: Connection) -> None:
     import resource
 
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Storm logs there
+    for stream in (1, 2):  # Storm logs there
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
     before, started = psutil.Process().memory_info().rss, time.perf_counter()
     try:
         row = {"outcome": "solved", **work()}

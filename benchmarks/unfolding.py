@@ -21,7 +21,8 @@ from nddft.semantics.flattening import flatten
 
 COLUMNS = ("file", "tool", "outcome", "seconds", "states", "transitions", "bytes", "peak_bytes", "value", "message")
 
-# Trees without dependencies, so that both tools build the same chain, and with 100,000 to 2 million states.
+# Trees without dependencies, with 100,000 to 2 million states. Both tools build the same chain, except that a
+# failed gate here remembers the spare that it was on.
 TREES = (
     "storm/rewritten/hecs/hecs_3_1_1_up.dft",
     "storm/rewritten/hecs/hecs_3_2_1_np.dft",

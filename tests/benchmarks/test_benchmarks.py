@@ -50,7 +50,7 @@ def test_the_corpus_benchmark_resumes_and_draws(tmp_path):
 @needs_corpus
 @needs_storm
 def test_both_tools_build_the_same_chain_and_agree_on_it():
-    path = CORPUS / "storm" / "rewritten" / "mcs" / "cm_1_1_2_sp_x.dft"
+    path = CORPUS / "storm" / "rewritten" / "hecs" / "hecs_2_1_1_up.dft"
     theirs = isolated(lambda: storm.build(path), 60, 2**33)
     assert build(path)["states"] == theirs["states"] + 1  # the start
     mttf = fdir.analyze(fdir.load(path, "storm"), measures=["mttf"]).mttf
