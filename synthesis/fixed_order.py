@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from nddft.limits import attempt, in_parallel
@@ -16,6 +17,8 @@ from nddft.structure.logic import bottom_up
 from nddft.structure.shape import shape
 from synthesis.extraction import Piece, extract, follow, follow_likely
 from synthesis.settings import Settings
+
+_QUICK = 2_000  # states of a machine that must be there whatever the limits
 
 
 class _Group(NamedTuple):
@@ -40,9 +43,14 @@ def fixed_order_pieces(tree: FaultTree, settings: Settings, until_failure: bool)
             pieces.append(piece.for_twin(dict(zip(shapes[first[key]].names, form.names, strict=True))))
         else:
             group = _group(tree, names, consequences if settings.objective.until_failure else None)
-            likely = follow_likely(flatten(group.tree), "classic", group.at_failure, None, settings.effort.states)
-            pieces.append(extract(likely, settings.minimise))
+            quick = min(_QUICK, settings.effort.states)
+            likely = attempt(partial(_likely_piece, group, settings, settings.effort.states), 0.3)
+            pieces.append(likely or _likely_piece(group, settings, quick))
     return pieces
+
+
+def _likely_piece(group: _Group, settings: Settings, budget: int) -> Piece:
+    return extract(follow_likely(flatten(group.tree), "classic", group.at_failure, None, budget), settings.minimise)
 
 
 def _piece(group: _Group, settings: Settings) -> Piece | None:
@@ -51,7 +59,7 @@ def _piece(group: _Group, settings: Settings) -> Piece | None:
         return extract(chain, settings.minimise)
 
     effort = settings.effort
-    return attempt(complete, 0.55)
+    return attempt(complete, 0.4)
 
 
 def _groups(tree: FaultTree, influences: dict[str, list[str]]) -> list[set[str]]:

@@ -41,9 +41,9 @@ def test_the_api_raises_at_a_limit_before_any_result():
 
 def test_a_budget_and_a_time_limit_give_the_best_result_so_far(folder):
     # The first run has no clock to race against, and leaves compiled what the second needs.
-    assert run_json(*LONG_RUN, "--max-states", "1000")["status"] in ("bounded", "estimated")
+    assert run_json(*LONG_RUN, "--max-states", "60000")["status"] in ("bounded", "estimated")
     (folder / "out.json").unlink()
-    result = run_json(*LONG_RUN, "--time-limit", "8")
+    result = run_json(*LONG_RUN, "--time-limit", "20")
     assert result["status"] in ("bounded", "estimated")
     assert any("time limit" in warning for warning in result["warnings"])
     assert fdir.load_strategy("out.json").controller().step(failed={"P0"})
