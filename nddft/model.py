@@ -112,6 +112,7 @@ class FaultTree:
     warnings: tuple[str, ...] = field(default=(), compare=False)
     ranking: tuple[str, ...] | None = None  # the spare gates
     activation: Mapping[str, tuple[str, ...]] | None = field(default=None, hash=False)  # parents of what can be dormant
+    time_unit: str | None = field(default=None, compare=False)  # that of the rates, where the file names one
 
     @cached_property
     def nodes(self) -> dict[str, Node]:

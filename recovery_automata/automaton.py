@@ -23,7 +23,9 @@ class Action:
 
 @dataclass(frozen=True)
 class Input:
-    """One root cause: a failure, a repair, an expired DELAY gate (as failed), or `prob` events that fail together."""
+    """One root cause: a failure, a repair, an expired DELAY gate or an epoch (as failed), or `prob` events that fail
+    together. Under partial observation, all changes in seen values of one round.
+    """
 
     failed: frozenset[str] = frozenset()
     repaired: frozenset[str] = frozenset()
@@ -48,6 +50,7 @@ class Output:
 
 
 NOTHING = Output()
+SILENCE = Input()  # what a machine reads when it has acted, and the monitors report no change
 
 
 class Table(NamedTuple):

@@ -11,11 +11,17 @@ from recovery_automata.automaton import Machine
 
 @dataclass(frozen=True)
 class Event:
-    """Something that can be reported: a `timed` or `drawn` (`prob=`) basic event, or a `delay` gate's expiry."""
+    """Something that a machine can read.
+
+    Under full observation that is a `timed` or `drawn` (`prob=`) basic event, a `delay` gate's expiry, or an `epoch`,
+    which the runtime itself raises. Under partial observation it is the `seen` value of a watched node, or whether a
+    `monitor` is broken.
+    """
 
     name: str
-    kind: Literal["timed", "drawn", "delay"] = "timed"
+    kind: Literal["timed", "drawn", "delay", "epoch", "seen", "monitor"] = "timed"
     takes_down: tuple[str, ...] = ()  # the dependents and spares that are failed whenever this event is
+    at: float | None = None  # the mission time of an epoch
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +32,16 @@ class Network:
     gates: Mapping[str, tuple[str, ...]]  # per spare gate its primary, then its spares
     machines: tuple[Machine, ...]
     recovery: Literal["local", "global"] = "local"  # only global recovery may claim a spare that is known to be failed
+    observation: Literal["full", "partial"] = "full"  # root causes one by one, or monitors' reports in rounds
+
+    @property
+    def epochs(self) -> tuple[Event, ...]:
+        """In the order of their times, which is that of the list."""
+        return tuple(event for event in self.events if event.kind == "epoch")
+
+    @property
+    def has_timeouts(self) -> bool:
+        return any(machine.timeouts for machine in self.machines)
 
     @property
     def states(self) -> int:

@@ -15,6 +15,9 @@ from recovery_automata.network import Network
 class Controller:
     """Runs a network. Calls return the actions to carry out, in order; `refused` lists those that the last one skipped.
 
+    Under partial observation a call of `step` is one round: after any call but `start` that returns actions, carry them
+    out and call `step` again with what the monitors then report, even if that is nothing.
+
     Copies share the tables and nothing else. `step` on a controller that has not been started starts it first.
     """
 
@@ -35,7 +38,7 @@ class Controller:
     def state(self) -> Hashable:
         """All that the controller remembers, timers aside."""
         run = self._run
-        return self._started, tuple(run.states), tuple(run.positions.values()), run.roots, run.forced
+        return self._started, tuple(run.states), tuple(run.positions.values()), run.roots, run.forced, run.looking
 
     @property
     def positions(self) -> dict[str, str]:
@@ -48,8 +51,8 @@ class Controller:
 
     @property
     def deadline(self) -> float | None:
-        """The mission time of the next timeout."""
-        earliest = min(self._run.deadlines, default=math.inf)
+        """The mission time of the next timeout or epoch."""
+        earliest = self._run.deadline
         return None if earliest == math.inf else earliest
 
     def start(self) -> list[Action]:
@@ -59,7 +62,7 @@ class Controller:
         return self._run.actions
 
     def step(self, failed: Iterable[str] = (), repaired: Iterable[str] = (), now: float | None = None) -> list[Action]:
-        """Take the reports of one cycle. Timeouts that were due before `now` expire first."""
+        """Take the reports of one cycle. Timeouts and epochs that were due before `now` come first."""
         failures, repairs = self._tables.known(failed), self._tables.known(repaired)
         now = self._checked_time(now)
         if self._started:
@@ -67,9 +70,13 @@ class Controller:
         else:
             self.start()
         run = self._run
-        while min(run.deadlines, default=math.inf) < now:
+        looking, run.looking = run.looking, frozenset()
+        while run.deadline < now:
             run.expire()
         run.now = now
+        if self._tables.partial:
+            run.take_round(failures - repairs, repairs - failures, looking)
+            return run.actions
 
         causes = self._root_causes(failures, repairs)
         drawn = self._tables.drawn
@@ -81,16 +88,16 @@ class Controller:
     def expire(self) -> list[Action]:
         """Let the time reach `deadline`."""
         if self.deadline is None:
-            raise ValueError("No timeout is pending: call expire() only while deadline is not None.")
+            raise ValueError("No timeout or epoch is pending: call expire() only while deadline is not None.")
         self._run.actions, self._run.refused = [], []
         self._run.expire()
         return self._run.actions
 
     def _checked_time(self, now: float | None) -> float:
-        if not self._tables.has_timeouts:
+        if not self._tables.has_timers:
             return 0.0
         if now is None:
-            raise ValueError("This strategy has timeouts, so step() needs the mission time: pass now=.")
+            raise ValueError("This strategy has timeouts or epochs, so step() needs the mission time: pass now=.")
         if not self._run.now <= now < math.inf:
             raise ValueError(f"now={now} is not a finite time at or after {self._run.now}, that of the last call.")
         return now
@@ -118,9 +125,12 @@ class _Reader:
         self._reads = machine.reads
         self._symbols = {(symbol.failed, symbol.repaired): index for index, symbol in enumerate(machine.inputs)}
 
+    def sees(self, event: Input) -> bool:
+        return not self._reads.isdisjoint(event.events)
+
     def entry(self, state: int, event: Input) -> int | None:
         seen = event.failed & self._reads, event.repaired & self._reads
-        symbol = self._symbols.get(seen) if any(seen) else None
+        symbol = self._symbols.get(seen)
         if symbol is None:
             return None
         table = self.machine.table
@@ -135,7 +145,9 @@ class _Tables:
     def __init__(self, network: Network) -> None:
         self.network = network
         self.readers = [_Reader(machine) for machine in network.machines]
-        self.has_timeouts = any(machine.timeouts for machine in network.machines)
+        self.partial = network.observation == "partial"
+        self.epochs = [(event.at or 0.0, event.name) for event in network.epochs]
+        self.has_timers = network.has_timeouts or bool(self.epochs)
         self.rank = {event.name: index for index, event in enumerate(network.events)}
         self.drawn = frozenset(event.name for event in network.events if event.kind == "drawn")
         self.delays = frozenset(event.name for event in network.events if event.kind == "delay")
@@ -156,6 +168,8 @@ class _Tables:
             near = difflib.get_close_matches(unknown[0].casefold(), spelling, n=1)
             hint = f' Did you mean "{spelling[near[0]]}"?' if near else ""
             raise ValueError(f'"{unknown[0]}" is not an event of this strategy.{hint}')
+        if early := [name for _, name in self.epochs if name in names]:
+            raise ValueError(f'"{early[0]}" is an epoch, which is not reported: it comes with the mission time.')
         return names
 
 
@@ -167,9 +181,10 @@ class _Run:
     states: list[int]
     deadlines: list[float]
     positions: dict[str, str]
-    roots: frozenset[str] = frozenset()  # events that have failed by themselves
+    roots: frozenset[str] = frozenset()  # events that have failed by themselves or are seen failed, and past epochs
     forced: frozenset[str] = frozenset()
     now: float = 0.0
+    looking: frozenset[int] = frozenset()  # machines that have acted, and so read the next round even if it is empty
     actions: list[Action] = field(default_factory=list)
     refused: list[Action] = field(default_factory=list)
     ever_held: set[str] = field(default_factory=set)  # since the fork
@@ -181,7 +196,15 @@ class _Run:
 
     def fork(self) -> _Run:
         mutable = list(self.states), list(self.deadlines), dict(self.positions)
-        return _Run(self.tables, *mutable, self.roots, self.forced, self.now)
+        return _Run(self.tables, *mutable, self.roots, self.forced, self.now, self.looking)
+
+    @property
+    def next_epoch(self) -> tuple[float, str]:
+        return next((epoch for epoch in self.tables.epochs if epoch[1] not in self.roots), (math.inf, ""))
+
+    @property
+    def deadline(self) -> float:
+        return min([self.next_epoch[0], *self.deadlines])
 
     def switch_on(self) -> None:
         for index, reader in enumerate(self.tables.readers):
@@ -189,13 +212,24 @@ class _Run:
             self._emit(reader.machine.outputs[reader.machine.at_start])
 
     def expire(self) -> None:
-        self.now = min(self.deadlines)
+        self.now = self.deadline
         for index, reader in enumerate(self.tables.readers):
             if self.deadlines[index] == self.now:
                 timeout = reader.timeouts[self.states[index]]
                 self.states[index] = timeout.target
                 self._restart_timer(index)
-                self._emit(reader.machine.outputs[timeout.output])
+                self._answer(index, reader.machine.outputs[timeout.output])
+        at, name = self.next_epoch
+        if at == self.now:
+            self._read(Input(failed=frozenset([name])))
+
+    def take_round(self, failures: frozenset[str], repairs: frozenset[str], looking: frozenset[int]) -> None:
+        """Each machine reads the changes in the seen values that it follows, as one set."""
+        changes = Input(failures - self.roots, repairs & self.roots)
+        self.roots = (self.roots | changes.failed) - changes.repaired
+        for index, reader in enumerate(self.tables.readers):
+            if index in looking or reader.sees(changes):
+                self._follow(index, changes)
 
     def is_held(self, name: str) -> bool:
         """Whether something else keeps it failed."""
@@ -233,16 +267,26 @@ class _Run:
 
     def _read(self, event: Input) -> None:
         self.roots = (self.roots | event.failed) - event.repaired - self.tables.delays
-        for index, reader in enumerate(self.tables.readers):
-            entry = reader.entry(self.states[index], event)
-            if entry is not None:
-                table = reader.machine.table
-                if table.target[entry] != self.states[index]:
-                    self.states[index] = int(table.target[entry])
-                    self._restart_timer(index)
-                self._emit(reader.machine.outputs[table.output[entry]])
+        for index in range(len(self.states)):
+            self._follow(index, event)
         for name in event.failed:
             self.ever_held.update(self.tables.network.events[self.tables.rank[name]].takes_down)
+
+    def _follow(self, index: int, event: Input) -> None:
+        reader = self.tables.readers[index]
+        entry = reader.entry(self.states[index], event)
+        if entry is not None:
+            table = reader.machine.table
+            if table.target[entry] != self.states[index]:
+                self.states[index] = int(table.target[entry])
+                self._restart_timer(index)
+            self._answer(index, reader.machine.outputs[table.output[entry]])
+
+    def _answer(self, index: int, output: Output) -> None:
+        earlier = len(self.actions)
+        self._emit(output)
+        if self.tables.partial and len(self.actions) > earlier:
+            self.looking |= {index}
 
     def _restart_timer(self, index: int) -> None:
         timeout = self.tables.readers[index].timeouts.get(self.states[index])

@@ -25,11 +25,13 @@ class Origin:
     top: str
     structure_hash: str
     rates_hash: str
-    objective: Literal["mttf", "reliability", "availability"]
+    objective: Literal["mttf", "reliability", "availability", "observability", "time-to-observation"] | None
     mission_time: float | None
-    value: float  # may be infinite
+    value: float | None  # may be infinite; None, like the objective, where people wrote the table
     status: str
     tool: str
+    node: str | None = None  # whose detection the objective is about
+    time_unit: str | None = None  # of all times, where the model has one
 
 
 @dataclass(frozen=True)

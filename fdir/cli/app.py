@@ -5,7 +5,8 @@ from typing import Annotated
 from typer import Exit, Option, Typer
 
 from fdir.cli.computing import analyze, simulate, synthesize
-from fdir.cli.filing import check, convert, example, export
+from fdir.cli.exporting import export
+from fdir.cli.filing import check, convert, example
 from fdir.version import __version__
 
 app = Typer(

@@ -14,6 +14,16 @@ from recovery_automata.transitions import Reports, transitions
 
 _PLAIN = re.compile(r"\w[\w.\-]*")
 
+# Per kind of event, the words for a name under `failed` and under `repaired`.
+VERBS = {
+    "timed": ("fails", "is repaired"),
+    "drawn": ("fails", "is repaired"),
+    "delay": ("expires", "is repaired"),
+    "epoch": ("begins", "is repaired"),
+    "seen": ("is seen failed", "is seen working"),
+    "monitor": ("breaks", "works again"),
+}
+
 
 class Rule(NamedTuple):
     state: int | None  # None at switch-on
@@ -31,12 +41,13 @@ def spelled(name: str) -> str:
 def rules(network: Network, machine: Machine) -> Iterator[Rule]:
     """Switch-on, then the transitions, then the timeouts."""
     outputs = [(_actions(output), _dependents(output)) for output in machine.outputs]
-    delays = {event.name for event in network.events if event.kind == "delay"}
+    kinds = {event.name: event.kind for event in network.events}
 
     @cache
     def when(reports: Reports) -> str:
-        failures = [f"{spelled(name)} {'expires' if name in delays else 'fails'}" for name in reports.failed]
-        return " and ".join(failures + [f"{spelled(name)} is repaired" for name in reports.repaired])
+        failures = [f"{spelled(name)} {VERBS[kinds[name]][0]}" for name in reports.failed]
+        repairs = [f"{spelled(name)} {VERBS[kinds[name]][1]}" for name in reports.repaired]
+        return " and ".join(failures + repairs) or "nothing changes"
 
     yield Rule(None, "start", *outputs[machine.at_start], 0)
     for state, reports, output, target in transitions(network, machine):

@@ -22,6 +22,7 @@ def inconsistencies(file: schema.StrategyFile) -> Iterator[str]:
     yield from _at("gates", _repeated(gate["name"] for gate in file["gates"]))
     for index, event in enumerate(file["events"]):
         yield from _at(f"events[{index}]", _unknown(event.get("takes_down", ()), units, "an event or a gate's child"))
+    yield from _observation(file)
     for index, gate in enumerate(file["gates"]):
         yield from _at(f"gates[{index}]", _repeated([gate["primary"], *gate["spares"]]))
 
@@ -35,10 +36,29 @@ def inconsistencies(file: schema.StrategyFile) -> Iterator[str]:
         for kind, name in dict.fromkeys(switched):
             if (owner := owners.setdefault((kind, name), index)) != index:
                 yield f"{place}: The {kind} {quoted(name)} belongs to machines[{owner}] already."
-        yield from _machine(place, machine, own, events)
+        yield from _machine(place, machine, own, events, file["observation"] == "partial")
 
 
-def _machine(place: str, machine: schema.Machine, spares: dict[str, list[str]], events: set[str]) -> Iterator[str]:
+def _observation(file: schema.StrategyFile) -> Iterator[str]:
+    partial, latest = file["observation"] == "partial", 0.0
+    if partial and file["recovery"] != "global":
+        yield 'recovery: Under partial observation it is "global".'
+    for index, event in enumerate(file["events"]):
+        if (event["kind"] in ("seen", "monitor")) != partial:
+            yield f'events[{index}]: The kind "{event["kind"]}" does not go with {file["observation"]} observation.'
+        if "takes_down" in event and (partial or event["kind"] == "epoch"):
+            yield f'events[{index}]: The kind "{event["kind"]}" takes nothing down.'
+        if ("at" in event) != (event["kind"] == "epoch"):
+            yield f'events[{index}]: An epoch needs its time under "at", and no other event has one.'
+        elif "at" in event:
+            if event["at"] <= latest:
+                yield f"events[{index}]: Each epoch must come later than the one before."
+            latest = event["at"]
+
+
+def _machine(
+    place: str, machine: schema.Machine, spares: dict[str, list[str]], events: set[str], partial: bool
+) -> Iterator[str]:
     states, reads = machine["states"], set(machine["reads"])
     reachable = 1 + len(machine["transitions"]) + len(machine["timeouts"])
     if states > reachable:
@@ -52,7 +72,7 @@ def _machine(place: str, machine: schema.Machine, spares: dict[str, list[str]], 
         problems = [*_dangling(transition, states), *_output(transition, spares, events)]
         if len(names) != 1 or names[0] not in reads:
             problems += [*_repeated(names), *_unknown(names, reads, 'listed under this machine\'s "reads"')]
-        if not names:
+        if not names and not partial:
             problems.append('It needs an event under "failed" or "repaired".')
         if (key := (transition["state"], *sorted(failed), None, *sorted(repaired))) in seen:
             problems.append(f"State {transition['state']} has a transition for this input already.")

@@ -14,7 +14,9 @@ from nddft.errors import located
 from recovery_automata.automaton import NOTHING, Action, Input, Machine, Output, Table, Timeout
 from recovery_automata.file_format import FORMAT, VERSION, schema
 from recovery_automata.file_format.consistency import inconsistencies, quoted
+from recovery_automata.file_format.migration import migrated
 from recovery_automata.network import Event, Network
+from recovery_automata.rest import restless_states
 from recovery_automata.strategy import Origin, Strategy, StrategyError
 
 _MOST_PROBLEMS = 10
@@ -25,18 +27,21 @@ def parse_strategy(text: str, source: str) -> Strategy:
     document = _decode(text, source)
     _refuse(source, _foreign(document))
     try:
-        file = schema.SHAPE.validate_python(document)
+        file = schema.SHAPE.validate_python(migrated(document))
     except ValidationError as error:
         _refuse(source, _misshapen(error))
         raise
     _refuse(source, inconsistencies(file))
-    origin: dict[str, Any] = {**file["origin"], "value": float(file["origin"]["value"])}
+    value = file["origin"]["value"]
+    origin: dict[str, Any] = {**file["origin"], "value": None if value is None else float(value)}
     network = Network(
-        tuple(Event(event["name"], event["kind"], tuple(event.get("takes_down", ()))) for event in file["events"]),
+        tuple(Event(e["name"], e["kind"], tuple(e.get("takes_down", ())), e.get("at")) for e in file["events"]),
         {gate["name"]: (gate["primary"], *gate["spares"]) for gate in file["gates"]},
         tuple(map(_machine, file["machines"])),
         file["recovery"],
+        file["observation"],
     )
+    _refuse(source, _restless(network))
     return Strategy(network, Origin(**origin))
 
 
@@ -46,6 +51,15 @@ def _refuse(source: str, problems: Iterable[str]) -> None:
         found[-1] = "There are more mistakes than these."
     if found:
         raise StrategyError(*(located(source, None, problem) for problem in found))
+
+
+def _restless(network: Network) -> Iterator[str]:
+    for index, machine in enumerate(network.machines):
+        if cycle := restless_states(machine):
+            yield (
+                f"machines[{index}]: It never comes to rest. While the monitors report no change, "
+                f"it acts for ever in the states {', '.join(map(str, cycle[:10]))}."
+            )
 
 
 class _NotStrict(Exception):
@@ -73,7 +87,7 @@ def _no_constant(word: str) -> NoReturn:
     raise _NotStrict(f"{word} is not a number in JSON.")
 
 
-def _decode(text: str, source: str) -> object:
+def _decode(text: str, source: str) -> Any:
     line = None
     try:
         return json.loads(text, object_pairs_hook=_unique_keys, parse_float=_number, parse_constant=_no_constant)

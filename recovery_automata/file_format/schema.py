@@ -25,20 +25,23 @@ class Origin(TypedDict):
     top: Text
     structure_hash: Text
     rates_hash: Text
-    objective: Literal["mttf", "reliability", "availability"]
+    objective: Literal["mttf", "reliability", "availability", "observability", "time-to-observation"] | None
     mission_time: Amount | None
-    value: Amount | Literal["inf"]
+    value: Amount | Literal["inf"] | None
     status: Text
     tool: Text
+    node: Name | None
+    time_unit: Literal["h"] | None
 
 
 @_strict
 class Event(TypedDict):
-    """Something that can be reported, and the dependents and spares that are failed whenever it is."""
+    """Something that a machine can read, and what is failed whenever it is. An epoch comes at a mission time."""
 
     name: Name
-    kind: Literal["timed", "drawn", "delay"]
+    kind: Literal["timed", "drawn", "delay", "epoch", "seen", "monitor"]
     takes_down: NotRequired[list[Name]]
+    at: NotRequired[Annotated[float, Field(gt=0)]]
 
 
 @_strict
@@ -104,9 +107,10 @@ class StrategyFile(TypedDict):
     """A recovery strategy: machines that run side by side. The order of the events and of the machines matters."""
 
     format: Literal["fdir-strategy"]
-    version: Literal[1]
+    version: Literal[2]
     origin: Origin
     recovery: Literal["local", "global"]
+    observation: Literal["full", "partial"]
     events: list[Event]
     gates: list[Gate]
     machines: list[Machine]

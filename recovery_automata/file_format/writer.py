@@ -19,13 +19,14 @@ _json = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
 
 def strategy_text(strategy: Strategy) -> str:
     network = strategy.network
-    events = ({"name": e.name, "kind": e.kind, **_filled(takes_down=e.takes_down)} for e in network.events)
+    events = ({"name": e.name, "kind": e.kind, **_filled(takes_down=e.takes_down, at=e.at)} for e in network.events)
     gates = ({"name": name, "primary": units[0], "spares": units[1:]} for name, units in network.gates.items())
     document = _object(
         format=_json(FORMAT),
         version=_json(VERSION),
         origin=_origin(strategy.origin),
         recovery=_json(network.recovery),
+        observation=_json(network.observation),
         events=_array(map(_json, events)),
         gates=_array(map(_json, gates)),
         machines=_array(_machine(network, machine) for machine in network.machines),
@@ -37,7 +38,7 @@ def _origin(origin: Origin) -> str:
     fields = asdict(origin) | {
         "source": origin.source.encode(errors="replace").decode(),  # a file's name need not be valid Unicode
         "mission_time": None if origin.mission_time is None else float(origin.mission_time),
-        "value": "inf" if origin.value == math.inf else float(origin.value),
+        "value": "inf" if origin.value == math.inf else None if origin.value is None else float(origin.value),
     }
     return _object(**{key: _json(value) for key, value in fields.items()})
 

@@ -1,8 +1,9 @@
 """A strategy that uses every part of the file format, and one around a single name."""
 
 import math
+from dataclasses import replace
 
-from recovery_automata.automaton import NOTHING, Timeout
+from recovery_automata.automaton import NOTHING, SILENCE, Timeout
 from recovery_automata.network import Event, Network
 from recovery_automata.strategy import Origin, Strategy
 from tests.recovery_automata.machines import claim, does, fails, free, machine, repair
@@ -40,6 +41,34 @@ def satellite():
     )
     gates = {"OBC": ("CPU_A", "CPU_B"), "Radio": ("Tx_A", "Tx_B")}
     return Strategy(Network(events, gates, (computer, radio), "global"), ORIGIN)
+
+
+def prober(last=NOTHING):
+    """Reads monitors: tries two spares in turn on an alarm, and goes back to a primary after a silence."""
+    events = (Event("Link", "seen"), Event("Loopback", "monitor"))
+    table = machine(
+        [
+            (0, fails("Link"), does(claim("Rx", "Rx_B")), 1),
+            (0, fails("Link", "Loopback"), does(claim("Tx", "Tx_B")), 3),
+            (1, SILENCE, does(free("Rx", "Rx_B"), claim("Tx", "Tx_B")), 2),
+            (1, repair("Link"), NOTHING, 3),
+            (2, SILENCE, last, 1 if last.actions else 3),
+        ],
+        ["Rx", "Tx"],
+        [does(free("Rx", "Rx_B"))],
+        timeouts=(Timeout(3, 2.0, 1, 1),),
+    )
+    gates = {"Rx": ("Rx_A", "Rx_B"), "Tx": ("Tx_A", "Tx_B")}
+    origin = replace(ORIGIN, objective="observability", value=0.5, node="Link", time_unit="h")
+    return Strategy(Network(events, gates, (table,), "global", "partial"), origin)
+
+
+def clocked():
+    """Claims B before its epoch, and C after it."""
+    events = (Event("A"), Event("B"), Event("C"), Event("epoch 1", "epoch", at=2.5))
+    rows = [(0, fails("A"), does(claim("G", "B")), 0), (0, fails("epoch 1"), NOTHING, 1)]
+    table = machine([*rows, (1, fails("A"), does(claim("G", "C")), 1)], ["G"])
+    return Strategy(Network(events, {"G": ("A", "B", "C")}, (table,)), replace(ORIGIN, objective=None, value=None))
 
 
 def named(name):

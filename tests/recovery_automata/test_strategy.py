@@ -11,12 +11,13 @@ from recovery_automata.automaton import NOTHING
 from recovery_automata.file_format.schema import schema_text
 from recovery_automata.network import Event, Network
 from recovery_automata.strategy import Strategy, StrategyError, load_strategy
-from tests.recovery_automata.machines import claim, fails, free, machine, rows
-from tests.recovery_automata.strategies import ODD_NAMES, ORIGIN, named, satellite
+from tests.recovery_automata.machines import claim, does, fails, free, machine, rows
+from tests.recovery_automata.strategies import ODD_NAMES, ORIGIN, clocked, named, prober, satellite
 
 ROOT = Path(__file__).parents[2]
-SAMPLE = Path(__file__).parent / "samples" / "version-1.json"
-TEXT = SAMPLE.read_text(encoding="utf-8")
+SAMPLES = Path(__file__).parent / "samples"
+SAMPLE = SAMPLES / "version-1.json"
+TEXT = (SAMPLES / "version-2.json").read_text(encoding="utf-8")
 
 
 @pytest.fixture
@@ -48,7 +49,37 @@ def test_equal_strategies_give_equal_bytes(path):
         assert path.read_bytes() == TEXT.encode()
 
 
-@pytest.mark.parametrize("strategy", [satellite(), *map(named, ODD_NAMES), Strategy(Network((), {}, ()), ORIGIN)])
+@pytest.mark.parametrize(("name", "make"), [("monitors", prober), ("epochs", clocked)])
+def test_the_version_2_samples_open_whole(path, name, make):
+    sample = SAMPLES / f"version-2-{name}.json"
+    for strategy in make(), load_strategy(sample):
+        strategy.save(path)
+        assert path.read_bytes() == sample.read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("monitors", '"global"', '"local"', 'Under partial observation it is "global"'),
+        ("monitors", '"seen"', '"timed"', 'The kind "timed" does not go with partial observation'),
+        ("monitors", '"seen"', '"seen", "at": 1', "no other event has one"),
+        ("epochs", ', "at": 2.5', "", "An epoch needs its time"),
+        ("epochs", '"C", "kind": "timed"', '"C", "kind": "epoch", "at": 3', "later than the one before"),
+    ],
+)
+def test_kinds_of_event_do_not_mix(path, name, old, new, message):
+    path.write_text((SAMPLES / f"version-2-{name}.json").read_text().replace(old, new))
+    assert message in refusal(path)
+
+
+def test_a_machine_that_answers_silence_for_ever_is_refused(path):
+    prober(does(free("Tx", "Tx_B"), claim("Rx", "Rx_B"))).save(path)
+    assert "never comes to rest" in refusal(path)
+
+
+@pytest.mark.parametrize(
+    "strategy", [satellite(), prober(), clocked(), *map(named, ODD_NAMES), Strategy(Network((), {}, ()), ORIGIN)]
+)
 def test_a_saved_file_fits_the_schema_and_loads_unchanged(path, strategy):
     strategy = replace(strategy, origin=replace(ORIGIN, objective="reliability", mission_time=15, value=1 / 3))
     strategy.save(path)
@@ -86,10 +117,10 @@ def test_whole_numbers_may_have_a_point(path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2, "epochs": []', "has version 2, and this fdir reads up to version 1"),
-        ('"version": 1', '"version": true', '"version" must be a whole number'),
+        ('"version": 2', '"version": 3, "modes": []', "has version 3, and this fdir reads up to version 2"),
+        ('"version": 2', '"version": true', '"version" must be a whole number'),
         ('"fdir-strategy"', '"other"', "not a strategy file"),
-        ('"version": 1', '"version": 1, "version": 1', '"version" appears twice'),
+        ('"version": 2', '"version": 2, "version": 2', '"version" appears twice'),
         ('"recovery"', '"recover"', 'The key "recover" is unknown'),
         ('"top": "Sat",', "", 'origin: The key "top" is missing'),
         ('"inf"', "NaN", "NaN is not a number"),
