@@ -31,7 +31,7 @@ def reach(name, successors):
 class Rules:
     def __init__(self, tree, exact=False):
         if tree.monitors:
-            raise ValueError("the naive evaluator does not know monitors")
+            raise ValueError("a tree with monitors needs tests.naive.monitored")
         self.tree = tree
         self.number = (lambda value: Fraction(repr(value))) if exact else float
         self.spare_gates = tree.spare_gates
@@ -149,14 +149,15 @@ class Rules:
 
     # Timed events
 
-    def timed_events(self, state):
+    def timed_events(self, state, seen=None):
         """Yield (rate, own failures afterwards) for all that can happen in a settled state."""
         failed = self.failed(state)
+        seen = failed if seen is None else seen
         for event in self.tree.events:
             if event.name not in failed:
                 rate, own = self._failure_rate(event, state), state.own | {event.name}
             elif event.name in state.own:
-                rate, own = self._repair_rate(event, failed), state.own - {event.name}
+                rate, own = self._repair_rate(event, seen), state.own - {event.name}
             else:
                 continue
             after = self.failed(State(own, state.positions, state.orders))
@@ -175,8 +176,8 @@ class Rules:
                 factors.append(dep.factor)
         return prod(map(self.number, factors))
 
-    def _repair_rate(self, event, failed):
-        running = [repair.rate for repair in event.conditional_repairs if failed.issuperset(repair.observations)]
+    def _repair_rate(self, event, seen):
+        running = [repair.rate for repair in event.conditional_repairs if seen.issuperset(repair.observations)]
         return self.number(event.repair) + self.number(max(running, default=0))
 
     @staticmethod
