@@ -179,7 +179,7 @@ def test_overdue_timeouts_expire_before_the_reports():
     running = timed()
     assert running.step("Q", now=5) == []
     assert running.deadline is None
-    with pytest.raises(ValueError, match="No timeout is pending"):
+    with pytest.raises(ValueError, match="No timeout or epoch is pending"):
         running.expire()
 
 
