@@ -1,4 +1,4 @@
-"""Transitions in words, for the exports that people read."""
+"""Transitions and rules in words, for the exports that people read."""
 
 from __future__ import annotations
 
@@ -8,8 +8,11 @@ from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+
 from recovery_automata.automaton import Machine, Output
 from recovery_automata.network import Network
+from recovery_automata.rules import rule as per_gate
 from recovery_automata.transitions import Reports, transitions
 
 _PLAIN = re.compile(r"\w[\w.\-]*")
@@ -23,6 +26,7 @@ VERBS = {
     "seen": ("is seen failed", "is seen working"),
     "monitor": ("breaks", "works again"),
 }
+_FAILED = {"epoch": "has begun", "seen": "is seen failed", "monitor": "is broken"}
 
 
 class Rule(NamedTuple):
@@ -42,18 +46,60 @@ def rules(network: Network, machine: Machine) -> Iterator[Rule]:
     """Switch-on, then the transitions, then the timeouts."""
     outputs = [(_actions(output), _dependents(output)) for output in machine.outputs]
     kinds = {event.name: event.kind for event in network.events}
+    times = {epoch.name: f" at {float(epoch.at or 0)}" for epoch in network.epochs}
 
     @cache
     def when(reports: Reports) -> str:
-        failures = [f"{spelled(name)} {VERBS[kinds[name]][0]}" for name in reports.failed]
+        failures = [f"{spelled(name)} {VERBS[kinds[name]][0]}{times.get(name, '')}" for name in reports.failed]
         repairs = [f"{spelled(name)} {VERBS[kinds[name]][1]}" for name in reports.repaired]
         return " and ".join(failures + repairs) or "nothing changes"
 
     yield Rule(None, "start", *outputs[machine.at_start], 0)
     for state, reports, output, target in transitions(network, machine):
         yield Rule(state, when(reports), *outputs[output], target)
+    answered = {name for symbol in np.unique(machine.table.input) for name in machine.inputs[symbol].events}
+    unanswered = machine.reads - answered
+    for event in network.events:  # reading it makes a set of reports into another input, so it needs a row
+        if event.name in unanswered and event.kind in ("drawn", "seen", "monitor"):
+            yield Rule(0, when(Reports((event.name,), ())), "", "", 0)
     for timeout in sorted(machine.timeouts, key=lambda timeout: timeout.state):
         yield Rule(timeout.state, f"after {float(timeout.after)}", *outputs[timeout.output], timeout.target)
+
+
+class Clauses(NamedTuple):
+    when: str
+    provided: str
+    unless: str
+    actions: str
+
+
+def clauses(network: Network, rule: per_gate.Rule) -> Clauses:
+    kinds = {event.name: event.kind for event in network.events}
+
+    def change(kind: str, name: str) -> str:
+        if not name:
+            return "start" if kind == "start" else "nothing changes"
+        return f"{spelled(name)} {VERBS[kinds.get(name, 'timed')][kind == 'returns']}"
+
+    def fact(kind: str, name: str, child: str) -> str:
+        words = {"failed": _FAILED.get(kinds.get(name, ""), "has failed"), "busy": "is in use"}
+        return f"{spelled(name)} {words.get(kind) or 'uses ' + spelled(child)}"
+
+    def move(kind: str, gate: str, spare: str) -> str:
+        return f"return to {spelled(network.gates[gate][0])}" if kind == "return" else f"{kind} {spelled(spare)}"
+
+    return Clauses(
+        " or ".join(change(*each) for each in rule.when),
+        " and ".join(fact(*each) for each in rule.provided),
+        " or ".join(fact(*each) for each in rule.unless),
+        ", then ".join(move(*each) for each in rule.moves),
+    )
+
+
+def children(units: tuple[str, ...]) -> str:
+    """Of a spare gate."""
+    spares = f" and spare{'s' * (len(units) > 2)} {', '.join(map(spelled, units[1:]))}" if units[1:] else ""
+    return f"primary {spelled(units[0])}{spares}"
 
 
 def _actions(output: Output) -> str:

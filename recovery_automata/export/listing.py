@@ -1,0 +1,141 @@
+"""The strategy as a text for a review: per gate its rules, or else the state table of its machine."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from operator import attrgetter
+
+from recovery_automata.automaton import Machine
+from recovery_automata.export import wording
+from recovery_automata.export.wording import children, clauses, spelled
+from recovery_automata.network import Network
+from recovery_automata.rules.finding import Rulebook, Witness, rulebook
+from recovery_automata.rules.rule import Rule
+from recovery_automata.strategy import Origin, Strategy
+
+_WIDTH = 100
+_OBJECTIVES = {"mttf": "MTTF", "reliability": "Reliability", "availability": "Long-run availability"}
+_SCOPES = {
+    "all": "every sequence of reports",
+    "failures": "every sequence of failures (the strategy answers no repair)",
+    "tree": "every sequence that can occur in the tree, for as long as the strategy has to work",
+}
+
+
+def export_listing(strategy: Strategy, stem: str, witness: Witness | None = None) -> dict[str, str]:
+    network = strategy.network
+    books = [(machine, rulebook(network, machine, witness)) for machine in network.machines if machine.gates]
+    blocks = [list(_heading(strategy.origin, network))]
+    for machine, book in books:
+        if isinstance(book, Rulebook):
+            blocks += [list(_gate(network, gate, book.rules)) for gate in _in_turn(machine, book)]
+    for machine, book in books:
+        if isinstance(book, str):
+            blocks.append(list(_states(network, machine, book)))
+    switched = {gate for machine in network.machines for gate in machine.gates}
+    blocks += [list(_gate(network, gate, ())) for gate in network.gates if gate not in switched]
+    blocks += [list(_dependents(network)), list(_key(network, [book for _, book in books]))]
+    return {f"{stem}.txt": "\n\n".join("\n".join(block) for block in blocks if block) + "\n"}
+
+
+def _in_turn(machine: Machine, book: Rulebook) -> list[str]:
+    return list(dict.fromkeys([*(rule.gate for rule in book.rules), *machine.gates]))
+
+
+def _heading(origin: Origin, network: Network) -> Iterator[str]:
+    yield "Recovery strategy" + (f" for {spelled(origin.top)}" if origin.top else "") + f" ({spelled(origin.source)})"
+    if origin.objective is not None and origin.value is not None:
+        at = f" at time {origin.mission_time:.10g}" if origin.mission_time else ""
+        digits = 6 if origin.objective == "mttf" else 10
+        value = "infinite" if origin.value == math.inf else f"{origin.value:.{digits}g}"
+        yield f"{_OBJECTIVES.get(origin.objective, origin.objective)} {value}{at} ({spelled(origin.status)})"
+    reading = "the monitors' reports" if network.observation == "partial" else "every failure"
+    yield f"{network.recovery.capitalize()} recovery, reading {reading}" + ", times in hours" * bool(origin.time_unit)
+    for epoch in network.epochs:
+        yield f"{spelled(epoch.name)} begins at time {epoch.at:.10g}"
+
+
+def _gate(network: Network, gate: str, rules: Sequence[Rule]) -> Iterator[str]:
+    yield f"{spelled(gate)}: {children(network.gates[gate])}"
+    own = [rule for rule in rules if rule.gate == gate]
+    for number, rule in enumerate(own, 1):
+        when, provided, unless, actions = clauses(network, rule)
+        opening = "At the start" if when == "start" else f"When {when}"
+        parts = [f"{opening},", actions, *[f"if {provided}"] * bool(provided), *[f"unless {unless}"] * bool(unless)]
+        parts[-2] += "," * bool(provided and unless)
+        label = f"  {number}. " if len(own) > 1 else "  "
+        sentence = label + " ".join(parts) + "."
+        if len(sentence) > _WIDTH:
+            indent = "\n" + " " * (len(label) + 2)
+            sentence = f"{label}{parts[0]} {indent.join(parts[1:])}."
+        yield sentence
+    if not own:
+        yield "  It has no rule."
+
+
+def _states(network: Network, machine: Machine, reason: str) -> Iterator[str]:
+    yield from (f"{spelled(gate)}: {children(network.gates[gate])}" for gate in machine.gates)
+    yield from _wrapped(f"One machine of {machine.states} state{'s' * (machine.states > 1)}. No rules: {reason}.")
+    rows = sorted(wording.rules(network, machine), key=lambda row: -1 if row.state is None else row.state)
+    width = min(max(len(row.when) for row in rows), _WIDTH // 2)
+    for state, of_state in groupby(rows, attrgetter("state")):
+        lines = []
+        for row in of_state:
+            onward = "" if row.target == (state or 0) else f"go to state {row.target}"
+            if answer := "; ".join(filter(None, [row.actions, row.dependents, onward])):
+                lines.append(f"    {row.when:{width}}   {answer}")
+        if lines:
+            yield "  At switch-on" if state is None else f"  In state {state}"
+            yield from lines
+
+
+def _dependents(network: Network) -> Iterator[str]:
+    if causes := [event for event in network.events if event.takes_down]:
+        yield "Units that fail with another"
+        for event in causes:
+            yield from _wrapped(f"{spelled(event.name)} takes down {', '.join(map(spelled, event.takes_down))}.", 4)
+
+
+def _key(network: Network, books: list[Rulebook | str]) -> Iterator[str]:
+    found = [book for book in books if isinstance(book, Rulebook)]
+    notes = ["Every gate starts on its primary."]
+    if rules := [rule for book in found for rule in book.rules]:
+        notes.append(
+            "On each event the gates take turns from top to bottom. Each follows the first of its rules that applies, "
+            "and stays where it is if none does."
+        )
+        if any(event.takes_down for event in network.events):
+            notes.append(
+                "In a rule, a unit also fails when another takes it down, and is repaired when it works again."
+            )
+        if any(move.kind == "take" for rule in rules for move in rule.moves):
+            notes.append("To take a spare is to claim it even from another gate, which falls back to its primary.")
+    for scope in dict.fromkeys(book.scope for book in found):
+        gates = dict.fromkeys(spelled(rule.gate) for book in found if book.scope == scope for rule in book.rules)
+        whose = "" if all(book.scope == scope for book in found) else f" of {', '.join(gates)}"
+        if gates:
+            notes.append(f"Checked: the rules{whose} switch as the automaton does, on {_SCOPES[scope]}.")
+    if len(found) < len(books):
+        notes.append(
+            "A machine starts in state 0 and reads root causes only. " * (network.observation == "full")
+            + "A machine starts in state 0. " * (network.observation == "partial")
+            + "It ignores what its state does not list. The runtime skips the claim of a spare that is in use"
+            + (" or has failed." if network.recovery == "local" else ".")
+        )
+    yield "How to read this"
+    for note in notes:
+        yield from _wrapped(note, 4)
+
+
+def _wrapped(text: str, hanging: int = 2) -> list[str]:
+    return textwrap.wrap(
+        text,
+        _WIDTH,
+        initial_indent="  ",
+        subsequent_indent=" " * hanging,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )

@@ -1,0 +1,111 @@
+"""Finds a short list of rules that puts one gate in the right place in each of some steps.
+
+Rules are grown one condition at a time by information gain, as in Quinlan's FOIL, and then merged and pruned. A set of
+steps is one integer with a bit for each.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
+
+from nddft.limits import checkpoint
+
+MOST_RULES = 24  # for one gate; nobody reads more
+
+
+class Line(NamedTuple):
+    """On any of the `changes` and under all `conditions`, go to the child at `place`."""
+
+    place: int
+    changes: frozenset[int]
+    conditions: frozenset[int]
+
+
+@dataclass(frozen=True)
+class Cases:
+    """Changes and conditions are listed in the order in which people would rather read them."""
+
+    changes: Sequence[int]
+    conditions: Sequence[int]
+    allowed: Sequence[int]  # per child, the steps in which the gate may end there
+    moving: int  # the steps in which it must not stay
+
+    def lines(self) -> list[Line] | None:
+        """None if the changes and conditions do not tell the steps apart, or only with too many rules."""
+        found: list[Line] = []
+        left = -1
+        while self.moving & left:
+            checkpoint()
+            grown = [
+                line
+                for place, allowed in enumerate(self.allowed)
+                for change, steps in enumerate(self.changes)
+                if steps & left & allowed & self.moving and (line := self._grown(place, change, left))
+            ]
+            if not grown or len(found) == 3 * MOST_RULES:
+                return None
+            worth = [
+                (self._steps(line) & left & self.moving).bit_count() / (1 + len(line.conditions)) for line in grown
+            ]
+            found.append(grown[worth.index(max(worth))])
+            left &= ~self._steps(found[-1])
+        while shorter := next(filter(self._is_right, _simpler(found)), None):
+            checkpoint()
+            found = shorter
+        return found if len(found) <= MOST_RULES else None
+
+    def _steps(self, line: Line) -> int:
+        steps = 0
+        for change in line.changes:
+            steps |= self.changes[change]
+        for condition in line.conditions:
+            steps &= self.conditions[condition]
+        return steps
+
+    def _grown(self, place: int, change: int, left: int) -> Line | None:
+        steps = self.changes[change] & left
+        good, bad = steps & self.allowed[place] & self.moving, steps & ~self.allowed[place]
+        chosen, wrong = [], bad
+        while wrong:
+            before, gains = (good.bit_count(), wrong.bit_count()), {}
+            for number, holds in enumerate(self.conditions):
+                if (kept := (good & holds).bit_count()) and (stray := (wrong & holds).bit_count()) < before[1]:
+                    gains[number] = kept * math.log(kept / (kept + stray) * sum(before) / before[0])
+            if not gains:
+                return None
+            chosen.append(max(gains, key=gains.__getitem__))
+            good, wrong = good & self.conditions[chosen[-1]], wrong & self.conditions[chosen[-1]]
+        line = Line(place, frozenset([change]), frozenset(chosen))
+        for condition in chosen:
+            wider = line._replace(conditions=line.conditions - {condition})
+            line = line if self._steps(wider) & bad else wider
+        return line
+
+    def _is_right(self, lines: list[Line]) -> bool:
+        left = -1
+        for line in lines:
+            steps = self._steps(line) & left
+            if steps & ~self.allowed[line.place]:
+                return False
+            left &= ~steps
+        return not self.moving & left
+
+
+def _simpler(lines: list[Line]) -> Iterator[list[Line]]:
+    for at in range(len(lines)):
+        yield [*lines[:at], *lines[at + 1 :]]
+    for (first, one), (second, other) in combinations(enumerate(lines), 2):
+        if one.place == other.place:
+            for conditions in dict.fromkeys([one.conditions, other.conditions, one.conditions | other.conditions]):
+                merged = Line(one.place, one.changes | other.changes, conditions)
+                if conditions in (one.conditions, other.conditions) or len(conditions) <= 4:
+                    yield [*lines[:first], merged, *lines[first + 1 : second], *lines[second + 1 :]]
+                    yield [*lines[:first], *lines[first + 1 : second], merged, *lines[second + 1 :]]
+    for at, line in enumerate(lines):
+        fewer = [line._replace(conditions=line.conditions - {each}) for each in sorted(line.conditions, reverse=True)]
+        fewer += [line._replace(changes=line.changes - {each}) for each in sorted(line.changes, reverse=True)]
+        yield from ([*lines[:at], each, *lines[at + 1 :]] for each in fewer)

@@ -1,0 +1,48 @@
+"""What a rule says.
+
+On each input the gates take turns, and each follows the first of its rules that applies. A rule sees what has failed
+after the input, and the switch positions as the gates before it have left them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+
+class Change(NamedTuple):
+    """A unit `fails` or `returns`, by itself or with another that takes it down. The other kinds have no name."""
+
+    kind: Literal["fails", "returns", "start", "silence"]
+    name: str = ""
+
+
+class Fact(NamedTuple):
+    """`name` is `failed`; or it is a spare that is `busy`; or it is a gate that `uses` this `child`."""
+
+    kind: Literal["failed", "busy", "uses"]
+    name: str
+    child: str = ""
+
+
+class Move(NamedTuple):
+    """`take` frees the spare from any other gate, and claims it. `return` frees whichever spare the gate uses."""
+
+    kind: Literal["claim", "take", "free", "return"]
+    gate: str
+    spare: str = ""
+
+
+@dataclass(frozen=True)
+class Rule:
+    gate: str
+    when: tuple[Change, ...]  # any of these
+    provided: tuple[Fact, ...]  # all of these
+    unless: tuple[Fact, ...]  # none of these
+    moves: tuple[Move, ...]
+
+    @property
+    def units(self) -> set[str]:
+        """Those whose health it asks for."""
+        facts = (fact.name for fact in (*self.provided, *self.unless) if fact.kind == "failed")
+        return {*facts, *(change.name for change in self.when if change.name)}

@@ -1,0 +1,220 @@
+"""All that a few gates can meet: which of their units have failed, and where they stand.
+
+A set of names is one integer, with a bit for each name of the world, so that many steps are judged at once.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nddft.errors import TooLarge
+from nddft.limits import checkpoint
+from recovery_automata.automaton import Input
+from recovery_automata.network import Network
+
+Sets = NDArray[np.int64]
+Places = NDArray[np.int16]  # [step, gate]: the child in use, 0 for the primary
+Mask = NDArray[np.bool_]
+
+_BITS = 62
+_MOST_INPUTS = 2_500
+_STEPS_PER_SITUATION = 16  # of the budget
+
+
+class Unit(NamedTuple):
+    """It is failed while `needed` of its `inputs` are."""
+
+    needed: int
+    inputs: tuple[str, ...]
+
+
+class Steps(NamedTuple):
+    """Inputs, each with the root failures and the switch positions that it meets."""
+
+    roots: Sets
+    places: Places
+    failed: Sets
+    repaired: Sets
+
+    def at(self, chosen: NDArray[np.integer] | Mask) -> Steps:
+        return Steps(self.roots[chosen], self.places[chosen], self.failed[chosen], self.repaired[chosen])
+
+
+class Visit(NamedTuple):
+    """Steps from the numbered situations `source` to `target`, and the positions in which they end."""
+
+    steps: Steps
+    source: NDArray[np.int64]
+    symbol: NDArray[np.int64]
+    target: NDArray[np.int64]
+    places: Places
+
+
+# From the steps, the memory before each and the number of its input, to the memory and the positions after it.
+Answer = Callable[[Steps, NDArray[np.int64], NDArray[np.int64]], tuple[NDArray[np.int64], Places]]
+
+
+def units_of(network: Network) -> dict[str, Unit]:
+    """What the runtime knows: a unit is failed while an event that takes it down is."""
+    causes: dict[str, list[str]] = {}
+    for event in network.events:
+        for name in event.takes_down:
+            causes.setdefault(name, []).append(event.name)
+    return {name: Unit(1, tuple(events)) for name, events in causes.items()}
+
+
+class World:
+    """The `gates`, the `named` units, and all events that bear on these. Raises TooLarge.
+
+    Only the events among `repairable` come back. A gate of the world is failed while the child that it uses is.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        gates: Iterable[str],
+        named: Iterable[str],
+        units: Mapping[str, Unit],
+        repairable: Collection[str],
+    ) -> None:
+        self.network, self.gates = network, {gate: network.gates[gate] for gate in gates}
+        self.column = {gate: column for column, gate in enumerate(self.gates)}
+        listed, guarded = units_of(network), network.recovery == "local"
+        known = {event.name for event in network.events}
+        spares = [spare for children in self.gates.values() for spare in children[1:]]
+        self._causes = {name: [name, *(listed[name].inputs if name in listed else ())] for name in (*spares, *known)}
+        wanted = [*named, *(cause for spare in spares if guarded for cause in self._causes[spare] if cause in known)]
+        names = dict.fromkeys(wanted)
+        for name in wanted:  # grows on the way
+            below = units[name].inputs if name in units else self.gates.get(name, ())
+            for each in (*below, *(self._causes[name] if name in known else ())):
+                if each not in names:
+                    names[each] = None
+                    wanted.append(each)
+        clocked = any(epoch.name in names for epoch in network.epochs)
+        self.events = [each for each in network.events if each.name in names or (clocked and each.kind == "epoch")]
+        self.names = list(dict.fromkeys([*(event.name for event in self.events), *sorted(names)]))
+        if len(self.names) > _BITS:
+            raise TooLarge(f"They depend on more than {_BITS} units.")
+        self.bit = {name: 1 << place for place, name in enumerate(self.names)}
+        self._units = {name: units[name] for name in self.names if name in units}
+        self.delays = self.bits(event.name for event in self.events if event.kind == "delay")
+        self.repairable = [e.name for e in self.events if e.name in repairable and e.kind not in ("delay", "epoch")]
+        own = {event.name for event in self.events}
+        self._downs = [(self.bit[e.name], self.bits(own.intersection(e.takes_down) - {e.name})) for e in self.events]
+
+    def bits(self, names: Iterable[str]) -> int:
+        return sum(self.bit.get(name, 0) for name in set(names))
+
+    def after(self, steps: Steps) -> Sets:
+        """The root failures. The expiry of a delay is not remembered."""
+        return (steps.roots | steps.failed) & ~steps.repaired & ~self.delays
+
+    def held(self, roots: Sets) -> Sets:
+        """The events that others take down."""
+        held = np.zeros_like(roots)
+        for bit, down in self._downs:
+            if down:
+                held |= np.where(roots & bit, down, 0)
+        return held
+
+    def status(self, roots: Sets, places: Places) -> Sets:
+        """All that is failed."""
+        failed = roots
+        while True:
+            before = failed
+            for name, (needed, inputs) in self._units.items():
+                if needed == 1:
+                    down = failed & self.bits(inputs) != 0
+                else:
+                    down = sum((failed & self.bit[each] != 0).astype(np.int16) for each in inputs) >= needed
+                failed = failed | down * self.bit[name]
+            for gate in self.gates.keys() & self.bit.keys() - self._units.keys():
+                in_use = np.array([self.bit[child] for child in self.gates[gate]])[places[:, self.column[gate]]]
+                failed = failed | (failed & in_use != 0) * self.bit[gate]
+            if np.array_equal(failed, before):
+                return failed
+
+    def users(self, spare: str) -> list[tuple[str, int]]:
+        """The gates that have this spare, and its place among their children."""
+        return [(gate, children.index(spare)) for gate, children in self.gates.items() if spare in children[1:]]
+
+    def busy(self, spare: str, places: Places) -> Mask:
+        found = np.zeros(len(places), np.bool_)
+        for gate, place in self.users(spare):
+            found |= places[:, self.column[gate]] == place
+        return found
+
+    def switch(self, kind: str, gate: str, spare: str, asked: Mask, roots: Sets, places: Places) -> Mask:
+        """Carry out a claim or a free where it is `asked` for and the runtime lets it pass. Returns where that is."""
+        column, place = self.column[gate], self.gates[gate].index(spare)
+        if kind == "free":
+            legal = asked & (places[:, column] == place)
+        else:
+            forbidden = self.bits(self._causes[spare]) if self.network.recovery == "local" else 0
+            legal = asked & ~self.busy(spare, places) & (roots & forbidden == 0)
+        places[legal, column] = 0 if kind == "free" else place
+        return legal
+
+    def inputs(self) -> list[Input]:
+        partial = self.network.observation == "partial"
+        together = [event.name for event in self.events if partial or event.kind == "drawn"]
+        if (3 if partial else 2) ** len(together) > _MOST_INPUTS:
+            raise TooLarge(f"They depend on {len(together)} reports that can come together.")
+        found = []
+        for changes in product(range(3 if partial else 2), repeat=len(together)):
+            failed, repaired = (frozenset(n for n, c in zip(together, changes, strict=True) if c == k) for k in (1, 2))
+            found += [Input(failed, repaired)] if partial or failed else []
+        if not partial:
+            found += [Input(failed=frozenset([event.name])) for event in self.events if event.kind != "drawn"]
+            found += [Input(repaired=frozenset([name])) for name in self.repairable]
+        return found
+
+    def visits(self, start: Places, answer: Answer, budget: int, back_while_held: bool) -> Iterator[Visit]:
+        """Breadth first, every input that the runtime passes on in every situation that can arise. Raises TooLarge.
+
+        A situation is the root failures, the positions and the memory of `answer`, which starts at 0.
+        """
+        inputs = self.inputs()
+        failed = np.array([self.bits(each.failed) for each in inputs], np.int64)
+        repaired = np.array([self.bits(each.repaired) for each in inputs], np.int64)
+        epochs = [self.bit[event.name] for event in self.events if event.kind == "epoch"]
+        earlier = np.array([sum(epochs[: epochs.index(bits)]) if bits in epochs else 0 for bits in failed], np.int64)
+        roots, memory, places = np.zeros(1, np.int64), np.zeros(1, np.int64), start
+        known, first = {self._keys(roots, memory, places)[0].tobytes(): 0}, 0
+        work = _STEPS_PER_SITUATION * budget
+        while len(roots):
+            checkpoint()
+            if len(known) > budget or (work := work - len(roots) * len(inputs) // 4) < 0:
+                raise TooLarge(f"They meet more than {budget:,} situations.")
+            held, needed = self.held(roots), repaired | earlier
+            possible = ((roots | held)[:, None] & failed == 0) & (roots[:, None] & needed == needed)
+            if not back_while_held:
+                possible &= held[:, None] & repaired == 0
+            source, symbol = np.nonzero(possible)
+            steps = Steps(roots[source], places[source], failed[symbol], repaired[symbol])
+            memory, places = answer(steps, memory[source], symbol)
+            roots = self.after(steps)
+            if not self.repairable:  # then it makes no difference whether a dependent had failed before its trigger
+                roots |= self.held(roots)
+            keys, example, number = np.unique(self._keys(roots, memory, places), return_index=True, return_inverse=True)
+            count = len(known)
+            numbers = np.array([known.setdefault(key, len(known)) for key in keys.tolist()], np.int64)
+            yield Visit(steps, first + source, symbol, numbers[number], places)
+            new, first = example[numbers >= count], count
+            roots, memory, places = roots[new], memory[new], places[new]
+
+    @staticmethod
+    def _keys(roots: Sets, memory: NDArray[np.int64], places: Places) -> NDArray[np.void]:
+        return row_keys(np.column_stack([roots, memory]), places)
+
+
+def row_keys(*blocks: NDArray[np.generic]) -> NDArray[np.void]:
+    """Per row of the blocks, which stand side by side, one value that sorts and compares."""
+    rows = np.hstack([np.ascontiguousarray(block).view(np.uint8) for block in blocks])
+    return np.ascontiguousarray(rows).view(f"V{rows.shape[1]}")[:, 0]
