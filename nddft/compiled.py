@@ -26,7 +26,7 @@ from numba.core.compiler import Compiler
 F = TypeVar("F", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).resolve().parent.parent
-_IMPORT = re.compile(rb"^from ((?:nddft|recovery_automata|synthesis)[\w.]*) import", re.MULTILINE)
+_IMPORT = re.compile(rb"^from ((?:nddft|recovery_automata|synthesis|observability)[\w.]*) import", re.MULTILINE)
 
 
 def routine(function: F) -> F:
@@ -135,7 +135,7 @@ class _Announcer(event.Listener):
 
     def on_start(self, started: Any) -> None:
         package = started.data["dispatcher"].py_func.__module__.partition(".")[0]
-        if not self.announced and package in ("nddft", "recovery_automata", "synthesis"):
+        if not self.announced and package in ("nddft", "recovery_automata", "synthesis", "observability"):
             self.announced = True
             print("Compiling parts of the engine for their first use. This takes up to a minute.", file=sys.stderr)
 

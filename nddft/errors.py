@@ -29,3 +29,11 @@ class SolverError(LimitError):
 def located(source: str, line: int | None, message: str) -> str:
     """`message` behind its place, as compilers print it."""
     return f"{source}: {message}" if line is None else f"{source}:{line}: {message}"
+
+
+class Restless(ModelError):
+    """An automaton can go on acting for ever within one step."""
+
+    def __init__(self, *problems: str) -> None:
+        cause = "on this tree its actions can bring about reports that make it act again, for ever and in no time"
+        super().__init__(*problems or [f"The automaton never comes to rest: {cause}."])

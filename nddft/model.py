@@ -22,6 +22,7 @@ class Kind(Enum):
     DELAY = "delay"
     SEQ = "seq"
     MUTEX = "mutex"
+    SEEN = "seen"  # only in derived trees: see `structure.sensors`
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,8 @@ class Gate:
     inclusive: bool = True  # PAND and POR: whether ties count as in order
     delay: float = 0.0  # DELAY: the mean time to expiry
     line: int | None = field(default=None, compare=False)
+    # SEEN: the rates at which it follows its first child; the first holds always, each other while its child works.
+    rates: tuple[float, ...] = field(default=(), repr=False)
 
     @property
     def static(self) -> bool:

@@ -14,12 +14,13 @@ from nddft.markov.reduction import GO_ON, Reduction, make_canonical
 from nddft.markov.table import ABSENT, StateTable, find, insert
 from nddft.semantics.bits import State, copy_state
 from nddft.semantics.controller import Controller
-from nddft.semantics.layout import DECIDING, GLOBAL, STARTING, Scratch, Tree, is_lost, phase
+from nddft.semantics.layout import DECIDING, GLOBAL, PROBING, STARTING, Scratch, Tree, is_lost, phase
 from nddft.semantics.step import advance, begin, prepare
 from nddft.semantics.switching import list_movers, next_choice
 
 FULL = -1  # in place of an edge count: the table or the edges must grow
 DIFFERS = 1 << 30  # in a label: the guide's choice is not the fixed order's
+RESTARTS = 1 << 29  # in a label: a timer restarts
 _RECENT = 16  # how far back a decision looks for a choice with the same target
 
 
@@ -77,9 +78,10 @@ def _add_choices(run: Exploration, edges: int, state: State) -> int:
 def _add_outcomes(run: Exploration, edges: int, state: State) -> int:
     """The edges of any state in which recovery has no choice left to the optimiser."""
     tree, scratch, reduction, controller, rows = run.tree, run.scratch, run.reduction, run.controller, run.rows
-    guided, starting = len(run.guide.allowed) > 0, phase(state) == STARTING
+    probing, timers = reduction.recovery == PROBING, len(controller.restarted) if controller.has_timeouts else 0
+    guided, starting = len(run.guide.allowed) > 0, phase(state) == STARTING and not probing
     waiting = 0
-    for outcome in range(1 if starting else prepare(tree, scratch, state)):
+    for outcome in range(1 if starting else prepare(tree, scratch, controller, reduction.recovery, state)):
         after, weight, label = run.batch[waiting], 1.0, outcome
         if not starting:
             weight = advance(tree, scratch, controller, reduction.recovery, state, after, outcome)
@@ -89,10 +91,13 @@ def _add_outcomes(run: Exploration, edges: int, state: State) -> int:
             copy_state(state, after)
         else:
             begin(tree, scratch, controller, reduction.recovery, state, after)
-        undecided = phase(after) == DECIDING or phase(after) == STARTING
+        undecided = not probing and (phase(after) == DECIDING or phase(after) == STARTING)
         if undecided and guided and follow_guide(tree, scratch, run.guide, controller, after, run.spare_states):
             label |= DIFFERS
         make_canonical(tree, scratch, reduction, controller, after)
+        for number in range(timers):
+            label |= RESTARTS * controller.restarted[number]
+            controller.restarted[number] = False
         if undecided and not guided and find(run.table, after) == ABSENT:
             fold_single_choice(tree, scratch, reduction, controller, after, run.spare_states)
         if edges + waiting == len(rows.target):
@@ -115,7 +120,9 @@ def expand(exploration: Exploration, row: int, agenda: NDArray[np.int32]) -> int
     open_start = run.reduction.recovery == GLOBAL and len(run.guide.allowed) == 0
     for done in range(len(agenda)):
         state, edges = run.table.states[agenda[done]], run.rows.start[row + done]
-        if phase(state) == DECIDING or (phase(state) == STARTING and open_start):
+        if (phase(state) == DECIDING and run.reduction.recovery != PROBING) or (
+            phase(state) == STARTING and open_start
+        ):
             edges = _add_choices(run, edges, state)
         elif run.reduction.at_failure == GO_ON or not is_lost(run.tree, state):
             edges = _add_outcomes(run, edges, state)

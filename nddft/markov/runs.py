@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nddft.errors import LimitError
+from nddft.errors import LimitError, Restless
 from nddft.limits import checkpoint, seconds_left
 from nddft.markov.sampling import (
     BINS_PER_OCTAVE,
@@ -30,7 +30,7 @@ from nddft.markov.sampling import (
     Plan,
     play,
 )
-from nddft.semantics.controller import Controller, no_controller
+from nddft.semantics.controller import RESTLESS, Controller, no_controller
 from nddft.semantics.flattening import FlatTree
 from nddft.semantics.layout import CLASSIC, CONTROLLED, Scratch
 from nddft.semantics.step import MOST_DRAWN_AT_ONCE
@@ -88,7 +88,7 @@ class Sampler:
                 if done or now + _GRACE * (now - began) * LANES / tally.runs >= budget.deadline:
                     break
         if self.controller is not None:
-            self.controller.refused[0] += sum(lane.controller.refused[0] for lane in lanes)
+            self.controller.counts[:RESTLESS] += sum(lane.controller.counts[:RESTLESS] for lane in lanes)
         return tally
 
     def _lane(self, plan: Plan) -> Lane:
@@ -97,13 +97,14 @@ class Sampler:
         return Lane(
             flat.arrays,
             Scratch(*map(_apart, flat.scratch())),
-            controller._replace(refused=np.zeros(1, np.int64)),
+            controller.afresh(),
             CLASSIC if self.controller is None else CONTROLLED,
             self.seed % (1 << 63),
             plan,
             _apart(np.tile(flat.start(), (3, 1))),
             _apart(np.zeros(events, np.int32)),
             _apart(np.zeros(events)),
+            _apart(np.zeros(len(controller.machines))),
             _apart(np.zeros(1, RUN)),
             _apart(np.zeros(1, TOTALS)),
             _apart(np.zeros((4, len(plan.times)), np.int64)),
@@ -125,6 +126,8 @@ def _play_batch(threads: Executor, lanes: list[Lane], budget: Budget, steps: int
     going, late = list(range(LANES)), False
     while going:
         ends = list(threads.map(play_lane, going, [late] * LANES))
+        if any(lane.controller.counts[RESTLESS] for lane in lanes):
+            raise Restless
         if OVERDRAWN in ends:
             raise LimitError(f"More than {MOST_DRAWN_AT_ONCE} prob= events are drawn at once: too many to simulate.")
         going = [number for number, end in zip(going, ends, strict=True) if end == GOING]

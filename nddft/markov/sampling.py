@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 from nddft.borrowing import borrow
 from nddft.compiled import inline, routine, subroutine
 from nddft.semantics.bits import State, copy_state, flag
-from nddft.semantics.controller import Controller
-from nddft.semantics.events import event_rate, pending_count
+from nddft.semantics.controller import RESTLESS, Controller, current_row
+from nddft.semantics.events import event_rate, pending_count, timed_event_count
 from nddft.semantics.layout import DRAWING, PENDING, SETTLED, Scratch, Tree, is_lost, listed, phase
-from nddft.semantics.step import MOST_DRAWN_AT_ONCE, advance, begin, prepare
+from nddft.semantics.step import MOST_DRAWN_AT_ONCE, MOST_ROUNDS, advance, begin, prepare
 
 LANES = 2  # lane k plays the runs k, k + LANES, ...
 BINS_PER_OCTAVE, OCTAVES = 16, 256  # of the histogram of lifetimes, whose middle is at 1
@@ -31,7 +31,7 @@ HAS_FAILED, MAY_HAVE_FAILED, IS_DOWN, MAY_BE_DOWN = range(4)
 
 RUN = np.dtype(
     [
-        *((name, np.int64) for name in ("counter", "steps", "times_passed", "outages")),
+        *((name, np.int64) for name in ("counter", "steps", "times_passed", "outages", "draws")),
         *((name, np.float64) for name in ("clock", "downtime")),
         *((name, np.bool_) for name in ("going", "has_failed", "is_down", "unsettled")),
     ],
@@ -54,6 +54,7 @@ class Plan(NamedTuple):
     until_failure: bool  # or earlier, when the top fails
     window: float  # from here to the horizon, downtime is measured; infinite if it is not
     lasting: State  # the bits that must be set by then, or the run counts as unsettled
+    appointments: NDArray[np.float64] = np.zeros(0)  # per timed event: infinite, or the time at which it comes instead
 
 
 class Lane(NamedTuple):
@@ -66,6 +67,7 @@ class Lane(NamedTuple):
     states: NDArray[np.int64]  # the state in hand, working memory, and the start
     racing: NDArray[np.int32]  # working memory: the timed events that have a rate
     rates: NDArray[np.float64]  # and their rates
+    deadlines: NDArray[np.float64]  # per machine
     run: Any  # one RUN
     totals: Any  # one TOTALS
     counts: NDArray[np.int64]
@@ -115,12 +117,15 @@ def _wait(lane: Lane, until: float) -> None:
 
 
 @inline
-def _race(lane: Lane, count: int) -> int:
-    """Wait for the first of the racing events, and return it. It leaves the race."""
+def _race(lane: Lane, count: int, deadline: float, then: int) -> int:
+    """Wait for the first of the racing events, and return it; it leaves the race. Or at the deadline, return `then`."""
     run, rates, total = lane.run[0], lane.rates, 0.0
     for place in range(count):
         total += rates[place]
-    _wait(lane, run.clock - math.log(_uniform(run)) / total)
+    moment = run.clock - math.log(_uniform(run)) / total
+    _wait(lane, min(moment, deadline))
+    if moment >= deadline:
+        return then
     point, passed = _uniform(run) * total, 0.0
     for place in range(count):
         passed += rates[place]
@@ -130,11 +135,35 @@ def _race(lane: Lane, count: int) -> int:
     return event
 
 
+@subroutine
+def _next_timeout(lane: Lane) -> float:
+    """Start the timers that have restarted, and mark as due those that expire first."""
+    controller, clock, earliest = lane.controller, lane.run[0].clock, np.inf
+    for number in range(len(controller.machines)):
+        if controller.restarted[number]:
+            after = controller.timeouts[current_row(lane.states[0], controller.machines[number])].after
+            lane.deadlines[number], controller.restarted[number] = clock + after if after > 0 else np.inf, False
+        earliest = min(earliest, lane.deadlines[number])
+    for number in range(len(controller.machines)):
+        controller.due[number] = lane.deadlines[number] == earliest
+    return earliest
+
+
 @inline
 def _step(lane: Lane) -> int:
-    """One timed event or draw. If an event is refused, the race among the others goes on from that moment."""
-    tree, run, state, after = lane.tree, lane.run[0], lane.states[0], lane.states[1]
-    drawing, events, racing = phase(state) == DRAWING, prepare(tree, lane.scratch, state), 0
+    """One timed event, timeout or draw. If an event is refused, the race among the others goes on from that moment."""
+    tree, run, state, after, appointments = (
+        lane.tree,
+        lane.run[0],
+        lane.states[0],
+        lane.states[1],
+        lane.plan.appointments,
+    )
+    prepare(tree, lane.scratch, lane.controller, lane.recovery, state)
+    drawing, racing, deadline, then = phase(state) == DRAWING, 0, np.inf, timed_event_count(tree)
+    run.draws = run.draws + 1 if drawing else 0
+    if run.draws > MOST_ROUNDS:
+        lane.controller.counts[RESTLESS] += 1
     if drawing and pending_count(tree, state) > MOST_DRAWN_AT_ONCE:
         return OVERDRAWN
     if not drawing:
@@ -143,18 +172,27 @@ def _step(lane: Lane) -> int:
         run.has_failed |= run.is_down
         if run.is_down and lane.plan.until_failure:
             return FINISHED
-        for event in range(events):
+        if lane.controller.has_timeouts:
+            deadline = _next_timeout(lane)
+        for event in range(timed_event_count(tree)):
             rate = event_rate(tree, lane.scratch, state, event)
+            if len(appointments) and appointments[event] < np.inf:
+                if rate > 0 and run.clock <= appointments[event] < deadline:
+                    deadline, then = appointments[event], event
+                continue
             lane.racing[racing], lane.rates[racing] = event, rate
             racing += rate > 0
-    while drawing or racing:
-        outcome = _drawn(tree, run, state) if drawing else _race(lane, racing)
+    while drawing or racing or deadline < np.inf:
+        outcome = _drawn(tree, run, state) if drawing else _race(lane, racing, deadline, then)
         if run.clock > lane.plan.horizon:
             return FINISHED
         if advance(tree, lane.scratch, lane.controller, lane.recovery, state, after, outcome) > 0 or drawing:
             copy_state(after, state)
             return GOING
-        racing -= 1
+        if outcome == then:
+            deadline = np.inf
+        else:
+            racing -= 1
     return STUCK
 
 
@@ -164,6 +202,8 @@ def _open(lane: Lane, number: int) -> None:
     run.counter, run.steps, run.times_passed, run.outages = _mixed(_mixed(lane.seed, 1), number), 0, 0, 0
     run.clock = run.downtime = 0.0
     run.going, run.has_failed, run.is_down, run.unsettled = True, False, False, False
+    for number in range(len(lane.deadlines)):
+        lane.controller.restarted[number] = True
     begin(lane.tree, lane.scratch, lane.controller, lane.recovery, lane.states[2], lane.states[0])
 
 
@@ -195,7 +235,8 @@ def _close(lane: Lane, end: int) -> None:
 def play(given: Lane, first: int, runs: int, steps: int, cap: int, work: int) -> int:
     """Open runs until the lane has played so many `runs` or `steps`, and cut each off after `cap` steps.
 
-    Returns FINISHED, OVERDRAWN, or GOING if it has paused: after `work` steps, or after the lane's first cut.
+    Returns FINISHED; OVERDRAWN, also for a restless controller; or GOING if it has paused: after `work` steps, or after
+    the lane's first cut.
     """
     lane = borrow(given)
     run, totals = lane.run[0], lane.totals[0]
@@ -207,8 +248,8 @@ def play(given: Lane, first: int, runs: int, steps: int, cap: int, work: int) ->
         end = CUT_OFF if run.steps >= cap and phase(lane.states[0]) == SETTLED else _step(lane)
         run.steps += 1
         totals.steps += 1
-        if end == OVERDRAWN:
-            return end
+        if end == OVERDRAWN or lane.controller.counts[RESTLESS]:
+            return OVERDRAWN
         if end != GOING:
             _close(lane, end)
         if end == CUT_OFF and totals.cut_off == 1:

@@ -9,26 +9,28 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from nddft.errors import TooLarge
+from nddft.errors import Restless, TooLarge
 from nddft.limits import checkpoint, count_model
 from nddft.markov.automaton import DECISION, DRAW, TIMED, MarkovAutomaton, Mask
 from nddft.markov.choices import Guide
 from nddft.markov.exploration import Exploration, Rows, expand
+from nddft.markov.graph import components
 from nddft.markov.reduction import GO_ON, MERGE, Reduction
 from nddft.markov.table import BATCH, StateTable, doubled, insert_all, new_table
 from nddft.semantics import layout
 from nddft.semantics.bits import column
-from nddft.semantics.controller import Controller, no_controller
+from nddft.semantics.controller import RESTLESS, Controller, no_controller
 from nddft.semantics.dont_care import all_relevant, relevance
 from nddft.semantics.flattening import FlatTree
 from nddft.semantics.symmetry import Blocks, mirrors
 
-Recovery = Literal["classic", "local", "global", "controlled"]
+Recovery = Literal["classic", "local", "global", "controlled", "probing"]
 _RECOVERIES = {
     "classic": layout.CLASSIC,
     "local": layout.LOCAL,
     "global": layout.GLOBAL,
     "controlled": layout.CONTROLLED,
+    "probing": layout.PROBING,
 }
 _CHUNK = 1 << 15
 
@@ -44,9 +46,8 @@ def reduction(
     keep_positions: bool = False,
 ) -> Reduction:
     """How to unfold. With `relevant`, don't-care propagation keeps only what bears on those nodes."""
-    known = (
-        all_relevant() if relevant is None else relevance(flat, relevant, keep_positions or recovery == "controlled")
-    )
+    keep_positions |= recovery in ("controlled", "probing")
+    known = all_relevant() if relevant is None else relevance(flat, relevant, keep_positions)
     return Reduction(_RECOVERIES[recovery], at_failure, avoid_loss, known, mirrors(flat, symmetries))
 
 
@@ -82,11 +83,7 @@ def unfold(
     budget: int | None = None,
 ) -> Unfolding:
     """The whole model, breadth first. Raises TooLarge beyond `budget` nodes."""
-    explorer = Explorer(flat, how, controller, guide, labelled, budget)
-    while explorer.expanded < explorer.size:
-        explorer.expand(np.arange(explorer.expanded, min(explorer.size, explorer.expanded + _CHUNK), dtype=np.int32))
-    count_model(explorer.size)
-    return explorer.result()
+    return Explorer(flat, how, controller, guide, labelled, budget).whole()
 
 
 class Explorer:
@@ -121,6 +118,12 @@ class Explorer:
     def size(self) -> int:
         return int(self.table.used[0])
 
+    def whole(self) -> Unfolding:
+        while self.expanded < self.size:
+            self.expand(np.arange(self.expanded, min(self.size, self.expanded + _CHUNK // 4), dtype=np.int32))
+        count_model(self.size)
+        return self.result()
+
     def expand(self, agenda: NDArray[np.int32]) -> None:
         while len(agenda):
             checkpoint("Unfolding", self.expanded, self.size)
@@ -141,6 +144,8 @@ class Explorer:
             del run  # or it would keep the old arrays alive while they grow
             self.expanded += done
             agenda = agenda[done:]
+            if self.controller.counts[RESTLESS]:
+                raise Restless
             if self.budget is not None and max(self.size, self.edges // self.EDGES_PER_NODE) > self.budget:
                 raise TooLarge(f"The model has more than {self.budget:,} states.")
             if done < len(chunk):
@@ -187,5 +192,14 @@ class Explorer:
             rows = MarkovAutomaton(kind, failed, np.append(start, edges), self.rows.target, self.rows.weight)
             chosen, start = rows.edges_of(row)
         automaton = MarkovAutomaton(kind, failed, start, self.rows.target[chosen], self.rows.weight[chosen])
+        if self.controller.in_rounds and self.how.recovery == layout.CONTROLLED and _draws_in_a_circle(automaton):
+            raise Restless
         label = self.rows.label[chosen] if len(self.rows.label) else self.rows.label
         return Unfolding(self.flat, self.how, automaton, self.table, label, frontier)
+
+
+def _draws_in_a_circle(chain: MarkovAutomaton) -> bool:
+    draws = chain.kind == DRAW
+    edges, bounds = chain.edges_of(nodes := np.flatnonzero(draws))
+    loops = chain.target[edges] == np.repeat(nodes, np.diff(bounds))
+    return bool(loops.any() or (np.diff(components(chain, draws).bounds) > 1).any())

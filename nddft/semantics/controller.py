@@ -1,4 +1,4 @@
-"""Recovery by given machines, as plain arrays. It does what the reference runtime does with root causes."""
+"""Recovery by given machines, as plain arrays. It does what the reference runtime does; see also `rounds`."""
 
 from __future__ import annotations
 
@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 from nddft.compiled import inline, subroutine
 from nddft.semantics.bits import State, field, flag, set_field
 from nddft.semantics.events import timed_event
-from nddft.semantics.layout import OWN, REPAIR, SPAN, Scratch, Tree, listed, position
+from nddft.semantics.layout import OWN, REPAIR, SPAN, Scratch, Span, Tree, listed, position
 from nddft.semantics.status import propagate
 from nddft.semantics.switching import NOBODY, move, user_of
 
 UNREAD = -1
 CLAIM, FREE = range(2)
 ON_FAILURE, ON_REPAIR, IN_DRAWS = range(3)
+REFUSED, CARRIED_OUT, RESTLESS = range(3)
 
 MACHINE = np.dtype(
     [
@@ -25,9 +26,14 @@ MACHINE = np.dtype(
         ("row", np.int64),  # of its state 0, in `start` and `live`
         ("at_start", np.int32),
         ("draws", SPAN),  # links: per set of `prob` events its input, its size, and its members
+        ("sensors", SPAN),  # links; this and the rest are for rounds
+        ("trie", np.int64),  # a row whose entries lead from one change (twice the node, plus its status) to the next
+        ("silence", np.int32),  # the input without any change, or UNREAD
+        ("looking", np.int32),  # the bit that says that it has acted in the last round
     ],
     align=True,
 )
+TIMEOUT = np.dtype([("after", np.float64), ("output", np.int32), ("target", np.int32)], align=True)  # after 0: none
 
 
 class Controller(NamedTuple):
@@ -38,7 +44,22 @@ class Controller(NamedTuple):
     links: NDArray[np.int32]  # an output is its number of actions, then kind, gate and position of each
     causes: NDArray[np.int32]  # per node a span of links: the own failures that make the runtime refuse to claim it
     live: NDArray[np.int64]  # per row, one bit for each node whose events can still change what the machine does
-    refused: NDArray[np.int64]  # counts the illegal actions
+    timeouts: Any  # of TIMEOUT, per row
+    has_timeouts: bool
+    in_rounds: bool
+    menu: Span  # links: the outputs to choose from under PROBING
+    counts: NDArray[np.int64]  # of the actions REFUSED and CARRIED_OUT, and of the RESTLESS steps
+    due: NDArray[np.bool_]  # per machine, whether its timeout is meant when one expires
+    restarted: NDArray[np.bool_]  # per machine, set when its timer restarts
+
+    @property
+    def refused(self) -> NDArray[np.int64]:
+        return self.counts[REFUSED : REFUSED + 1]
+
+    def afresh(self) -> Controller:
+        """With working memory of its own."""
+        timers = np.ones(len(self.machines), np.bool_), np.zeros(len(self.machines), np.bool_)
+        return self._replace(counts=np.zeros(32, np.int64), due=timers[0], restarted=timers[1])  # a cache line apart
 
 
 def no_controller() -> Controller:
@@ -50,7 +71,13 @@ def no_controller() -> Controller:
         np.zeros(0, np.int32),
         np.zeros((0, 2), np.int32),
         np.zeros((0, 0), np.int64),
-        np.zeros(1, np.int64),
+        np.zeros(0, TIMEOUT),
+        False,
+        False,
+        Span(0, 0),
+        np.zeros(3, np.int64),
+        np.zeros(0, np.bool_),
+        np.zeros(0, np.bool_),
     )
 
 
@@ -72,13 +99,30 @@ def _is_legal(tree: Tree, controller: Controller, state: State, kind: int, index
 
 
 @subroutine
-def _act(tree: Tree, scratch: Scratch, controller: Controller, state: State, output: int) -> None:
+def act(tree: Tree, scratch: Scratch, controller: Controller, state: State, output: int) -> bool:
+    """Returns whether any action was legal. The status follows with the next propagation."""
+    acted = False
     for link in range(output + 1, output + 1 + 3 * controller.links[output], 3):
         kind, gate, place = controller.links[link], controller.links[link + 1], controller.links[link + 2]
         if _is_legal(tree, controller, state, kind, gate, place):
             move(tree, scratch, state, gate, place if kind == CLAIM else 0)
+            controller.counts[CARRIED_OUT] += 1
+            acted = True
         else:
-            controller.refused[0] += 1
+            controller.counts[REFUSED] += 1
+    return acted
+
+
+@inline
+def take(
+    tree: Tree, scratch: Scratch, controller: Controller, state: State, number: int, output: int, target: int
+) -> bool:
+    """A transition of one machine. Returns whether it has acted."""
+    machine = controller.machines[number]
+    if controller.has_timeouts and field(state, machine.bit, machine.mask) != target:
+        controller.restarted[number] = True
+    set_field(state, machine.bit, machine.mask, target)
+    return controller.links[output] != 0 and act(tree, scratch, controller, state, output)
 
 
 @inline
@@ -102,7 +146,7 @@ def _drawn_input(tree: Tree, controller: Controller, number: int, before: State,
 
 
 @inline
-def _entry(controller: Controller, row: int, symbol: int) -> int:
+def entry_for(controller: Controller, row: int, symbol: int) -> int:
     low, high = controller.start[row], controller.start[row + 1]
     while low < high:
         middle = (low + high) >> 1
@@ -118,7 +162,7 @@ def _entry(controller: Controller, row: int, symbol: int) -> int:
 @subroutine
 def switch_on(tree: Tree, scratch: Scratch, controller: Controller, state: State) -> None:
     for number in range(len(controller.machines)):
-        _act(tree, scratch, controller, state, controller.machines[number].at_start)
+        act(tree, scratch, controller, state, controller.machines[number].at_start)
     propagate(tree, scratch, state)
 
 
@@ -134,13 +178,10 @@ def react(tree: Tree, scratch: Scratch, controller: Controller, before: State, a
             symbol = controller.reads[number, index, ON_REPAIR if kind == REPAIR else ON_FAILURE]
         if symbol == UNREAD:
             continue
-        machine = controller.machines[number]
-        entry = _entry(controller, current_row(after, machine), symbol)
+        entry = entry_for(controller, current_row(after, controller.machines[number]), symbol)
         if entry != UNREAD:
-            set_field(after, machine.bit, machine.mask, controller.entries[entry, 2])
-            if controller.links[controller.entries[entry, 1]]:
-                _act(tree, scratch, controller, after, controller.entries[entry, 1])
-                acted = True
+            output, target = controller.entries[entry, 1], controller.entries[entry, 2]
+            acted |= take(tree, scratch, controller, after, number, output, target)
     if acted:
         propagate(tree, scratch, after)
     return acted

@@ -36,6 +36,7 @@ from nddft.semantics.layout import (
     PAND,
     PENDING,
     POR,
+    SEEN,
     SPAN,
     SPARE,
     STARTING,
@@ -159,8 +160,15 @@ def _is_fixed(tree: Tree, facts: Any, state: State, index: int, recovery: int) -
         return down >= node.threshold or up > count - node.threshold
     if node.kind == DELAY:
         return up == count or (down > 0 and flag(state, node.bit + OWN))
+    if node.kind == SEEN:
+        watched = tree.links[node.inputs.first]
+        if facts[watched].fixed:
+            down -= is_failed(tree, state, watched)
+            if is_failed(tree, state, watched) == flag(state, node.bit):
+                return True
+        return tree.numbers[node.factors.first] == 0 and down == count - 1
     if node.kind == SPARE:
-        if recovery == CONTROLLED:
+        if recovery >= CONTROLLED:
             return down == count
         if not facts[index].sealed or not flag(state, node.bit):
             return False
@@ -212,7 +220,7 @@ def _mark_relevant(tree: Tree, known: Relevance, controller: Controller, state: 
         for link in range(facts[index].influences.first, facts[index].influences.last):
             depth = _reach(facts, known.links[link], depth)
         node = tree.nodes[index]
-        if node.kind == SPARE and recovery != CONTROLLED:
+        if node.kind == SPARE and recovery < CONTROLLED:
             for link in range(node.inputs.first + 1, node.inputs.last):
                 spare = tree.links[link]
                 if recovery == GLOBAL or not (facts[spare].fixed and is_failed(tree, state, spare)):
@@ -231,7 +239,7 @@ def forget(tree: Tree, known: Relevance, controller: Controller, state: State, r
             raise_flag(state, node.bit)
         elif not facts.fixed:
             continue
-        if node.kind <= DELAY and not (recovery == CONTROLLED and facts.relevant):
+        if node.kind == SEEN or (node.kind <= DELAY and not (recovery == CONTROLLED and facts.relevant)):
             lower_flag(state, node.bit + OWN)
         elif node.kind == SPARE:
             lower_flag(state, node.bit + MOVABLE)

@@ -11,6 +11,7 @@ from typing import Any
 from nddft.compiled import inline, subroutine
 from nddft.semantics.bits import State, copy_state, flag, lower_flag, raise_flag, set_field
 from nddft.semantics.layout import (
+    DETECTION,
     DONE,
     EXPIRY,
     FAILURE,
@@ -27,6 +28,7 @@ from nddft.semantics.layout import (
     listed,
     position,
 )
+from nddft.semantics.sensing import detection_rate, flip
 from nddft.semantics.status import failed_inputs, propagate, propagate_here
 
 IMPOSSIBLE = -1
@@ -85,6 +87,8 @@ def event_rate(tree: Tree, scratch: Scratch, state: State, event: int) -> float:
         return _repair_rate(tree, state, node) if flag(state, node.bit + OWN) else 0.0
     if kind == EXPIRY:
         return node.rate if not flag(state, node.bit + OWN) and failed_inputs(tree, state, node) > 0 else 0.0
+    if kind == DETECTION:
+        return detection_rate(tree, state, index)
     edge = _process_edge(tree, state, node, choice)
     return 0.0 if edge == IMPOSSIBLE else tree.numbers[edge]
 
@@ -122,7 +126,10 @@ def fire(tree: Tree, scratch: Scratch, before: State, after: State, event: int) 
         edge = _process_edge(tree, before, node, choice)
         set_field(after, node.field_bit, node.field_mask, tree.links[edge])
         failed = tree.links[edge + 1] != 0
-    set_field(after, node.bit + OWN, 1, int(failed))
+    if kind == DETECTION:
+        flip(after, node)
+    else:
+        set_field(after, node.bit + OWN, 1, int(failed))
     raise_flag(scratch.dirty, index)
     news = propagate_here(tree, scratch, after)
     if kind == REPAIR and flag(after, node.bit):

@@ -29,6 +29,7 @@ _KINDS = {
     Kind.VOTE: layout.COUNT,
     Kind.SEQ: layout.SEQ,
     Kind.MUTEX: layout.MUTEX,
+    Kind.SEEN: layout.SEEN,
     Kind.SPARE: layout.SPARE,
     Kind.PAND: layout.PAND,
     Kind.POR: layout.POR,
@@ -140,6 +141,7 @@ class _Builder:
             self.listing(gate.name for gate in model.gates if _NEWS.get(gate.kind) == layout.FOR_MEMORY),
             self.listing(gate.name for gate in model.gates if _NEWS.get(gate.kind) == layout.FOR_RESTRICTIONS),
             self.listing(event.name for event in model.events if event.probability),
+            self.listing(gate.name for gate in model.gates if gate.kind is Kind.SEEN),
             self.listing(name for name in reversed(self.names) if name not in active),
         )
         arrays = Tree(
@@ -163,7 +165,7 @@ class _Builder:
             return [3, (len(node.children) - 1).bit_length()]
         if node.kind in _ORDERED:
             return [2] + [len(node.children).bit_length()] * len(node.children)
-        return [3 if node.kind is Kind.DELAY else 2]
+        return [{Kind.DELAY: 3, Kind.SEEN: 4}.get(node.kind, 2)]
 
     def allocate(self, width: int) -> Field:
         if width == 0:
@@ -230,6 +232,8 @@ class _Builder:
             self.put(gate.name, ranks=self.lists.add(bit for bit, _ in self.fields[gate.name][1:]))
         elif gate.kind is Kind.DELAY:
             self.put(gate.name, rate=1 / gate.delay)
+        elif gate.kind is Kind.SEEN:
+            self.put(gate.name, factors=self.lists.add(map(self.index.__getitem__, gate.children), gate.rates))
 
     def describe_events(self) -> None:
         factors = defaultdict(list)
@@ -274,3 +278,5 @@ class _Builder:
                     yield number, layout.REPAIR, 0
             elif node.kind is Kind.DELAY:
                 yield number, layout.EXPIRY, 0
+            elif any(0 < rate < np.inf for rate in node.rates):
+                yield number, layout.DETECTION, 0

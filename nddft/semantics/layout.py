@@ -4,8 +4,8 @@ Nodes are numbered so that children come before parents and triggers before depe
 adjacent. A *span* is a pair of indices into `links`, `masks` or `numbers`.
 
 A state holds its phase, and per node: FAILED, its status; DONE, set once don't-care propagation has closed it; OWN for
-an own failure or an expired delay; and where they apply a switch position, the ranks of the children in the failure
-order (0: not failed) or the state of a process. Controllers keep their machines' states at the end.
+an own failure, an expired delay or a seen value; and where they apply a switch position, the ranks of the children in
+the failure order (0: not failed) or the state of a process. Controllers keep their machines' states at the end.
 """
 
 from __future__ import annotations
@@ -20,20 +20,21 @@ from nddft.compiled import inline
 from nddft.semantics.bits import State, field, flag, set_field
 
 # Kinds of node. COUNT is AND, OR and k-of-n.
-EVENT, DELAY, COUNT, SEQ, MUTEX, SPARE, PAND, POR, SAND = range(9)
+EVENT, DELAY, COUNT, SEQ, MUTEX, SEEN, SPARE, PAND, POR, SAND = range(10)
 
 # Bits of a node, counted from its first.
 FAILED, DONE, OWN, PENDING = range(4)  # PENDING: a `prob` event is about to be drawn
 MOVABLE = OWN  # a spare gate has seen a child change in this round
+CHANGED = PENDING  # a seen value has changed since the last round
 
 # Phases of a state: between steps, before recovery, before a draw, and before the start.
 SETTLED, DECIDING, DRAWING, STARTING = range(4)
 
 # Kinds of timed event. A JUMP moves a process along the edge with the event's `choice`.
-FAILURE, REPAIR, EXPIRY, JUMP = range(4)
+FAILURE, REPAIR, EXPIRY, JUMP, DETECTION = range(5)
 
-# Who sets the switch positions.
-CLASSIC, LOCAL, GLOBAL, CONTROLLED = range(4)
+# Who sets the switch positions. PROBING leaves each round of partial observation open.
+CLASSIC, LOCAL, GLOBAL, CONTROLLED, PROBING = range(5)
 
 # News of a propagation: the kinds of gate that saw a child change.
 FOR_SPARES, FOR_MEMORY, FOR_RESTRICTIONS = 1, 2, 4
@@ -64,7 +65,7 @@ NODE = np.dtype(
         ("ranks", SPAN),  # links: per child, the bit of its rank
         ("users", SPAN),  # links: pairs of a gate that lists this node as a spare, and its position there
         ("swayed_by", SPAN),  # links: the spare gates whose position bears on the status of this gate's children
-        ("factors", SPAN),  # links and numbers: RDEP triggers and their factors
+        ("factors", SPAN),  # links and numbers: RDEP triggers and their factors, or a sensor's inputs and rates
         ("repairs", SPAN),  # links: per conditional repair the count, then the observations; numbers: rate at the count
         ("process", SPAN),  # links: per process state the first edge, then the end; an edge is (target, failed)
         ("rate", np.float64),
@@ -87,6 +88,7 @@ class Tree(NamedTuple):
     memories: Span  # priority and DELAY gates
     restrictions: Span
     drawn: Span
+    sensors: Span
     sleepers: Span  # nodes that can be dormant, parents first
     restless: bool  # a gate's move can change its own children, so that local recovery may act at any event
 

@@ -16,6 +16,7 @@ from nddft.semantics.layout import (
     OWN,
     PAND,
     POR,
+    SEEN,
     SPARE,
     Scratch,
     Tree,
@@ -78,6 +79,8 @@ def _should_be_failed(tree: Tree, state: State, index: int) -> bool:
         return is_failed(tree, state, child_in_use(tree, state, node))
     if node.kind >= PAND:
         return _failed_in_order(tree, state, index)
+    if node.kind == SEEN:
+        return flag(state, node.bit + OWN)
     count = failed_inputs(tree, state, node)
     if node.kind == EVENT:
         return count > 0 or flag(state, node.bit + OWN)

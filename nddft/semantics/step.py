@@ -5,13 +5,16 @@
 
 After an event, the fixed order or a controller recovers at once. Local and global recovery leave the state DECIDING,
 and each `switching.next_choice` from there is taken on by `conclude`.
+
+Under partial observation a controller recovers in rounds, between which there may be draws. PROBING leaves the state
+DECIDING before each round; its outcomes are to settle, and the outputs of the controller's menu.
 """
 
 from __future__ import annotations
 
 from nddft.compiled import inline, subroutine
 from nddft.semantics.bits import State, copy_state, flag, lower_flag, raise_flag
-from nddft.semantics.controller import Controller, react, switch_on
+from nddft.semantics.controller import RESTLESS, Controller, act, react, switch_on
 from nddft.semantics.events import IMPOSSIBLE, draw, event_rate, fire, pending_count, timed_event_count
 from nddft.semantics.layout import (
     CLASSIC,
@@ -24,6 +27,7 @@ from nddft.semantics.layout import (
     GLOBAL,
     MOVABLE,
     PENDING,
+    PROBING,
     SETTLED,
     STARTING,
     Scratch,
@@ -33,25 +37,44 @@ from nddft.semantics.layout import (
     phase,
     set_phase,
 )
-from nddft.semantics.status import mark_active, remember
+from nddft.semantics.rounds import expire, read_changes
+from nddft.semantics.sensing import clear_changes, sense
+from nddft.semantics.status import mark_active, propagate, remember
 from nddft.semantics.switching import follow_fixed_order, mark_movable
 
 MOST_DRAWN_AT_ONCE = 62  # an outcome's number has a bit for each
+MOST_ROUNDS = 1_000_000  # in one step; an automaton that needs more counts as restless
 
 
-@inline
-def _mark_pending(tree: Tree, scratch: Scratch, before: State, after: State) -> bool:
-    starting = phase(before) == STARTING
-    mark_active(tree, before, scratch.active[1])
-    mark_active(tree, after, scratch.active[2])
+@subroutine
+def _mark_pending(tree: Tree, scratch: Scratch, state: State, starting: bool) -> bool:
+    """For the `prob` events that are active now, and were not according to `scratch.active[1]`."""
+    mark_active(tree, state, scratch.active[2])
     found = False
     for index in listed(tree, tree.drawn):
         node = tree.nodes[index]
         woken = scratch.active[2, index] and (starting or not scratch.active[1, index])
-        if (starting if node.drawn_once else woken) and not flag(after, node.bit) and not flag(after, node.bit + DONE):
-            raise_flag(after, node.bit + PENDING)
+        if (starting if node.drawn_once else woken) and not flag(state, node.bit) and not flag(state, node.bit + DONE):
+            raise_flag(state, node.bit + PENDING)
             found = True
+    if found:
+        set_phase(state, DRAWING)
     return found
+
+
+@inline
+def _must_draw(tree: Tree, scratch: Scratch, before: State, after: State) -> bool:
+    if is_empty(tree.drawn):
+        return False
+    mark_active(tree, before, scratch.active[1])
+    return _mark_pending(tree, scratch, after, phase(before) == STARTING)
+
+
+@inline
+def _settle(tree: Tree, scratch: Scratch, state: State) -> None:
+    set_phase(state, SETTLED)
+    if not is_empty(tree.memories):
+        remember(tree, scratch, state)
 
 
 @subroutine
@@ -59,12 +82,49 @@ def conclude(tree: Tree, scratch: Scratch, before: State, after: State) -> None:
     """Recovery has led from the switch positions of `before` to those of `after`: prepare a draw, or settle."""
     for index in listed(tree, tree.spare_gates):
         lower_flag(after, tree.nodes[index].bit + MOVABLE)
-    if not is_empty(tree.drawn) and _mark_pending(tree, scratch, before, after):
-        set_phase(after, DRAWING)
-    else:
-        set_phase(after, SETTLED)
-        if not is_empty(tree.memories):
-            remember(tree, scratch, after)
+    if not _must_draw(tree, scratch, before, after):
+        if not is_empty(tree.sensors):
+            sense(tree, scratch, after)
+            clear_changes(tree, after)
+        _settle(tree, scratch, after)
+
+
+@subroutine
+def _run_rounds(tree: Tree, scratch: Scratch, controller: Controller, recovery: int, state: State) -> None:
+    """Let the monitors report and the machines answer, until they rest or a draw is due."""
+    for _ in range(1 if controller.counts[RESTLESS] else MOST_ROUNDS):
+        sense(tree, scratch, state)
+        if not is_empty(tree.drawn):
+            mark_active(tree, state, scratch.active[1])
+        acted = read_changes(tree, scratch, controller, state)
+        clear_changes(tree, state)
+        if not acted:
+            if recovery == PROBING:
+                set_phase(state, DECIDING)
+            else:
+                _settle(tree, scratch, state)
+            return
+        propagate(tree, scratch, state)
+        if not is_empty(tree.drawn) and _mark_pending(tree, scratch, state, False):
+            return
+    controller.counts[RESTLESS] += 1
+    _settle(tree, scratch, state)
+
+
+@subroutine
+def _after_actions(
+    tree: Tree, scratch: Scratch, controller: Controller, recovery: int, before: State, after: State
+) -> None:
+    if not controller.in_rounds:
+        conclude(tree, scratch, before, after)
+    elif not _must_draw(tree, scratch, before, after):
+        _run_rounds(tree, scratch, controller, recovery, after)
+
+
+@inline
+def pass_draw(tree: Tree, scratch: Scratch, controller: Controller, recovery: int, state: State) -> None:
+    """Go on from a DRAWING state in which nothing is left to draw."""
+    _after_actions(tree, scratch, controller, recovery, state, state)
 
 
 @subroutine
@@ -73,16 +133,41 @@ def begin(tree: Tree, scratch: Scratch, controller: Controller, recovery: int, b
     copy_state(before, after)
     if recovery == CONTROLLED:
         switch_on(tree, scratch, controller, after)
-    conclude(tree, scratch, before, after)
+    _after_actions(tree, scratch, controller, recovery, before, after)
 
 
 @inline
-def prepare(tree: Tree, scratch: Scratch, state: State) -> int:
-    """Get ready to call `weigh` and `advance` on a SETTLED or DRAWING state. Returns the number of its outcomes."""
+def prepare(tree: Tree, scratch: Scratch, controller: Controller, recovery: int, state: State) -> int:
+    """Get ready to call `advance` on a state. Returns the number of its outcomes.
+
+    After the timed events of a settled state comes a timeout, where a controller can have one.
+    """
     if phase(state) == DRAWING:
         return 1 << min(pending_count(tree, state), MOST_DRAWN_AT_ONCE)
+    if phase(state) != SETTLED:
+        return 1 + controller.menu.last - controller.menu.first
     mark_active(tree, state, scratch.active[0])
-    return timed_event_count(tree)
+    return timed_event_count(tree) + (controller.has_timeouts or recovery == PROBING)
+
+
+@subroutine
+def _intervene(
+    tree: Tree, scratch: Scratch, controller: Controller, recovery: int, before: State, after: State, outcome: int
+) -> float:
+    """A timeout, whose weight is 1 over its length; or under PROBING, what is chosen in a round or at the start."""
+    copy_state(before, after)
+    weight = 1.0
+    if recovery != PROBING:
+        weight = expire(tree, scratch, controller, after)
+    elif phase(before) != SETTLED and outcome > 0:
+        weight = 1.0 * act(tree, scratch, controller, after, controller.links[controller.menu.first + outcome - 1])
+    elif phase(before) == DECIDING:
+        _settle(tree, scratch, after)
+        return weight
+    propagate(tree, scratch, after)
+    if weight > 0 and (phase(before) != STARTING or outcome == 0):
+        _after_actions(tree, scratch, controller, recovery, before, after)
+    return weight
 
 
 @inline
@@ -93,18 +178,26 @@ def advance(
     drawing = phase(before) == DRAWING
     if drawing:
         weight, news = draw(tree, scratch, before, after, outcome)
+    elif phase(before) != SETTLED or outcome == timed_event_count(tree):
+        return _intervene(tree, scratch, controller, recovery, before, after, outcome)
     else:
         weight = event_rate(tree, scratch, before, outcome)
         news = fire(tree, scratch, before, after, outcome) if weight > 0 else IMPOSSIBLE
-    if news == IMPOSSIBLE:
+    if news == IMPOSSIBLE or weight == 0:
         return 0.0
-    moved = False
+    if controller.in_rounds:
+        _run_rounds(tree, scratch, controller, recovery, after)
+        return weight
+    moved = not is_empty(tree.sensors)
+    if moved:
+        sense(tree, scratch, after)
+        clear_changes(tree, after)
     if drawing and outcome == 0:
         pass  # nothing has failed, so there is no event to recover from
     elif recovery == CLASSIC:
-        moved = news & FOR_SPARES != 0 and follow_fixed_order(tree, scratch, after, after, False)
+        moved |= news & FOR_SPARES != 0 and follow_fixed_order(tree, scratch, after, after, False)
     elif recovery == CONTROLLED:
-        moved = react(tree, scratch, controller, before, after, -1 if drawing else outcome)
+        moved |= react(tree, scratch, controller, before, after, -1 if drawing else outcome)
     elif recovery == GLOBAL or (news & FOR_SPARES != 0 and mark_movable(tree, before, after)) or tree.restless:
         set_phase(after, DECIDING)
         return weight

@@ -2,8 +2,8 @@
 
 Sound if the subtree is always active, nothing outside influences it, and the outside reads only the status of its root,
 as it is when a step has settled. The last needs two more conditions. There is no `prob` event inside, whose draw would
-take a round of its own. And if there is a spare gate inside, no other spare gate hears of the root, since it would
-react to failures that recovery hides within the step. Monitors are left out.
+take a round of its own. And if there is a spare gate inside, no spare gate or sensor outside hears of the root,
+since it would react to failures that recovery hides within the step. A sensor is no root: machines read its changes.
 """
 
 from __future__ import annotations
@@ -25,18 +25,18 @@ class Composition:
     inner: dict[str, FaultTree]  # by the name of that event, which is the module's top
 
 
-def modules(tree: FaultTree, ties: Iterable[Collection[str]] = ()) -> Composition:
+def modules(tree: FaultTree, ties: Iterable[Collection[str]] = (), whole: Collection[str] = ()) -> Composition:
     """The largest modules below the top with two events or more. Linked children of an AND or OR can form one.
 
-    A group of `ties` is not torn apart. What cannot influence the top is dropped.
+    A group of `ties` is not torn apart, and no module holds a node of `whole`. What cannot bear on the top is dropped.
     """
     tree = tree if tree.activation is not None else pinned(tree)
     found = links(tree, ties)
     walk = _Walk(tree.top, found)
-    dissolved = {name for name in nested_gates(tree, found) if not walk.is_independent(name)}
+    dissolved = {name for name in nested_gates(tree, found) if name not in whole and not walk.is_independent(name)}
     if dissolved:
         walk = _Walk(tree.top, _without(tree, found, dissolved))
-    search = _Search(tree, found, walk, dissolved)
+    search = _Search(tree, found, walk, dissolved, whole)
     pieces = list(search.pieces())
     outer = search.outer(pieces)
     return Composition(outer, {each.top: each for each in cut_apart(tree, pieces)})
@@ -101,16 +101,22 @@ class _Walk:
 
 
 class _Search:
-    def __init__(self, tree: FaultTree, found: Links, walk: _Walk, dissolved: set[str]) -> None:
+    def __init__(self, tree: FaultTree, found: Links, walk: _Walk, dissolved: set[str], whole: Collection[str]) -> None:
         self.tree, self.found, self.walk, self.dissolved = tree, found, walk, dissolved
         self.active = always_active(tree)
         children = (child for gate in tree.spare_gates if gate.name in found for child in gate.children)
-        self.heard = closure(children, status_inputs(tree).__getitem__)
+        inputs = status_inputs(tree).__getitem__
+        self.heard = closure(children, inputs)
+        self.sensors_of: dict[str, list[int]] = {}  # by their places
+        for sensor in (gate for gate in tree.gates if gate.kind is Kind.SEEN and gate.name in found):
+            for name in closure(sensor.children, inputs):
+                self.sensors_of.setdefault(name, []).append(walk.place[sensor.name])
         self.new_gates = NewGates(tree)
         self.groups: dict[str, list[Gate]] = {}  # by the gate that they come from
         nodes = [tree.nodes[name] for name in walk.order]
         self.events = _sums(isinstance(node, BasicEvent) for node in nodes)
         self.drawn = _sums(isinstance(node, BasicEvent) and node.probability is not None for node in nodes)
+        self.whole = _sums(node.name in whole for node in nodes)
         self.spare_gates = _sums(isinstance(node, Gate) and node.kind is Kind.SPARE for node in nodes)
 
     def is_module(self, root: str, spans: list[range]) -> bool:
@@ -119,9 +125,12 @@ class _Search:
         def count(sums: list[int]) -> int:
             return sum(sums[span.stop] - sums[span.start] for span in spans)
 
-        return (
-            count(self.events) >= 2 and not count(self.drawn) and not (root in self.heard and count(self.spare_gates))
-        )
+        node, sensors = self.tree.nodes[root], self.sensors_of.get(root, ())
+        is_sensor = isinstance(node, Gate) and node.kind is Kind.SEEN
+        if count(self.events) < 2 or count(self.drawn) or count(self.whole) or is_sensor:
+            return False
+        heard = root in self.heard or not all(any(place in span for span in spans) for place in sensors)
+        return not (heard and count(self.spare_gates))
 
     def pieces(self) -> Iterator[Piece]:
         walk = self.walk

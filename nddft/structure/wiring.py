@@ -11,7 +11,7 @@ from nddft.relations import activating_parents, always_active
 Edge = tuple[str, Hashable, str]
 
 # A SAND's children could be exchanged, but a state stores their order of failure by position.
-_POSITIONAL = (Kind.SPARE, Kind.PAND, Kind.POR, Kind.SAND, Kind.SEQ)
+_POSITIONAL = (Kind.SPARE, Kind.PAND, Kind.POR, Kind.SAND, Kind.SEQ, Kind.SEEN)
 
 
 class Wiring:
@@ -47,7 +47,7 @@ def _attributes(node: Node) -> Hashable:
     if isinstance(node, BasicEvent):
         repairs = tuple(repair.rate for repair in node.conditional_repairs)
         return node.rate, node.dormancy, node.repair, repairs, node.probability, node.drawn_once
-    return node.kind.value, node.threshold, node.inclusive, node.delay
+    return node.kind.value, node.threshold, node.inclusive, node.delay, node.rates
 
 
 def _reports(tree: FaultTree) -> dict[str, Hashable]:

@@ -6,7 +6,7 @@ composition). Equal ones are built once, and symmetry then counts them instead o
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +16,7 @@ from nddft.limits import attempt
 from nddft.markov.likely import unfold_likely
 from nddft.markov.lumping import lumped
 from nddft.markov.reduction import GO_ON, MERGE
-from nddft.markov.unfolding import Explorer, Recovery, Unfolding, reduction, unfold
+from nddft.markov.unfolding import Explorer, Recovery, Unfolding, reduction
 from nddft.model import FaultTree
 from nddft.semantics.controller import Controller
 from nddft.semantics.flattening import FlatTree, Process, flatten
@@ -38,13 +38,21 @@ def controlled(
     """The arrays of a tree and of its machines."""
     if control is None:
         return flatten(tree, processes), None
-    flat = flatten(tree, processes, [machine.states for machine in control.machines(tree)])
+    flat = flatten(tree, processes, control.room(tree))
     return flat, control.arrays(flat)
 
 
 class Chains:
-    def __init__(self, control: Control | None, effort: Effort, known: dict[Hashable, Process | None]) -> None:
-        self.control, self.effort = control, effort
+    """The `marked` nodes keep their true status in the whole tree's chain. Its top must read them."""
+
+    def __init__(
+        self,
+        control: Control | None,
+        effort: Effort,
+        known: dict[Hashable, Process | None],
+        marked: Collection[str] = (),
+    ) -> None:
+        self.control, self.effort, self.marked = control, effort, marked
         self.refused = False  # whether the runtime would refuse an action somewhere
         self._processes = known
 
@@ -57,11 +65,14 @@ class Chains:
     def ties(self, tree: FaultTree) -> list[set[str]]:
         return self.control.ties_in(tree) if self.control else []
 
+    def _marked_in(self, tree: FaultTree) -> list[str]:
+        return [name for name in self.marked if name in tree.nodes]
+
     def likely(self, tree: FaultTree, at_failure: int, leak: float = 0.0) -> Unfolding:
         """The chain, or its likely part."""
         if not self.effort.reductions and (whole := attempt(lambda: self.whole(tree, at_failure), 0.7)):
             return whole  # breadth first is quicker, and the budget is then meant to be enough
-        explorer = self._explorer(*self._composed(tree, at_failure, 0), at_failure)
+        explorer = self._explorer(*self.composed(tree, at_failure, 0), at_failure)
         explorer.cyclic = tree.repairable
         budget = min(self.effort.states, self.effort.max_states or DEFAULT_STATES) // (
             _CYCLIC if tree.repairable else 1
@@ -72,29 +83,31 @@ class Chains:
 
     def whole(self, tree: FaultTree, at_failure: int, budget: int | None = None, depth: int = 0) -> Unfolding:
         """The chain. Raises TooLarge."""
-        explorer = self._explorer(*self._composed(tree, at_failure, depth), at_failure)
-        unfolding = unfold(
-            explorer.flat, explorer.how, controller=explorer.controller, budget=budget or self.effort.states
-        )
+        explorer = self._explorer(*self.composed(tree, at_failure, depth), at_failure)
+        explorer.budget = budget or self.effort.states
+        unfolding = explorer.whole()
         self.refused |= bool(explorer.controller.refused[0])
         return unfolding
 
     def _explorer(self, tree: FaultTree, processes: dict[str, Process], at_failure: int) -> Explorer:
         flat, controller = controlled(tree, self.control, processes)
         recovery: Recovery = "controlled" if self.control else "classic"
+        labelled = controller is not None and controller.has_timeouts
         if not self.effort.reductions:
-            return Explorer(flat, reduction(flat, recovery, at_failure), controller)
+            return Explorer(flat, reduction(flat, recovery, at_failure), controller, labelled=labelled)
         colours: dict[str, Hashable] = {name: id(process) for name, process in processes.items()}
         for machine in self.control.machines(tree) if self.control else ():
             colours |= {name: name for name in (*machine.gates, *self.control.events(machine))}  # type: ignore[union-attr]
-        relevant = [tree.top] if _can_forget(tree, processes, at_failure) else None
+        colours |= {name: name for name in self.marked if name in tree.nodes}
+        relevant = [tree.top, *self._marked_in(tree)] if _can_forget(tree, processes, at_failure) else None
         how = reduction(flat, recovery, at_failure, relevant=relevant, symmetries=symmetries(tree, recovery, colours))
-        return Explorer(flat, how, controller)
+        return Explorer(flat, how, controller, labelled=labelled)
 
-    def _composed(self, tree: FaultTree, at_failure: int, depth: int) -> tuple[FaultTree, dict[str, Process]]:
+    def composed(self, tree: FaultTree, at_failure: int, depth: int = 0) -> tuple[FaultTree, dict[str, Process]]:
+        """The tree with processes in place of its modules."""
         if not self.effort.reductions or depth > _DEEPEST or len(tree.events) < 3:
             return tree, {}
-        composition = modules(tree, self.ties(tree))
+        composition = modules(tree, self.ties(tree), whole=self._marked_in(tree) + self._timed_gates(tree))
         outer, processes = composition.outer, dict[str, Process]()
         fatal = fatal_nodes(outer) if at_failure == MERGE else set()
         for name, inner in composition.inner.items():
@@ -102,11 +115,16 @@ class Chains:
             if process := self._process(inner, ending, depth + 1):
                 processes[name] = process
             else:
-                inner, its_processes = self._composed(inner, ending, depth + 1)
+                inner, its_processes = self.composed(inner, ending, depth + 1)
                 if clash := (inner.nodes.keys() & outer.nodes.keys()) - {name}:
                     raise TooLarge(f"The subtree with {min(clash)} is too large.")
                 outer, processes = _grafted(outer, inner), processes | its_processes
         return outer, processes
+
+    def _timed_gates(self, tree: FaultTree) -> list[str]:
+        """A subtree with a timer is no Markov chain."""
+        machines = self.control.machines(tree) if self.control else []
+        return [gate for machine in machines if machine.timeouts for gate in machine.gates if gate in tree.nodes]
 
     def _process(self, tree: FaultTree, at_failure: int, depth: int) -> Process | None:
         key = self.key(tree), at_failure

@@ -11,9 +11,20 @@ from numpy.typing import NDArray
 
 from nddft.compiled import routine
 from nddft.model import FaultTree
-from nddft.semantics.controller import CLAIM, FREE, IN_DRAWS, MACHINE, ON_FAILURE, ON_REPAIR, UNREAD, Controller
+from nddft.semantics.controller import (
+    CLAIM,
+    FREE,
+    IN_DRAWS,
+    MACHINE,
+    ON_FAILURE,
+    ON_REPAIR,
+    TIMEOUT,
+    UNREAD,
+    Controller,
+    no_controller,
+)
 from nddft.semantics.flattening import FlatTree, Links
-from recovery_automata.automaton import Machine, Output
+from recovery_automata.automaton import SILENCE, Action, Input, Machine
 from recovery_automata.network import Network
 
 _MOST_COMPARED = 20_000  # transitions
@@ -23,7 +34,7 @@ class Control:
     """Knows which machines, and which events, belong to which part of a tree."""
 
     def __init__(self, network: Network) -> None:
-        self.network = network
+        self.network, self.in_rounds = network, network.observation == "partial"
         self.machine_of = {gate: machine for machine in network.machines for gate in machine.gates}
         self.causes = defaultdict(list)  # per spare, the events after which the runtime refuses to claim it
         for event in network.events if network.recovery == "local" else ():
@@ -38,7 +49,14 @@ class Control:
     def events(self, machine: Machine) -> set[str]:
         """Those that can change what it does."""
         claimed = {action.spare for output in machine.outputs for action in output.actions}
-        return {name for spare in claimed for name in self.causes[spare]} | machine.reads
+        refusing = {name for spare in claimed for name in self.causes[spare]}
+        # In rounds it matters whether an action is carried out, on whichever gate.
+        return refusing.union(machine.reads, machine.gates if self.in_rounds else ())
+
+    def room(self, tree: FaultTree) -> list[int]:
+        """The sizes to flatten the tree with: the machines' states, then in rounds a flag for each."""
+        machines = self.machines(tree)
+        return [machine.states for machine in machines] + [2] * (len(machines) * self.in_rounds)
 
     @cached_property
     def ties(self) -> list[set[str]]:
@@ -53,7 +71,7 @@ class Control:
         return frozenset(_signature(machine, place) for machine in self.machines(tree))
 
     def arrays(self, flat: FlatTree) -> Controller:
-        """`flat` must have room for `machines(flat.model)`."""
+        """`flat` must have the `room`."""
         machines, lists, nodes = self.machines(flat.model), Links(), len(flat.names)
         records, reads = np.zeros(len(machines), MACHINE), np.full((len(machines), nodes, 3), UNREAD, np.int32)
         reads[:, :, IN_DRAWS] = 0
@@ -63,10 +81,13 @@ class Control:
             [np.zeros((0, 3), np.int32)],
             [np.zeros((0, nodes // 64 + 1), np.int64)],
         )
-        for number, (machine, (bit, width)) in enumerate(zip(machines, flat.spare_fields, strict=True)):
-            outputs = np.array([lists.add(_actions(flat, output)).first for output in machine.outputs], np.int32)
+        timeouts, trie = np.zeros(sum(machine.states for machine in machines), TIMEOUT), _Trie(flat)
+        for number, (machine, (bit, width)) in enumerate(zip(machines, flat.spare_fields, strict=False)):
+            outputs = np.array(
+                [lists.add(action_links(flat, output.actions)).first for output in machine.outputs], np.int32
+            )
             first = len(lists.links)
-            for symbol, event in enumerate(machine.inputs):
+            for symbol, event in enumerate(() if self.in_rounds else machine.inputs):
                 members = [flat.index[name] for name in event.events if name in flat.index]
                 if event.failed & drawn:
                     reads[number, members, IN_DRAWS] = 1
@@ -75,25 +96,40 @@ class Control:
                 elif len(event.events) == 1:
                     reads[number, members, ON_FAILURE if event.failed else ON_REPAIR] = symbol
             row = sum(map(len, live))
-            records[number] = bit, (1 << width) - 1, row, outputs[machine.at_start], (first, len(lists.links))
+            draws, rounds = (first, len(lists.links)), ((0, 0), 0, UNREAD, 0)
+            if self.in_rounds:
+                rounds = (
+                    lists.add(sorted(flat.index[name] for name in machine.reads)),
+                    len(timeouts) + trie.add(machine.inputs),
+                    machine.inputs.index(SILENCE) if SILENCE in machine.inputs else UNREAD,
+                    flat.spare_fields[len(machines) + number][0],
+                )
+            records[number] = bit, (1 << width) - 1, row, outputs[machine.at_start], draws, *rounds
+            for timeout in machine.timeouts:
+                timeouts[row + timeout.state] = timeout.after, outputs[timeout.output], timeout.target
             table = machine.table
             starts.append(table.start[1:] + starts[-1][-1])
             entries.append(np.stack([table.input, outputs[table.output], table.target], axis=1))
             live.append(self._live(flat, machine))
+        starts.append(starts[-1][-1] + np.cumsum([len(row) for row in trie.rows], dtype=np.int64))
+        entries.append(trie.entries(len(timeouts)))
         causes = [
             lists.add(flat.index[each] for each in self.causes.get(name, ()) if each in flat.index)
             for name in flat.names
         ]
-        return Controller(
-            records,
-            reads,
-            np.concatenate(starts),
-            np.concatenate(entries),
-            np.array(lists.links, np.int32),
-            np.array(causes, np.int32),
-            np.concatenate(live),
-            np.zeros(1, np.int64),
+        controller = no_controller()._replace(
+            machines=records,
+            reads=reads,
+            start=np.concatenate(starts),
+            entries=np.concatenate(entries),
+            links=np.array(lists.links, np.int32),
+            causes=np.array(causes, np.int32),
+            live=np.concatenate(live),
+            timeouts=timeouts,
+            has_timeouts=any(machine.timeouts for machine in machines),
+            in_rounds=self.in_rounds,
         )
+        return controller.afresh()
 
     def _live(self, flat: FlatTree, machine: Machine) -> NDArray[np.int64]:
         """Per state, the events that the machine can still react to, or that can make it refuse what it will ask."""
@@ -105,10 +141,15 @@ class Control:
             return np.packbits(bits, axis=1, bitorder="little").view("<i8")
 
         table = machine.table
-        by_input = masks([set(event.events) for event in machine.inputs])
+        if machine.timeouts:  # any change of state restarts the timer
+            return np.repeat(masks([self.events(machine)]), table.states, axis=0)
+        # In rounds, any report can make a set into another input, and none matters once the last action is taken.
+        by_input = masks([set() if self.in_rounds else set(event.events) for event in machine.inputs])
         by_output = masks(
             [{name for action in out.actions for name in self.causes[action.spare]} for out in machine.outputs]
         )
+        if self.in_rounds:
+            by_output[[bool(output.actions) for output in machine.outputs]] = masks([set(machine.reads)])
         live = np.zeros((table.states, len(flat.names) // 64 + 1), np.int64)
         _spread_live(table.start, table.input, table.output, table.target, by_input, by_output, live)
         drawn = masks([{event.name for event in flat.model.events if event.probability is not None} & machine.reads])
@@ -137,9 +178,34 @@ def _spread_live(
                     live[state, word] |= more
 
 
-def _actions(flat: FlatTree, output: Output) -> list[int]:
+class _Trie:
+    """Sets of changes, spelt in the order of their nodes. Each step has the input that ends there, and the next row."""
+
+    def __init__(self, flat: FlatTree) -> None:
+        self.index = flat.index
+        self.rows: list[dict[int, list[int]]] = []
+
+    def add(self, inputs: Sequence[Input]) -> int:
+        """Returns the first row of these."""
+        root = len(self.rows)
+        self.rows.append({})
+        for symbol, event in enumerate(inputs):
+            step = [UNREAD, root]
+            for change in sorted(2 * self.index[name] + (name in event.failed) for name in event.events):
+                step = self.rows[step[1]].setdefault(change, [UNREAD, len(self.rows)])
+                if step[1] == len(self.rows):
+                    self.rows.append({})
+            step[0] = symbol
+        return root
+
+    def entries(self, first_row: int) -> NDArray[np.int32]:
+        steps = [(change, step[0], first_row + step[1]) for row in self.rows for change, step in sorted(row.items())]
+        return np.array(steps, np.int32).reshape(-1, 3)
+
+
+def action_links(flat: FlatTree, wanted: Sequence[Action]) -> list[int]:
     """Gates that are not in this tree cannot influence it."""
-    actions = [action for action in output.actions if action.gate in flat.index]
+    actions = [action for action in wanted if action.gate in flat.index]
     links = [len(actions)]
     for action in actions:
         place = flat.model.children(action.gate).index(action.spare)
@@ -148,9 +214,13 @@ def _actions(flat: FlatTree, output: Output) -> list[int]:
 
 
 def _signature(machine: Machine, place: dict[str, int]) -> Hashable:
-    if machine.transitions > _MOST_COMPARED or not machine.reads.union(machine.gates) <= place.keys():
+    if (
+        machine.timeouts
+        or machine.transitions > _MOST_COMPARED
+        or not machine.reads.union(machine.gates) <= place.keys()
+    ):
         return machine
-    inputs = [(bool(event.failed), *sorted(place[name] for name in event.events)) for event in machine.inputs]
+    inputs = [tuple(sorted((place[name], name in event.failed) for name in event.events)) for event in machine.inputs]
     outputs = [
         tuple((each.kind, place[each.gate], place[each.spare]) for each in out.actions) for out in machine.outputs
     ]

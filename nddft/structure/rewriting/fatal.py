@@ -121,10 +121,10 @@ class _Isolation:
 
     @cached_property
     def _read_within_steps(self) -> set[str]:
-        """By recovery and by draws; with a POR, which a repair can fail, also by the check that a repair would hold."""
+        """By recovery, sensors and draws; with a POR, which a repair can fail, also by the check that repairs hold."""
         graph = self.graph
         has_por = Kind.POR in graph.kind.values()
-        roots = [name for name, kind in graph.kind.items() if kind is Kind.SPARE]
+        roots = [name for name, kind in graph.kind.items() if kind in (Kind.SPARE, Kind.SEEN)]
         roots += [name for name, event in graph.events.items() if event.probability or (has_por and event.repairable)]
         return closure(roots, graph.inputs)
 

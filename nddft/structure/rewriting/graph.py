@@ -191,7 +191,7 @@ class Graph:
         """Put a new OR between a node that nothing cites and all that reads it."""
         wrapper = self.new_gate(name, Kind.OR)
         for parent in list(self.parents[name]):
-            ordered = self.kind[parent] in (Kind.PAND, Kind.POR, Kind.SEQ)
+            ordered = self.kind[parent] in (Kind.PAND, Kind.POR, Kind.SEQ, Kind.SEEN)
             order = [wrapper if each == name else each for each in self.children[parent]] if ordered else None
             self.link(parent, wrapper, self.wakes(parent, name))
             self.unlink(parent, name)

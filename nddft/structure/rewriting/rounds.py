@@ -29,10 +29,10 @@ def rewrite(
 ) -> Rewriting:
     """A pinned tree whose top fails and returns like this one's, and the steps that lead to it.
 
-    That holds under the fixed order, under any automaton that reads only the events and DELAY gates in `keep`, and at
+    That holds under the fixed order, under any automaton that reads only the nodes in `keep`, and at
     the local and global optimum unless recovery `needs_every_event`. With `until_failure` it holds up to the first
     failure of the top. Without `merge_events`, every event that can occur is one of the original's. A tree with
-    monitors is left as it is.
+    monitors is left as it is: `sensors.sensed` turns them into nodes.
     """
     if tree.monitors:
         return Rewriting(pinned(tree), ())
