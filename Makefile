@@ -37,7 +37,7 @@ $(VENV)/.product: pyproject.toml
 		echo "Name a newer one, as in: make demo PYTHON=python3.12"; exit 1; } >&2
 	$(PYTHON) -m venv $(VENV)
 	$(INSTALL) --editable .
-	$(BIN)/python -m compileall -q nddft recovery_automata synthesis fdir
+	$(BIN)/python -m compileall -q nddft recovery_automata synthesis observability fdir
 	@touch $@
 
 $(VENV)/.dev: $(VENV)/.product

@@ -1,5 +1,7 @@
 """The list of commands."""
 
+from importlib import import_module
+from pathlib import Path
 from typing import Annotated
 
 from typer import Exit, Option, Typer
@@ -23,6 +25,9 @@ app.command(short_help="Compute MTTF, unreliability and availability.")(analyze)
 app.command(short_help="Estimate the same by simulation, or replay events.")(simulate)
 app.command(short_help="Write a strategy in another format.")(export)
 app.command(short_help="Write a tree in another dialect.")(convert)
+for _file in sorted(Path(__file__).parent.glob("*.py")):
+    if b"\ndef register(" in _file.read_bytes():
+        import_module(f"fdir.cli.{_file.stem}").register(app)
 
 
 def _print_version(wanted: bool) -> None:

@@ -17,14 +17,16 @@ def _page(name):
     return (ROOT / name).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/command-line.md", "docs/python-api.md"])
+PAGES = ["README.md", *sorted(f"docs/{page.name}" for page in (ROOT / "docs").glob("*.md"))]
+MANUAL = "\n".join(map(_page, PAGES))
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if re.search(r"^```(sh|python)$", _page(name), re.MULTILINE)])
 def test_what_a_page_shows_runs(folder, name):
     """Of shell blocks, the lines that call fdir. A `text` block right after them holds lines that they print."""
     for shipped in ("missions", "configs"):
         shutil.copytree(ROOT / shipped, folder / shipped)
     blocks = re.findall(r"^```(\w*)\n(.*?)^```$", _page(name), re.MULTILINE | re.DOTALL)
-    if not blocks:
-        pytest.skip("the page shows no code")
     printed, names = "", {}
     for language, code in blocks:
         earlier, printed = printed, ""
@@ -38,12 +40,12 @@ def test_what_a_page_shows_runs(folder, name):
 
 
 def test_every_command_and_flag_is_described():
-    words = set(re.findall(r"[\w-]+", _page("docs/command-line.md")))
+    words = set(re.findall(r"[\w-]+", MANUAL))
     for name, command in get_command(app).commands.items():
         assert {name, *(flag for each in command.params for flag in each.opts if flag.startswith("-"))} <= words
 
 
 def test_every_public_name_and_key_is_described():
-    assert set(fdir.__all__) <= set(re.findall(r"\w+", _page("docs/python-api.md")))
+    assert set(fdir.__all__) <= set(re.findall(r"\w+", MANUAL))
     keys = {each.name for result in (fdir.Synthesis, fdir.Analysis) for each in fields(result)}
-    assert keys - {"strategy"} <= set(re.findall(r"`(\w+)`", _page("docs/command-line.md")))
+    assert keys - {"strategy"} <= set(re.findall(r"`(\w+)`", MANUAL))
