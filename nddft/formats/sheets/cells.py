@@ -1,0 +1,83 @@
+"""A cell, and the number in it however the user's country writes numbers."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+
+from nddft.errors import ModelError, located
+
+_LONGEST_SHOWN = 60
+_SIGNS = str.maketrans("−–’", "--'")
+_EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
+_TWO_WAYS = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_SPELLINGS = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?P<group>[ '{other}])[0-9]{{3}}(?:(?P=group)[0-9]{{3}})*)"
+        rf"(?:[{mark}][0-9]*)?|[{mark}][0-9]+){_EXPONENT}"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str  # without the white space around it
+    source: str
+    line: int
+    address: str  # such as C7; empty where the sheet has no such column
+    heading: str
+    stored: float | None = None  # the number that a workbook holds, which needs no reading
+    defect: str | None = None  # why a workbook's cell is neither text nor a number, as the rest of a sentence
+    decimal: str | None = None  # the mark that settles 1,200 and 1.200, if one is known
+    strict: bool = False  # whether the user has named that mark
+
+    def problem(self, message: str) -> str:
+        """`message`, which is the rest of a sentence about this cell, behind its place."""
+        name = f"Cell {self.address} ({shown(self.heading)})" if self.address else f"The column {shown(self.heading)}"
+        return located(self.source, self.line, f"{name} {message}")
+
+    def number(self) -> float:
+        """Finite. Raises ModelError where the cell is blank, holds something else or can be read in two ways."""
+        if self.stored is not None:
+            return self.stored
+        if self.defect or not self.text:
+            raise ModelError(self.problem(self.defect or "is blank, but needs a number."))
+        text = self.text.translate(_SIGNS)
+        readings = {mark: value for mark in ".," if (value := _reading(text, mark)) is not None}
+        two_ways = _TWO_WAYS.fullmatch(text)
+        if self.strict or (two_ways and two_ways[1] == self.decimal == "."):
+            readings = {mark: value for mark, value in readings.items() if mark == self.decimal}
+        elif two_ways:
+            whole, fraction = text.replace(two_ways[1], ""), text.rstrip("0").rstrip(".,")
+            unmistakable = fraction if fraction != text else text + "0"
+            raise ModelError(
+                self.problem(f"holds {shown(text)}, which can be read in two ways. Write {whole} or {unmistakable}.")
+            )
+        if not readings:
+            mark = f' with the decimal mark "{self.decimal}"' if self.strict else ""
+            raise ModelError(self.problem(f"holds {shown(self.text)}, which is not a number{mark}."))
+        value = next(iter(readings.values()))
+        if not math.isfinite(value) or (value == 0 and re.match(r"[^eE]*[1-9]", text)):
+            raise ModelError(self.problem(f"holds {shown(self.text)}, which is too large or too small."))
+        return value
+
+
+def decimal_mark(text: str) -> str | None:
+    """The only decimal mark with which `text` is a number, if there is just one."""
+    marks = [mark for mark in ".," if _SPELLINGS[mark].fullmatch(text)]
+    return marks[0] if len(marks) == 1 else None
+
+
+def shown(text: str) -> str:
+    """Users' text as messages show it."""
+    text = text if len(text) <= _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + "..."
+    return '"' + "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text) + '"'
+
+
+def _reading(text: str, mark: str) -> float | None:
+    match = _SPELLINGS[mark].fullmatch(text)
+    if match is None:
+        return None
+    return float((text.replace(match["group"], "") if match["group"] else text).replace(",", "."))

@@ -1,0 +1,142 @@
+"""CSV files and workbooks as people save them."""
+
+import datetime
+import zipfile
+
+import openpyxl
+import pytest
+
+from nddft.errors import ModelError
+from nddft.formats.sheets import column_key, read_sheet
+
+EXPECTED = [("Gyro ü", 1500, 0.1), ("CPU", 0.5, 1)]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def reading(content, encoding="utf-8", **options):
+        path = tmp_path / "units.csv"
+        path.write_bytes(content.encode(encoding))
+        return read_sheet(path, ["unit", "fit"], ["dormancy"], **options)
+
+    return reading
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return path
+
+
+def figures(sheet):
+    return [(row["unit"].text, row["fit"].number(), row["dormancy"].number()) for row in sheet.rows]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "unit,fit,dormancy\nGyro ü,1500,0.1\nCPU,0.5,1",
+        "sep=;\r\nUnits, issue 3;;\r\n;;\r\nDormancy;FIT;Source;UNIT\r\n0,1;1 500;a, b;Gyro ü\r\n\r\n1;5E-1;;CPU\r\n",
+        'unit\tfit\tdormancy\r Gyro\N{NO-BREAK SPACE}ü \t"1,500.0"\t.1\runit\tfit\tdormancy\rCPU\t0.500\t1\r',
+        '"unit" , "fit" , "dormancy"\n"Gyro ü" , "1.500,0" , "0,1",\nCPU, "0,5", 1,\n',
+    ],
+)
+def test_the_same_table_saved_in_many_ways(read, text, encoding):
+    assert figures(read(text, encoding)) == EXPECTED
+
+
+def test_cells_know_their_place_and_extra_columns_are_kept(read):
+    (row,) = read("Title\n\nName,Data source,fit\nA,handbook,x\n", aliases={"name": "unit"}).rows
+    assert (row["data_source"].text, row["dormancy"].text) == ("handbook", "")
+    with pytest.raises(ModelError, match=r'units.csv:4: Cell C4 \("fit"\) holds "x", which is not a number'):
+        row["fit"].number()
+
+
+def test_headings_with_units():
+    headings = ["Mass (kg)", " Cost [k€]", "Duty %", "Rate 1/h"]
+    assert list(map(column_key, headings)) == ["mass_kg", "cost_keur", "duty_percent", "rate_1_per_h"]
+
+
+@pytest.mark.parametrize(
+    ("text", "decimal", "value"),
+    [
+        ('unit,fit\nA,"1,200"', None, None),
+        ("unit;fit;dormancy\nA;1,200;0,1", None, None),
+        ("unit;fit;dormancy\nA;1.200;0,1", None, None),
+        ("unit;fit\nA;1.200", None, None),
+        ("unit;fit;dormancy\nA;1.200;0.1", None, 1.2),
+        ("unit,fit\nA,1.200", None, 1.2),
+        ("unit;fit\nA;1,200", ",", 1.2),
+        ("unit;fit\nA;1.200", ",", 1200),
+        ("unit;fit\nA;1,200", ".", 1200),
+        ("unit;fit\nA;1,200,000", None, 1.2e6),
+    ],
+)
+def test_a_thousand_or_a_fraction_is_never_guessed(read, text, decimal, value):
+    cell = read(text, decimal=decimal).rows[0]["fit"]
+    if value is None:
+        with pytest.raises(ModelError, match=r"Cell B2 .* two ways. Write 1200 or 1[.,]2\."):
+            cell.number()
+    else:
+        assert cell.number() == value
+
+
+@pytest.mark.parametrize("text", ["", "nan", "1e999", "1e-999", "1_0", "12,34,5", "1 2", "#REF!", "٣"])
+def test_what_is_no_number(read, text):
+    with pytest.raises(ModelError, match="Cell B2"):
+        read(f"unit;fit\nA;{text}").rows[0]["fit"].number()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "empty"),
+        ("unit,rate\nA,1", ':1: The header has no column "fit"'),
+        ("A,1\nB,2", "No row is a header"),
+        ("unit,fit,FIT\nA,1,2", 'B \\("fit"\\) and C \\("FIT"\\)'),
+        ("unit,fit,dormancy\nA,1,0,1", ":2: This row has 4 cells"),
+        ("unit,fit,dormancy,note\nA,1,1,\nB,1,0,1,", ":3: This row has 5 cells"),
+        ('unit,fit,note\nA,1,"open\nB,2,\n', ":2: This row cannot be read"),
+    ],
+)
+def test_a_table_that_cannot_be_trusted(read, text, message):
+    with pytest.raises(ModelError, match=message):
+        read(text)
+
+
+def test_a_workbook_with_a_cover_and_numbers_stored_as_text(tmp_path):
+    rows = [["Rates"], [], [None, "Unit", "FIT", "Dormancy"], [None, "Gyro ü", "1500", "0,1"], [None, "CPU", 0.5, 1]]
+    sheet = read_sheet(workbook(tmp_path / "u.xlsx", Cover=[["Project"]], Data=rows), ["unit", "fit"], ["dormancy"])
+    assert figures(sheet) == EXPECTED
+    assert "u.xlsx[Data]:5: Cell C5" in sheet.rows[1]["fit"].problem("is odd.")
+
+
+def test_worksheets_dates_and_formulas_are_not_guessed_at(tmp_path):
+    rows = [["unit", "fit"], ["A", datetime.date(2020, 5, 1)], ["B", "=2*3"], ["C", 1.125]]
+    path = workbook(tmp_path / "u.xlsx", Old=rows, New=rows)
+    with pytest.raises(ModelError, match='"Old", "New" all have'):
+        read_sheet(path, ["unit", "fit"])
+    with pytest.raises(ModelError, match="no worksheet"):
+        read_sheet(path, ["unit", "fit"], worksheet="Newer")
+    date, formula, number = (row["fit"] for row in read_sheet(path, ["unit", "fit"], worksheet="new").rows)
+    assert number.number() == 1.125
+    for cell, message in ((date, "a date"), (formula, "formula without a result")):
+        with pytest.raises(ModelError, match=message):
+            cell.number()
+
+
+@pytest.mark.parametrize(
+    ("part", "message"),
+    [(b" " * 31_000_000, "unpacks to more"), (b'<!DOCTYPE a [<!ENTITY b "c">]>', "entities"), (b"<", "damaged")],
+    ids=["vast", "entities", "damaged"],
+)
+def test_a_workbook_that_is_not_opened(tmp_path, part, message):
+    with zipfile.ZipFile(tmp_path / "u.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("xl/sharedStrings.xml", part)
+    with pytest.raises(ModelError, match=message):
+        read_sheet(tmp_path / "u.xlsx", ["unit"])
