@@ -1,0 +1,107 @@
+"""From a static tree to Open-PSA, within the subset that SCRAM accepts.
+
+An event that FDEPs force is written as an OR of itself and their triggers. That is exact unless the FDEPs form a
+cycle, or the event is repairable: its repair waits while it is forced.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from graphlib import CycleError, TopologicalSorter
+from xml.etree.ElementTree import Element
+
+from nddft.formats.features import REPAIR, Refusals
+from nddft.formats.galileo.numbers import format_number
+from nddft.formats.naming import Names, identifiers
+from nddft.formats.open_psa import attributes
+from nddft.formats.xml_writing import document, fits_xml, tag
+from nddft.model import BasicEvent, FaultTree
+from nddft.relations import status_inputs
+
+_IDENTIFIER = re.compile(r"[A-Za-z_][A-Za-z0-9_]*(-[A-Za-z0-9_]+)*")
+
+
+def open_psa_names(tree: FaultTree) -> dict[str, str]:
+    """Per node, its name in the file."""
+    return identifiers(tree.nodes, _IDENTIFIER)
+
+
+def write_open_psa(tree: FaultTree) -> str:
+    """The document, or a ModelError that names the elements which are not static."""
+    inputs = status_inputs(tree)
+    _refuse(tree, inputs)
+    names = open_psa_names(tree)
+    pool = Names([*names.values(), *tree.nodes])
+    forced = {event.name: pool.fresh(f"{names[event.name]}-or-trigger") for event in tree.events if inputs[event.name]}
+
+    def reference(name: str) -> Element:
+        is_event = isinstance(tree.nodes[name], BasicEvent) and name not in forced
+        return tag("basic-event" if is_event else "gate", name=forced.get(name, names[name]))
+
+    def define(kind: str, name: str, content: Element) -> Element:
+        kept = () if names[name] == name else (tag("label", name), _attributes({attributes.NAME: name}))
+        return tag(f"define-{kind}", *kept, content, name=names[name])
+
+    gates = [
+        define("gate", gate.name, _formula(gate.failures_needed, [reference(child) for child in gate.children]))
+        for gate in tree.gates
+    ]
+    for name, gate in forced.items():
+        causes = [tag("basic-event", name=names[name]), *map(reference, dict.fromkeys(inputs[name]))]
+        gates.append(tag("define-gate", _formula(1, causes), name=gate))
+    top = names[tree.top]
+    if isinstance(tree.nodes[tree.top], BasicEvent) or any(tree.top in each for each in inputs.values()):
+        top = pool.fresh("top")  # other tools solve the gates without parents
+        gates.insert(0, tag("define-gate", reference(tree.top), name=top))
+    events = [define("basic-event", event.name, _expression(event)) for event in tree.events]
+    about = {attributes.TOP: top} | ({attributes.TIME_UNIT: tree.time_unit} if tree.time_unit else {})
+    fault_tree = tag("define-fault-tree", *gates, name=f"{top}-tree")
+    return document(tag("opsa-mef", _attributes(about), fault_tree, tag("model-data", *events)))
+
+
+def _refuse(tree: FaultTree, inputs: dict[str, list[str]]) -> None:
+    refusals = Refusals(tree, "Open-PSA", [REPAIR])
+    for node in tree.nodes.values():
+        if not fits_xml(node.name):
+            refusals.add(node, "has a control character in its name")
+    for event in tree.events:
+        if event.repair and inputs[event.name]:
+            refusals.add(event, "is not repaired while an FDEP forces it")
+    cycle = set(_cycle(inputs))
+    for dependency in tree.dependencies:
+        if dependency.trigger in cycle and cycle.intersection(dependency.dependents):
+            refusals.add(dependency, "is an FDEP on a cycle")
+    refusals.raise_any()
+
+
+def _cycle(inputs: dict[str, list[str]]) -> Iterator[str]:
+    try:
+        TopologicalSorter(inputs).prepare()
+    except CycleError as error:
+        yield from error.args[1]
+
+
+def _formula(needed: int, arguments: Sequence[Element]) -> Element:
+    """SCRAM takes no connective with one argument, and no vote that is an AND or an OR."""
+    if len(arguments) == 1:
+        return arguments[0]
+    if needed in (1, len(arguments)):
+        return tag("or" if needed == 1 else "and", *arguments)
+    return tag("atleast", *arguments, min=needed)
+
+
+def _expression(event: BasicEvent) -> Element:
+    def number(value: float) -> Element:
+        return tag("float", value=format_number(value))
+
+    if event.repair and (event.rate or event.probability):
+        figures = event.probability or 0.0, event.rate, event.repair
+        return tag("GLM", *map(number, figures), tag("system-mission-time"))
+    if event.probability is not None:
+        return number(event.probability)
+    return tag("exponential", number(event.rate), tag("system-mission-time"))
+
+
+def _attributes(values: dict[str, str]) -> Element:
+    return tag("attributes", *(tag("attribute", name=name, value=value) for name, value in values.items()))
