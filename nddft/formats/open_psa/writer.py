@@ -68,6 +68,8 @@ def _refuse(tree: FaultTree, inputs: dict[str, list[str]]) -> None:
     for event in tree.events:
         if event.repair and inputs[event.name]:
             refusals.add(event, "is not repaired while an FDEP forces it")
+        if event.repair and event.probability:
+            refusals.add(event, "has a probability and a repair rate")
     cycle = set(_cycle(inputs))
     for dependency in tree.dependencies:
         if dependency.trigger in cycle and cycle.intersection(dependency.dependents):
@@ -95,9 +97,8 @@ def _expression(event: BasicEvent) -> Element:
     def number(value: float) -> Element:
         return tag("float", value=format_number(value))
 
-    if event.repair and (event.rate or event.probability):
-        figures = event.probability or 0.0, event.rate, event.repair
-        return tag("GLM", *map(number, figures), tag("system-mission-time"))
+    if event.repair and event.rate:
+        return tag("GLM", *map(number, (0.0, event.rate, event.repair)), tag("system-mission-time"))
     if event.probability is not None:
         return number(event.probability)
     return tag("exponential", number(event.rate), tag("system-mission-time"))
