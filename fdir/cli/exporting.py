@@ -1,5 +1,6 @@
 """The command that writes a strategy for flight software and for other tools."""
 
+import inspect
 import time
 from pathlib import Path
 from typing import Annotated
@@ -8,22 +9,46 @@ from typer import Argument, Option
 
 from fdir import api, arguments
 from fdir.cli import options as flag
-from fdir.cli.destinations import write_into
+from fdir.cli.destinations import check_destination, write_into
 from fdir.cli.output import show, timed
+from nddft.errors import ModelError
+
+_FORMATS = "csv, a table; or dot, a drawing for Graphviz."
+_TICK = "The period of the clock on board, in the unit of the rates, or such as 100ms or 10Hz for a mission."
 
 
 def export(
     strategy: Annotated[str, Argument(metavar="STRATEGY.json", help="From fdir synthesize -o.", show_default=False)],
-    to: Annotated[str, Option("--to", metavar="csv|dot", help="A table, or a drawing for Graphviz.")],
+    to: Annotated[str, Option("--to", metavar="FORMAT", help=_FORMATS)],
     output: Annotated[str, Option("--output", "-o", metavar="DIR", help="Where to write.")] = ".",
+    binding: Annotated[str | None, Option("--binding", metavar="FILE", help="The mission's IDs, as CSV.")] = None,
+    tick: Annotated[str | None, Option("--tick", metavar="PERIOD", help=_TICK)] = None,
     json: flag.Json = False,
     quiet: flag.Quiet = False,
 ) -> None:
     """Write a strategy in another format."""
     started = time.monotonic()
     from recovery_automata.export import EXPORTS
+    from recovery_automata.export.files import Files
 
     exporter = EXPORTS[arguments.one_of("format", to, EXPORTS)]
-    texts = exporter(api.load_strategy(strategy), Path(strategy).stem)
-    written = write_into(output, {name: text.encode(errors="replace") for name, text in texts.items()}, strategy)
-    show(timed(started, files=written), [f"Wrote {path}" for path in written], json, quiet)
+    given = {name: value for name, value in {"binding": binding, "tick": tick}.items() if value is not None}
+    for name in given:
+        takers = [each for each, function in EXPORTS.items() if name in inspect.signature(function).parameters]
+        if to not in takers:
+            raise ModelError(f"--{name} has no bearing on the format {to}. It goes with {', '.join(takers)}.")
+    texts = exporter(api.load_strategy(strategy), Path(strategy).stem, **given)
+    files = texts if isinstance(texts, Files) else Files(texts)
+
+    contents = {name: text.encode(errors="replace") for name, text in files.items()}
+    for name in files:
+        if (path := Path(output, name)).is_file():
+            check_destination(str(path), binding)
+            if name in files.templates and path.read_bytes() != contents[name]:
+                del contents[name]
+                files.warnings.append(
+                    f"{path} is kept, and its IDs were not used. Pass it as --binding, or delete it for a new template."
+                )
+    written = write_into(output, contents, strategy)
+    lines = [*files.report, *(f"Wrote {path}" for path in written)]
+    show(timed(started, files.warnings, files=written, **files.figures), lines, json, quiet)

@@ -1,0 +1,116 @@
+"""The times of a network as whole ticks."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from nddft.errors import ModelError
+from recovery_automata.export.wording import spelled
+from recovery_automata.network import Network
+from recovery_automata.strategy import Strategy
+
+MOST_TICKS = 2**32 - 1
+_NOISE = Fraction(1, 10**14)  # 0.3 is three periods of 0.1, whatever binary fractions make of it
+_COARSE = 0.01  # a time that grows by more than this share earns a warning
+_SECONDS = {"us": "1e-6", "ms": "1e-3", "s": "1", "min": "60", "h": "3600", "d": "86400", "y": "31536000"}
+_PERIOD = re.compile(r"((?:[0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:[eE][-+]?[0-9]{1,2})?)\s*([a-zA-Z]*)")
+
+
+@dataclass(frozen=True)
+class Rounding:
+    """`time` has become `ticks`, and so `late` later. Both times are in the unit of the model."""
+
+    what: str
+    time: float
+    ticks: int
+    late: float
+
+    def __str__(self) -> str:
+        rounded = f"{self.late:.3g} late" if self.late else "exact"
+        return f"The {self.what}, {self.time:g}, is {self.ticks} tick{'s' * (self.ticks != 1)} ({rounded})"
+
+
+@dataclass(frozen=True)
+class Clock:
+    network: Network  # with the tick as its unit of time
+    period: Fraction | None  # in the unit of the model; None if none was given and none is needed
+    words: str  # the period, for people
+    roundings: list[Rounding]
+    warnings: list[str]
+
+
+def clock_of(strategy: Strategy, tick: str | None) -> Clock:
+    """`tick` is the period as the user wrote it. Raises ModelError."""
+    network, unit = strategy.network, strategy.origin.time_unit
+    times = [timeout.after for machine in network.machines for timeout in machine.timeouts]
+    times += [epoch.at for epoch in network.epochs if epoch.at]
+    if tick is None and not times:
+        return Clock(network, None, "any", [], [])
+    period = _fitting(times) if tick is None else _period(tick, unit)
+    if unit in _SECONDS:
+        words = f"{float(period * Fraction(_SECONDS[unit])):.12g} s"
+    else:
+        words = f"{float(period):.12g} in the unit of the rates"
+    network, roundings = in_ticks(network, period)
+    warnings = [f"No --tick was given, so the times count ticks of {words}. Give your clock's period."] * (tick is None)
+    worst = max(roundings, key=lambda each: each.late / each.time, default=None)
+    if worst and worst.late > _COARSE * worst.time:
+        warnings.append(f"{worst}, so the value of the strategy may not hold. Choose a shorter tick period.")
+    return Clock(network, period, words, roundings, warnings)
+
+
+def _fitting(times: list[float]) -> Fraction:
+    """A power of ten that rounds no time by more than a thousandth, if 32 bits allow that."""
+    fine, least = math.floor(math.log10(min(times))) - 3, math.ceil(math.log10(max(times)) - 9.6)
+    return Fraction(10) ** max(fine, least)
+
+
+def _period(text: str, model_unit: str | None) -> Fraction:
+    match = _PERIOD.fullmatch(text.strip())
+    if not match or not (number := Fraction(match[1])):
+        raise ModelError(f'The tick period "{text}" is not a time above 0, such as 0.001, 100ms or 10Hz.')
+    if not (unit := match[2]):
+        return number
+    if unit not in (*_SECONDS, "Hz"):
+        raise ModelError(f'The tick period "{text}" has an unknown unit. Choose from {", ".join(_SECONDS)}, Hz.')
+    if model_unit not in _SECONDS:
+        raise ModelError(
+            f'The tick period "{text}" has a unit, but the model of this strategy has none. '
+            "Give a bare number, in the unit of its rates."
+        )
+    seconds = 1 / number if unit == "Hz" else number * Fraction(_SECONDS[unit])
+    return seconds / Fraction(_SECONDS[model_unit])
+
+
+def in_ticks(network: Network, period: Fraction) -> tuple[Network, list[Rounding]]:
+    """The same network with the tick as its unit of time. Times are rounded up, and no two epochs share a tick."""
+    roundings = []
+
+    def rounded(what: str, time: float, least: int = 1) -> int:
+        exact = Fraction(time) / period
+        ticks = max(least, math.ceil(exact * (1 - _NOISE)))
+        if ticks > MOST_TICKS:
+            raise ModelError(
+                f"The {what}, {time:g}, is more ticks than the {MOST_TICKS} that 32 bits hold. "
+                "Choose a longer tick period."
+            )
+        late = 0.0 if ticks <= exact * (1 + _NOISE) else float((ticks - exact) * period)
+        roundings.append(Rounding(what, time, ticks, late))
+        return ticks
+
+    machines = []
+    for index, machine in enumerate(network.machines):
+        timeouts = [
+            replace(timeout, after=rounded(f"timeout of machine {index} in state {timeout.state}", timeout.after))
+            for timeout in sorted(machine.timeouts, key=lambda timeout: timeout.state)
+        ]
+        machines.append(replace(machine, timeouts=tuple(timeouts)))
+    events, latest = list(network.events), 0
+    for index, event in enumerate(events):
+        if event.at is not None:
+            latest = rounded(f"time of {spelled(event.name)}", event.at, latest + 1)
+            events[index] = replace(event, at=latest)
+    return replace(network, events=tuple(events), machines=tuple(machines)), roundings

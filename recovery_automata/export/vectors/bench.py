@@ -1,0 +1,149 @@
+"""The reference runtime behind the calls of flight software: whole ticks, results for bad input, and resets."""
+
+from __future__ import annotations
+
+import copy
+from typing import Literal, NamedTuple
+
+from recovery_automata.automaton import Action
+from recovery_automata.export.ticks import MOST_TICKS
+from recovery_automata.network import Network
+from recovery_automata.runtime import Controller
+from recovery_automata.runtime.ground import Scope
+from recovery_automata.runtime.run import Decision
+from recovery_automata.runtime.switches import user_of
+from recovery_automata.runtime.tables import Tables
+
+Verb = Literal[
+    "init", "step", "tick", "inhibit", "release", "mark_failed", "mark_healthy", "resync", "reset", "corrupt"
+]
+UNKNOWN = ""  # no strategy has this name
+RESULTS = ("nothing to do", "acted", "inhibited", "no spare left", "unknown event", "corrupt state")
+
+
+class Call(NamedTuple):
+    """`reset` restores the state from the records before and after the last call. `corrupt` damages all three."""
+
+    verb: Verb
+    failed: tuple[str, ...] = ()  # step and resync; the unit of both marks
+    repaired: tuple[str, ...] = ()
+    ticks: int = 0  # tick: the most that may pass, as it stops at a deadline; resync: the mission time
+    scope: Scope = None  # inhibit and release
+    claims: tuple[Action, ...] = ()  # resync: those in force
+
+
+class Vector(NamedTuple):
+    call: Call
+    result: str  # one of RESULTS
+    actions: tuple[Action, ...]
+    withheld: tuple[Action, ...]  # each once, in the order of the gates
+    states: tuple[int, ...]  # of the machines, after the call; empty while the state is corrupt
+    positions: tuple[str, ...]  # of the gates, likewise
+    now: int  # in ticks, after the call
+    decisions: tuple[Decision, ...]  # what the machines have read, once repeats and dependents were dropped
+
+
+def most_reports(network: Network) -> int:
+    """In one list of a call. A longer one is refused, so that the loops on board are bounded."""
+    return max(16, 2 * len(network.events), len(Tables(network).units), len(network.gates))
+
+
+class Bench:
+    """The network's times must be whole ticks. The first call is `init`."""
+
+    def __init__(self, network: Network) -> None:
+        self.tables = Tables(network)
+        self._most_reports = most_reports(network)
+        self._fresh = Controller(network, logging=True)
+        self.controller = copy.copy(self._fresh)
+        self.now, self.corrupt = 0, False
+        self._earlier: dict[str, str] | None = None  # the positions before the last call, if that record was sound
+
+    def fork(self) -> Bench:
+        twin = copy.copy(self)
+        twin.controller = copy.copy(self.controller)
+        return twin
+
+    def answer(self, call: Call) -> Vector:
+        earlier, self._earlier = self._earlier, None if self.corrupt else self.controller.positions
+        if call.verb == "corrupt":
+            self.corrupt = True
+            return self._vector(call, "corrupt state")
+        if call.verb == "reset":
+            return self._reset(call, earlier)
+        if self.corrupt and call.verb not in ("init", "resync"):
+            return self._vector(call, "corrupt state")
+        try:
+            actions = self._perform(call)
+        except ValueError:
+            return self._vector(call, "unknown event")
+        if actions is None:
+            return self._vector(call, "nothing to do")
+        held = self.controller.withheld
+        withheld = tuple(action for action in self.tables.actions if action in held) if held else ()
+        vector = self._vector(call, self.controller.result, tuple(actions))
+        return vector._replace(withheld=withheld, decisions=tuple(self.controller.decisions))
+
+    def _perform(self, call: Call) -> list[Action] | None:
+        controller = self.controller
+        if max(len(call.failed), len(call.repaired)) > self._most_reports:
+            raise ValueError("These are too many reports.")
+        match call.verb:
+            case "init":
+                self.controller, self.now, self.corrupt, self._earlier = copy.copy(self._fresh), 0, False, None
+                return self.controller.start()
+            case "step":
+                return controller.step(call.failed, call.repaired, self.now)
+            case "tick":
+                if (deadline := controller.deadline) is not None and deadline <= self.now + call.ticks:
+                    self.now = int(deadline)
+                    return controller.expire()
+                self.now += call.ticks
+                return None
+            case "inhibit":
+                controller.inhibit(call.scope)
+                return None
+            case "release":
+                return controller.release(call.scope)
+            case "mark_failed":
+                return controller.mark_failed(call.failed[0], self.now)
+            case "mark_healthy":
+                return controller.mark_healthy(call.failed[0], self.now)
+        return self._resync(call)
+
+    def _resync(self, call: Call) -> list[Action]:
+        positions = {claim.gate: claim.spare for claim in call.claims}
+        if len(positions) < len(call.claims) or any(
+            c.kind != "claim" or c not in self.tables.actions for c in call.claims
+        ):
+            raise ValueError("These are not the claims of any switch positions.")
+        controller = self.controller
+        if self.corrupt:  # its inhibits are lost, so nothing may move until ground says so
+            controller = copy.copy(self._fresh)
+            controller.inhibit()
+        actions = controller.resync(call.failed, positions, call.ticks)
+        self.controller, self.now, self.corrupt = controller, call.ticks, False
+        return actions
+
+    def _reset(self, call: Call, earlier: dict[str, str] | None) -> Vector:
+        """The moves between the two records are commanded again. With one record, that is every claim in force."""
+        if self.corrupt:
+            return self._vector(call, "corrupt state")
+        gates, now, inhibits = self.tables.network.gates, self.controller.positions, self.controller.inhibits
+        before = earlier or self._fresh.positions
+        moved = [gate for gate in gates if before[gate] != now[gate]]
+        frees = [
+            Action("free", gate, before[gate])
+            for gate in moved
+            if before[gate] != gates[gate][0]
+            and (now[gate] == gates[gate][0] or user_of(self.tables, now, before[gate]) is not None)
+        ]
+        claims = [Action("claim", gate, now[gate]) for gate in moved if now[gate] != gates[gate][0]]
+        actions = tuple(action for action in frees + claims if inhibits.isdisjoint((None, action.gate, action)))
+        return self._vector(call, "acted" if actions else "nothing to do", actions)
+
+    def _vector(self, call: Call, result: str, actions: tuple[Action, ...] = ()) -> Vector:
+        if self.corrupt:
+            return Vector(call, result, (), (), (), (), 0, ())
+        states, positions = self.controller.machine_states, tuple(self.controller.positions.values())
+        return Vector(call, result, actions, (), states, positions, min(self.now, MOST_TICKS), ())

@@ -1,0 +1,71 @@
+"""Vectors as CSV. No cell is a formula or a bare name."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+from recovery_automata.automaton import Action
+from recovery_automata.export.vectors.bench import UNKNOWN, Call, Vector
+from recovery_automata.network import Network
+
+_WORD = re.compile(r"\w[\w.\-]*")
+
+
+def vectors_csv(network: Network, vectors: Iterable[Vector]) -> str:
+    rows = [["vector", "call", "input", "result", "actions", "withheld", "states", "positions", "tick"]]
+    primaries = [(gate, children[0]) for gate, children in network.gates.items()]
+    for number, vector in enumerate(vectors, 1):
+        moved = [
+            f"{cell_name(gate)} on {cell_name(child)}"
+            for (gate, primary), child in zip(primaries, vector.positions, strict=False)
+            if child != primary
+        ]
+        states = " ".join(f"s{state}" for state in vector.states)
+        answer = [vector.result, _actions(vector.actions), _actions(vector.withheld), states, ", ".join(moved)]
+        rows.append([str(number), vector.call.verb, _arguments(vector.call), *answer, str(vector.now)])
+    return csv_text(rows)
+
+
+def csv_text(rows: Iterable[Sequence[str]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    table = text.getvalue()
+    return table if table.isascii() else "\ufeff" + table  # the mark tells Excel that this is UTF-8
+
+
+def cell_name(name: str) -> str:
+    return name if _WORD.fullmatch(name) and unicodedata.is_normalized("NFC", name) else _inert(name)
+
+
+def _inert(name: str) -> str:
+    """A JSON string in ASCII, with nothing at which a spreadsheet splits a row, starts a formula or trims."""
+    return re.sub(r"[,;|=+@]|(?<!\w)[- ]", lambda match: f"\\u{ord(match[0]):04x}", json.dumps(name))
+
+
+def _name(name: str) -> str:
+    return "(unknown)" if name == UNKNOWN else cell_name(name)
+
+
+def _actions(actions: Iterable[Action]) -> str:
+    return ", ".join(str(Action(action.kind, _name(action.gate), _name(action.spare))) for action in actions)
+
+
+def _arguments(call: Call) -> str:
+    match call.verb:
+        case "tick":
+            return str(call.ticks)
+        case "inhibit" | "release" if isinstance(call.scope, Action):
+            return _actions([call.scope])
+        case "inhibit" | "release" if not isinstance(call.scope, Action):
+            return "all" if call.scope is None else f"gate {_name(call.scope)}"
+        case "mark_failed" | "mark_healthy":
+            return f"unit {_name(call.failed[0])}"
+    parts = [f"failed {_name(name)}" for name in call.failed] + [f"repaired {_name(name)}" for name in call.repaired]
+    if call.verb == "resync":
+        parts += [*(_actions([claim]) for claim in call.claims), f"at tick {call.ticks}"]
+    return ", ".join(parts)

@@ -1,0 +1,295 @@
+"""The calls that a host makes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Literal
+
+from recovery_automata.automaton import Action
+from recovery_automata.network import Network
+from recovery_automata.runtime.ground import Ground, Scope
+from recovery_automata.runtime.history import retraced
+from recovery_automata.runtime.run import Decision, Run
+from recovery_automata.runtime.switches import user_of
+from recovery_automata.runtime.tables import Tables, not_known
+
+Result = Literal["nothing to do", "acted", "inhibited", "no spare left"]
+_Health = tuple[dict[str, str], frozenset[str], frozenset[str], Ground | None]  # positions, roots, forced, ground
+_NONE: frozenset[str] = frozenset()
+
+
+class Controller:
+    """Runs a network. Calls return the actions to carry out, in order; `refused` lists those that the last one skipped.
+
+    Under partial observation a call of `step` is one round: after any call but `start` that returns actions, carry them
+    out and call `step` again with what the monitors then report, even if that is nothing.
+
+    Copies share the tables and nothing else. `step` on a controller that has not been started starts it first.
+    """
+
+    def __init__(self, network: Network, logging: bool = False) -> None:
+        self._tables = Tables(network)
+        self._run = Run.at_rest(self._tables)
+        self._started, self._logging = False, logging
+        self._before: _Health | None = None  # the last call
+        self._withheld: tuple[Action, ...] = ()
+
+    def __deepcopy__(self, memo: object = None) -> Controller:
+        run, twin = self._run, object.__new__(type(self))
+        fork = run.fork()
+        fork.actions, fork.refused, fork.log = list(run.actions), list(run.refused), run.log
+        if run.ground is not None:
+            fork.ground = run.ground.fork()
+        twin.__dict__.update(self.__dict__, _run=fork)
+        return twin
+
+    __copy__ = __deepcopy__
+
+    @property
+    def state(self) -> Hashable:
+        """All that the controller remembers, timers aside."""
+        run = self._run
+        state = self._started, tuple(run.states), tuple(run.positions.values()), run.roots, run.forced, run.looking
+        return state if run.ground is None else (*state, run.ground.state)
+
+    @property
+    def machine_states(self) -> tuple[int, ...]:
+        return tuple(self._run.states)
+
+    @property
+    def positions(self) -> dict[str, str]:
+        """Per spare gate, the child that it uses."""
+        return dict(self._run.positions)
+
+    @property
+    def plan(self) -> dict[str, str]:
+        """Per spare gate, the child that its machine has chosen. Only ground makes that differ from `positions`."""
+        return dict(self._run.positions if self._run.ground is None else self._run.ground.plan)
+
+    @property
+    def failed(self) -> frozenset[str]:
+        """The units that have failed by themselves, are seen failed, or are marked so."""
+        run = self._run
+        return run.roots.intersection(self._tables.units) | (_NONE if run.ground is None else run.ground.marked)
+
+    @property
+    def inhibits(self) -> frozenset[Scope]:
+        return frozenset() if self._run.ground is None else self._run.ground.inhibits
+
+    @property
+    def stranded(self) -> list[str]:
+        """The gates that are left on a child that is known to be failed, and not for an inhibit."""
+        return [gate for gate, trouble in self._troubles(self._health()) if trouble == "no spare left"]
+
+    @property
+    def refused(self) -> list[Action]:
+        return self._run.refused
+
+    @property
+    def withheld(self) -> list[Action]:
+        """What the machines would have done in the last call, but for ground."""
+        return list(self._withheld)
+
+    @property
+    def decisions(self) -> list[Decision]:
+        """The transitions of the last call, if the controller was made with `logging`."""
+        return list(self._run.log or ())
+
+    @property
+    def result(self) -> Result:
+        """The most urgent thing to say of the last call."""
+        earlier = self._troubles(self._before) if self._before else []
+        new = {trouble for gate, trouble in self._troubles(self._health()) if (gate, trouble) not in earlier}
+        if "no spare left" in new:
+            return "no spare left"
+        return "inhibited" if new or self._withheld else "acted" if self._run.actions else "nothing to do"
+
+    @property
+    def deadline(self) -> float | None:
+        """The mission time of the next timeout or epoch."""
+        earliest = self._run.deadline
+        return None if earliest == math.inf else earliest
+
+    def start(self) -> list[Action]:
+        """Switch on, at time 0, with everything working and every gate on its primary."""
+        self._switch_on()
+        return self._finish()
+
+    def step(self, failed: Iterable[str] = (), repaired: Iterable[str] = (), now: float | None = None) -> list[Action]:
+        """Take the reports of one cycle. Timeouts and epochs that were due before `now` come first."""
+        failures, repairs = self._tables.known(failed), self._tables.known(repaired)
+        now = self._checked_time(now, self._run.now)
+        run = self._begin()
+        looking, run.looking = run.looking, frozenset()
+        self._reach(now)
+        if run.ground is not None:
+            repairs -= run.ground.marked
+        if self._tables.partial:
+            run.take_round(failures - repairs, repairs - failures, looking)
+        else:
+            run.take_reports(failures, repairs)
+        return self._finish()
+
+    def expire(self) -> list[Action]:
+        """Let the time reach `deadline`."""
+        if self.deadline is None:
+            raise ValueError("No timeout or epoch is pending: call expire() only while deadline is not None.")
+        self._clear()
+        self._run.expire()
+        return self._finish()
+
+    def inhibit(self, scope: Scope = None) -> None:
+        """Withhold every action, those of one gate, or one action. The machines go on reading."""
+        self._check_scope(scope)
+        self._clear()
+        self._ground().inhibits |= {scope}
+
+    def release(self, scope: Scope = None) -> list[Action]:
+        """End the inhibit of exactly this scope. Gates that have missed moves go straight to where those lead."""
+        self._check_scope(scope)
+        self._clear()
+        self._ground().inhibits -= {scope}
+        return self._finish()
+
+    def mark_failed(self, unit: str, now: float | None = None) -> list[Action]:
+        """Take it as failed, and never claim it, until `mark_healthy`. Reports of its repair are ignored."""
+        run, alone = self._begin_marking(unit, now), frozenset([unit])
+        self._ground().marked |= alone
+        if unit in self._tables.rank:
+            if self._tables.partial:
+                run.take_round(alone, _NONE, frozenset())
+            else:
+                run.take_together(alone)
+            run.roots |= alone
+        return self._finish()
+
+    def mark_healthy(self, unit: str, now: float | None = None) -> list[Action]:
+        """Take it as repaired. Machines that know no repair of it go on as if it had never failed."""
+        run, alone, tables = self._begin_marking(unit, now), frozenset([unit]), self._tables
+        self._ground().marked -= alone
+        if tables.partial:
+            run.take_round(_NONE, alone, frozenset())
+        elif unit in tables.repairable:
+            run.take_in_turn(_NONE, alone)
+        elif unit in run.roots:
+            run.roots -= alone
+            self._retrace([index for index, machine in enumerate(tables.network.machines) if unit in machine.reads])
+        return self._finish()
+
+    def resync(
+        self, failed: Iterable[str] = (), positions: Mapping[str, str] | None = None, now: float | None = None
+    ) -> list[Action]:
+        """Go on from this health and these positions, in which a gate that is left out is on its primary."""
+        tables, units = self._tables, self._checked_units([failed] if isinstance(failed, str) else failed)
+        real, now = self._checked_positions(positions or {}), self._checked_time(now, 0.0)
+        self._clear()
+        self._before, self._started = None, True
+        run, ground = self._run, self._ground()
+        ground.plan.update(Run.at_rest(tables).positions)
+        ground.marked, ground.owed = frozenset(u for u in units if u in ground.marked or u not in tables.rank), _NONE
+        run.roots = units.intersection(tables.rank).union(name for at, name in tables.epochs if at <= now)
+        run.positions, run.now, run.forced, run.looking = real, now, _NONE, frozenset()
+        self._retrace(range(len(run.states)))
+        return self._finish()
+
+    def _retrace(self, machines: Iterable[int]) -> None:
+        run = self._run
+        past = retraced(self._tables, run.roots, run.positions, run.now)
+        for index in machines:
+            run.states[index], run.forced = past.states[index], past.forced
+            run.restart_timer(index)
+            self._ground().plan.update(
+                {gate: past.positions[gate] for gate in self._tables.network.machines[index].gates}
+            )
+
+    def _switch_on(self) -> None:
+        """Only the inhibits that were given before the first start outlast it."""
+        ground = None if self._started else self._run.ground
+        self._run, self._started = Run.at_rest(self._tables), True
+        self._run.ground = ground
+        self._clear()
+        self._run.switch_on()
+        self._run.looking = frozenset()
+
+    def _begin(self) -> Run:
+        if self._started:
+            self._clear()
+        else:
+            self._switch_on()
+        return self._run
+
+    def _begin_marking(self, unit: str, now: float | None) -> Run:
+        self._checked_units([unit])
+        now = self._checked_time(now, self._run.now)
+        run = self._begin()
+        self._reach(now)
+        return run
+
+    def _clear(self) -> None:
+        run = self._run
+        run.actions, run.refused, run.log = [], [], [] if self._logging else None
+        self._before, self._withheld = self._health(), ()
+
+    def _reach(self, now: float) -> None:
+        while self._tables.has_timers and self._run.deadline < now:
+            self._run.expire()
+        self._run.now = now
+
+    def _finish(self) -> list[Action]:
+        run = self._run
+        if (ground := run.ground) is not None:
+            ground.settle(run)
+            self._withheld, ground.withheld = tuple(ground.withheld), []
+            run.ground = None if ground.is_idle(run) else ground
+        return list(run.actions)
+
+    def _ground(self) -> Ground:
+        if self._run.ground is None:
+            self._run.ground = Ground(dict(self._run.positions))
+        return self._run.ground
+
+    def _health(self) -> _Health:
+        run = self._run
+        return run.positions.copy(), run.roots, run.forced, run.ground and run.ground.fork()
+
+    def _troubles(self, health: _Health) -> list[tuple[str, Result]]:
+        """The gates that use a failed child. After `settle`, only an inhibit keeps one from a refuge."""
+        positions, roots, forced, ground = health
+        run, ground = Run(self._tables, [], [], positions, roots, forced), ground or Ground(positions)
+        down = [gate for gate, child in positions.items() if ground.is_down(run, child)]
+        return [(gate, "inhibited" if ground.refuges(run, gate) else "no spare left") for gate in down]
+
+    def _checked_time(self, now: float | None, earliest: float) -> float:
+        if not self._tables.has_timers:
+            return 0.0
+        if now is None:
+            raise ValueError("This strategy has timeouts or epochs, so the call needs the mission time: pass now=.")
+        if not earliest <= now < math.inf:
+            raise ValueError(f"now={now} is not a finite time at or after {earliest}, that of the last call.")
+        return now
+
+    def _check_scope(self, scope: Scope) -> None:
+        if isinstance(scope, Action):
+            if scope not in self._tables.actions:
+                raise not_known(scope, "an action", ())
+        elif scope is not None and scope not in self._tables.network.gates:
+            raise not_known(scope, "a spare gate", self._tables.network.gates)
+
+    def _checked_units(self, names: Iterable[str]) -> frozenset[str]:
+        units = frozenset(names)
+        if unknown := sorted(map(str, units.difference(self._tables.units))):
+            raise not_known(unknown[0], "a unit", self._tables.units)
+        return units
+
+    def _checked_positions(self, given: Mapping[str, str]) -> dict[str, str]:
+        gates, positions = self._tables.network.gates, Run.at_rest(self._tables).positions
+        for gate, child in given.items():
+            if gate not in gates:
+                raise not_known(gate, "a spare gate", gates)
+            if child not in gates[gate]:
+                raise ValueError(f'"{child}" is not a child of "{gate}".')
+            if child != gates[gate][0] and (rival := user_of(self._tables, positions, child)) is not None:
+                raise ValueError(f'"{child}" cannot be in use as a spare by both "{rival}" and "{gate}".')
+            positions[gate] = child
+        return positions

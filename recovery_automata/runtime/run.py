@@ -1,0 +1,187 @@
+"""What changes while a network runs, and the rules by which reports become its inputs."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from recovery_automata.automaton import Action, Input, Output
+from recovery_automata.runtime.ground import Ground
+from recovery_automata.runtime.switches import is_legal, target_of
+from recovery_automata.runtime.tables import Tables
+
+
+class Decision(NamedTuple):
+    """A transition that a machine has taken."""
+
+    machine: int
+    state: int
+    input: Input | None  # as far as the machine reads it; None for a timeout
+    target: int
+
+
+@dataclass
+class Run:
+    tables: Tables
+    states: list[int]
+    deadlines: list[float]
+    positions: dict[str, str]
+    roots: frozenset[str] = frozenset()  # events that have failed by themselves or are seen failed, and past epochs
+    forced: frozenset[str] = frozenset()
+    now: float = 0.0
+    looking: frozenset[int] = frozenset()  # machines that have acted, and so read the next round even if it is empty
+    ground: Ground | None = None  # None while no ground command has a bearing
+    log: list[Decision] | None = None
+    actions: list[Action] = field(default_factory=list)
+    refused: list[Action] = field(default_factory=list)
+    ever_held: set[str] = field(default_factory=set)  # since the fork
+
+    @staticmethod
+    def at_rest(tables: Tables) -> Run:
+        primaries = {gate: children[0] for gate, children in tables.network.gates.items()}
+        return Run(tables, [0] * len(tables.readers), [math.inf] * len(tables.readers), primaries)
+
+    def fork(self) -> Run:
+        """A copy that ground does not control."""
+        mutable = list(self.states), list(self.deadlines), dict(self.positions)
+        return Run(self.tables, *mutable, self.roots, self.forced, self.now, self.looking)
+
+    @property
+    def next_epoch(self) -> tuple[float, str]:
+        return next((epoch for epoch in self.tables.epochs if epoch[1] not in self.roots), (math.inf, ""))
+
+    @property
+    def deadline(self) -> float:
+        return min([self.next_epoch[0], *self.deadlines])
+
+    def switch_on(self) -> None:
+        for index, reader in enumerate(self.tables.readers):
+            self.restart_timer(index)
+            self._emit(reader.machine.outputs[reader.machine.at_start])
+
+    def expire(self) -> None:
+        self.now = self.deadline
+        for index, reader in enumerate(self.tables.readers):
+            if self.deadlines[index] == self.now:
+                timeout = reader.timeouts[self.states[index]]
+                if self.log is not None:
+                    self.log.append(Decision(index, timeout.state, None, timeout.target))
+                self.states[index] = timeout.target
+                self.restart_timer(index)
+                self._answer(index, reader.machine.outputs[timeout.output])
+        at, name = self.next_epoch
+        if at == self.now:
+            self.read(Input(failed=frozenset([name])))
+
+    def take_reports(self, failures: frozenset[str], repairs: frozenset[str]) -> None:
+        """Those of one cycle, under full observation."""
+        causes = self._root_causes(failures, repairs)
+        drawn = self.tables.drawn
+        self.take_in_turn(causes - drawn, repairs)
+        together = self.news(failures & drawn)
+        self.take_together(together if self.expects(together) else causes & drawn)
+
+    def take_round(self, failures: frozenset[str], repairs: frozenset[str], looking: frozenset[int]) -> None:
+        """Each machine reads the changes in the seen values that it follows, as one set."""
+        changes = Input(failures - self.roots, repairs & self.roots)
+        self.roots = (self.roots | changes.failed) - changes.repaired
+        for index, reader in enumerate(self.tables.readers):
+            if index in looking or reader.sees(changes):
+                self._follow(index, changes)
+
+    def is_held(self, name: str) -> bool:
+        """Whether something else keeps it failed."""
+        return name in self.forced or self._is_taken_down(name)
+
+    def news(self, failures: frozenset[str]) -> frozenset[str]:
+        delays = self.tables.delays
+        return frozenset(name for name in failures if name in delays or not (name in self.roots or self.is_held(name)))
+
+    def expects(self, failures: frozenset[str]) -> bool:
+        """Whether a machine has an entry for exactly these."""
+        pairs = zip(self.tables.readers, self.states, strict=True)
+        return bool(failures) and any(reader.entry(state, Input(failures)) is not None for reader, state in pairs)
+
+    def take_in_turn(self, failures: frozenset[str], repairs: frozenset[str]) -> None:
+        """In file order, but a dependent can neither fail nor come back while it is held, so it waits for the others.
+
+        A name in both sets has changed twice, and ends as it began.
+        """
+        waiting = self.tables.in_file_order(failures | repairs)
+        while waiting:
+            name = next((name for name in waiting if not self.is_held(name)), waiting[0])
+            waiting.remove(name)
+            alone, was_root = frozenset([name]), name in self.roots
+            if name in repairs and was_root:
+                self.read(Input(repaired=alone))
+            if name in failures:
+                self.take_together(alone)
+            if name in repairs and name in self.roots and not was_root:
+                self.read(Input(repaired=alone))
+
+    def take_together(self, failures: frozenset[str]) -> None:
+        if new := self.news(failures):
+            self.read(Input(failed=new))
+
+    def _root_causes(self, failures: frozenset[str], repairs: frozenset[str]) -> frozenset[str]:
+        """The failures that the rest of the call does not explain. Of two that explain each other, the first stays."""
+        if len(failures) + len(repairs) < 2:
+            return failures
+        tables = self.tables
+        for name in reversed(tables.in_file_order(failures & tables.dependents)):
+            others, trial = failures - {name}, self.fork()
+            trial.take_in_turn(others - tables.drawn, repairs - {name})
+            trial.take_together(others & tables.drawn)
+            if (trial.is_held(name) or name in trial.ever_held) and name not in trial.roots:
+                failures = others
+        return failures
+
+    def read(self, event: Input) -> None:
+        self.roots = (self.roots | event.failed) - event.repaired - self.tables.delays
+        for index in range(len(self.states)):
+            self._follow(index, event)
+        for name in event.failed:
+            self.ever_held.update(self.tables.network.events[self.tables.rank[name]].takes_down)
+
+    def _follow(self, index: int, event: Input) -> None:
+        reader = self.tables.readers[index]
+        entry = reader.entry(self.states[index], event)
+        if entry is not None:
+            table = reader.machine.table
+            if self.log is not None:
+                symbol = reader.machine.inputs[table.input[entry]]
+                self.log.append(Decision(index, self.states[index], symbol, int(table.target[entry])))
+            if table.target[entry] != self.states[index]:
+                self.states[index] = int(table.target[entry])
+                self.restart_timer(index)
+            self._answer(index, reader.machine.outputs[table.output[entry]])
+
+    def _answer(self, index: int, output: Output) -> None:
+        earlier = len(self.actions)
+        self._emit(output)
+        if self.tables.partial and len(self.actions) > earlier and self.ground is None:
+            self.looking |= {index}
+
+    def restart_timer(self, index: int) -> None:
+        timeout = self.tables.readers[index].timeouts.get(self.states[index])
+        # Time must advance even where the timeout is lost in rounding.
+        self.deadlines[index] = (
+            max(self.now + timeout.after, math.nextafter(self.now, math.inf)) if timeout else math.inf
+        )
+
+    def _emit(self, output: Output) -> None:
+        self.forced = self.forced.union(output.forces).difference(output.releases)
+        self.ever_held.update(output.forces)
+        ground = self.ground
+        for action in output.actions:
+            if not is_legal(self.tables, self.positions if ground is None else ground.plan, self.roots, action):
+                self.refused.append(action)
+            elif ground is None:
+                self.positions[action.gate] = target_of(self.tables, action)
+                self.actions.append(action)
+            else:
+                ground.pass_on(self, action)
+
+    def _is_taken_down(self, name: str) -> bool:
+        return not self.roots.isdisjoint(self.tables.triggers.get(name, ()))

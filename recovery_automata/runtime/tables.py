@@ -1,0 +1,98 @@
+"""What never changes while a network runs."""
+
+from __future__ import annotations
+
+import difflib
+from bisect import bisect_left
+from collections.abc import Collection, Iterable
+from functools import cached_property
+
+from recovery_automata.automaton import Action, Input, Machine
+from recovery_automata.network import Network
+
+
+class Reader:
+    """Looks up the entries of one machine."""
+
+    def __init__(self, machine: Machine) -> None:
+        self.machine = machine
+        self.timeouts = {timeout.state: timeout for timeout in machine.timeouts}
+        self._reads = machine.reads
+        self._symbols = {(symbol.failed, symbol.repaired): index for index, symbol in enumerate(machine.inputs)}
+
+    def sees(self, event: Input) -> bool:
+        return not self._reads.isdisjoint(event.events)
+
+    def entry(self, state: int, event: Input) -> int | None:
+        seen = event.failed & self._reads, event.repaired & self._reads
+        symbol = self._symbols.get(seen)
+        if symbol is None:
+            return None
+        table = self.machine.table
+        end = int(table.start[state + 1])
+        entry = bisect_left(table.input, symbol, int(table.start[state]), end)
+        return entry if entry < end and table.input[entry] == symbol else None
+
+
+class Tables:
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.readers = [Reader(machine) for machine in network.machines]
+        self.partial = network.observation == "partial"
+        self.epochs = [(event.at or 0.0, event.name) for event in network.epochs]
+        self.has_timers = network.has_timeouts or bool(self.epochs)
+        self.rank = {event.name: index for index, event in enumerate(network.events)}
+        self.drawn = frozenset(event.name for event in network.events if event.kind == "drawn")
+        self.delays = frozenset(event.name for event in network.events if event.kind == "delay")
+        self.triggers: dict[str, set[str]] = {}
+        for event in network.events:
+            for name in set(event.takes_down) - {event.name}:
+                self.triggers.setdefault(name, set()).add(event.name)
+        forced = {name for machine in network.machines for output in machine.outputs for name in output.forces}
+        self.dependents = frozenset(forced | set(self.triggers)) - self.delays
+
+    def in_file_order(self, names: Iterable[str]) -> list[str]:
+        return sorted(names, key=self.rank.__getitem__)
+
+    def known(self, reported: Iterable[str]) -> frozenset[str]:
+        names = frozenset([reported] if isinstance(reported, str) else reported)
+        if unknown := sorted(str(name) for name in names if name not in self.rank):
+            raise not_known(unknown[0], "an event", self.rank)
+        if early := [name for _, name in self.epochs if name in names]:
+            raise ValueError(f'"{early[0]}" is an epoch, which is not reported: it comes with the mission time.')
+        return names
+
+    def is_broken(self, name: str, roots: frozenset[str]) -> bool:
+        """Whether it is one of these root failures, or one of them takes it down."""
+        return name in roots or not roots.isdisjoint(self.triggers.get(name, ()))
+
+    @cached_property
+    def units(self) -> tuple[str, ...]:
+        """What has a health: the events that last, then the children of gates that are no events."""
+        lasting = [event.name for event in self.network.events if event.kind not in ("delay", "epoch")]
+        children = [child for children in self.network.gates.values() for child in children if child not in self.rank]
+        return tuple(dict.fromkeys(lasting + children))
+
+    @cached_property
+    def actions(self) -> tuple[Action, ...]:
+        """All that the gates allow, whether or not a machine uses them."""
+        pairs = [(gate, spare) for gate, children in self.network.gates.items() for spare in children[1:]]
+        return tuple(action for pair in pairs for action in (Action("claim", *pair), Action("free", *pair)))
+
+    @cached_property
+    def owner(self) -> dict[str, int]:
+        """Per gate, the machine that switches it."""
+        return {gate: index for index, machine in enumerate(self.network.machines) for gate in machine.gates}
+
+    @cached_property
+    def repairable(self) -> frozenset[str]:
+        """The events whose repair a machine can read."""
+        used = [machine.inputs[symbol] for machine in self.network.machines for symbol in set(machine.table.input)]
+        return frozenset(name for symbol in used for name in symbol.repaired)
+
+
+def not_known(name: object, what: str, names: Collection[str]) -> ValueError:
+    spelling = {each.casefold(): each for each in names}
+    near = difflib.get_close_matches(str(name).casefold(), spelling, n=1)
+    hint = f' Did you mean "{spelling[near[0]]}"?' if near else ""
+    return ValueError(f'"{name}" is not {what} of this strategy.{hint}')

@@ -1,0 +1,69 @@
+"""The test vectors, and the ticks in which they count."""
+
+import csv
+import io
+from dataclasses import replace
+from fractions import Fraction
+
+import pytest
+
+from nddft.errors import ModelError
+from recovery_automata.export.ticks import clock_of, in_ticks
+from recovery_automata.export.vectors import Bench, Call, vector_suite, vectors_csv
+from recovery_automata.export.vectors.bench import RESULTS
+from tests.recovery_automata.machines import claim
+from tests.recovery_automata.strategies import clocked, prober, satellite
+
+
+@pytest.mark.parametrize("strategy", [satellite, prober, clocked])
+def test_the_vectors_take_every_transition_and_inhibit_every_action(strategy):
+    network = clock_of(strategy(), "0.25").network
+    suite = vector_suite(network)
+    assert len({d[:3] for vector in suite.vectors for d in vector.decisions}) == network.transitions
+    assert not suite.missed
+    assert {vector.call.scope for vector in suite.vectors} >= {None, *network.gates, *Bench(network).tables.actions}
+    assert {vector.result for vector in suite.vectors} == set(RESULTS)
+
+
+def test_the_sheet_has_a_row_for_each_call():
+    network = clock_of(clocked(), "0.5").network
+    bench = Bench(network)
+    calls = [Call("init"), Call("tick", ticks=9), Call("step", ("A",)), Call("reset")]
+    assert list(csv.reader(io.StringIO(vectors_csv(network, map(bench.answer, calls)))))[2:] == [
+        ["2", "tick", "9", "nothing to do", "", "", "s1", "", "5"],
+        ["3", "step", "failed A", "acted", "claim C for G", "", "s1", "G on C", "5"],
+        ["4", "reset", "", "acted", "claim C for G", "", "s1", "G on C", "5"],
+    ]
+
+
+def test_a_reset_commands_nothing_that_is_inhibited():
+    bench = Bench(clock_of(clocked(), "1").network)
+    calls = [Call("init"), Call("inhibit"), Call("resync", claims=(claim("G", "B"),)), Call("reset")]
+    assert [bench.answer(call).actions for call in calls] == [()] * 4
+
+
+@pytest.mark.parametrize(
+    ("tick", "ticks"), [("0.1", 20), ("0.3", 7), ("100ms", 72_000), ("10 Hz", 72_000), ("1d", 1), (None, 2_000)]
+)
+def test_two_hours_in_ticks(tick, ticks):
+    clock = clock_of(prober(), tick)
+    assert clock.network.machines[0].timeouts[0].after == ticks
+    assert clock.roundings[0].late == pytest.approx(float(ticks * clock.period - 2))
+    assert bool(clock.warnings) == (tick in ("0.3", "1d", None))
+
+
+@pytest.mark.parametrize("tick", ["0", "-1", "", "fast", "1 week", "nan", "1e999", "1us"])
+def test_a_bad_period_and_an_overflow_are_refused(tick):
+    with pytest.raises(ModelError, match="tick period"):
+        clock_of(prober(), tick)
+
+
+def test_a_unit_needs_a_model_that_has_one():
+    with pytest.raises(ModelError, match="has none"):
+        clock_of(clocked(), "1s")
+
+
+def test_epochs_keep_their_order_within_one_tick():
+    network = clocked().network
+    network = replace(network, events=(*network.events, replace(network.events[-1], name="epoch 2", at=2.6)))
+    assert [epoch.at for epoch in in_ticks(network, Fraction(1))[0].epochs] == [3, 4]
