@@ -17,6 +17,8 @@ from nddft.structure.rewriting import rewrite
 from recovery_automata.network import Network
 from synthesis.effort import Effort
 from synthesis.evaluation.chains import Chains, controlled
+from synthesis.evaluation.clocked.chains import ClockedChains
+from synthesis.evaluation.clocked.first_failure import ClockedFirstFailure
 from synthesis.evaluation.control import Control
 from synthesis.evaluation.core import RARE, core_of, rough_lifetime
 from synthesis.evaluation.curves import Bracket, size
@@ -71,7 +73,8 @@ class Evaluator:
         return result
 
     def chains(self, control: Control | None) -> Chains:
-        return Chains(control, self.effort, self._processes)
+        kind = ClockedChains if control and control.network.epochs else Chains
+        return kind(control, self.effort, self._processes)
 
     def part(self, tree: FaultTree, fatal: bool) -> Bracket:
         """A part under the fixed order: up to its first failure if that is `fatal`, and through it otherwise."""
@@ -96,7 +99,11 @@ class Evaluator:
     ) -> None:
         chains = self.chains(control)
         tree = self._rewritten(control, True, result)
-        first = FirstFailure(tree, chains, self._brackets)
+        first = (
+            ClockedFirstFailure(tree, chains, self._brackets)
+            if isinstance(chains, ClockedChains)
+            else FirstFailure(tree, chains, self._brackets)
+        )
         result.refused = chains.refused
         if "unreliability" in wanted:
             result.unreliability = attempt(lambda: first.unreliability(times), 0.6 if "mttf" in wanted else 1.0)
@@ -105,6 +112,8 @@ class Evaluator:
 
     def _bounded_life(self, first: FirstFailure) -> Life | None:
         """None where a simulation will do much better than bounds could."""
+        if isinstance(first, ClockedFirstFailure):  # the bound from the core rests on a chain without a clock
+            return None if first.is_hopeless else first.life
         horizon = rough_lifetime(first.tree, first.chains)
         found = (
             attempt(lambda: self._life_of_core(first, horizon), 0.7)
@@ -135,7 +144,7 @@ class Evaluator:
         parts = fine.parts if fine else (tree,)
         keys = [("through failure", chains.key(part) if fine else control) for part in parts]
         new = {key: part for key, part in zip(keys, parts, strict=True) if key not in self._brackets}
-        found = in_parallel(lambda part: Bracket.of(chains.likely(part, GO_ON)), list(new.values()))
+        found = in_parallel(lambda part: _lifelong(chains, part), list(new.values()))
         self._brackets.update(zip(new, found, strict=True))
         brackets = [self._brackets[key] for key in keys]
         if "steady_availability" in wanted:
@@ -168,6 +177,10 @@ class Evaluator:
         for name in ("unreliability", "unavailability"):
             if figures := getattr(sample, name):
                 setattr(result, name, list(map(_tighter, figures, getattr(result, name) or [None] * len(figures))))
+
+
+def _lifelong(chains: Chains, tree: FaultTree) -> Bracket:
+    return chains.bracket(tree, GO_ON) if isinstance(chains, ClockedChains) else Bracket.of(chains.likely(tree, GO_ON))
 
 
 def _computable(measures: Collection[str], times: Sequence[float]) -> list[str]:

@@ -1,0 +1,70 @@
+"""Where a chain is at a given time, and how it goes on from a given distribution."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nddft.errors import TooLarge
+from nddft.limits import checkpoint
+from nddft.markov.automaton import DRAW, MarkovAutomaton
+from nddft.markov.transient import _MOST_SQUARED, Transient, Vector, _step
+
+_BETWEEN_CHECKPOINTS = 30_000_000  # visits of an edge
+_WORK = 2_000_000_000
+
+
+def started_from(chain: MarkovAutomaton, mass: Vector) -> MarkovAutomaton:
+    """The same chain, whose node 0 draws from this distribution. No edge may lead to that node."""
+    nodes, old = np.flatnonzero(mass).astype(np.int32), chain.start[1]
+    return MarkovAutomaton(
+        np.concatenate([[np.int8(DRAW)], chain.kind[1:]]),
+        chain.failed,
+        np.concatenate([[0], chain.start[1:] - old + len(nodes)]),
+        np.concatenate([nodes, chain.target[old:]]),
+        np.concatenate([mass[nodes], chain.weight[old:]]),
+    )
+
+
+class Distribution(Transient):
+    """Of a chain in which every node can be reached. No method subtracts, so small probabilities keep their digits."""
+
+    def of_nodes(self, time: float) -> Vector:
+        """Per node, the probability of being there. Raises TooLarge if the chain is both large and stiff."""
+        chain, mean = self.chain, self.rate * time
+        first, last = max(int(mean - 14 * math.sqrt(mean)), 0), int(mean + 10 * math.sqrt(mean)) + 40
+        if chain.size <= _MOST_SQUARED and last > self._affordable_steps(1):
+            self._squared(time)
+            found = np.zeros(chain.size)
+            found[chain.timed] = self._matrix()[0] @ self._powers[time]
+            return found
+        if last > max(min(_WORK // (len(chain.target) + 1), 1_000_000), 4000):
+            raise TooLarge("The model is too large and too stiff to follow its distribution.")
+        mass, total = np.zeros((2, chain.size)), np.zeros(chain.size)
+        mass[0, 0] = 1.0
+        chunk = 1 + _BETWEEN_CHECKPOINTS // (len(chain.target) + 1)
+        for done in range(0, first, chunk):
+            checkpoint("Transient analysis", done, last)
+            self._move(mass, min(chunk, first - done), self.stay, 1 / self.rate)
+        for done, weight in enumerate(_poisson(mean, first, last).tolist(), first):
+            checkpoint("Transient analysis", done, last)
+            total += weight * mass[0]
+            self._move(mass, 1, self.stay, 1 / self.rate)
+        mass[0] = total
+        self._move(mass, 1, chain.timed.astype(np.float64), 0.0)  # only the draws that are under way
+        return mass[0]
+
+    def _move(self, mass: Vector, jumps: int, stay: Vector, tick: float) -> None:
+        chain = self.chain
+        _step(
+            chain.start, chain.target, chain.weight, chain.failed, self.instant, stay, tick, mass, np.empty((jumps, 2))
+        )
+
+
+def _poisson(mean: float, first: int, last: int) -> Vector:
+    """The weights of these counts, which run out from the mode."""
+    mode = int(mean)
+    below, above = np.cumprod(np.arange(mode, first, -1) / mean), np.cumprod(mean / np.arange(mode + 1, last + 1))
+    weights = np.concatenate([below[::-1], [1.0], above])
+    return weights / weights.sum()
