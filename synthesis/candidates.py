@@ -42,10 +42,13 @@ class Judge:
 
     def network(self, pieces: Iterable[Piece], fixed_order: bool = False) -> Network:
         """A machine that never does anything is left out, but one is always there."""
+        pieces = list(pieces)
         machines = [piece.machine for piece in pieces]
         acting = [machine for machine in machines if machine.at_start or any(out.actions for out in machine.outputs)]
+        read = {name for machine in acting for name in machine.reads}
+        epochs = {epoch for piece in pieces for epoch in piece.transcript.epochs if epoch.name in read}
         return Network(
-            self._events,
+            (*self._events, *sorted(epochs, key=lambda epoch: epoch.at or 0.0)),
             {gate.name: gate.children for gate in self.tree.spare_gates},
             tuple(acting or [_idle()]),
             "local" if fixed_order else self.settings.recovery,

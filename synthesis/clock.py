@@ -14,6 +14,7 @@ faster at every node, it does so for ever. That keeps stiff repairable trees aff
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -43,18 +44,34 @@ class _Model(NamedTuple):
     any_time: bool
 
 
+def _model_of(automaton: MarkovAutomaton, any_time: bool) -> _Model:
+    instant = components(automaton, ~automaton.timed).order
+    return _Model(
+        automaton.kind, automaton.failed, automaton.start, automaton.target, automaton.weight, instant, any_time
+    )
+
+
+def fastest_rate(automaton: MarkovAutomaton) -> float:
+    """At which a node is left."""
+    return float((np.bincount(automaton.sources(), automaton.weight, automaton.size) * automaton.timed).max())
+
+
+def least_losses(automaton: MarkovAutomaton, spans: Iterable[float]) -> Iterator[Vector]:
+    """u at every node, after each further span of time left. It comes with no bound on its error."""
+    model, fastest = _model_of(automaton, False), fastest_rate(automaton)
+    down, room = automaton.failed.astype(np.float64), np.zeros((3, automaton.size))
+    for span in spans:
+        steps = math.ceil(2 * fastest * span)
+        _integrate(model, down, span / max(steps, 1), steps, room)
+        yield down.copy()
+
+
 class BestCurve:
     """With `any_time`, recovery may also act between events. That needs global recovery on a tree without memory."""
 
     def __init__(self, automaton: MarkovAutomaton, any_time: bool = False) -> None:
         self.automaton = automaton
-        instant = components(automaton, ~automaton.timed).order
-        self._model = _Model(
-            automaton.kind, automaton.failed, automaton.start, automaton.target, automaton.weight, instant, any_time
-        )
-        self.fastest = float(
-            (np.bincount(automaton.sources(), automaton.weight, automaton.size) * automaton.timed).max()
-        )
+        self._model, self.fastest = _model_of(automaton, any_time), fastest_rate(automaton)
         self._returns = bool(np.diff(automaton.start)[automaton.failed].any())  # life goes on after a failure
         self._known: dict[bytes, NDArray[np.float64]] = {}
         self._restart()

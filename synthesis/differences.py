@@ -50,5 +50,6 @@ def _described(transcript: Transcript, way_in: np.ndarray, last: int) -> Differe
     events = tuple(transcript.inputs[symbol] for symbol in transcript.input[path[::-1]] if symbol != SILENT)
     walk, classic = Walk(transcript.flat), tuple[Action, ...]()
     for event in events:
-        classic = walk.take(event)
+        if event.failed.isdisjoint(epoch.name for epoch in transcript.epochs):
+            classic = walk.take(event)
     return Difference(events, transcript.outputs[transcript.output[last]].actions, classic)

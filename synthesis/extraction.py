@@ -6,7 +6,9 @@ that chain becomes a state of the machine, with an entry for exactly the inputs 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from nddft.markov.automaton import DRAW, MarkovAutomaton, Mask
 from nddft.markov.choices import Guide
 from nddft.markov.graph import reachable
 from nddft.markov.likely import unfold_likely
-from nddft.markov.reduction import GO_ON
+from nddft.markov.reduction import GO_ON, Reduction
 from nddft.markov.unfolding import Explorer, Recovery, Unfolding, reduction, unfold
 from nddft.model import FaultTree, Kind
 from nddft.relations import always_active, closure, status_inputs
@@ -25,6 +27,7 @@ from nddft.semantics.layout import DONE, EXPIRY, OWN
 from nddft.structure.influence import needs_every_event
 from recovery_automata.automaton import Machine, Table
 from recovery_automata.minimisation import Level, minimise
+from recovery_automata.network import Event
 from recovery_automata.renaming import renamed
 from synthesis.differences import Difference, differences
 from synthesis.transcription import SILENT, Transcript
@@ -53,7 +56,20 @@ class Piece:
 def follow(
     flat: FlatTree, recovery: Recovery, at_failure: int, guide: Guide | None, budget: int, reductions: bool
 ) -> Unfolding:
-    """The chain under the guide or the fixed order. Raises TooLarge.
+    """The chain under the guide or the fixed order. Raises TooLarge."""
+    unfolder = partial(unfold, flat, guide=guide, labelled=True, budget=budget)
+    return follow_by(unfolder, flat, recovery, at_failure, budget, reductions)
+
+
+def follow_by(
+    unfolder: Callable[[Reduction], Unfolding],
+    flat: FlatTree,
+    recovery: Recovery,
+    at_failure: int,
+    budget: int,
+    reductions: bool,
+) -> Unfolding:
+    """The chain that `unfolder` makes. Raises TooLarge.
 
     Don't-care propagation is the second resort: it forgets which inputs are impossible, so the machine gets larger.
     """
@@ -64,13 +80,12 @@ def follow(
         tree.repairable or any(event.probability for event in tree.events) or needs_every_event(tree, recovery)
     )
     try:
-        return unfold(flat, reduction(flat, recovery, at_failure), guide=guide, labelled=True, budget=budget)
+        return unfolder(reduction(flat, recovery, at_failure))
     except TooLarge:
         if not forgetful:
             raise
     relevant = [tree.top, *(gate.name for gate in tree.spare_gates)]
-    how = reduction(flat, recovery, at_failure, relevant=relevant, keep_positions=True)
-    return unfold(flat, how, guide=guide, labelled=True, budget=budget)
+    return unfolder(reduction(flat, recovery, at_failure, relevant=relevant, keep_positions=True))
 
 
 def require_room(tree: FaultTree, budget: int) -> None:
@@ -95,8 +110,8 @@ def follow_likely(flat: FlatTree, recovery: Recovery, at_failure: int, guide: Gu
     return replace(part, frontier=part.frontier | part.automaton.failed) if lives_on else part
 
 
-def extract(unfolding: Unfolding, level: Level) -> Piece:
-    transcript = Transcript(unfolding)
+def extract(unfolding: Unfolding, level: Level, epochs: tuple[Event, ...] = ()) -> Piece:
+    transcript = Transcript(unfolding, epochs)
     machine, stages = minimised(transcript, level, unfolding.frontier)
     return Piece(machine, stages, differences(transcript), transcript, gives_up=bool(unfolding.frontier.any()))
 

@@ -101,19 +101,27 @@ class OpenModel:
         return self.following(unfolding, advice.optimal_edges(tie))
 
     def following(self, unfolding: Unfolding, allowed: Mask, both: bool = True) -> Piece:
-        """Ties go to the fixed order, which needs little memory, or to the fewest actions if that is no larger."""
         settings = self.settings
-        ends = self.fatal and settings.objective.until_failure and not self.tree.repairable
 
         def extracted(prefer_fixed_order: bool, budget: int) -> Piece:
             guide = unfolding.guide(allowed, prefer_fixed_order)
-            chain = follow(
-                self.flat, settings.recovery, STOP if ends else GO_ON, guide, budget, settings.effort.reductions
-            )
+            chain = follow(self.flat, settings.recovery, self.ending, guide, budget, settings.effort.reductions)
             return extract(chain, settings.minimise)
 
+        return self.smaller_way(extracted, both and not unfolding.frontier.any())
+
+    @property
+    def ending(self) -> int:
+        """Whether the machine's work is over when the top fails."""
+        return STOP if self.fatal and self.settings.objective.until_failure and not self.tree.repairable else GO_ON
+
+    def smaller_way(self, extracted: Callable[[bool, int], Piece], both: bool = True) -> Piece:
+        """Ties go to the fixed order, which needs little memory, or to the fewest actions if that is no larger.
+
+        `extracted` takes whether to prefer the fixed order, and a budget of states.
+        """
         piece = extracted(True, self._machine_budget)
-        if both and not unfolding.frontier.any() and piece.stages[0][1] <= _TRY_BOTH:
+        if both and piece.stages[0][1] <= _TRY_BOTH:
             other = attempt(lambda: extracted(False, 2 * _TRY_BOTH))
             if other and (other.machine.states, other.machine.transitions) <= (
                 piece.machine.states,

@@ -6,7 +6,7 @@ There is an answer from the first stage on, so a limit ends the search instead o
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
@@ -17,12 +17,13 @@ from nddft.relations import pinned
 from nddft.structure.influence import needs_every_event
 from nddft.structure.rewriting import rewrite
 from synthesis.candidates import Candidate, Judge, best_of
+from synthesis.epochs.planning import for_parts, for_whole
 from synthesis.evaluation.core import RARE, core_of
 from synthesis.fixed_order import fixed_order_pieces
 from synthesis.modular.bound import bound_by_parts
 from synthesis.modular.improvement import improve_by_parts
 from synthesis.modular.parts import PartModels, Parts
-from synthesis.objectives import OPTIMAL, Score
+from synthesis.objectives import OPTIMAL, SAME, Score
 from synthesis.open_model import OpenModel
 from synthesis.settings import Settings
 from synthesis.tolerance import smallest_within
@@ -73,6 +74,8 @@ class _Search:
         self._small = settings.effort.states // (25 if tree.repairable else 10)  # solved whole, whatever the gap
         self._large = settings.effort.states // 2  # for a part, since two are solved at a time
         self._tried: set[Hashable] = set()
+        # What has been solved without the clock, to be solved again with it. The models are not kept meanwhile.
+        self._with_clock: list[Callable[[], Iterator[Candidate]]] = []
 
     def _forms(self, tree: FaultTree, is_core: bool = False) -> _Forms:
         settings = self.settings
@@ -96,6 +99,8 @@ class _Search:
     def run(self) -> Outcome:
         classic = self._fixed_order()
         attempt(self._improve)
+        if self.settings.epochs and self.settings.objective.name == "reliability":
+            attempt(self._read_the_clock)
         delivered = best_of(self.candidates)
         if delivered.fixed_order and delivered.score.exact and self.judge.tree.spare_gates:
             again = attempt(partial(self.judge.score, delivered.network))  # of the table itself, not of the rule
@@ -155,6 +160,17 @@ class _Search:
         if classic.exact or (classic.figure.status == "bounded" and not core):
             self._refine(self.forms)
 
+    def _read_the_clock(self) -> None:
+        """It comes last, so that no limit makes the result worse than it is without epochs.
+
+        Once there are epochs, a coarser model and its larger machines are tried only while the gap is too wide.
+        """
+        without = best_of(self.candidates).score.at_best
+        for place, job in enumerate(self._with_clock):
+            if self._gap > max(OPTIMAL, self.settings.gap if best_of(self.candidates).network.epochs else 0.0):
+                found = (each for each in job() if without.shortfall(each.score) > SAME)
+                attempt(partial(self._take, found), 1.0 if place == len(self._with_clock) - 1 else 0.7)
+
     def _core(self) -> FaultTree | None:
         score = self.candidates[0].score
         if not self.separable or score.is_loss or not 0 < score.number < math.inf:
@@ -192,14 +208,19 @@ class _Search:
             if self.separable and len(bounding.all) > 1:
                 self._take([attempt(lambda: bound_by_parts(bounding, models, self.judge.evaluator), 0.5)])
             if len(parts.all) > 1 and self._gap > OPTIMAL / 2 and self.candidates[0].score.figure.status != "estimated":
-                self._take([improve_by_parts(parts, models, self.judge, self.candidates[0])])
+                found = improve_by_parts(parts, models, self.judge, self.candidates[0])
+                self._take([found])
+                base = found or self.candidates[0]
+                self._with_clock.append(lambda: for_parts(parts, PartModels(self.settings, budget), self.judge, base))
 
     def _whole(self, forms: _Forms, budget: int, likely: bool = False) -> bool:
         model = OpenModel(forms.whole, self.settings, budget, is_core=forms.is_core)
         to_beat = best_of(self.candidates).score
-        return bool(
-            attempt(lambda: self._take(solve_whole(model, self.judge, self.candidates[0].pieces, to_beat, likely)))
-        )
+        solved = attempt(lambda: self._take(solve_whole(model, self.judge, self.candidates[0].pieces, to_beat, likely)))
+        if solved:
+            again = partial(OpenModel, forms.whole, self.settings, budget)
+            self._with_clock.append(lambda: for_whole(again(), self.judge, self.candidates[0]))
+        return bool(solved)
 
 
 def _has_choices(tree: FaultTree) -> bool:

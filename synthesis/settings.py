@@ -19,3 +19,4 @@ class Settings:
     gap: float = 1e-3
     tolerance: float = 0.0
     effort: Effort = field(default_factory=Effort)
+    epochs: int = 0  # the most mission times at which a strategy for reliability may change

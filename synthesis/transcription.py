@@ -18,6 +18,7 @@ from nddft.semantics.flattening import FlatTree
 from nddft.semantics.layout import DONE, FAILED, OWN, REPAIR
 from nddft.structure.consequences import conditionally_forced
 from recovery_automata.automaton import NOTHING, Action, Input, Output
+from recovery_automata.network import Event
 
 States = NDArray[np.int64]
 _Changes = tuple[NDArray[np.int64], NDArray[np.int64]]  # edges, in order, and what changes on each
@@ -26,12 +27,16 @@ SILENT = -1  # in place of an input: the start, or a draw in which nothing fails
 
 
 class Transcript:
-    """`input` and `output` have an entry for each edge. The unfolding must be labelled and keep switch positions."""
+    """`input` and `output` have an entry for each edge. The unfolding must be labelled and keep switch positions.
 
-    def __init__(self, unfolding: Unfolding) -> None:
+    The labels of `epochs` follow those of the timed events.
+    """
+
+    def __init__(self, unfolding: Unfolding, epochs: tuple[Event, ...] = ()) -> None:
+        self.epochs = epochs
         self.unfolding, self.flat, self.states = unfolding, unfolding.flat, unfolding.states
         self.source, self.target = unfolding.automaton.sources(), unfolding.automaton.target
-        self.inputs = timed_inputs(self.flat)
+        self.inputs = timed_inputs(self.flat) + [Input(frozenset([epoch.name])) for epoch in epochs]
         self.input = unfolding.label & (DIFFERS - 1)
         self._read_draws()
         self.outputs, self.output = self._read_outputs()

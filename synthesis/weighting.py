@@ -29,7 +29,7 @@ _MOMENTS = 40
 _STRAY = 1e-4  # the share that takes each other choice, so that decisions off the policy's path get their moments too
 
 
-class _Model(NamedTuple):
+class JumpModel(NamedTuple):
     failed: Mask
     start: NDArray[np.int64]
     target: NDArray[np.int32]
@@ -38,26 +38,26 @@ class _Model(NamedTuple):
     instant: NDArray[np.int32]  # successors first
 
 
+def jump_model(automaton: MarkovAutomaton, rate: float) -> JumpModel:
+    """Uniformised at this rate."""
+    sources = automaton.sources()
+    probability = np.where(automaton.timed[sources], automaton.weight / rate, automaton.weight)
+    stay = (1 - np.bincount(sources, automaton.weight, automaton.size) / rate) * automaton.timed
+    instant = components(automaton, ~automaton.timed).order
+    return JumpModel(automaton.failed, automaton.start, automaton.target, probability, stay, instant)
+
+
 def for_weights(automaton: MarkovAutomaton, times: Vector, weights: Vector, solver: str) -> Advice:
     horizon = float((times * weights).sum() / weights.sum())
     advice = discounted(automaton, solver, horizon)
-    automaton, sources = advice.automaton, advice.automaton.sources()
-    exit_rate = np.bincount(sources, automaton.weight, automaton.size) * automaton.timed
+    automaton = advice.automaton
+    exit_rate = np.bincount(automaton.sources(), automaton.weight, automaton.size) * automaton.timed
     rate, counted = float(exit_rate.max()), weights > 1e-9 * weights.max()
     mean = rate * float(times[counted].max())
     jumps = math.ceil(min(mean + 6 * math.sqrt(mean) + 20, 1e12))
-    if not rate or not len(advice.policy) or jumps * (len(sources) + 500) > _WORK:
+    if not rate or not len(advice.policy) or jumps * (len(automaton.target) + 500) > _WORK:
         return advice
-    probability = np.where(automaton.timed[sources], automaton.weight / rate, automaton.weight)
-    stay = (1 - exit_rate / rate) * automaton.timed
-    model = _Model(
-        automaton.failed,
-        automaton.start,
-        automaton.target,
-        probability,
-        stay,
-        components(automaton, ~automaton.timed).order,
-    )
+    model = jump_model(automaton, rate)
     cost = _cost_per_jump(rate * times[counted], weights[counted], jumps)
     edges, bounds = automaton.edges_of(automaton.decisions)
     policy, least = advice.policy, math.inf
@@ -85,7 +85,7 @@ def _cost_per_jump(means: Vector, weights: Vector, jumps: int) -> Vector:
     return cost
 
 
-def _judged(automaton: MarkovAutomaton, model: _Model, policy: Policy, cost: Vector) -> tuple[float, Vector]:
+def _judged(automaton: MarkovAutomaton, model: JumpModel, policy: Policy, cost: Vector) -> tuple[float, Vector]:
     """The policy's cost, and for each edge of a decision the mean cost still to come after taking it."""
     edges, bounds = automaton.edges_of(automaton.decisions)
     counts = np.diff(bounds)
@@ -98,7 +98,7 @@ def _judged(automaton: MarkovAutomaton, model: _Model, policy: Policy, cost: Vec
     for first, last in zip(starts, ends, strict=True):
         checkpoint("Weighing choices", int(first), 2 * len(cost))
         mass[2] = 0.0
-        _forward(model, mass, last - first)
+        move_forward(model, mass, last - first)
         arrivals.append(mass[2, automaton.kind == DECISION])
     model.probability[edges] = 0.0
     model.probability[policy] = 1.0
@@ -112,7 +112,7 @@ def _judged(automaton: MarkovAutomaton, model: _Model, policy: Policy, cost: Vec
 
 
 @routine
-def _forward(given: _Model, masses: NDArray[np.float64], jumps: int) -> None:
+def move_forward(given: JumpModel, masses: NDArray[np.float64], jumps: int) -> None:
     """Move the mass of row 0 on, and add to row 2 what passes through each node that takes no time."""
     model, now, later, passed = borrow(given), borrow(masses)[0], borrow(masses)[1], borrow(masses)[2]
     for _ in range(jumps):
@@ -131,7 +131,7 @@ def _forward(given: _Model, masses: NDArray[np.float64], jumps: int) -> None:
 
 
 @routine
-def _backward(given: _Model, rows: NDArray[np.float64], cost: Vector) -> None:
+def _backward(given: JumpModel, rows: NDArray[np.float64], cost: Vector) -> None:
     """Row 0 is the cost to come from each node. Put the jumps with these costs before it."""
     model, ahead, earlier = borrow(given), borrow(rows)[0], borrow(rows)[1]
     for jump in range(len(cost) - 1, -1, -1):

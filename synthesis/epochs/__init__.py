@@ -1,0 +1,1 @@
+"""Strategies for reliability that change at a few mission times, the epochs."""
