@@ -1,0 +1,1 @@
+"""Chains with one deterministic timer, which are Markov regenerative processes."""
