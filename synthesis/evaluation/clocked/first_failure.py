@@ -45,7 +45,9 @@ class ClockedFirstFailure(FirstFailure):
         beyond = float(bracket.best.in_the_end[1])  # the probability of the frontier, or of never failing
         if worst.mttf == math.inf:
             return Life.endless(between(worst.never_fails, beyond, worst.never_fails), worst.fails)
-        best = worst.mttf + beyond * longest_lifetime(self.tree) if beyond else lifetime_of(bracket.best, epochs).mttf
+        best = lifetime_of(bracket.best, epochs).mttf
+        if beyond and isinstance(bracket.best, ClockedCurve):  # of several chains, any one's frontier would count
+            best = worst.mttf + beyond * longest_lifetime(self.tree)
         return Life(between(worst.mttf, best, worst.mttf))
 
     def _of_branch(self, branch: FaultTree, leak: float) -> Bracket:
