@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from fdir.arguments import CURVES
 from fdir.bookkeeping import about_the_run, interval
 from fdir.compatibility import check_strategy
+from fdir.missions.model import shown_unit_of
+from fdir.missions.verdict import verdict
 from fdir.results import Analysis, Interval
 from nddft.errors import LimitError
 from nddft.limits import Limits
@@ -77,7 +79,14 @@ def _analysis(
             "Before the top fails, the strategy can ask for an illegal action. "
             "The runtime skips it, and so do these figures."
         )
+    verdicts = (
+        verdict(question.model, time, None if each.value is None else 1 - each.value, interval(each, complement=True))
+        for time, each in zip(question.times, found.unreliability or (), strict=False)
+    )
     return Analysis(
+        time_unit=question.model.time_unit,
+        shown_unit=shown_unit_of(question.model),
+        verdict=next(filter(None, verdicts), None),
         mttf=_value(mttf),
         never_fails=found.life.never_fails if found.life and endless else None,
         steady_availability=1 - steady.value if steady and steady.value is not None else None,

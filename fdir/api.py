@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fdir import arguments
 from fdir.compatibility import check_model
+from fdir.missions.model import lifetime_of
 from fdir.results import Analysis, Synthesis
 from nddft.errors import ModelError, located
 from nddft.formats.galileo import parse_galileo
@@ -23,11 +25,21 @@ if TYPE_CHECKING:
     from nddft.limits import Limits
     from recovery_automata.strategy import Strategy
 
-_OTHER_FORMATS = {".yaml": "Mission files", ".yml": "Mission files", ".json": "JSON models", ".xml": "Open-PSA files"}
+# By suffix, the module and function that read a path. Any other file is Galileo.
+_READERS = {
+    ".yaml": ("fdir.missions.reading", "load_mission"),
+    ".yml": ("fdir.missions.reading", "load_mission"),
+}
+_OTHER_FORMATS = {".json": "JSON models", ".xml": "Open-PSA files"}
 
 
 def load(path: str | os.PathLike[str], dialect: str | None = None) -> FaultTree:
-    """Read a Galileo file. `dialect` is None, "storm" or "virsat". Raises ModelError."""
+    """Read a model, in the format that its suffix names. `dialect` is for Galileo. Raises ModelError."""
+    if reader := _READERS.get(Path(path).suffix.lower()):
+        if dialect is not None and arguments.dialect(dialect) != "default":
+            raise ModelError(located(os.fspath(path), None, "Only Galileo files have dialects. Leave out --dialect."))
+        read: Callable[[str], FaultTree] = getattr(import_module(reader[0]), reader[1])
+        return read(os.fspath(path))
     if other := _OTHER_FORMATS.get(Path(path).suffix.lower()):
         raise ModelError(located(os.fspath(path), None, f"{other} are not supported. Give a Galileo file (.dft)."))
     return parse_galileo(read_text(path), dialect, os.fspath(path))
@@ -52,7 +64,7 @@ def synthesize(
     objective: str = "mttf",
     recovery: str = "local",
     solver: str = "auto",
-    mission_time: float | None = None,
+    mission_time: float | str | None = None,
     reductions: bool = True,
     time_limit: float | None = None,
     *,
@@ -66,11 +78,11 @@ def synthesize(
     """Find the best recovery automaton. Raises LimitError if a limit is reached before there is any result."""
     check_model(model)
     goal = arguments.objective(objective)
-    if goal == "reliability" and mission_time is None:
+    if goal == "reliability" and mission_time is None and (mission_time := lifetime_of(model)) is None:
         raise ModelError("The objective reliability needs a mission time: pass --mission-time.")
     if goal != "reliability" and mission_time is not None:
         raise ModelError(f"A mission time does not apply to the objective {goal}. Pass --objective reliability.")
-    horizon = 0.0 if mission_time is None else arguments.mission_time(mission_time)
+    horizon = 0.0 if mission_time is None else arguments.mission_time(mission_time, model.time_unit)
     scope, solver, level = arguments.recovery(recovery), arguments.solver(solver), arguments.minimize(minimize)
     gap, tolerance = arguments.gap(gap), arguments.tolerance(tolerance)
     effort = _effort(reductions, max_states, seed)
@@ -88,7 +100,7 @@ def synthesize(
 def analyze(
     model: FaultTree,
     strategy: Strategy | None = None,
-    times: Iterable[float] | None = None,
+    times: Iterable[float | str] | None = None,
     measures: Iterable[str] | None = None,
     *,
     reductions: bool = True,
@@ -99,7 +111,7 @@ def analyze(
 ) -> Analysis:
     """Compute measures under a strategy, or under the fixed order."""
     check_model(model)
-    moments, wanted = _request(times, measures)
+    moments, wanted = _request(model, times, measures)
     effort = _effort(reductions, max_states, seed)
     with _limited(time_limit, memory_limit) as limits:
         from fdir.analysing import Question, analysed
@@ -112,7 +124,7 @@ def simulate(
     strategy: Strategy | None = None,
     runs: int | None = None,
     seed: int = 0,
-    times: Iterable[float] | None = None,
+    times: Iterable[float | str] | None = None,
     measures: Iterable[str] | None = None,
     *,
     time_limit: float | None = None,
@@ -120,7 +132,7 @@ def simulate(
 ) -> Analysis:
     """Estimate measures by Monte Carlo simulation. Without `runs`, it goes on until they are within 1 %."""
     check_model(model)
-    moments, wanted = _request(times, measures)
+    moments, wanted = _request(model, times, measures)
     runs = None if runs is None else arguments.runs(runs)
     effort = Effort(seed=arguments.seed(seed))
     with _limited(time_limit, memory_limit) as limits:
@@ -129,8 +141,12 @@ def simulate(
         return simulated(Question(model, strategy, moments, wanted), runs, effort, limits)
 
 
-def _request(times: Iterable[float] | None, measures: Iterable[str] | None) -> tuple[list[float], list[str]]:
-    moments = [] if times is None else arguments.times(times)
+def _request(
+    model: FaultTree, times: Iterable[float | str] | None, measures: Iterable[str] | None
+) -> tuple[list[float], list[str]]:
+    moments = [] if times is None else arguments.times(times, model.time_unit)
+    if times is None and (lifetime := lifetime_of(model)):
+        moments = [lifetime]
     if measures is None:
         return moments, list(arguments.MEASURES)
     wanted = arguments.measures(measures)

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Final, Literal, TypeVar
 
+from fdir.missions import quantities
 from nddft.errors import ModelError
 from nddft.spelling import Speller
 
@@ -83,12 +84,12 @@ def memory_limit(value: object) -> float:
     return _number("memory limit", value, positive=True)
 
 
-def mission_time(value: object) -> float:
-    return _time("mission time", value, positive=True)
+def mission_time(value: object, unit: str | None = None) -> float:
+    return time_in(unit, "mission time", value, positive=True)
 
 
-def times(values: object) -> list[float]:
-    return [_time("time", value) for value in _several(values)]
+def times(values: object, unit: str | None = None) -> list[float]:
+    return [time_in(unit, "time", value) for value in _several(values)]
 
 
 def max_states(value: object) -> int:
@@ -127,12 +128,14 @@ def _count(what: str, value: object, least: int) -> int:
     return int(value)
 
 
-def _time(what: str, value: object, *, positive: bool = False) -> float:
-    """A number in the unit of the model's rates."""
+def time_in(unit: str | None, what: str, value: object, *, positive: bool = False) -> float:
+    """A number in the unit of the model's rates. `unit` is the model's `time_unit`: with one, 15y is a time too."""
     if isinstance(value, str):
         if re.fullmatch(_NUMBER + r"\s*[a-zA-Z]+", value.strip()):
+            if unit is not None:
+                return _number(what, quantities.duration(value) / quantities.HOURS[unit], positive=positive)
             raise ModelError(
-                f'The {what} "{value}" has a unit, but a Galileo file has none. '
+                f'The {what} "{value}" has a unit, but the model has none. '
                 "Give a bare number, in the unit of its rates."
             )
         if not re.fullmatch(_NUMBER, value.strip()):

@@ -12,12 +12,25 @@ if TYPE_CHECKING:
 Interval = tuple[float, float]
 
 
+@dataclass(frozen=True)
+class Verdict:
+    """A mission's reliability at its lifetime, against its requirement."""
+
+    lifetime: float
+    requirement: float
+    reliability: float | None
+    met: bool | None  # None where the interval leaves it open
+
+
 @dataclass(frozen=True, kw_only=True)
 class _Result:
     warnings: list[str]
     seconds: float
     markov_states: int
     largest_model_states: int
+    time_unit: str | None = None  # of all times, where the model has one
+    shown_unit: str | None = None  # in which they are printed
+    verdict: Verdict | None = None
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,14 @@ _PACKAGE = Path(__file__).resolve().parent
 
 
 def examples() -> dict[str, Path]:
-    return _files("missions", "*.dft")
+    """The trees and missions."""
+    missions = {name: path for name, path in _files("missions", "*.yaml").items() if "-" not in name}
+    return _files("missions", "*.dft") | missions
+
+
+def example_files(name: str) -> list[Path]:
+    """What goes with the example, such as NAME-study.yaml, and last the example itself."""
+    return [*_files("missions", f"{name}-*").values(), examples()[name]]
 
 
 def presets() -> dict[str, Path]:

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from fdir.bookkeeping import about_the_run, interval
+from fdir.missions.model import shown_unit_of
+from fdir.missions.verdict import verdict
 from fdir.results import AutomatonSize, Departure, Report, Stage, Synthesis
 from fdir.version import __version__
 from nddft.limits import Limits
@@ -31,7 +34,12 @@ def synthesised(model: FaultTree, settings: Settings, limits: Limits) -> Synthes
     hashes = structure_hash(model), rates_hash(model)
     source = Path(model.source).name.encode(errors="replace").decode()  # a file's name need not be valid text
     origin = Origin(source, model.top, *hashes, name, mission_time, _value(score), outcome.status, __version__)
+    origin = replace(origin, time_unit=model.time_unit)
+    within = interval(score.figure, complement=score.is_loss)
     return Synthesis(
+        time_unit=model.time_unit,
+        shown_unit=shown_unit_of(model),
+        verdict=verdict(model, mission_time, _value(score), within),
         objective=name,
         mission_time=mission_time,
         recovery=settings.recovery,
@@ -40,7 +48,7 @@ def synthesised(model: FaultTree, settings: Settings, limits: Limits) -> Synthes
         classic_status=outcome.classic.figure.status,
         upper_bound=_value(bound) if bound else None,
         status=outcome.status,
-        interval=interval(score.figure, complement=score.is_loss),
+        interval=within,
         gap=abs(outcome.gap) if bound and outcome.gap is not None else None,
         loss=_loss(score),
         classic_loss=_loss(outcome.classic),

@@ -27,6 +27,17 @@ def _version(value: object) -> object:
     return value
 
 
+def _as_written(check: Callable[[object, str], object]) -> Callable[[object], object]:
+    """Only the model tells whether a time may have a unit, so one that has is kept as text."""
+
+    def checked(value: object) -> object:
+        hours = check(value, "h")
+        has_unit = any(isinstance(each, str) for each in (value if isinstance(value, list) else [value]))
+        return value if has_unit else hours
+
+    return checked
+
+
 class _Option(NamedTuple):
     keyword: str  # of the API
     check: Callable[[object], object]
@@ -36,7 +47,7 @@ _OPTIONS = {
     "version": _Option("version", _version),
     "dialect": _Option("dialect", arguments.dialect),
     "objective": _Option("objective", arguments.objective),
-    "mission-time": _Option("mission_time", arguments.mission_time),
+    "mission-time": _Option("mission_time", _as_written(arguments.mission_time)),
     "recovery": _Option("recovery", arguments.recovery),
     "solver": _Option("solver", arguments.solver),
     "reductions": _Option("reductions", arguments.reductions),
@@ -47,7 +58,7 @@ _OPTIONS = {
     "max-states": _Option("max_states", arguments.max_states),
     "time-limit": _Option("time_limit", arguments.time_limit),
     "memory-limit": _Option("memory_limit", arguments.memory_limit),
-    "time": _Option("times", arguments.times),
+    "time": _Option("times", _as_written(arguments.times)),
     "measure": _Option("measures", arguments.measures),
     "runs": _Option("runs", arguments.runs),
     "seed": _Option("seed", arguments.seed),

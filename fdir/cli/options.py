@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 from typer.models import OptionInfo
 
-Model = Annotated[str, Argument(metavar="MODEL", help="A fault tree in Galileo format.", show_default=False)]
+Model = Annotated[str, Argument(metavar="MODEL", help="A fault tree, or a mission file.", show_default=False)]
 
 
 def _flag(name: str, metavar: str, text: str, *short: str) -> OptionInfo:
@@ -27,7 +27,9 @@ MaxStates = Annotated[
 Seed = Annotated[int | None, _flag("--seed", "S", "Of the simulation. Default: 0.")]
 Runs = Annotated[int | None, _flag("--runs", "N", "Default: until the estimates are within 1 %.")]
 Saved = Annotated[str | None, _flag("--strategy", "STRATEGY.json", "Default: the fixed order.")]
-Times = Annotated[list[str] | None, _flag("--time", "T", "A time in the unit of the rates. May be repeated.")]
+Times = Annotated[
+    list[str] | None, _flag("--time", "T", "In the unit of the rates, or for a mission such as 15y. May be repeated.")
+]
 Measures = Annotated[
     list[str] | None,
     _flag("--measure", "NAME", "mttf, unreliability, unavailability or steady_availability. May be repeated."),
@@ -36,7 +38,9 @@ Events = Annotated[
     str | None, _flag("--events", "A,B,...", "Replay these failures instead. repair:A is the repair of A.")
 ]
 Objective = Annotated[str | None, _flag("--objective", "NAME", "mttf (default), reliability or availability.")]
-MissionTime = Annotated[str | None, _flag("--mission-time", "T", "For the objective reliability.")]
+MissionTime = Annotated[
+    str | None, _flag("--mission-time", "T", "For the objective reliability. Default: a mission's lifetime.")
+]
 Recovery = Annotated[
     str | None, _flag("--recovery", "local|global", "Global may also switch working units. Default: local.")
 ]

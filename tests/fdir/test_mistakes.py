@@ -16,7 +16,7 @@ pytestmark = pytest.mark.usefixtures("folder")
         ("synthesize", "MODEL"),
         ("check missing.dft --json", "missing.dft: Cannot read the file"),
         ("check .", "it is a folder"),
-        ("check mission.yaml", "not supported"),
+        ("check mission.yaml", "Cannot read the file"),
         ("check choice.dft --dialect galileo", "dialect"),
         ("example nothing", "Choose from"),
         ("example obc -o choice.dft", "This is a file"),

@@ -6,7 +6,8 @@ import math
 from collections.abc import Iterator
 
 from fdir.cli.wording.layout import table
-from fdir.cli.wording.phrases import between, counted, lifetime, probability
+from fdir.cli.wording.phrases import between, counted, lifetime, probability, verdict_lines
+from fdir.missions.quantities import moment
 from fdir.results import Analysis, Interval
 
 
@@ -14,17 +15,15 @@ def analysis_lines(result: Analysis, strategy: str | None) -> Iterator[str]:
     runs = f", with {counted(result.runs, 'simulated run')}" if result.runs else ""
     yield (f"Under the strategy {strategy}" if strategy else "Under the fixed order") + runs + ":"
     yield from table(_rows(result))
+    yield from verdict_lines(result.verdict, result.shown_unit)
 
 
 def _rows(result: Analysis) -> Iterator[tuple[str, str, str]]:
     if result.interval:
-        shown = "unknown" if result.mttf is None else lifetime(result.mttf, result.never_fails)
+        shown = "unknown" if result.mttf is None else lifetime(result.mttf, result.never_fails, result.shown_unit)
         chance = result.intervals.get("never_fails")
-        yield (
-            "MTTF",
-            shown,
-            _certainty(result.statuses["mttf"], chance if isinstance(chance, tuple) else result.interval),
-        )
+        interval, unit = (chance, None) if isinstance(chance, tuple) else (result.interval, result.shown_unit)
+        yield "MTTF", shown, _certainty(result.statuses["mttf"], interval, unit)
     if isinstance(steady := result.intervals.get("steady_availability"), tuple):
         value, loss = result.steady_availability, result.steady_unavailability
         shown = "unknown" if value is None or loss is None else probability(value, loss)
@@ -33,13 +32,14 @@ def _rows(result: Analysis) -> Iterator[tuple[str, str, str]]:
         if values and isinstance(intervals := result.intervals[name], list):
             for time, value, interval in zip(result.times, values, intervals, strict=True):
                 shown = "unknown" if value is None else f"{value:.6g}"
-                yield f"{name.capitalize()} at time {time:.10g}", shown, _certainty(result.statuses[name], interval)
+                label = f"{name.capitalize()} at {moment(time, result.shown_unit)}"
+                yield label, shown, _certainty(result.statuses[name], interval)
 
 
-def _certainty(status: str, interval: Interval) -> str:
+def _certainty(status: str, interval: Interval, unit: str | None = None) -> str:
     low, high = interval
     if status == "exact" or low == math.inf:
         return status
     if low == high:
         return "exact"
-    return f"{status}: {between(interval)}{' with 99 % confidence' if status == 'estimated' else ''}"
+    return f"{status}: {between(interval, unit)}{' with 99 % confidence' if status == 'estimated' else ''}"

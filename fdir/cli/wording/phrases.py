@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from fdir.results import Interval
+from fdir.missions.quantities import HOURS, moment, span
+from fdir.results import Interval, Verdict
 
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def lifetime(mttf: float, never_fails: float | None) -> str:
+def lifetime(mttf: float, never_fails: float | None, unit: str | None = None) -> str:
     if mttf < math.inf:
-        return f"{mttf:.6g}"
+        return span(mttf, unit)
     if never_fails is None:
         return "infinite"
     return f"infinite (never fails with probability {probability(never_fails, 1 - never_fails)})"
@@ -27,13 +28,24 @@ def probability(value: float, loss: float) -> str:
     return f"{value:.{max(6, 4 - math.ceil(math.log10(loss))) if loss > 0 else 6}g}"
 
 
-def between(interval: Interval) -> str:
+def between(interval: Interval, unit: str | None = None) -> str:
     """With enough digits to tell the ends apart."""
+    if unit:
+        return f"{between((interval[0] / HOURS[unit], interval[1] / HOURS[unit]))} {unit}"
     low, high = interval
     if high == math.inf:
         return f"above {low:.5g}"
     digits = next((digits for digits in range(5, 18) if f"{low:.{digits - 1}g}" != f"{high:.{digits - 1}g}"), 6)
     return f"between {low:.{digits}g} and {high:.{digits}g}"
+
+
+def verdict_lines(verdict: Verdict | None, unit: str | None) -> Iterator[str]:
+    if verdict is not None:
+        outcome = {True: "is met", False: "is NOT met", None: "is undecided"}[verdict.met]
+        line = f"The requirement R({moment(verdict.lifetime, unit)}) >= {verdict.requirement:.12g} {outcome}"
+        if (value := verdict.reliability) is not None:
+            line += f": R = {probability(value, 1 - value)}, margin {value - verdict.requirement:+.3g}"
+        yield line + (" (1 y = 8760 h)" if unit == "y" else "")
 
 
 def happening(failed: Sequence[str], repaired: Sequence[str]) -> str:

@@ -6,7 +6,21 @@ from collections.abc import Iterator
 
 from fdir.cli.wording.layout import table
 from fdir.cli.wording.phrases import counted
+from fdir.missions.model import Mission
+from fdir.missions.quantities import moment
 from nddft.structure.summary import Summary
+
+
+def mission_keys(mission: Mission) -> dict[str, object]:
+    return {key: getattr(mission, key) for key in ("lifetime", "requirement", "mass_kg", "power_w", "cost_keur")}
+
+
+def mission_lines(mission: Mission) -> Iterator[str]:
+    year = " (1 y = 8760 h)" if mission.shown_unit == "y" else ""
+    needed = "" if mission.requirement is None else f", with a reliability of at least {mission.requirement:.12g}"
+    yield f"Lifetime {moment(mission.lifetime, mission.shown_unit)}{year}{needed}"
+    if mission.mass_kg or mission.power_w or mission.cost_keur:
+        yield f"{mission.mass_kg:.6g} kg, {mission.power_w:.6g} W switched on, {mission.cost_keur:.6g} kEUR"
 
 
 def summary_lines(source: str, summary: Summary) -> Iterator[str]:

@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from fdir.cli.wording.layout import table
-from fdir.cli.wording.phrases import between, counted, happening, lifetime, probability
+from fdir.cli.wording.phrases import between, counted, happening, lifetime, probability, verdict_lines
+from fdir.missions.quantities import moment
 from fdir.results import Departure, Report, Synthesis
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ _LABELS = {"mttf": "MTTF", "reliability": "Reliability", "availability": "Long-r
 def synthesis_lines(result: Synthesis, written: str | None) -> Iterator[str]:
     yield from _verdict(result)
     yield from _certificate(result)
+    yield from verdict_lines(result.verdict, result.shown_unit)
     size = result.automaton
     network = f" in {size.machines} machines" if size.machines > 1 else ""
     where = f"written to {written}" if written else "not saved (add -o FILE)"
@@ -31,12 +33,14 @@ def synthesis_lines(result: Synthesis, written: str | None) -> Iterator[str]:
 
 
 def _verdict(result: Synthesis) -> Iterator[str]:
-    at = "" if result.mission_time is None else f" at time {result.mission_time:.10g}"
-    worth = f"{_LABELS[result.objective]} {_worth(result.value, result.loss, result.never_fails)}{at}"
+    at = "" if result.mission_time is None else f" at {moment(result.mission_time, result.shown_unit)}"
+    worth = (
+        f"{_LABELS[result.objective]} {_worth(result.value, result.loss, result.never_fails, result.shown_unit)}{at}"
+    )
     if result.is_classic:
         yield f"{worth} with the fixed order ({result.status})"
     else:
-        classic = _worth(result.classic, result.classic_loss, result.classic_never_fails)
+        classic = _worth(result.classic, result.classic_loss, result.classic_never_fails, result.shown_unit)
         known = "" if result.classic_status == "exact" else f" ({result.classic_status})"
         gain = _change(result.value, result.classic) if result.loss is None else ""
         yield f"{worth} with the synthesised strategy ({result.status}), {classic} with the fixed order{known}{gain}"
@@ -55,10 +59,11 @@ def _certificate(result: Synthesis) -> Iterator[str]:
     if result.status == "optimal":
         return
     low, high = result.interval
+    unit = result.shown_unit if result.loss is None else None
     if result.status == "estimated":
-        yield f"Simulated: {between(result.interval)} with 99 % confidence"
+        yield f"Simulated: {between(result.interval, unit)} with 99 % confidence"
     elif low < high and (high == math.inf or high - low > 1e-7 * min(high, result.loss or high)):
-        yield f"The value lies {between(result.interval)}"
+        yield f"The value lies {between(result.interval, unit)}"
     if result.upper_bound is None or result.gap is None:
         yield "No useful bound on the optimum is known"
     elif result.upper_bound == math.inf:
@@ -66,12 +71,12 @@ def _certificate(result: Synthesis) -> Iterator[str]:
     else:
         clock = ", even with a clock" if result.objective == "reliability" else ""
         gap = f": a gap of {100 * result.gap:.3g} %{'' if result.loss is None else ' of the loss'}"
-        bound = _worth(result.upper_bound, result.least_loss, None)
+        bound = _worth(result.upper_bound, result.least_loss, None, unit)
         yield f"No strategy exceeds {bound}{clock}{gap if result.gap < math.inf else ''}"
 
 
-def _worth(value: float, loss: float | None, never_fails: float | None) -> str:
-    return lifetime(value, never_fails) if loss is None else probability(value, loss)
+def _worth(value: float, loss: float | None, never_fails: float | None, unit: str | None) -> str:
+    return lifetime(value, never_fails, unit) if loss is None else probability(value, loss)
 
 
 def _change(new: float, old: float) -> str:

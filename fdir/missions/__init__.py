@@ -1,0 +1,1 @@
+"""Mission files: a spacecraft in engineering terms, compiled to a fault tree."""

@@ -1,0 +1,312 @@
+"""What is on board: the definitions of a mission file, with every copy spelt out under a name of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, NoReturn
+
+from fdir.missions.catalogue import Listing
+from fdir.missions.documents import Document, Path
+from fdir.missions.schema import DEPENDENCIES, Block, Copies, MissionSpec
+from fdir.missions.values import NONE
+from nddft.errors import located
+from nddft.findings import listed, quoted
+from nddft.spelling import Speller
+
+_MOST = 20_000  # units and blocks on board
+_DEEPEST = 60
+
+
+@dataclass
+class Assembly:
+    """A block on board."""
+
+    name: str
+    block: Block
+    path: Path  # of its definition
+    members: tuple[str, ...] = ()
+    spares: tuple[str, ...] = ()  # those that the key of that name gives
+    strapping: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # where the file lists it
+    staged: bool = False  # whether it is one stage of a cross-strapped chain
+
+
+class Piece(NamedTuple):
+    """Some branches of a mission's top series, and the names of all definitions that go with them."""
+
+    branches: tuple[str, ...]
+    names: Collection[str]
+
+
+@dataclass(frozen=True)
+class _Scope:
+    labels: tuple[str, ...] = ()  # outermost first
+    maker: str | None = None  # the block or pool that makes this copy
+    shared: tuple[tuple[str, _Scope], ...] = ()
+
+    def of(self, name: str) -> _Scope:
+        return dict(self.shared).get(name, self)
+
+    def named(self, name: str) -> str:
+        return "_".join((name, *self.of(name).labels))
+
+
+class Board:
+    def __init__(self, spec: MissionSpec, listings: Mapping[str, Listing], document: Document) -> None:
+        self.spec, self.listings, self.document = spec, listings, document
+        self.units: dict[str, Listing] = {}
+        self.assemblies: dict[str, Assembly] = {}  # parents first
+        self.feeds: dict[str, list[str]] = {}  # what each supplies
+        self.monitors: dict[str, tuple[list[str], list[str]]] = {}  # what each watches, and what it needs
+        self.copies: dict[str, list[str]] = {}  # by the name that they are copies of
+        self.used: set[str] = set()  # definitions
+        self.warnings: list[str] = []
+        self._makers: dict[str, str] = {}
+        self._awaited: dict[str, tuple[str, Path]] = {}  # names that are not defined, but may yet be copies
+        self._open: list[str] = []
+        self._direct: set[str] = set()
+
+    def assemble(self, top: str, piece: Piece | None) -> None:
+        def within(names: Iterable[str]) -> list[str]:
+            return [name for name in names if piece is None or name in piece.names]
+
+        if piece is None:
+            self._fit(top, _Scope(), ("top",))
+        else:
+            whole = self.assemblies[top] = Assembly(top, Block.model_construct(series=piece.branches), ("blocks", top))
+            whole.members = tuple(self._fit(name, _Scope(), whole.path) for name in piece.branches)
+        free = within(free_gates(self.spec))
+        self._attach(within(self.spec.feeds), within(self.spec.monitors), free)
+        for name, (written, path) in self._awaited.items():
+            if not self._has(name):
+                self._undefined(written, path, name)
+        self._warn_of_doubles()
+
+    def children(self, name: str) -> tuple[str, ...]:
+        assembly = self.assemblies.get(name)
+        return (*assembly.members, *assembly.spares) if assembly else ()
+
+    def leaves(self, *names: str) -> list[str]:
+        """The units at and below these names, from left to right."""
+        seen: dict[str, None] = {}
+        stack = list(reversed(names))
+        while stack:
+            if (name := stack.pop()) not in seen:
+                seen[name] = None
+                stack += reversed(self.children(name))
+        return [name for name in seen if name in self.units]
+
+    def fail(self, path: Path, message: str) -> NoReturn:
+        self.document.fail(path, message)
+
+    def warn(self, path: Path, message: str) -> None:
+        self.warnings.append(located(*self.document.place(*path), message))
+
+    def _has(self, name: str) -> bool:
+        return name in self.units or name in self.assemblies
+
+    def _defined(self, name: str) -> bool:
+        return name in self.listings or name in self.spec.blocks
+
+    def _fit(self, name: str, scope: _Scope, path: Path, *, free: bool = False) -> str:
+        """Put the unit or block on board, unless it is there. A copy takes the most specific definition."""
+        scope = scope.of(name)
+        full = scope.named(name)
+        if scope.maker is None:
+            self._direct.add(name)
+        elif (maker := self._makers.setdefault(full, scope.maker)) != scope.maker:
+            self.fail(
+                path,
+                f"{quoted(maker)} and {quoted(scope.maker)} both make a copy called {quoted(full)}. "
+                'Give one of them "labels", or list what they have in common under "shared".',
+            )
+        elif full not in self.copies.setdefault(name, []):
+            self.copies[name].append(full)
+        cuts = range(len(scope.labels), -1, -1)
+        cut = next((cut for cut in cuts if self._defined("_".join((name, *scope.labels[:cut])))), None)
+        if cut is None:
+            self._awaited.setdefault(full, (name, path))
+            return full
+        defined = "_".join((name, *scope.labels[:cut]))
+        if defined in self._open:
+            cycle = " -> ".join(map(quoted, [*self._open[self._open.index(defined) :], defined]))
+            self.fail(path, f"{quoted(defined)} contains itself: {cycle}.")
+        if len(self._open) > _DEEPEST or len(self.units) + len(self.assemblies) > _MOST:
+            self.fail(path, f"The mission is too large: it may have {_MOST:,} units and blocks, {_DEEPEST} deep.")
+        if defined in self.listings:
+            self.units.setdefault(full, self.listings[defined])
+            self.used.update(self.listings[defined].lineage)
+        elif self.spec.blocks[defined].gate in (*DEPENDENCIES, "mutex") and not free:
+            self.fail(path, f"{quoted(defined)} never fails itself, so leave it out here. It acts wherever it stands.")
+        elif full not in self.assemblies:
+            self.used.add(defined)
+            self._open.append(defined)
+            assembly = self.assemblies[full] = Assembly(full, self.spec.blocks[defined], ("blocks", defined))
+            self._fill(assembly, replace(scope, labels=scope.labels[cut:]))
+            self._open.pop()
+        return full
+
+    def _fill(self, assembly: Assembly, scope: _Scope) -> None:
+        block, path = assembly.block, assembly.path
+        if block.series or block.gate:
+            at = (*path, "series" if block.series else "of")
+            inputs = block.inputs[:1] if block.gate in DEPENDENCIES else block.inputs
+            assembly.members = tuple(self._fit(name, scope, (*at, place)) for place, name in enumerate(inputs))
+        elif block.strapping == "stages":
+            self._stage(assembly, scope)
+        else:
+            self._group(assembly, scope, assembly.name)
+        everyone = (*assembly.members, *assembly.spares)
+        if twice := next((name for place, name in enumerate(everyone) if name in everyone[:place]), None):
+            self.fail(path, f"{quoted(assembly.name)} has {quoted(twice)} twice. For two of a kind, use of and count.")
+
+    def _stage(self, whole: Assembly, scope: _Scope) -> None:
+        block = whole.block
+        chain = self.spec.blocks.get(block.of) if isinstance(block.of, str) else None
+        if chain is None or not chain.series or chain.grace or isinstance(block.spares, tuple):
+            message = 'Strapping by stages needs "of" to name a plain series, and any "spares" to be a number.'
+            self.fail((*whole.path, "strapping"), message)
+        self.used.add(block.inputs[0])
+        whole.block = Block.model_construct(series=chain.series, grace=block.grace)
+        for name in chain.series:
+            if name in block.shared:
+                whole.members += (self._fit(name, scope, whole.path),)
+                continue
+            each = block.model_copy(update={"of": name, "strapping": "all", "grace": None})
+            stage = Assembly(f"{whole.name}_{name}", each, whole.path, staged=True)
+            if self._has(stage.name) or self._defined(stage.name):
+                self.fail(whole.path, f"The name {quoted(stage.name)} is taken, but a stage needs it.")
+            self.assemblies[stage.name] = stage
+            self._group(stage, scope, whole.name)
+            whole.members += (stage.name,)
+
+    def _group(self, assembly: Assembly, scope: _Scope, maker: str) -> None:
+        block, path = assembly.block, assembly.path
+        assembly.members = own = self._members(block, scope, maker, path)
+        if isinstance(block.spares, int):
+            if not isinstance(block.of, str):
+                self.fail((*path, "spares"), 'A number of spares needs "of" to name one unit or block to copy.')
+            before = block.labels if isinstance(block.labels, str) else ""
+            labels = [f"{before}S{number + 1}" for number in range(block.spares)]
+            assembly.spares = self._copy(block, labels, scope, maker, path)
+            own += assembly.spares
+        for name in block.spares if isinstance(block.spares, tuple) else ():
+            if pool := self.spec.pools.get(name):
+                self.used.add(name)
+                assembly.spares += self._members(pool, scope.of(name), scope.named(name), ("pools", name))
+            else:
+                assembly.spares += (self._fit(name, scope, (*path, "spares")),)
+        if isinstance(block.strapping, dict):
+            assembly.strapping = {
+                scope.named(name): tuple(map(scope.named, spares)) for name, spares in block.strapping.items()
+            }
+        for place, member in enumerate(own if block.feeds else ()):
+            if (feed := block.feeds[place % len(block.feeds)]) != NONE:
+                self._supply(self._fit(feed, scope, (*path, "feeds")), [member])
+
+    def _members(self, copies: Copies, scope: _Scope, maker: str, path: Path) -> tuple[str, ...]:
+        for name in copies.shared:
+            if not self._defined(name) and name not in self.spec.pools:
+                self._undefined(name, (*path, "shared"), name)
+        if isinstance(copies.of, str) and (copies.count or copies.labels):
+            labels = copies.labels or ""
+            if isinstance(labels, str):
+                labels = tuple(f"{labels}{number + 1}" for number in range(copies.count or 1))
+            if (copies.count or 0) > len(labels):
+                self.fail((*path, "count"), f"{quoted(maker)} has {copies.count} copies, but {len(labels)} labels.")
+            return self._copy(copies, labels[: copies.count], scope, maker, path)
+        names = (copies.of,) if isinstance(copies.of, str) else copies.of or ()
+        if copies.labels or (copies.shared and not isinstance(copies.of, str)):
+            self.fail(path, f'{quoted(maker)} lists its members, so "labels" and "shared" do not apply.')
+        if (copies.count or 0) > len(names):
+            self.fail((*path, "count"), f"{quoted(maker)} has the count {copies.count}, but lists {len(names)}.")
+        self.used.update(names)
+        return tuple(self._fit(name, scope, (*path, "of", place)) for place, name in enumerate(names[: copies.count]))
+
+    def _copy(self, copies: Copies, labels: Iterable[str], scope: _Scope, maker: str, path: Path) -> tuple[str, ...]:
+        shared = (*((name, scope.of(name)) for name in copies.shared), *scope.shared)
+        scopes = (_Scope((*scope.labels, label), maker, shared) for label in labels)
+        return tuple(self._fit(str(copies.of), each, (*path, "of")) for each in scopes)
+
+    def _supply(self, feed: str, supplied: list[str]) -> None:
+        self.feeds.setdefault(feed, []).extend(supplied)
+
+    def _attach(self, feeds: list[str], monitors: list[str], gates: list[str]) -> None:
+        """A feed or monitor is on board if something that it serves is, and that may be another feed."""
+        spec = self.spec
+        for name in gates:
+            self._fit(name, _Scope(), ("blocks", name), free=True)
+        served = {("feeds", name): spec.feeds[name] for name in feeds}
+        served |= {("monitors", name): spec.monitors[name].watches for name in monitors if spec.monitors[name].fitted}
+        fitted: dict[tuple[str, str], list[str]] = {}
+        while new := [key for key, names in served.items() if key not in fitted and self._present(names)]:
+            for section, name in new:
+                needed = [name] if section == "feeds" else spec.monitors[name].unit
+                fitted[section, name] = [self._fit(each, _Scope(), (section, name)) for each in needed]
+        for (section, name), names in served.items():
+            found = self._resolved(names, (section, name))
+            if found and section == "feeds":
+                self._supply(name, found)
+            elif found:
+                self.monitors[name] = found, fitted[section, name]
+        for name in monitors:
+            self.used.update(spec.monitors[name].unit)
+        for assembly in (self.assemblies[name] for name in gates):
+            if assembly.block.gate in DEPENDENCIES:
+                assembly.members += tuple(self._resolved(assembly.block.inputs[1:], assembly.path))
+
+    def _present(self, names: Iterable[str]) -> list[str]:
+        """A name stands for itself, and for all its copies."""
+        return list(
+            dict.fromkeys(each for name in names for each in (name, *self.copies.get(name, ())) if self._has(each))
+        )
+
+    def _resolved(self, names: Collection[str], path: Path) -> list[str]:
+        for name in names:
+            if not self._present([name]):
+                if not any(self._defined(stem) or stem in self.copies for stem in stems(name)):
+                    self._undefined(name, path, name)
+                hint = Speller([*self.units, *self.assemblies]).hint(name)
+                self.warn(path, f"{quoted(name)} is not on board, so {quoted(str(path[1]))} leaves it out.{hint}")
+        return self._present(names)
+
+    def _undefined(self, written: str, path: Path, full: str) -> NoReturn:
+        if written in self.spec.pools:
+            self.fail(path, f'{quoted(written)} is a pool, which only "spares" can name.')
+        hint = Speller([*self.listings, *self.spec.blocks, *self.spec.pools, *self.units]).hint(written)
+        if full != written and any(name.startswith(written + "_") for name in self.listings):
+            hint = f' Add a row for it, or define {quoted(written)} for all copies, perhaps with "like".'
+            written = full
+        self.fail(path, f"{quoted(written)} is neither a unit nor a block.{hint}")
+
+    def _warn_of_doubles(self) -> None:
+        if both := [name for name in self.copies if name in self._direct and self._has(name)]:
+            self.warn(
+                ("blocks", self._makers[self.copies[both[0]][0]]),
+                f'{listed(both)}: on board both as itself and as copies. If it is one thing, list it under "shared".',
+            )
+        fed: dict[str, str] = {}
+        for feed, supplied in self.feeds.items():
+            for name in supplied:
+                if fed.setdefault(name, feed) != feed:
+                    self.warn(
+                        ("feeds", feed),
+                        f"{quoted(name)} is on {quoted(fed[name])} and on {quoted(feed)}, so it needs both. "
+                        "If either will do, make a block that needs one of them, and use that as its feed.",
+                    )
+
+
+def free_gates(spec: MissionSpec) -> list[str]:
+    """The dependencies and restrictions, which act without being a member of anything."""
+    members = {name for block in spec.blocks.values() for name in block.inputs}
+    return [
+        name
+        for name, block in spec.blocks.items()
+        if block.gate in (*DEPENDENCIES, "mutex") or (block.gate == "seq" and name not in members)
+    ]
+
+
+def stems(name: str) -> list[str]:
+    """The name, and all that it could be a copy of."""
+    words = name.split("_")
+    return ["_".join(words[:length]) for length in range(len(words), 0, -1)]

@@ -1,0 +1,55 @@
+"""The units that a mission may use: the rows of its sheets, with what the file adds to them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from fdir.missions.documents import Document, Place
+from fdir.missions.schema import Unit
+from fdir.missions.unit_sheets import SheetUnit
+from nddft.findings import quoted
+from nddft.spelling import Speller
+
+
+@dataclass(frozen=True)
+class Listing:
+    unit: Unit
+    place: Place
+    columns: Mapping[str, str]
+    lineage: tuple[str, ...]  # its name, and those of the units that it is like
+    family: str  # the one of them that gives the rate
+
+
+def catalogue(units: Mapping[str, Unit], rows: Mapping[str, SheetUnit], document: Document) -> dict[str, Listing]:
+    listings: dict[str, Listing] = {}
+
+    def listing(name: str, asking: tuple[str, ...]) -> Listing:
+        if name in listings:
+            return listings[name]
+        own, row, path = units.get(name), rows.get(name), ("units", name)
+        place = document.place(*path) if own or not row else row.place
+        figures: dict[str, object] = dict(row.figures) if row else {}
+        columns, family = row.columns if row else {}, name
+        lineage: tuple[str, ...] = (name,)
+        if own and own.like:
+            if own.like not in units and own.like not in rows:
+                hint = Speller([*units, *rows]).hint(own.like)
+                document.fail((*path, "like"), f"{quoted(name)} is like {quoted(own.like)}, which is no unit.{hint}")
+            if own.like in (*asking, name) or len(asking) > 50:
+                document.fail((*path, "like"), f'{quoted(name)} is like itself, by way of "like".')
+            model = listing(own.like, (*asking, name))
+            figures, columns, family = dict(model.unit), columns or model.columns, model.family
+            lineage += model.lineage
+        if own:
+            if own.rate is not None or own.probability is not None:
+                figures, family = figures | {"rate": None, "probability": None}, name
+            figures |= {key: getattr(own, key) for key in own.model_fields_set}
+        unit = Unit.model_construct(None, **figures)
+        if unit.rate is None and unit.probability is None:
+            hint = Speller(rows).hint(name).replace("Did you mean", "Or did you mean the sheet's")
+            document.fail(path, f'The unit {quoted(name)} has no failure rate. Add one, such as "rate: 450 FIT".{hint}')
+        listings[name] = Listing(unit, place, columns, lineage, family)
+        return listings[name]
+
+    return {name: listing(name, ()) for name in (*rows, *units)}

@@ -1,0 +1,51 @@
+"""The fault tree of a mission while it is being written."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from fdir.missions.assembly import Board
+from fdir.missions.documents import Path
+from fdir.missions.model import Item
+from fdir.missions.schema import Budgeted
+from nddft.findings import quoted
+from nddft.model import BasicEvent, Element, Gate, Kind
+
+
+class Draft:
+    def __init__(self, board: Board) -> None:
+        self.board = board
+        self.elements: dict[str, Element] = {}
+        self.remarks: dict[str, str] = {}
+        self.uncertainty: dict[str, tuple[str, float]] = {}
+        self.items: list[Item] = []
+
+    def add(self, element: Element, path: Path, remark: str | None = None) -> str:
+        if element.name in self.elements:
+            self.board.fail(path, f"The name {quoted(element.name)} is taken, but this entry needs it. Rename one.")
+        source, line = self.board.document.place(*path)
+        self.elements[element.name] = replace(element, line=line if source == self.board.document.source else None)
+        if remark:
+            self.remarks[element.name] = remark
+        return element.name
+
+    def event(self, event: BasicEvent, path: Path, family: str, error_factor: float | None, remark: str | None) -> str:
+        spec = self.board.spec
+        if event.rate and (factor := error_factor or spec.error_factor or 1.0) > 1:
+            self.uncertainty[event.name] = family, factor
+        rate, dormancy = _rounded(event.rate * spec.rate_factor), _rounded(event.dormancy)
+        return self.add(replace(event, rate=rate, dormancy=dormancy), path, remark)
+
+    def series(self, name: str, children: list[str], path: Path) -> str:
+        """The one child, or a gate of this name that needs them all."""
+        return children[0] if len(children) == 1 else self.add(Gate(name, Kind.OR, tuple(children)), path)
+
+    def carry(self, name: str, family: str, figures: Budgeted, share_on: float, columns: Mapping[str, str]) -> None:
+        power = None if figures.power is None else figures.power * share_on
+        self.items.append(Item(name, family, figures.mass, power, figures.cost, columns))
+
+
+def _rounded(value: float) -> float:
+    """Without the noise of arithmetic in its last digits, so that it reads well and equal figures are equal."""
+    return float(f"{value:.14g}")

@@ -1,0 +1,73 @@
+"""Who serves and who waits in a redundant block, and which spare can stand in for whom."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NoReturn
+
+from fdir.missions.assembly import Assembly, Board
+from nddft.findings import listed, quoted
+from nddft.spelling import Speller
+
+
+@dataclass(frozen=True)
+class Group:
+    assembly: Assembly
+    need: int
+    serving: tuple[str, ...]  # one for each function
+    spares: tuple[str, ...]
+    reach: Mapping[str, tuple[str, ...]]  # per serving member, its spares in the fixed order
+
+    @property
+    def everyone(self) -> tuple[str, ...]:
+        return self.serving + self.spares
+
+    @property
+    def all_on(self) -> bool:
+        return not self.spares or self.assembly.block.standby == "hot"
+
+
+def group_of(assembly: Assembly, board: Board) -> Group:
+    block, members = assembly.block, assembly.members
+
+    def fail(key: str, message: str) -> NoReturn:
+        board.fail((*assembly.path, key), f"{quoted(assembly.name)} {message}")
+
+    if block.need is None and block.spares is None and len(members) > 1:
+        fail("of", 'does not say how many it needs. Add "need: 1", or another number, or "need: all".')
+    need = block.need if isinstance(block.need, int) else len(members)
+    if need > len(members):
+        fail("need", f"needs {need}, but has only {len(members)}{' in service' * (block.spares is not None)}.")
+    if block.standby is None:
+        plain = block.strapping == "all" or (block.strapping == "chain" and need == 1)
+        for key, given in (("spares", block.spares), ("switch", block.switch), ("strapping", not plain)):
+            if given:
+                fail(key, f'has "{key}", so say how its spares wait: add "standby" with hot, warm, cold or a factor.')
+        return Group(assembly, need, members, (), dict.fromkeys(members, ()))
+    serving, spares = (members[:need], members[need:]) if block.spares is None else (members, assembly.spares)
+    reach = _listed(assembly, serving, spares, board) if assembly.strapping else _regular(assembly, serving, spares)
+    if idle := [spare for spare in spares if not any(spare in each for each in reach.values())]:
+        fail("strapping", f"is strapped so that {listed(idle)} can stand in for nothing.")
+    return Group(assembly, need, serving, spares, reach)
+
+
+def _regular(assembly: Assembly, serving: tuple[str, ...], spares: tuple[str, ...]) -> dict[str, tuple[str, ...]]:
+    strapping = assembly.block.strapping
+    if strapping == "chain":
+        return {member: spares[place :: len(serving)] for place, member in enumerate(serving)}
+    if isinstance(strapping, int):  # a ring, with the spares spread evenly around it
+        starts = (place * len(spares) // len(serving) for place in range(len(serving)))
+        return {member: (spares[at:] + spares[:at])[:strapping] for member, at in zip(serving, starts, strict=True)}
+    return dict.fromkeys(serving, spares)
+
+
+def _listed(
+    assembly: Assembly, serving: tuple[str, ...], spares: tuple[str, ...], board: Board
+) -> dict[str, tuple[str, ...]]:
+    for member, reached in assembly.strapping.items():
+        for name, allowed, role in ((member, serving, "in service"), *((each, spares, "a spare") for each in reached)):
+            if name not in allowed:
+                message = f"{quoted(name)} is not {role} in {quoted(assembly.name)}.{Speller(allowed).hint(name)}"
+                board.fail((*assembly.path, "strapping", member), message)
+    return {member: assembly.strapping.get(member, ()) for member in serving}

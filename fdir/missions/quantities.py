@@ -1,0 +1,136 @@
+"""Numbers with units, as engineers write them. Inside, all is in hours, kilograms, watts and thousands of euros."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+
+from nddft.errors import ModelError
+from nddft.findings import quoted
+from nddft.spelling import Speller
+
+HOURS = {"y": 8760.0, "d": 24.0, "h": 1.0, "min": 1 / 60, "s": 1 / 3600, "ms": 1 / 3_600_000}
+_TIME_WORDS = {
+    word: symbol
+    for symbol, words in {
+        "y": "y yr yrs year years",
+        "d": "d day days",
+        "h": "h hr hrs hour hours",
+        "min": "min mins minute minutes",
+        "s": "s sec second seconds",
+        "ms": "ms",
+    }.items()
+    for word in words.split()
+}
+# Letter case counts here: mW is not MW.
+_MASSES = {"kg": 1.0, "g": 1e-3, "t": 1e3}
+_POWERS = {"W": 1.0, "mW": 1e-3, "kW": 1e3}
+_COSTS = {"kEUR": 1.0, "EUR": 1e-3, "MEUR": 1e3, "k€": 1.0, "€": 1e-3, "M€": 1e3}
+_QUANTITY = re.compile(r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)\s*(.*)", re.DOTALL)
+_RATES = "450 FIT, MTBF 2e6 h or 1e-6 per hour"
+
+
+def duration(text: str) -> float:
+    return _finite(text, _split(text, "15 y")[0] * HOURS[unit_of_time(text)])
+
+
+def unit_of_time(text: str) -> str:
+    """The symbol of the unit in which a duration is written."""
+    return _time_symbol(_split(text, "15 y")[1], text)
+
+
+def rate(text: str) -> float:
+    if mean := re.fullmatch(r"MT[BT]F[\s:=]*(.*)|(.*?)\s*MT[BT]F", text.strip(), re.IGNORECASE):
+        if not (hours := duration(mean[1] or mean[2] or "")):
+            raise ModelError(f"{quoted(text)} must be above 0.")
+        return _finite(text, 1 / hours)
+    amount, unit = _split(text, _RATES)
+    if unit.lower() in ("fit", "fits") or not (amount or unit):
+        return _finite(text, amount / 1e9)
+    if per := re.fullmatch(r"(?:/|per\s)\s*(.+)", unit, re.IGNORECASE):
+        hours = duration(per[1]) if per[1][0].isdigit() else HOURS[_time_symbol(per[1], text)]
+        return _finite(text, amount / hours if hours else math.inf)
+    hint = f' Did you mean "MTBF {text}"?' if unit.lower() in _TIME_WORDS else Speller(["FIT", "per hour"]).hint(unit)
+    raise ModelError(f"{quoted(text)} {'is not a rate' if unit else 'has no unit'}. Write it like {_RATES}.{hint}")
+
+
+def mass(text: str) -> float:
+    return _measured(text, "mass", _MASSES)
+
+
+def power(text: str) -> float:
+    return _measured(text, "power", _POWERS)
+
+
+def cost(text: str) -> float:
+    return _measured(text, "cost", _COSTS)
+
+
+def number(text: str) -> float:
+    amount, unit = _split(text, "2.5")
+    if unit:
+        raise ModelError(f"{quoted(text)} must be a plain number, without a unit.")
+    return amount
+
+
+def fraction(text: str) -> float:
+    amount, unit = _split(text, "0.05 or 5 %")
+    if unit not in ("", "%"):
+        raise ModelError(f"{quoted(text)} is not a share such as 0.05 or 5 %.")
+    if (share := amount / 100 if unit else amount) > 1:
+        hint = f' Did you mean "{text} %"?' if not unit and amount <= 100 else ""
+        raise ModelError(f"{quoted(text)} must lie between 0 and 1.{hint}")
+    return share
+
+
+def span(hours: float, unit: str | None, digits: int = 6) -> str:
+    """A computed time in the user's unit. Without one, the bare number."""
+    return f"{hours:.{digits}g}" if unit is None else f"{hours / HOURS[unit]:.{digits}g} {unit}"
+
+
+def moment(hours: float, unit: str | None) -> str:
+    """A time that the user gave, in a unit in which it is a round number."""
+    if unit is None:
+        return f"time {hours:.10g}"
+    for symbol in (unit, *HOURS):
+        amount = hours / HOURS[symbol]
+        if math.isclose(amount, round(amount, 2), rel_tol=1e-12) and (amount >= 1 or symbol == unit):
+            return span(hours, symbol, 10)
+    return span(hours, unit, 10)
+
+
+def _split(text: str, example: str) -> tuple[float, str]:
+    match = _QUANTITY.fullmatch(text.strip().replace("−", "-"))
+    if not match:
+        raise ModelError(f"{quoted(text)} does not start with a number. Write it like {example}.")
+    if re.match(r"[,.']?[0-9]", match[2]):
+        raise ModelError(f"{quoted(text)} is not a plain number. Use a decimal point, and do not group the digits.")
+    amount = _finite(text, float(match[1]))
+    if amount < 0:
+        raise ModelError(f"{quoted(text)} must not be negative.")
+    if amount == 0 and re.match(r"[^eE]*[1-9]", match[1]):
+        raise ModelError(f"{quoted(text)} is too small.")
+    return abs(amount), match[2]
+
+
+def _finite(text: str, value: float) -> float:
+    if not math.isfinite(value):
+        raise ModelError(f"{quoted(text)} is too large.")
+    return value
+
+
+def _time_symbol(unit: str, text: str) -> str:
+    if unit.lower() not in _TIME_WORDS:
+        fault = "has no unit of time" if not unit else f"has {quoted(unit)}, which is no unit of time"
+        hint = Speller(_TIME_WORDS).hint(unit) if len(unit) > 1 else ""
+        raise ModelError(f"{quoted(text)} {fault}. Use {', '.join(HOURS)}.{hint}")
+    return _TIME_WORDS[unit.lower()]
+
+
+def _measured(text: str, what: str, units: Mapping[str, float]) -> float:
+    amount, unit = _split(text, f"2.5 {next(iter(units))}")
+    if unit not in units and (amount or unit):
+        fault = f"is not a {what}" if unit else "has no unit"
+        raise ModelError(f"{quoted(text)} {fault}. Use {', '.join(units)}.{Speller(units).hint(unit)}")
+    return _finite(text, amount * units.get(unit, 0.0))

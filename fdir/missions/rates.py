@@ -1,0 +1,142 @@
+"""From a unit's figures to its basic event: duty cycle, standby, common cause, repair and reset."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from fdir.missions.catalogue import Listing
+from fdir.missions.documents import Path
+from fdir.missions.draft import Draft
+from fdir.missions.groups import Group
+from nddft.errors import ModelError, located
+from nddft.findings import listed, quoted
+from nddft.model import BasicEvent, ConditionalRepair, Dependency
+
+
+@dataclass
+class _Rates:
+    serving: float
+    waiting: float
+
+
+class Ageing:
+    """The rates of all units on board."""
+
+    def __init__(self, draft: Draft, groups: Iterable[Group]) -> None:
+        self.draft, self.board = draft, draft.board
+        self._standby: dict[str, tuple[float | None, Group]] = {}  # the factor; None for hot
+        for group in groups:
+            if group.spares:
+                self._settle_standby(group)
+        self._rates = {name: self._own_rates(name, listing) for name, listing in self.board.units.items()}
+        self._stated = {name: rates.serving for name, rates in self._rates.items()}
+        watched = dict.fromkeys(name for names, _ in self.board.monitors.values() for name in names)
+        self._watched: Mapping[str, set[str]] = {name: set(self.board.leaves(name)) for name in watched}
+
+    def unit(self, name: str) -> None:
+        """To be called after all common causes have taken their share."""
+        self._event(name, self.board.units[name], self._rates[name], ("units", self.board.units[name].lineage[0]), name)
+
+    def strap(self, name: str, listing: Listing, path: Path, spare: str) -> str:
+        rates = self._own_rates(name, listing)
+        return self._event(name, listing, rates, path, spare)
+
+    def common_cause(self, group: Group) -> list[str]:
+        """One event for each unit of a member, over its counterparts in the others. Returns those in series."""
+        cause, path = group.assembly.block.common_cause, (*group.assembly.path, "common_cause")
+        if cause is None or not cause.beta or len(group.everyone) < 2:
+            return []
+        name, rows = group.assembly.name, [self.board.leaves(member) for member in group.everyone]
+        if len(set(map(len, rows))) > 1:
+            self.board.fail(path, f"A common cause needs members that are built alike. Those of {quoted(name)} differ.")
+        columns = [list(dict.fromkeys(column)) for column in zip(*rows, strict=True)]
+        in_series = []
+        for units in (column for column in columns if len(column) > 1):
+            if not (rate := cause.beta * min(self._stated[unit] for unit in units)):
+                continue
+            alone_on = not cause.unpowered and not group.all_on and len(group.serving) == 1
+            for rates in (self._rates[unit] for unit in units):
+                if rate > rates.serving * (1 + 1e-12):
+                    self.board.fail(path, f"The common causes of {listed(units)} add up to more than their rate.")
+                rates.waiting *= max(0.0, 1 - rate / rates.serving)
+                rates.serving = rates.serving if alone_on else max(0.0, rates.serving - rate)
+            if alone_on:  # it strikes just the one that is on, so it is a failure like any other
+                continue
+            if not cause.unpowered and not group.all_on and len(group.spares) >= group.need:
+                message = (
+                    f"{quoted(name)} could survive a common cause that spares its unpowered members, which a fault "
+                    'tree cannot express. Leave out "unpowered", which errs on the safe side.'
+                )
+                self.board.fail(path, message)
+            event = f"{name}_COMMON" + (f"_{units[0]}" if len(columns) > 1 else "")
+            self._shock(event, rate, units, group, path)
+            in_series += [] if cause.unpowered else [event]
+        return in_series
+
+    def _shock(self, name: str, rate: float, units: list[str], group: Group, path: Path) -> None:
+        cause, listings = group.assembly.block.common_cause, [self.board.units[unit] for unit in units]
+        assert cause is not None
+        times = [min(filter(None, (each.unit.repair, each.unit.reset)), default=0.0) for each in listings]
+        event = BasicEvent(name, rate, float(cause.unpowered), 1 / max(times) if all(times) else 0.0)
+        remark = f"common cause, beta {cause.beta:g}"
+        self.draft.event(event, path, listings[0].family, listings[0].unit.error_factor, remark)
+        if cause.unpowered or group.all_on:
+            self.draft.add(Dependency(f"{name}_strikes", name, tuple(units)), path)
+
+    def _settle_standby(self, group: Group) -> None:
+        standby, path = group.assembly.block.standby, (*group.assembly.path, "standby")
+        overruled = []
+        for name in self.board.leaves(*group.everyone):
+            unit = self.board.units[name].unit
+            if not unit.rate:
+                continue
+            if standby == "warm" and unit.dormancy is None:
+                message = f"{quoted(name)} is in warm standby, but has no dormancy. Give it one, or give a factor here."
+                self.board.fail(path, message)
+            factor = standby if isinstance(standby, float) else {"cold": 0.0, "warm": unit.dormancy}.get(str(standby))
+            earlier, other = self._standby.setdefault(name, (factor, group))
+            if earlier != factor and {earlier, factor} != {None, 1.0}:
+                self.board.fail(
+                    path,
+                    f"{quoted(name)} would wait in one way in {quoted(other.assembly.name)} and in another in "
+                    f"{quoted(group.assembly.name)}, but a unit has one dormancy. Give both the same standby, or "
+                    'leave "standby" out of the one that is hot.',
+                )
+            overruled += [name] if standby == "cold" and unit.dormancy else []
+        if overruled:
+            message = (
+                f'Cold means no ageing at all, so the dormancy of {listed(overruled)} is not used. "warm" uses it.'
+            )
+            self.board.warn(path, message)
+
+    def _own_rates(self, name: str, listing: Listing) -> _Rates:
+        unit = listing.unit
+        rate = (unit.rate or 0.0) * (1.0 if unit.factor is None else unit.factor)
+        factor = self._standby[name][0] if name in self._standby else unit.dormancy
+        off, duty = factor if unit.dormancy is None else unit.dormancy, unit.duty or 1.0
+        if rate and duty < 1 and off is None:
+            message = f"{quoted(name)} has a duty cycle, so it needs a dormancy for the time that it is off."
+            raise ModelError(located(*listing.place, message))
+        if unit.probability is not None and (unit.factor is not None or duty < 1):
+            message = f"{quoted(name)} has a probability, to which neither a factor nor a duty cycle applies."
+            raise ModelError(located(*listing.place, message))
+        serving = rate * (duty + (1 - duty) * (off or 0.0))
+        return _Rates(serving, serving if factor is None else rate * factor)
+
+    def _event(self, name: str, listing: Listing, rates: _Rates, path: Path, seen_as: str) -> str:
+        unit = listing.unit
+        repair, resets = 1 / unit.repair if unit.repair else 0.0, []
+        if unit.reset and not self.board.spec.monitors:
+            repair += 1 / unit.reset
+        elif unit.reset:
+            watchers = [node for node, below in self._watched.items() if seen_as in below or seen_as == node]
+            resets = [ConditionalRepair(1 / unit.reset, (node,)) for node in watchers]
+            if not resets:
+                self.board.warn(path, f"No monitor watches {quoted(name)} or a block around it, so it is never reset.")
+        dormancy = rates.waiting / rates.serving if rates.serving else 1.0
+        event = BasicEvent(name, rates.serving, dormancy, repair, tuple(resets), unit.probability)
+        remark = "" if unit.rate is None else f"{unit.rate * 1e9:.6g} FIT"
+        remark += f" x {unit.factor:g}" if unit.factor is not None else ""
+        remark += f", duty cycle {unit.duty:g}" if unit.duty else ""
+        return self.draft.event(event, path, listing.family, unit.error_factor, remark)

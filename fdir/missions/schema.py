@@ -1,0 +1,278 @@
+"""Version 1 of the mission file. The docstrings of the keys are what editors show."""
+
+from __future__ import annotations
+
+import re
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, PlainValidator, model_validator
+
+from fdir.missions import quantities, values
+from fdir.missions.values import (
+    Cost,
+    Count,
+    Duration,
+    Duty,
+    Entry,
+    ErrorFactor,
+    Mass,
+    Name,
+    Names,
+    Number,
+    OneOrMore,
+    Power,
+    Rate,
+    Share,
+    Text,
+    Truth,
+    Version,
+    choosing,
+    described,
+    reading,
+)
+from nddft.findings import quoted
+
+DEPENDENCIES = ("fdep", "rdep")
+_GATES = ("and", "or", "pand", "pand-excl", "por", "por-excl", "sand", "seq", "mutex", *DEPENDENCIES)
+_OF_EVERY_BLOCK = {"grace", "note"}
+
+
+def _standby(value: str) -> str | float:
+    if re.match(r"[-+.0-9]", value):
+        return quantities.fraction(value)
+    return values.word(value, ("hot", "warm", "cold"))
+
+
+def _strapping(value: object) -> str | int | dict[str, tuple[str, ...]]:
+    if isinstance(value, dict):
+        return {member: () if spares == [] else values.names(spares) for member, spares in value.items()}
+    if ring := re.fullmatch(r"ring\s*([0-9]+)", values.text(value).lower()):
+        return values.whole(ring[1])
+    return values.word(values.text(value), ("all", "chain", "stages", "ring 2"))
+
+
+def _gate(value: str) -> str:
+    return value.lower() if re.fullmatch("[0-9]{1,4}of[0-9]{1,4}", value.lower()) else values.word(value, _GATES)
+
+
+def _spares(value: object) -> int | tuple[str, ...]:
+    if isinstance(value, str) and re.fullmatch(r"[-+.0-9]+", value):
+        return values.whole(value, least=0)
+    return () if value == [] else values.names(value)
+
+
+def _name_or_names(value: object) -> str | tuple[str, ...]:
+    return values.names(value) if isinstance(value, list) else values.name(value)
+
+
+def _need(value: str) -> int | str:
+    return "all" if value.lower() == "all" else values.whole(value)
+
+
+def _short_for(key: str) -> BeforeValidator:
+    return BeforeValidator(lambda value: value if isinstance(value, dict) else {key: value})
+
+
+NameOrNames = Annotated[str | tuple[str, ...], PlainValidator(_name_or_names), described(types=("string", "array"))]
+
+
+class Budgeted(Entry):
+    mass: Mass | None = None
+    power: Power | None = None
+    """While it is switched on."""
+    cost: Cost | None = None
+
+
+class Unit(Budgeted):
+    """A piece of hardware, or one of its failure modes."""
+
+    like: Name | None = None
+    """Another unit, whose figures hold where this one gives none."""
+    rate: Rate | None = None
+    """The failure rate while switched on."""
+    probability: Share | None = None
+    """Of failing when first needed, for a one-shot device. In place of a rate."""
+    factor: Number | None = None
+    """Multiplies the rate, for instance for quality or environment."""
+    dormancy: Share | None = None
+    """The rate while switched off, as a share of the rate while on."""
+    duty: Duty | None = None
+    """The share of its time in service for which it is switched on."""
+    repair: Duration | None = None
+    """The mean time until it works again."""
+    reset: Duration | None = None
+    """The mean time until it works again, counted from when its failure is seen."""
+    error_factor: ErrorFactor | None = None
+    """The 95th percentile of the rate over its median."""
+    note: Text | None = None
+
+    @model_validator(mode="after")
+    def _one_way_to_fail(self) -> Self:
+        if self.rate is not None and self.probability is not None:
+            raise ValueError("A unit has a rate or a probability, not both.")
+        return self
+
+
+class Switch(Budgeted):
+    """What connects a spare."""
+
+    on_demand: Share | None = None
+    """The probability that a switch-over fails."""
+    costs: Annotated[str, choosing("spare", "function")] | None = None
+    """What a failed switch-over loses."""
+    stuck: Rate | None = None
+    """After this failure, what is in service goes on, but no further spare can be connected."""
+    spurious: Rate | None = None
+    """The rate at which a unit in service is dropped for no cause, for good."""
+
+    @model_validator(mode="after")
+    def _says_what_it_costs(self) -> Self:
+        if self.on_demand and self.costs is None:
+            raise ValueError('Say what a failed switch-over loses: add "costs: spare" or "costs: function".')
+        return self
+
+
+class CommonCause(Entry):
+    beta: Share
+    """The share of each member's rate that fails all members at once."""
+    unpowered: Truth = True
+    """Whether it also strikes members that are switched off."""
+
+
+class Copies(Entry):
+    of: NameOrNames | None = None
+    """A list of units and blocks, or the one of which `count` copies are made."""
+    count: Count | None = None
+    """How many copies, or how many of the list are fitted."""
+    labels: NameOrNames | None = None
+    """What the names of the copies end in: a list such as [A, B], or a text to put before their numbers."""
+    shared: Names = ()
+    """Units, blocks and pools inside the copies that exist only once."""
+    note: Text | None = None
+
+
+class Pool(Copies):
+    """Spares that several blocks draw on."""
+
+    of: NameOrNames
+
+
+class Block(Copies):
+    """A series, a group of which some are needed, or a raw gate."""
+
+    series: Names | None = None
+    """All of these are needed."""
+    need: Annotated[int | str, reading(_need), described(3, "all")] | None = None
+    """How many members must work."""
+    standby: Annotated[str | float, reading(_standby), described("hot", "warm", "cold", 0.1)] | None = None
+    """How spares age: as if on, by their own dormancy, not at all, or by this factor. Without it all are in service."""
+    spares: (
+        Annotated[int | tuple[str, ...], PlainValidator(_spares), described(2, types=("integer", "string", "array"))]
+        | None
+    ) = None
+    """Beyond the members, which are then all in service: a number of further copies, or units, blocks and pools."""
+    strapping: Annotated[
+        str | int | dict[str, tuple[str, ...]],
+        PlainValidator(_strapping),
+        described("all", "chain", "stages", "ring 2", types=("string", "object")),
+    ] = "all"
+    """Which spare can stand in for which member."""
+    strap: Name | None = None
+    """A unit, of which each cross-strapped spare needs a copy."""
+    switch: Switch | None = None
+    common_cause: Annotated[CommonCause, _short_for("beta")] | None = None
+    feeds: Names = ()
+    """Power feeds, dealt out in turn to the members and then to the block's own spares."""
+    grace: Duration | None = None
+    """The mean time for which an outage of the block is borne."""
+    gate: Annotated[str, reading(_gate), described(*_GATES, "2of3", types=["string"])] | None = None
+    """A gate of the fault tree over the list `of`. It counts failures, as in Galileo."""
+    factor: Number | None = None
+    """Of an rdep."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        given = self.model_fields_set - _OF_EVERY_BLOCK
+        if self.series is None and self.of is None:
+            raise ValueError('A block needs "series" or "of".')
+        if self.series is not None:
+            form, stray = "series", given - {"series"}
+        elif self.gate is not None:
+            form, stray = "gate", given - {"gate", "of", "factor" if self.gate == "rdep" else "of"}
+            stray |= {"grace"} if self.grace and self.gate in (*DEPENDENCIES, "mutex") else set()
+        else:
+            form, stray = "of", given & {"factor"}
+        if stray:
+            raise ValueError(f"{quoted(min(stray))} does not go with {quoted(form)}.")
+        if self.gate == "rdep" and self.factor is None:
+            raise ValueError('An rdep needs a "factor".')
+        return self
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        named = self.series or self.of or ()
+        return (named,) if isinstance(named, str) else named
+
+
+class Monitor(Entry):
+    """With any monitor in the file, the controller knows only what monitors report."""
+
+    watches: Names
+    delay: Duration | None = None
+    """The mean time to detection. Without it, at once."""
+    unit: Names = ()
+    """The units that it needs in order to work."""
+    fitted: Truth = True
+    note: Text | None = None
+
+
+class Sheet(Entry):
+    file: Text
+    """A CSV or xlsx file, from the folder of the mission file."""
+    worksheet: Text | None = None
+    decimal: Annotated[str, choosing("point", "comma")] | None = None
+    """Settles what 1,200 and 1.200 mean."""
+
+
+class MissionSpec(Entry):
+    """A mission for fdir-synth."""
+
+    version: Version
+    name: Text | None = None
+    lifetime: Duration
+    requirement: Share | None = None
+    """The least reliability at the lifetime."""
+    parameters: dict[Name, Any] = {}  # noqa: RUF012
+    """Values that $name stands for."""
+    sheets: Annotated[tuple[Annotated[Sheet, _short_for("file")], ...], OneOrMore] = ()
+    units: dict[Name, Unit] = {}  # noqa: RUF012
+    blocks: dict[Name, Block]
+    pools: dict[Name, Pool] = {}  # noqa: RUF012
+    feeds: dict[Name, Names] = {}  # noqa: RUF012
+    """Per feed, what fails with it."""
+    monitors: dict[Name, Monitor] = {}  # noqa: RUF012
+    top: Name | None = None
+    """The block that is the mission. Default: the first."""
+    rate_factor: Number = 1.0
+    """Multiplies every failure rate."""
+    error_factor: ErrorFactor | None = None
+    """For the rates that have none of their own."""
+
+
+def json_schema(model: type[BaseModel] = MissionSpec) -> dict[str, Any]:
+    """For editors. Any value may be a parameter or `none`, and some entries have a short form."""
+    schema = model.model_json_schema()
+    stand_in = {"type": "string", "pattern": r"^(\$.+|none)$"}
+    for entry in (schema, *schema.get("$defs", {}).values()):
+        for key, described_as in entry["properties"].items():
+            kept = {word: described_as.pop(word) for word in ("description",) if word in described_as}
+            for word in ("title", "default"):
+                described_as.pop(word, None)
+            forms = [each for each in described_as.get("anyOf", [described_as]) if each != {"type": "null"}]
+            if key == "sheets":
+                one = [described_as["items"], {"type": "string"}]
+                forms = [*one, {"type": "array", "items": {"anyOf": one}}]
+            if key == "common_cause":
+                forms.append({"type": ["number", "string"]})
+            entry["properties"][key] = kept | {"anyOf": [*forms, stand_in]}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

@@ -1,0 +1,154 @@
+"""The gates of a redundant block, with its switch and straps.
+
+A spare is claimed together with what connects it: its path is an OR of the spare, its strap and the switch's failures.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection
+from typing import NoReturn
+
+from fdir.missions.draft import Draft
+from fdir.missions.groups import Group
+from fdir.missions.rates import Ageing
+from fdir.missions.schema import Switch
+from nddft.findings import quoted
+from nddft.model import BasicEvent, Dependency, Gate, Kind
+from nddft.spelling import Speller
+
+_PERFECT = Switch()
+
+
+class Switching:
+    def __init__(self, draft: Draft, ageing: Ageing, groups: Collection[Group], on: Collection[str]) -> None:
+        self.draft, self.board, self.ageing, self._on = draft, draft.board, ageing, on
+        self._reached = Counter(spare for group in groups for spares in group.reach.values() for spare in spares)
+        self._paths: dict[str, str] = {}
+        self._owners: dict[str, Group] = {}
+        for group in groups:
+            self._check_sharing(group)
+        for group in groups:
+            if taken := next((name for name in group.serving if group.spares and name in self._owners), None):
+                owner = quoted(self._owners[taken].assembly.name)
+                self._fail(group, "of", f"has {quoted(taken)} in service, so that cannot be a spare of {owner}.")
+
+    def gate(self, name: str, group: Group) -> tuple[Gate, str]:
+        """The gate that fails when too few of the group's functions are served, and what it stands for."""
+        assembly, count = group.assembly, len(group.serving)
+        switch = assembly.block.switch or _PERFECT
+        self._check_switch(group, switch)
+        if group.spares and assembly.block.switch:
+            self.draft.carry(f"{assembly.name}_SWITCH", assembly.name, switch, float(assembly.name in self._on), {})
+        functions = []
+        for place, member in enumerate(group.serving, 1):
+            slot = name if count == 1 else f"{name}_{place}"
+            function = self._function(slot, member, group, switch)
+            if count == 1 and isinstance(function, Gate):
+                return function, f"needs 1 of {len(group.everyone)}, {_standby(group)}"
+            functions.append(function if isinstance(function, str) else self.draft.add(function, assembly.path))
+        fails_at = count - group.need + 1
+        kind = Kind.OR if fails_at == 1 else Kind.AND if fails_at == count else Kind.VOTE
+        remark = f"needs {group.need} of {count}, so it fails when {fails_at} of {count} "
+        remark += "has failed" if fails_at == 1 else "have failed"
+        remark += f"; {len(group.spares)} more in {_standby(group)}" if group.spares else ""
+        return Gate(name, kind, tuple(functions), fails_at if kind is Kind.VOTE else 0), remark
+
+    def _function(self, name: str, member: str, group: Group, switch: Switch) -> Gate | str:
+        spares, path = group.reach[member], group.assembly.path
+        if not spares:
+            strapped = group.assembly.staged and not group.spares and member in group.serving[group.need :]
+            return self.draft.series(f"{member}_path", [member, *self._strap(member, group, strapped)], path)
+        children = (self._primary(member, group, switch), *(self._spare(spare, group, switch) for spare in spares))
+        if not (switch.on_demand and switch.costs == "function"):
+            return Gate(name, Kind.SPARE, children)
+        lost = self.draft.add(BasicEvent(f"{name}_CUT_OFF"), path, "fails only with a switch-over")
+        for spare in spares:
+            self.draft.add(Dependency(f"{name}_cut_by_{spare}", f"{spare}_SWITCH_OVER", (lost,)), path)
+        return Gate(name, Kind.OR, (self.draft.add(Gate(f"{name}_switch", Kind.SPARE, children), path), lost))
+
+    def _primary(self, member: str, group: Group, switch: Switch) -> str:
+        if not switch.spurious:
+            return member
+        if member not in self._paths:
+            children = [member, *self._spurious(member, group, switch)]
+            self._paths[member] = self.draft.series(f"{member}_path", children, group.assembly.path)
+        return self._paths[member]
+
+    def _spare(self, spare: str, group: Group, switch: Switch) -> str:
+        if spare not in self._paths:
+            path = (*group.assembly.path, "switch")
+            children = [spare, *self._strap(spare, group, group.assembly.staged or self._reached[spare] > 1)]
+            children += self._spurious(spare, group, switch)
+            if switch.on_demand:
+                draw = BasicEvent(f"{spare}_SWITCH_OVER", probability=switch.on_demand)
+                children.append(self.draft.add(draw, path, f"the switch-over to {spare} fails"))
+            children += [self._blocked(spare, group, switch)] if switch.stuck else []
+            self._paths[spare] = self.draft.series(f"{spare}_path", children, group.assembly.path)
+        return self._paths[spare]
+
+    def _strap(self, name: str, group: Group, crosses: bool) -> list[str]:
+        assembly = group.assembly
+        if (strap := assembly.block.strap) is None:
+            return []
+        path, listings = (*assembly.path, "strap"), self.board.listings
+        if strap not in listings:
+            self.board.fail(path, f"The strap {quoted(strap)} is no unit.{Speller(listings).hint(strap)}")
+        self.board.used.update(listings[strap].lineage)
+        if not crosses:
+            return []
+        listing, event = listings[strap], f"{name}_STRAP"
+        self.draft.carry(event, listing.family, listing.unit, float(assembly.name in self._on), listing.columns)
+        return [self.ageing.strap(event, listing, path, name)]
+
+    def _spurious(self, name: str, group: Group, switch: Switch) -> list[str]:
+        if not switch.spurious:
+            return []
+        event = BasicEvent(f"{name}_DROPPED", switch.spurious, dormancy=0.0)
+        return [self._switch_event(event, group, f"the switch drops {name} for no cause")]
+
+    def _blocked(self, spare: str, group: Group, switch: Switch) -> str:
+        """Fails if the switch sticks before the spare has been called on."""
+        path, stuck = (*group.assembly.path, "switch"), f"{group.assembly.name}_STUCK"
+        if spare == next(each for spares in group.reach.values() for each in spares):
+            self._switch_event(BasicEvent(stuck, switch.stuck or 0.0), group, "the switch sticks")
+        served = [member for member, spares in group.reach.items() if spare in spares]
+        first_choice = all(group.reach[member] == (spare,) for member in served)
+        if first_choice and (len(served) == 1 or group.need == len(group.serving)):
+            calls = [self._primary(member, group, switch) for member in served]
+        else:
+            mark = BasicEvent(f"{spare}_CONNECTED", probability=1.0)
+            calls = [self.draft.add(mark, path, f"no failure: marks that {spare} has been switched on")]
+        return self.draft.add(Gate(f"{spare}_blocked", Kind.POR, (stuck, *calls), inclusive=False), path)
+
+    def _switch_event(self, event: BasicEvent, group: Group, remark: str) -> str:
+        path = group.assembly.path
+        return self.draft.event(event, (*path, "switch"), f"{path[-1]}_SWITCH", None, remark)
+
+    def _check_sharing(self, group: Group) -> None:
+        block = group.assembly.block
+        for spare in group.spares:
+            if (owner := self._owners.setdefault(spare, group)) is group:
+                continue
+            shares = f"shares {quoted(spare)} with {quoted(owner.assembly.name)}"
+            if (block.switch, block.strap) != (owner.assembly.block.switch, owner.assembly.block.strap):
+                self._fail(group, "spares", f"{shares}, so both need the same switch and strap.")
+            if block.switch and (block.switch.stuck or block.switch.costs == "function"):
+                self._fail(group, "switch", f"{shares}, so its switch can neither stick nor cost the function.")
+
+    def _check_switch(self, group: Group, switch: Switch) -> None:
+        contested = any(self._reached[spare] > 1 for spare in group.spares)
+        if switch.on_demand and switch.costs == "function" and contested and group.need < len(group.serving):
+            message = 'can lose a function and go on, so a failed switch-over to a shared spare must cost the "spare".'
+            self._fail(group, "switch", message)
+        units = (self.board.units[name].unit for name in self.board.leaves(*group.everyone))
+        if switch.stuck and group.spares and any(unit.repair or unit.reset for unit in units):
+            self._fail(group, "switch", "has units that come back, so a switch that sticks cannot be modelled.")
+
+    def _fail(self, group: Group, key: str, message: str) -> NoReturn:
+        self.board.fail((*group.assembly.path, key), f"{quoted(group.assembly.name)} {message}")
+
+
+def _standby(group: Group) -> str:
+    standby = group.assembly.block.standby
+    return f"{standby} standby" if isinstance(standby, str) else f"standby at {standby:g} of the rate"

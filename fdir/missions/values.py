@@ -1,0 +1,122 @@
+"""The sorts of value in mission and study files: how each is read from its text, and how editors are told of it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Collection
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, WithJsonSchema, model_validator
+
+from fdir.missions import quantities
+from nddft.findings import quoted
+from nddft.spelling import Speller
+
+MOST_COPIES = 1000
+NONE = "none"  # as a value, the same as leaving the key out
+_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+class Entry(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_none(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        return {key: value for key, value in given.items() if value != NONE or key not in cls.model_fields}
+
+
+def text(value: object) -> str:
+    if not isinstance(value, str):
+        raise ValueError("This needs one value, not a list or a mapping.")
+    if not value:
+        raise ValueError("The value is missing.")
+    return value
+
+
+def reading(parse: Callable[[str], object]) -> PlainValidator:
+    return PlainValidator(lambda value: parse(text(value)))
+
+
+def described(*examples: object, types: Collection[str] = ("string", "number")) -> WithJsonSchema:
+    return WithJsonSchema({"type": list(types), "examples": list(examples)})
+
+
+def word(value: str, choices: Collection[str]) -> str:
+    if value.lower() not in choices:
+        raise ValueError(f"{quoted(value)} is not one of {', '.join(choices)}.{Speller(choices).hint(value)}")
+    return value.lower()
+
+
+def choosing(*choices: str) -> PlainValidator:
+    return PlainValidator(lambda value: word(text(value), choices), json_schema_input_type=_literal(choices))
+
+
+def name(value: object) -> str:
+    if isinstance(value, dict):
+        raise ValueError("This needs a name. Define the block under a name of its own, and give that here.")
+    given = text(value)
+    if '"' in given or given.startswith("$") or not given.isprintable() or len(given) > 200:
+        raise ValueError(f"{quoted(given)} cannot be a name: use up to 200 visible characters, without quotes or $.")
+    return given
+
+
+def names(value: object) -> tuple[str, ...]:
+    if value == []:
+        raise ValueError("This needs at least one name.")
+    return tuple(map(name, listed(value)))
+
+
+def listed(value: object) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def whole(value: str, least: int = 1, most: int = MOST_COPIES) -> int:
+    if not re.fullmatch("[0-9]{1,18}", value) or not least <= int(value) <= most:
+        raise ValueError(f"{quoted(value)} must be a whole number from {least} to {most}.")
+    return int(value)
+
+
+def positive(parse: Callable[[str], float]) -> Callable[[str], float]:
+    def checked(value: str) -> float:
+        if (amount := parse(value)) < 1e-30:
+            raise ValueError(f"{quoted(value)} must be above 0.")
+        return amount
+
+    return checked
+
+
+def error_factor(value: str) -> float:
+    if not 1 <= (factor := quantities.number(value)) <= 1000:
+        raise ValueError(f"{quoted(value)} must lie between 1 and 1000: it is the 95th percentile over the median.")
+    return factor
+
+
+def version(value: str) -> int:
+    if value != "1":
+        raise ValueError(f"This release reads version 1, not {quoted(value)}.")
+    return 1
+
+
+def _literal(choices: tuple[str, ...]) -> Any:
+    return Literal[choices]
+
+
+Version = Annotated[int, reading(version), WithJsonSchema({"const": 1})]
+Text = Annotated[str, reading(str), described("text")]
+Name = Annotated[str, PlainValidator(name), WithJsonSchema({"type": "string"})]
+Names = Annotated[tuple[str, ...], PlainValidator(names), described(["A", "B"], types=("array", "string"))]
+Count = Annotated[int, reading(whole), WithJsonSchema({"type": "integer", "minimum": 1, "maximum": MOST_COPIES})]
+Truth = Annotated[bool, reading(lambda value: _TRUTH[word(value, _TRUTH)]), WithJsonSchema({"type": "boolean"})]
+Number = Annotated[float, reading(quantities.number), WithJsonSchema({"type": "number", "minimum": 0})]
+ErrorFactor = Annotated[float, reading(error_factor), WithJsonSchema({"type": "number", "minimum": 1})]
+Share = Annotated[float, reading(quantities.fraction), described(0.05, "5 %")]
+Duty = Annotated[float, reading(positive(quantities.fraction)), described(0.25, "25 %")]
+Rate = Annotated[float, reading(quantities.rate), described("450 FIT", "MTBF 2e6 h", "1e-6 per hour")]
+Duration = Annotated[float, reading(positive(quantities.duration)), described("15 y", "10 min", types=["string"])]
+Mass = Annotated[float, reading(quantities.mass), described("2.5 kg", "300 g")]
+Power = Annotated[float, reading(quantities.power), described("18 W", "250 mW")]
+Cost = Annotated[float, reading(quantities.cost), described("750 kEUR", "900 EUR")]
+OneOrMore = BeforeValidator(listed)
