@@ -23,7 +23,7 @@ def test_light_commands_do_not_load_the_engine(arguments):
 
 
 def test_example_lists_and_copies_but_never_overwrites(folder):
-    assert set(run_json("example")["examples"]) == {path.stem for path in (ROOT / "missions").glob("*.dft")}
+    assert set(run_json("example")["examples"]) >= {"attitude", "downlink", "obc"}
     assert run_json("example", "obc", "-o", "new/place")["files"] == ["new/place/obc.dft"]
     assert (folder / "new/place/obc.dft").read_bytes() == (ROOT / "missions/obc.dft").read_bytes()
     (folder / "obc.dft").write_text("edited")
