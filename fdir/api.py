@@ -68,6 +68,7 @@ def synthesize(
     reductions: bool = True,
     time_limit: float | None = None,
     *,
+    epochs: int = 0,
     minimize: str = "full",
     tolerance: float = 0.0,
     gap: float = 1e-3,
@@ -82,6 +83,8 @@ def synthesize(
         raise ModelError("The objective reliability needs a mission time: pass --mission-time.")
     if goal != "reliability" and mission_time is not None:
         raise ModelError(f"A mission time does not apply to the objective {goal}. Pass --objective reliability.")
+    if (epochs := arguments.epochs(epochs)) and goal != "reliability":
+        raise ModelError(f"Epochs do not apply to the objective {goal}. Pass --objective reliability.")
     horizon = 0.0 if mission_time is None else arguments.mission_time(mission_time, model.time_unit)
     scope, solver, level = arguments.recovery(recovery), arguments.solver(solver), arguments.minimize(minimize)
     gap, tolerance = arguments.gap(gap), arguments.tolerance(tolerance)
@@ -92,7 +95,14 @@ def synthesize(
         from synthesis.settings import Settings
 
         settings = Settings(
-            Objective(goal, horizon), scope, solver, minimise=level, gap=gap, tolerance=tolerance, effort=effort
+            Objective(goal, horizon),
+            scope,
+            solver,
+            minimise=level,
+            gap=gap,
+            tolerance=tolerance,
+            effort=effort,
+            epochs=epochs,
         )
         return synthesised(model, settings, limits)
 

@@ -100,6 +100,10 @@ def runs(value: object) -> int:
     return _count("number of runs", value, 1)
 
 
+def epochs(value: object) -> int:
+    return _count("number of epochs", value, 0)
+
+
 def seed(value: object) -> int:
     return _count("seed", value, 0)
 

@@ -71,6 +71,7 @@ class Synthesis(_Result):
 
     objective: str
     mission_time: float | None
+    epochs: dict[str, float] = field(default_factory=dict)  # the mission times at which the strategy changes, by name
     recovery: str
     value: float
     classic: float

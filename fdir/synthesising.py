@@ -42,6 +42,7 @@ def synthesised(model: FaultTree, settings: Settings, limits: Limits) -> Synthes
         verdict=verdict(model, mission_time, _value(score), within),
         objective=name,
         mission_time=mission_time,
+        epochs={epoch.name: epoch.at or 0.0 for epoch in delivered.network.epochs},
         recovery=settings.recovery,
         value=_value(score),
         classic=_value(outcome.classic),
@@ -88,7 +89,8 @@ def _size(candidate: Candidate) -> AutomatonSize:
 
 
 def _departures(model: FaultTree, pieces: Sequence[Piece]) -> list[Departure]:
-    place = {name: number for number, name in enumerate(model.nodes)}.__getitem__
+    epochs = [epoch.name for piece in pieces for epoch in piece.transcript.epochs]
+    place = {name: number for number, name in enumerate([*model.nodes, *epochs])}.__getitem__
     found = sorted((each for piece in pieces for each in piece.differences), key=lambda each: len(each.events))
     return [
         Departure(
@@ -120,6 +122,8 @@ def _warnings(outcome: Outcome, settings: Settings) -> list[str]:
         warnings.append(
             "After the top has failed, the strategy follows the fixed order: the model for that is too large."
         )
+    if settings.epochs and not delivered.network.epochs and outcome.status != "optimal" and not settings.tolerance:
+        warnings.append("The strategy has no epochs: none that gains anything was found within the limits.")
     if settings.tolerance and not delivered.score.exact:
         warnings.append("The tolerance was not used, since the value could not be computed exactly.")
     if delivered.score.figure.value is None:

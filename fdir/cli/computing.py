@@ -29,6 +29,7 @@ def synthesize(
     output: flag.StrategyFile = None,
     objective: flag.Objective = None,
     mission_time: flag.MissionTime = None,
+    epochs: flag.Epochs = None,
     recovery: flag.Recovery = None,
     solver: flag.Solver = None,
     no_reductions: flag.NoReductions = False,
@@ -50,6 +51,7 @@ def synthesize(
         config,
         objective=objective,
         mission_time=mission_time,
+        epochs=epochs,
         recovery=recovery,
         solver=solver,
         reductions=False if no_reductions else None,
@@ -64,6 +66,8 @@ def synthesize(
     )
     if objective not in (None, "reliability") and mission_time is None:
         options.pop("mission_time", None)  # the file's, for the objective that the flag has replaced
+    if objective not in (None, "reliability") and epochs is None:
+        options.pop("epochs", None)
     if output is not None:
         check_destination(output, model, config)
     result = _run(lambda tree, _: api.synthesize(tree, **options), model, None, options, quiet)

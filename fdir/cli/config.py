@@ -48,6 +48,7 @@ _OPTIONS = {
     "dialect": _Option("dialect", arguments.dialect),
     "objective": _Option("objective", arguments.objective),
     "mission-time": _Option("mission_time", _as_written(arguments.mission_time)),
+    "epochs": _Option("epochs", arguments.epochs),
     "recovery": _Option("recovery", arguments.recovery),
     "solver": _Option("solver", arguments.solver),
     "reductions": _Option("reductions", arguments.reductions),

@@ -41,6 +41,9 @@ Objective = Annotated[str | None, _flag("--objective", "NAME", "mttf (default), 
 MissionTime = Annotated[
     str | None, _flag("--mission-time", "T", "For the objective reliability. Default: a mission's lifetime.")
 ]
+Epochs = Annotated[
+    int | None, _flag("--epochs", "N", "For reliability: let the strategy change at up to N mission times.")
+]
 Recovery = Annotated[
     str | None, _flag("--recovery", "local|global", "Global may also switch working units. Default: local.")
 ]

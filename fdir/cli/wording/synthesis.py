@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from fdir.cli.wording.layout import table
 from fdir.cli.wording.phrases import between, counted, happening, lifetime, probability, verdict_lines
-from fdir.missions.quantities import moment
+from fdir.missions.quantities import moment, span
 from fdir.results import Departure, Report, Synthesis
 
 if TYPE_CHECKING:
@@ -27,9 +27,12 @@ def synthesis_lines(result: Synthesis, written: str | None) -> Iterator[str]:
     yield f"{counted(size.states, 'state')}, {counted(size.transitions, 'transition')}{network}, {where}"
     if stages := ", ".join(f"{stage.name} {stage.states:,}" for stage in size.stages[1:]):
         yield f"Minimised from {counted(size.states_before, 'state')}: {stages}"
+    if result.epochs:
+        yield "Changes with the mission clock:"
+        yield from table((name, _epoch_time(time, result.shown_unit)) for name, time in result.epochs.items())
     if result.differences:
         yield "Differs from the fixed order:"
-        yield from table((_occasion(each.events), _contrast(each)) for each in result.differences)
+        yield from table((_occasion(each.events, result.epochs), _contrast(each)) for each in result.differences)
 
 
 def _verdict(result: Synthesis) -> Iterator[str]:
@@ -86,11 +89,22 @@ def _change(new: float, old: float) -> str:
     return f": {change:+.1f} %" if abs(change) >= 1 else f": {change:+.2g} %"
 
 
-def _occasion(events: Sequence[Report]) -> str:
+def _epoch_time(time: float, unit: str | None) -> str:
+    if unit is None:
+        return f"at {moment(time, None)}"
+    return f"at {span(time, 'h', 10)}" + ("" if unit == "h" else f" ({span(time, unit, 3)})")
+
+
+def _occasion(events: Sequence[Report], epochs: Collection[str]) -> str:
     if not events:
         return "at the start"
     if any(each.repaired for each in events):
-        return ", ".join(happening(each.failed, each.repaired) for each in events)
+        return ", ".join(
+            f"{each.failed[0]} passes"
+            if each.failed and each.failed[0] in epochs
+            else happening(each.failed, each.repaired)
+            for each in events
+        )
     history = ", ".join(" + ".join(each.failed) for each in events[:-1])
     return happening(events[-1].failed, ()) + (f" after {history}" if history else "")
 
