@@ -5,15 +5,19 @@ from __future__ import annotations
 import csv
 import unicodedata
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fdir.compatibility import check_strategy
+from fdir.missions.quantities import moment
 from nddft.errors import ModelError
 from nddft.model import BasicEvent, FaultTree, Kind
 from nddft.spelling import Speller
 from recovery_automata.automaton import Action, Input
+from recovery_automata.network import Event
 from recovery_automata.strategy import Strategy
 from synthesis.evaluation.chains import controlled
+from synthesis.evaluation.clocked.chains import with_epochs
 from synthesis.evaluation.control import Control
 from synthesis.evaluation.replay import Impossible, Walk
 
@@ -27,6 +31,7 @@ class Step:
     failed: list[str]
     repaired: list[str]
     expired: list[str]  # DELAY gates
+    passed: list[str]  # epochs
     actions: list[Action]
     spares_in_use: dict[str, str]  # by gate
     failed_gates: list[str]
@@ -42,8 +47,13 @@ class Replay:
 
 def replay(model: FaultTree, strategy: Strategy | None, sequence: str) -> Replay:
     warnings = [*model.warnings, *check_strategy(model, strategy)]
-    waiting = deque(_events(model, sequence))
-    walk = Walk(*controlled(model, Control(strategy.network) if strategy else None))
+    epochs = strategy.network.epochs if strategy else ()
+    clocked, passing, now = with_epochs(model, epochs), {epoch.name for epoch in epochs}, 0.0
+    waiting = _with_earlier_epochs(_events(clocked, sequence), epochs)
+    if epochs and not any(event.failed & passing for event in waiting):
+        first = f'"{epochs[0].name}", at {moment(epochs[0].at or 0.0, model.time_unit)}'
+        warnings.append(f"The sequence names no epoch, so all of it comes before {first}.")
+    walk = Walk(*controlled(clocked, Control(strategy.network) if strategy else None))
     # The walk knows where the gates end up; only the runtime knows by which actions, and in which order.
     runtime = strategy.controller() if strategy else None
     certain = {event.name for event in model.events if event.probability == 1}
@@ -51,7 +61,10 @@ def replay(model: FaultTree, strategy: Strategy | None, sequence: str) -> Replay
     event, actions = Input(), walk.at_start
     while True:
         if runtime:
-            actions = tuple(runtime.step(event.failed, event.repaired) if steps else runtime.start())
+            if event.failed & passing:
+                now, actions = runtime.deadline or now, tuple(runtime.expire())
+            else:
+                actions = tuple(runtime.step(event.failed, event.repaired, now) if steps else runtime.start())
             warnings += [f"In step {len(steps)} the runtime refuses to {action}." for action in runtime.refused]
         drawn = _named_next(walk.pending, waiting) | certain.intersection(walk.pending)
         if walk.pending and not drawn:
@@ -86,6 +99,20 @@ def _events(model: FaultTree, sequence: str) -> list[Input]:
     return events
 
 
+def _with_earlier_epochs(events: list[Input], epochs: Sequence[Event]) -> deque[Input]:
+    """An epoch brings along the earlier ones that the sequence has not named."""
+    names, passed, found = [epoch.name for epoch in epochs], 0, deque[Input]()
+    for event in events:
+        if (name := min(event.events)) not in names:
+            found.append(event)
+        elif event.repaired or name in names[:passed]:
+            raise ModelError(f'--events: "{name}" is an epoch. Epochs pass once each, in the order of their times.')
+        else:
+            found += (Input(frozenset([each])) for each in names[passed : names.index(name) + 1])
+            passed = names.index(name) + 1
+    return found
+
+
 def _named_next(pending: list[str], waiting: deque[Input]) -> frozenset[str]:
     """Takes the `prob` events that are being drawn off the head of the sequence: they fail together."""
     named = frozenset[str]()
@@ -95,12 +122,13 @@ def _named_next(pending: list[str], waiting: deque[Input]) -> frozenset[str]:
 
 
 def _step(model: FaultTree, walk: Walk, event: Input, actions: tuple[Action, ...]) -> Step:
-    failed, own = walk.failed, set(walk.own_failures)
+    failed, own = [name for name in walk.failed if name in model.nodes], set(walk.own_failures)
     gates = {gate.name for gate in model.gates if gate.kind is not Kind.MUTEX}
     return Step(
         failed=[name for name in model.nodes if name in event.failed and name not in gates],
         repaired=list(event.repaired),
         expired=list(event.failed & gates),
+        passed=list(event.failed - model.nodes.keys()),
         actions=list(actions),
         spares_in_use={gate: child for gate, child in walk.positions.items() if child != model.children(gate)[0]},
         failed_gates=[name for name in failed if name in gates],

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nddft.compiled import routine
+from nddft.errors import ModelError
 from nddft.model import FaultTree
 from nddft.semantics.controller import (
     CLAIM,
@@ -73,6 +74,9 @@ class Control:
     def arrays(self, flat: FlatTree) -> Controller:
         """`flat` must have the `room`."""
         machines, lists, nodes = self.machines(flat.model), Links(), len(flat.names)
+        absent = {epoch.name for epoch in self.network.epochs} - flat.index.keys()
+        if any(absent & machine.reads for machine in machines):  # or time would stand still for them
+            raise ModelError("This is not supported for a strategy with epochs.")
         records, reads = np.zeros(len(machines), MACHINE), np.full((len(machines), nodes, 3), UNREAD, np.int32)
         reads[:, :, IN_DRAWS] = 0
         drawn = {event.name for event in flat.model.events if event.probability is not None}

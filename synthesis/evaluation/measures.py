@@ -17,7 +17,7 @@ from nddft.structure.rewriting import rewrite
 from recovery_automata.network import Network
 from synthesis.effort import Effort
 from synthesis.evaluation.chains import Chains, controlled
-from synthesis.evaluation.clocked.chains import ClockedChains
+from synthesis.evaluation.clocked.chains import ClockedChains, with_epochs
 from synthesis.evaluation.clocked.first_failure import ClockedFirstFailure
 from synthesis.evaluation.control import Control
 from synthesis.evaluation.core import RARE, core_of, rough_lifetime
@@ -164,8 +164,14 @@ class Evaluator:
         result: Evaluation,
         runs: int | None = None,
     ) -> None:
+        epochs = control.network.epochs if control else ()
         sample = simulate(
-            *controlled(self.tree, control), times=times, measures=wanted, runs=runs, seed=self.effort.seed
+            *controlled(with_epochs(self.tree, epochs), control),
+            times=times,
+            measures=wanted,
+            runs=runs,
+            seed=self.effort.seed,
+            appointments={epoch.name: epoch.at or 0.0 for epoch in epochs},
         )
         result.runs = sample.runs
         if sample.mttf:

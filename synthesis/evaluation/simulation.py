@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -54,10 +54,12 @@ def simulate(
     seed: int = 0,
     precision: float = 0.009,
     steps: int = 150_000_000,
+    appointments: Mapping[str, float] | None = None,
 ) -> Simulation:
     """Play exactly `runs` runs, or else until each relative half-width is below `precision` or `steps` are spent.
 
-    Under a time limit it stops shortly before the end, with what there is.
+    Under a time limit it stops shortly before the end, with what there is. The events among the `appointments` come at
+    those times, whatever their rates.
     """
     if unknown := sorted(set(measures) - set(MEASURES)):
         raise ValueError(f"unknown measures: {', '.join(unknown)}")
@@ -73,21 +75,21 @@ def simulate(
         now, left = time.monotonic(), left - 1
         return Budget(share, runs, now + (end - now) / (left + 1))
 
+    fixed = [appointments.get(name, math.inf) for name, _ in flat.timed_events()] if appointments else []
+    plan = Plan(np.zeros(0), math.inf, False, math.inf, np.zeros(flat.words, np.int64), np.array(fixed, np.float64))
     sampler, results = Sampler(flat, controller, seed), []
     if curves:
-        results.append(_at_times(sampler, budget(), precision, times, curves) if len(times) else _curves(0, curves, {}))
+        results.append(
+            _at_times(sampler, plan, budget(), precision, times, curves) if len(times) else _curves(0, curves, {})
+        )
     if "mttf" in measures:
-        results.append(_lifetime(sampler, budget(), precision))
+        results.append(_lifetime(sampler, plan, budget(), precision))
     if "steady_availability" in measures:
-        results.append(_long_run(sampler, budget(), precision))
+        results.append(_long_run(sampler, plan, budget(), precision))
     found: dict[str, Any] = {
         name: value for result in results for name, value in vars(result).items() if value is not None
     }
     return replace(Simulation(**found), runs=max((result.runs for result in results), default=0))
-
-
-def _plan(flat: FlatTree, *, until_failure: bool) -> Plan:
-    return Plan(np.zeros(0), math.inf, until_failure, math.inf, np.zeros(flat.words, np.int64))
 
 
 def _curves(runs: int, names: list[str], figures: dict[str, list[Figure]]) -> Simulation:
@@ -96,7 +98,7 @@ def _curves(runs: int, names: list[str], figures: dict[str, list[Figure]]) -> Si
 
 
 def _at_times(
-    sampler: Sampler, budget: Budget, precision: float, times: Sequence[float], names: list[str]
+    sampler: Sampler, endless: Plan, budget: Budget, precision: float, times: Sequence[float], names: list[str]
 ) -> Simulation:
     ascending, places = np.unique(np.array(times, np.float64), return_inverse=True)
     starts_working = not any(event.probability for event in sampler.flat.model.events)
@@ -110,12 +112,12 @@ def _at_times(
     def enough(tally: Tally) -> bool:
         return all(is_precise(figure(tally, name, place), precision) for name in names for place in places)
 
-    plan = _plan(sampler.flat, until_failure="unavailability" not in names)
+    plan = endless._replace(until_failure="unavailability" not in names)
     tally = sampler.tally(plan._replace(times=ascending, horizon=float(ascending[-1])), budget, enough)
     return _curves(tally.runs, names, {name: [figure(tally, name, place) for place in places] for name in names})
 
 
-def _lifetime(sampler: Sampler, budget: Budget, precision: float) -> Simulation:
+def _lifetime(sampler: Sampler, endless: Plan, budget: Budget, precision: float) -> Simulation:
     def result(tally: Tally) -> Simulation:
         if tally.stuck:
             return Simulation(tally.runs, Figure.exact(math.inf), proportion(tally.stuck, tally.runs, tally.cut_off))
@@ -132,10 +134,10 @@ def _lifetime(sampler: Sampler, budget: Budget, precision: float) -> Simulation:
         figure = found.never_fails or found.mttf
         return tally.runs >= _FEWEST_RUNS and figure is not None and is_precise(figure, precision)
 
-    return result(sampler.tally(_plan(sampler.flat, until_failure=True), budget, enough))
+    return result(sampler.tally(endless._replace(until_failure=True), budget, enough))
 
 
-def _long_run(sampler: Sampler, budget: Budget, precision: float) -> Simulation:
+def _long_run(sampler: Sampler, endless: Plan, budget: Budget, precision: float) -> Simulation:
     """Without repair every run comes to rest, up or down. With it, each run is averaged over a window after a warm-up.
 
     Runs are independent, so each recurrent class weighs in with its probability. Conditional repair can lock up in ways
@@ -154,9 +156,9 @@ def _long_run(sampler: Sampler, budget: Budget, precision: float) -> Simulation:
         found = figure(tally)
         return tally.runs >= _FEWEST_RUNS and found is not None and is_precise(found, precision)
 
-    plan: Plan | None = _plan(flat, until_failure=False)
+    plan: Plan | None = endless
     if flat.model.repairable:
-        plan, budget = _warmed_up(sampler, budget)
+        plan, budget = _warmed_up(sampler, endless, budget)
     if plan is None:
         return Simulation()
     tally = sampler.tally(plan, budget, enough)
@@ -177,7 +179,7 @@ def _always_down(tally: Tally) -> bool:
     return tally.outcomes >= tally.runs * (1 - 1e-9)
 
 
-def _warmed_up(sampler: Sampler, budget: Budget) -> tuple[Plan | None, Budget]:
+def _warmed_up(sampler: Sampler, endless: Plan, budget: Budget) -> tuple[Plan | None, Budget]:
     """A plan whose warm-up is long enough, if pilot runs find one, and what they leave of the budget.
 
     The warm-up, and the window after it, last ten times the mean time of the slowest event. They double until the
@@ -192,7 +194,7 @@ def _warmed_up(sampler: Sampler, budget: Budget) -> tuple[Plan | None, Budget]:
     window = 10 / min(rates + [1 / gate.delay for gate in model.gates if gate.kind is Kind.DELAY])
     pilot, steps = replace(sampler, seed=sampler.seed + (1 << 62)), budget.steps
     while steps > budget.steps // 2 and window < 1e300 and time.monotonic() < budget.deadline:
-        plan = Plan(np.zeros(0), 2 * window, False, window, lasting.view(np.int64))
+        plan = endless._replace(horizon=2 * window, window=window, lasting=lasting.view(np.int64))
         tally = pilot.tally(plan, Budget(steps // 10, _PILOT_RUNS, budget.deadline), lambda _: False)
         steps -= tally.steps
         if tally.cut_off or tally.runs < _PILOT_RUNS:

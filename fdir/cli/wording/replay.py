@@ -18,6 +18,7 @@ def replay_lines(steps: Sequence[Step]) -> Iterator[str]:
         in_use = [f"{gate}: {spare}" for gate, spare in step.spares_in_use.items()]
         cells = [str(action) for action in step.actions], in_use, step.failed_gates, step.forced
         event = f"{step.expired[0]} expires" if step.expired else happening(step.failed, step.repaired)
+        event = f"{step.passed[0]} passes" if step.passed else event
         rows.append([str(number), event, *(", ".join(cell) or "-" for cell in cells)])
     yield from table(rows if any(step.forced for step in steps) else [row[:-1] for row in rows], indent="")
     lost = next((number for number, step in enumerate(steps) if step.top_failed), None)
