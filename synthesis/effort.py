@@ -13,6 +13,7 @@ class Effort:
     reductions: bool = True
     max_states: int | None = None
     seed: int = 0
+    steps: int = 150_000_000  # the most in one simulation
 
     @property
     def states(self) -> int:

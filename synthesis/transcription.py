@@ -132,10 +132,10 @@ def positions(flat: FlatTree, state: States) -> dict[str, str]:
 
 
 def actions_between(flat: FlatTree, before: States, after: States) -> tuple[Action, ...]:
-    return _actions(flat.model, positions(flat, before), positions(flat, after))
+    return actions_for(flat.model, positions(flat, before), positions(flat, after))
 
 
-def _actions(tree: FaultTree, old: dict[str, str], new: dict[str, str]) -> tuple[Action, ...]:
+def actions_for(tree: FaultTree, old: dict[str, str], new: dict[str, str]) -> tuple[Action, ...]:
     """Switch off before switching on. A gate leaves a spare by claiming another, unless gates swap in a ring."""
     moving = [gate for gate in old if old[gate] != new[gate]]
     actions = [Action("free", gate, old[gate]) for gate in moving if new[gate] == tree.children(gate)[0]]

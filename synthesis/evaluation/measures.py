@@ -171,6 +171,7 @@ class Evaluator:
             measures=wanted,
             runs=runs,
             seed=self.effort.seed,
+            steps=self.effort.steps,
             appointments={epoch.name: epoch.at or 0.0 for epoch in epochs},
         )
         result.runs = sample.runs
