@@ -29,19 +29,18 @@ if TYPE_CHECKING:
 _READERS = {
     ".yaml": ("fdir.missions.reading", "load_mission"),
     ".yml": ("fdir.missions.reading", "load_mission"),
+    ".json": ("nddft.formats.storm_json", "load_storm_json"),
+    ".xml": ("nddft.formats.open_psa", "load_open_psa"),
 }
-_OTHER_FORMATS = {".json": "JSON models", ".xml": "Open-PSA files"}
 
 
 def load(path: str | os.PathLike[str], dialect: str | None = None) -> FaultTree:
     """Read a model, in the format that its suffix names. `dialect` is for Galileo. Raises ModelError."""
-    if reader := _READERS.get(Path(path).suffix.lower()):
-        if dialect is not None and arguments.dialect(dialect) != "default":
+    if reader := _READERS.get(suffix := Path(path).suffix.lower()):
+        if dialect is not None and arguments.dialect(dialect) != "default" and (suffix, dialect) != (".json", "storm"):
             raise ModelError(located(os.fspath(path), None, "Only Galileo files have dialects. Leave out --dialect."))
         read: Callable[[str], FaultTree] = getattr(import_module(reader[0]), reader[1])
         return read(os.fspath(path))
-    if other := _OTHER_FORMATS.get(Path(path).suffix.lower()):
-        raise ModelError(located(os.fspath(path), None, f"{other} are not supported. Give a Galileo file (.dft)."))
     return parse_galileo(read_text(path), dialect, os.fspath(path))
 
 

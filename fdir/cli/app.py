@@ -24,7 +24,7 @@ app.command(short_help="Find the best recovery automaton.")(synthesize)
 app.command(short_help="Compute MTTF, unreliability and availability.")(analyze)
 app.command(short_help="Estimate the same by simulation, or replay events.")(simulate)
 app.command(short_help="Write a strategy in another format.")(export)
-app.command(short_help="Write a tree in another dialect.")(convert)
+app.command(short_help="Write a model in another format, or for another tool.")(convert)
 for _file in sorted(Path(__file__).parent.glob("*.py")):
     if b"\ndef register(" in _file.read_bytes():
         import_module(f"fdir.cli.{_file.stem}").register(app)

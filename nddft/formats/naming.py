@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-_IDENTIFIER = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
+_IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 
 
 class Names:
@@ -34,4 +34,4 @@ def identifiers(names: Iterable[str], legal: re.Pattern[str] = _IDENTIFIER) -> d
 def _plain(name: str) -> str:
     letters = "".join(char for char in unicodedata.normalize("NFKD", name) if not unicodedata.combining(char))
     word = re.sub(r"[^A-Za-z0-9_]+", "_", letters)
-    return word if _IDENTIFIER.fullmatch(word) else f"_{word}"
+    return word if _IDENTIFIER.fullmatch(word) else f"n_{word.lstrip('_')}"

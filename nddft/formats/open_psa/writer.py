@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from graphlib import CycleError, TopologicalSorter
 from xml.etree.ElementTree import Element
 
+from nddft.findings import Findings
 from nddft.formats.features import REPAIR, Refusals
 from nddft.formats.galileo.numbers import format_number
 from nddft.formats.naming import Names, identifiers
@@ -58,6 +59,16 @@ def write_open_psa(tree: FaultTree) -> str:
     about = {attributes.TOP: top} | ({attributes.TIME_UNIT: tree.time_unit} if tree.time_unit else {})
     fault_tree = tag("define-fault-tree", *gates, name=f"{top}-tree")
     return document(tag("opsa-mef", _attributes(about), fault_tree, tag("model-data", *events)))
+
+
+def open_psa_cautions(tree: FaultTree) -> tuple[str, ...]:
+    """Where the file's figures in other tools will not be those that the user may expect."""
+    findings = Findings(tree.source)
+    findings.warn_about(
+        [event for event in tree.events if event.repair and event.rate],
+        "With the repair of {}, the probability that static tools compute is the unavailability.",
+    )
+    return findings.warnings()
 
 
 def _refuse(tree: FaultTree, inputs: dict[str, list[str]]) -> None:

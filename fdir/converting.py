@@ -1,0 +1,119 @@
+"""The formats that a model can be written in."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from fdir import arguments
+from fdir.compatibility import check_strategy
+from fdir.missions.model import Mission
+from fdir.missions.writing import annotated_galileo
+from fdir.version import __version__
+from nddft.errors import LimitError, ModelError, TooLarge, located
+from nddft.findings import quoted
+from nddft.formats.dot import write_dot
+from nddft.formats.galileo import write_galileo
+from nddft.formats.open_psa import open_psa_cautions, write_open_psa
+from nddft.formats.petri import write_pnml, write_pnpro
+from nddft.formats.storm_json import storm_json_cautions, write_storm_json
+from nddft.model import FaultTree
+from synthesis.effort import Effort
+
+if TYPE_CHECKING:
+    from nddft.markov.automaton import MarkovAutomaton
+    from recovery_automata.strategy import Strategy
+
+_WRITERS: dict[str, Callable[[FaultTree], str]] = {
+    "storm-json": write_storm_json,
+    "open-psa": write_open_psa,
+    "dot": write_dot,
+    "pnml": write_pnml,
+    "pnpro": write_pnpro,
+}
+_CAUTIONS = {"storm-json": storm_json_cautions, "open-psa": open_psa_cautions}
+MARKOV_FORMATS = ("drn", "jani")
+FORMATS = ("galileo", *_WRITERS, *MARKOV_FORMATS)
+
+
+@dataclass(frozen=True)
+class Converted:
+    content: str | bytes
+    warnings: tuple[str, ...] = ()
+    description: str = ""  # of a Markov model
+    counts: Mapping[str, int] = field(default_factory=dict)  # its size, by JSON key
+
+
+@dataclass(frozen=True)
+class Choices:
+    """Who sets the switches in a Markov model: the strategy, or else any that the recovery allows."""
+
+    strategy: Strategy | None = None
+    recovery: str = "local"  # or "global", or "classic" for the fixed order
+
+
+def converted_tree(tree: FaultTree, to: str, dialect: str | None = None) -> Converted:
+    """Raises ModelError for elements that the format cannot express."""
+    if to == "galileo":
+        return Converted(
+            annotated_galileo(tree, dialect) if isinstance(tree, Mission) else write_galileo(tree, dialect)
+        )
+    return Converted(_WRITERS[to](tree), _CAUTIONS[to](tree) if to in _CAUTIONS else ())
+
+
+def converted_model(tree: FaultTree, to: str, choices: Choices, effort: Effort) -> Converted:
+    """The tree's Markov automaton. Raises LimitError if it is too large."""
+    _refuse_hidden_and_timed(tree, choices)
+    warnings = check_strategy(tree, choices.strategy)
+    from nddft.markov.export import write_drn, write_jani
+
+    try:
+        automaton = _automaton(tree, choices, effort)
+    except TooLarge as error:
+        raise LimitError(f"{error} Raise --max-states.") from error
+    if choices.strategy or choices.recovery == "classic":
+        who = "under the strategy" if choices.strategy else "under the fixed order"
+    else:
+        who = f"with the choices of {choices.recovery} recovery left open"
+    description = f"{who}, {'beyond' if tree.repairable else 'up to'} the first failure of the top"
+    remark = f"fdir {__version__}: the tree {quoted(tree.top)} {description}"
+    content = write_drn(automaton, remark) if to == "drn" else write_jani(automaton, remark, tree.repairable)
+    counts = dict.fromkeys(("markov_states", "largest_model_states"), automaton.size)
+    return Converted(content, tuple(warnings), f"{automaton.size:,} states, {description}", counts)
+
+
+def _refuse_hidden_and_timed(tree: FaultTree, choices: Choices) -> None:
+    if choices.strategy is not None:
+        network = choices.strategy.network
+        if network.epochs or network.has_timeouts:
+            what = "epochs" if network.epochs else "timeouts"
+            raise ModelError(f"The strategy has {what}, which are fixed times. No Markov automaton can express those.")
+    elif tree.monitors:
+        monitor = tree.monitors[0]
+        message = (
+            f"{quoted(monitor.name)} is a monitor, and a Markov automaton cannot hide a state from its choices.\n"
+            "  Close the model with --strategy, or remove the monitors."
+        )
+        raise ModelError(located(tree.source, monitor.line, message))
+
+
+def _automaton(tree: FaultTree, choices: Choices, effort: Effort) -> MarkovAutomaton:
+    from nddft.markov.reduction import GO_ON, MERGE
+    from observability.lowering import lowered
+    from synthesis.evaluation.chains import Chains
+    from synthesis.evaluation.control import Control
+    from synthesis.objectives import Objective
+    from synthesis.open_model import OpenModel
+    from synthesis.settings import Settings
+
+    if choices.strategy or choices.recovery == "classic":
+        network = choices.strategy.network if choices.strategy else None
+        if tree.monitors:
+            tree, network, _ = lowered(tree, network)
+        chains = Chains(Control(network) if network else None, effort, {})
+        return chains.whole(tree, GO_ON if tree.repairable else MERGE).automaton
+    # The reductions that keep the optimum of reliability keep those of the other objectives as well.
+    settings = Settings(Objective("reliability"), arguments.recovery(choices.recovery), effort=effort)
+    model = OpenModel(tree, settings, effort.states)
+    return (model.through_failure if tree.repairable else model.until_failure).automaton

@@ -1,0 +1,170 @@
+"""The stochastic layer: from an expression to a number, or to a law of failure."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from nddft.findings import quoted
+from nddft.formats.galileo.numbers import parse_number
+from nddft.formats.open_psa.arithmetic import MEANS, OPERATIONS
+from nddft.formats.open_psa.definitions import Definition, Definitions, Mistake
+from nddft.formats.xml_reading import Tag
+
+_YEAR = 8760
+_HOURS = {"hours": 1.0, "years": _YEAR}
+_PER_HOUR = {"hours-1": 1.0, "years-1": 1 / _YEAR, "fit": 1e-9}
+_PLAIN_UNITS = ("", "bool", "int", "float", "demands")
+_NOT_MARKOVIAN = {"Weibull": "the Weibull distribution", "periodic-test": "periodic tests"}
+
+
+@dataclass(frozen=True)
+class Number:
+    value: float
+    unit: str = ""
+    timed: bool = False  # the value is a multiple of the mission time
+
+
+@dataclass(frozen=True)
+class Law:
+    """The probability of being failed at the mission time, for these rates."""
+
+    rate: float
+    repair: float = 0.0
+
+
+def truth(tag: Tag) -> bool:
+    value = tag.get("value").lower()
+    if value not in ("true", "false", "1", "0"):
+        raise Mistake(tag, f"has a <{tag.kind}> whose value {quoted(tag.get('value'))} is neither true nor false.")
+    return value in ("true", "1")
+
+
+def only(tag: Tag, content: list[Tag], what: str) -> Tag:
+    if len(content) != 1:
+        raise Mistake(tag, f"needs one {what} in <{tag.kind}>, but has {len(content) or 'none'}.")
+    return content[0]
+
+
+class Expressions:
+    """Evaluates expressions, and notes what the user should know of how they were read."""
+
+    def __init__(self, definitions: Definitions) -> None:
+        self._definitions = definitions
+        self._parameters: dict[Definition, Number | Law | None] = {}  # None: under way
+        self.has_units = self.converted = self.averaged = False
+
+    def probability(self, tag: Tag, scope: str) -> float | Law:
+        value = self._value(tag, scope)
+        return value if isinstance(value, Law) else self._plain(tag, value)
+
+    def number(self, tag: Tag, scope: str) -> float:
+        return self._plain(tag, self._value(tag, scope))
+
+    def _value(self, tag: Tag, scope: str) -> Number | Law:
+        match tag.kind:
+            case "float" | "int":
+                try:
+                    return Number(parse_number(tag.get("value")))
+                except ValueError as error:
+                    raise Mistake(tag, f"has the number {quoted(tag.get('value'))}, which {error}.") from None
+            case "bool":
+                return Number(truth(tag))
+            case "system-mission-time":
+                return self._in_unit(tag, Number(1.0, timed=True))
+            case "parameter":
+                return self._in_unit(tag, self._parameter(tag, scope))
+            case "exponential" | "GLM":
+                return self._law(tag, scope)
+            case "ite" | "switch":
+                return self._value(self._branch(tag, scope), scope)
+        if tag.kind in _NOT_MARKOVIAN:
+            raise Mistake(tag, f"uses {_NOT_MARKOVIAN[tag.kind]}, which no Markov model can hold.")
+        if tag.kind not in OPERATIONS and tag.kind not in MEANS:
+            raise Mistake(tag, f"has the expression <{tag.kind}>, which is not supported.")
+        return self._computed(tag, [self._value(each, scope) for each in tag.children])
+
+    def _parameter(self, reference: Tag, scope: str) -> Number | Law:
+        parameter = self._definitions.find(reference, scope)
+        if parameter not in self._parameters:
+            self._parameters[parameter] = None
+            try:
+                value = self._value(only(parameter.tag, parameter.content, "expression"), parameter.scope)
+            finally:
+                del self._parameters[parameter]
+            self._parameters[parameter] = self._in_unit(parameter.tag, value)
+        if (known := self._parameters[parameter]) is None:
+            raise Mistake(reference, f"uses the parameter {quoted(parameter.name)}, which is defined by itself.")
+        return known
+
+    def _in_unit(self, tag: Tag, value: Number | Law) -> Number | Law:
+        unit = tag.get("unit")
+        if unit in _PLAIN_UNITS or isinstance(value, Law):
+            return value
+        if unit not in _HOURS | _PER_HOUR:
+            raise Mistake(tag, f"has the unknown unit {quoted(unit)}.")
+        if value.unit not in ("", unit):
+            raise Mistake(tag, f"takes a value in {value.unit} for one in {unit}.")
+        return replace(value, unit=unit)
+
+    def _branch(self, tag: Tag, scope: str) -> Tag:
+        cases = [tag.children[:2]] if tag.kind == "ite" else [each.children for each in tag.children[:-1]]
+        if len(tag.children) != len(cases) + (2 if tag.kind == "ite" else 1) or any(len(each) != 2 for each in cases):
+            raise _miscounted(tag)
+        return next((value for condition, value in cases if self.number(condition, scope)), tag.children[-1])
+
+    def _computed(self, tag: Tag, arguments: list[Number | Law]) -> Number:
+        """The mission time may be scaled, as for a duty cycle. A deviate is in the unit of the parameter around it."""
+        times = [place for place, each in enumerate(arguments) if isinstance(each, Number) and each.timed]
+        scales = (tag.kind == "mul" and len(times) == 1) or (tag.kind == "div" and times == [0])
+        if scales:
+            arguments = [replace(each, timed=False) if isinstance(each, Number) else each for each in arguments]
+        self.averaged |= tag.kind in MEANS
+        try:
+            value = float((OPERATIONS | MEANS)[tag.kind](*(self._plain(tag, each) for each in arguments)))
+        except TypeError:
+            raise _miscounted(tag) from None
+        except (ArithmeticError, ValueError):
+            value = math.nan
+        if not math.isfinite(value):
+            raise Mistake(tag, f"has a <{tag.kind}> whose value is not a finite number.")
+        return Number(value, timed=scales)
+
+    def _plain(self, tag: Tag, value: Number | Law) -> float:
+        if isinstance(value, Law) or value.timed:
+            raise Mistake(tag, f"depends on the mission time in <{tag.kind}>, and not by an exponential law.")
+        if (_HOURS | _PER_HOUR).get(value.unit, 1) != 1:
+            advice = "Other tools would not convert it: give it in hours or hours-1, or without a unit."
+            raise Mistake(tag, f"computes in <{tag.kind}> with a value in {value.unit}. {advice}")
+        self.has_units |= bool(value.unit)
+        return value.value
+
+    def _law(self, tag: Tag, scope: str) -> Number | Law:
+        if len(tag.children) != (4 if tag.kind == "GLM" else 2):
+            raise _miscounted(tag)
+        demand = self.number(tag.children[0], scope) if tag.kind == "GLM" else 0.0
+        *given, time = (self._value(each, scope) for each in tag.children[tag.kind == "GLM" :])
+        if isinstance(time, Law) or time.value < 0 or time.unit in _PER_HOUR:
+            raise Mistake(tag, f"has a <{tag.kind}> whose last argument is not a time.")
+        law = Law(*(self._per_hour(tag, each, time) for each in given))
+        if time.timed:
+            if demand:
+                raise Mistake(tag, "has both a probability on demand and a rate. Make it an OR of two events.")
+            return Law(law.rate * time.value, law.repair * time.value)
+        total, hours = law.rate + law.repair, time.value * _HOURS.get(time.unit, 1.0)
+        if not time.unit and any(isinstance(each, Number) and _PER_HOUR.get(each.unit, 1) != 1 for each in given):
+            raise Mistake(tag, f"has a <{tag.kind}> whose rate has a unit, while its fixed time has none.")
+        return Number(demand - (law.rate / total - demand) * math.expm1(-total * hours) if total else demand)
+
+    def _per_hour(self, tag: Tag, rate: Number | Law, time: Number) -> float:
+        """A rate without a unit has that of its time."""
+        if isinstance(rate, Law) or rate.timed or rate.value < 0 or rate.unit in _HOURS:
+            raise Mistake(tag, f"has a <{tag.kind}> whose rate is negative, or is not a constant rate.")
+        factor = _PER_HOUR[rate.unit] if rate.unit else 1 / _HOURS.get(time.unit, 1.0)
+        self.has_units |= bool(rate.unit or time.unit)
+        self.converted |= factor != 1
+        return rate.value * factor
+
+
+def _miscounted(tag: Tag) -> Mistake:
+    return Mistake(tag, f"has a <{tag.kind}> with the wrong number of arguments.")

@@ -1,0 +1,199 @@
+"""From Open-PSA to a well-formed tree.
+
+A nested formula becomes a gate of its own, a house event a constant, and a beta-factor group an event with an FDEP.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+from nddft.errors import ModelError, located
+from nddft.findings import Findings, listed, quoted
+from nddft.formats.naming import Names
+from nddft.formats.open_psa import attributes
+from nddft.formats.open_psa.definitions import EVENTS, Definition, Definitions, Mistake, attribute
+from nddft.formats.open_psa.expressions import Expressions, Law, only, truth
+from nddft.formats.text import read_text
+from nddft.formats.xml_reading import Tag, parse_xml
+from nddft.model import BasicEvent, Dependency, Element, FaultTree, Gate, Kind
+from nddft.validation import validate
+
+_REFERENCES = ("event", *EVENTS)
+_KINDS = {"and": Kind.AND, "or": Kind.OR, "atleast": Kind.VOTE}
+
+
+def load_open_psa(path: str) -> FaultTree:
+    return parse_open_psa(read_text(path), path)
+
+
+def parse_open_psa(text: str, source: str = "<text>") -> FaultTree:
+    """The tree that `text` describes, or a ModelError with all its mistakes. `source` names the text in messages."""
+    root = parse_xml(text, source)
+    if root.kind not in ("opsa-mef", "open-psa"):
+        raise ModelError(
+            located(source, root.line, f"This is not Open-PSA: its root is <{root.kind}>, not <opsa-mef>.")
+        )
+    findings = Findings(source)
+    definitions = Definitions(root, findings)
+    reader = _Reader(definitions)
+    elements: list[Element] = []
+    for definition in definitions.in_order:
+        try:
+            elements += reader.elements(definition)
+        except Mistake as mistake:
+            findings.error(mistake.line, f"{quoted(definition.name)} {mistake.text}")
+        except RecursionError:
+            findings.error(definition.tag.line, f"{quoted(definition.name)} has too long a chain of parameters.")
+    findings.raise_errors()
+    expressions = reader.expressions
+    if expressions.converted:
+        findings.warn(None, "Rates in fit or years-1 are converted to hours-1, so times are in hours.")
+    if expressions.averaged:
+        findings.warn(None, "Each random deviate stands for its mean.")
+    in_hours = expressions.has_units or attribute(root, attributes.TIME_UNIT) == "h"
+    top = _top(root, definitions, reader.children, findings)
+    spent = reader.folded - reader.children - {top}
+    elements = [each for each in elements if each.name not in spent]
+    return validate(FaultTree(top, tuple(elements), source, time_unit="h" if in_hours else None), findings, root.line)
+
+
+def _top(root: Tag, definitions: Definitions, referred: set[str], findings: Findings) -> str:
+    if named := attribute(root, attributes.TOP):
+        return next((each.name for each in definitions.in_order if _is_event_named(each, named)), named)
+    gates = [each for each in definitions.in_order if each.kind == "gate"]
+    roots = [gate for gate in gates if gate.name not in referred]
+    if not gates:
+        findings.error(root.line, "The file defines no gate, so it has no top.")
+    elif len(roots) > 1:
+        choice = f'<attributes><attribute name="{attributes.TOP}" value="{roots[0].name}"/></attributes>'
+        findings.error(
+            roots[1].tag.line,
+            f"There are several top gates: {listed([gate.name for gate in roots])}.\n"
+            f"  Choose one at the start of <{root.kind}>, with: {choice}",
+        )
+    findings.raise_errors()
+    return (roots or gates)[0].name  # without a root there is a cycle, which validation reports
+
+
+def _is_event_named(definition: Definition, name: str) -> bool:
+    return definition.kind in EVENTS and definition.tag.get("name") == name
+
+
+class _Reader:
+    def __init__(self, definitions: Definitions) -> None:
+        self.expressions = Expressions(definitions)
+        self.children: set[str] = set()
+        self.folded: set[str] = set()  # house events under a negation
+        self._definitions = definitions
+        self._names = Names(each.name for each in definitions.in_order if each.kind in EVENTS)
+
+    def elements(self, definition: Definition) -> Iterator[Element]:
+        name, tag = definition.name, definition.tag
+        if definition.kind == "gate":
+            yield from self._gate(name, only(tag, definition.content, "formula"), definition)
+        elif definition.kind == "house-event":
+            yield _constant(name, _state(definition), tag)
+        elif definition.kind == "CCF-group":
+            yield from self._group(definition)
+        elif definition.kind == "basic-event" and definition.group is None:
+            expression = only(tag, definition.content, "expression")
+            yield _event(name, self.expressions.probability(expression, definition.scope), tag)
+
+    def _gate(self, name: str, formula: Tag, owner: Definition) -> Iterator[Element]:
+        children, inner = [], list[Element]()
+        for argument in formula.children if formula.kind in _KINDS else [formula]:
+            if argument.kind in _REFERENCES:
+                children.append(self._definitions.find(argument, owner.scope).name)
+                continue
+            children.append(self._names.fresh(f"{owner.name}_{argument.kind}"))
+            if argument.kind in _KINDS:
+                inner += self._gate(children[-1], argument, owner)
+            else:
+                inner.append(_constant(children[-1], self._truth(argument, owner.scope, argument), argument))
+        self.children.update(children)
+        kind = _KINDS.get(formula.kind, Kind.OR)
+        if kind is Kind.VOTE:
+            yield Gate(name, kind, tuple(children), threshold=_least(formula), line=formula.line)
+        else:
+            yield Gate(name, kind, tuple(dict.fromkeys(children)), line=formula.line)
+        yield from inner
+
+    def _truth(self, formula: Tag, scope: str, around: Tag) -> bool:
+        """Of a formula over house events and constants. Only those may be negated."""
+        if formula.kind == "constant":
+            return truth(formula)
+        if formula.kind in _REFERENCES:
+            found = self._definitions.find(formula, scope)
+            if found.kind == "house-event":
+                self.folded.add(found.name)
+                return _state(found)
+            why = "Only house events may be negated: the tree must be coherent."
+            raise Mistake(around, f"has a <{around.kind}> over {quoted(found.name)}, which is not supported. {why}")
+        values = [self._truth(each, scope, around) for each in formula.children]
+        count, size = sum(values), len(values)
+        results = {"and": count == size, "or": count > 0, "nand": count < size, "nor": not count, "xor": count % 2 == 1}
+        if formula.kind == "atleast":
+            return count >= _least(formula)
+        if formula.kind == "not" and size == 1:
+            return not count
+        if formula.kind not in results or not size:
+            raise Mistake(formula, f"has the formula <{formula.kind}>, which is not supported with {size} arguments.")
+        return results[formula.kind]
+
+    def _group(self, group: Definition) -> Iterator[Element]:
+        tag, model = group.tag, group.tag.get("model")
+        if model != "beta-factor":
+            raise Mistake(tag, f"is a common-cause group of the model {quoted(model)}. Only beta-factor is supported.")
+        if other := [
+            each for each in group.content if each.kind not in ("members", "distribution", "factor", "factors")
+        ]:
+            raise Mistake(other[0], f"has a <{other[0].kind}>, which a group cannot have.")
+        members = [each for each in self._definitions.in_order if each.group is group]
+        if len(members) < 2:
+            raise Mistake(tag, "needs at least two members.")
+        distribution = only(tag, tag.all("distribution"), "<distribution>")
+        total = self.expressions.probability(only(distribution, distribution.children, "expression"), group.scope)
+        factor = only(tag, [each for holder in (tag, *tag.all("factors")) for each in holder.all("factor")], "<factor>")
+        beta = self.expressions.number(only(factor, factor.children, "expression"), group.scope)
+        if not 0 <= beta <= 1:
+            raise Mistake(factor, f"has the beta factor {beta:g}, which must lie between 0 and 1.")
+        if isinstance(total, Law) and total.repair:
+            raise Mistake(distribution, "is a common-cause group with repair, which is not supported.")
+        if not isinstance(total, Law) and not 0 <= total <= 1:
+            raise Mistake(distribution, f"has the probability {total:g}, which must lie between 0 and 1.")
+        yield from (_event(each.name, _share(total, 1 - beta), each.tag) for each in members)
+        cause, names = self._names.fresh(group.name), tuple(each.name for each in members)
+        yield _event(cause, _share(total, beta), tag)
+        yield Dependency(self._names.fresh(f"{group.name}_strikes"), cause, names, line=tag.line)
+
+
+def _share(total: float | Law, share: float) -> float | Law:
+    return replace(total, rate=total.rate * share) if isinstance(total, Law) else total * share
+
+
+def _least(formula: Tag) -> int:
+    if not re.fullmatch(r"[0-9]{1,9}", formula.get("min")):
+        raise Mistake(formula, "has an <atleast> whose min is not a whole number.")
+    return int(formula.get("min"))
+
+
+def _state(house: Definition) -> bool:
+    """It is false unless it says otherwise."""
+    if not house.content:
+        return False
+    constant = only(house.tag, house.content, "<constant>")
+    if constant.kind not in ("constant", "bool"):
+        raise Mistake(constant, f"has a <{constant.kind}> where a <constant> belongs.")
+    return truth(constant)
+
+
+def _constant(name: str, failed: bool, tag: Tag) -> BasicEvent:
+    return BasicEvent(name, probability=1.0 if failed else None, line=tag.line)
+
+
+def _event(name: str, law: float | Law, tag: Tag) -> BasicEvent:
+    if isinstance(law, Law):
+        return BasicEvent(name, law.rate, repair=law.repair, line=tag.line)
+    return BasicEvent(name, probability=law, line=tag.line)

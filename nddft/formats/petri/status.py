@@ -1,0 +1,98 @@
+"""The part of the net that says which nodes are failed, and what it must remember for that."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from itertools import pairwise
+
+from nddft.formats.naming import identifiers
+from nddft.formats.petri.net import Net, Stage, Test
+from nddft.model import BasicEvent, FaultTree, Gate, Kind
+from nddft.relations import evaluation_order, status_inputs
+
+
+class Status:
+    """Children come before parents and triggers before dependents, so no gate ever reads a passing value.
+
+    The failures of the events in `tentative` may be taken back.
+    """
+
+    def __init__(self, tree: FaultTree, net: Net, tentative: Collection[str]) -> None:
+        self.net, self.inputs = net, status_inputs(tree)
+        self.word = identifiers(tree.nodes)
+        self.failed: dict[str, Test] = {}
+        self.own: dict[str, Test] = {}  # own failures, and the expiries of DELAY gates
+        self.uses: dict[str, list[Test]] = {}  # per spare gate and child
+        self.any_child: dict[str, Test] = {}  # per DELAY gate
+        self.stale: list[Test] = []  # whatever changes an own failure or a switch position marks these
+        self._orders: list[tuple[str, Test, Test, Test]] = []
+        for group in evaluation_order(tree):
+            nodes = [tree.nodes[name] for name in group if not _is_kind(tree, name, Kind.MUTEX)]
+            if len(group) > 1 or group[0] in self.inputs[group[0]]:
+                self.stale.append(net.begin_cycle(self.word[group[0]]))
+            for node in nodes:
+                alone = isinstance(node, BasicEvent) and not self.inputs[node.name]
+                lasting = isinstance(node, BasicEvent) and not node.repairable and node.name not in tentative
+                self.failed[node.name] = net.place(self.word[node.name], "failed", lasting=alone and lasting)
+                if isinstance(node, BasicEvent):
+                    own = self.failed[node.name] if alone else net.place(self.word[node.name], "own", lasting=lasting)
+                    self.own[node.name] = own
+            for node in nodes:
+                self._event(node) if isinstance(node, BasicEvent) else self._gate(node)
+            net.end_cycle()
+        for owner, mark, earlier, later in self._orders:
+            net.switch(owner, mark, net.level(Stage.SETTLE), [[earlier, ~later]], [[~earlier]])
+
+    def _event(self, event: BasicEvent) -> None:
+        if triggers := [self.failed[name] for name in dict.fromkeys(self.inputs[event.name])]:
+            causes = [self.own[event.name], *triggers]
+            self.net.follow(self.word[event.name], self.failed[event.name], Stage.STATUS, causes, every=False)
+
+    def _gate(self, gate: Gate) -> None:
+        net, owner, mark = self.net, self.word[gate.name], self.failed[gate.name]
+        children = [self.failed[name] for name in gate.children]
+        if gate.kind is Kind.SPARE:
+            uses = [
+                net.place(owner, f"uses_{self.word[name]}", int(name == gate.children[0])) for name in gate.children
+            ]
+            self.uses[gate.name], pairs = uses, list(zip(uses, children, strict=True))
+            net.switch(owner, mark, net.level(Stage.STATUS), pairs, [[used, ~child] for used, child in pairs])
+        elif gate.static and gate.failures_needed == 1:
+            net.follow(owner, mark, Stage.STATUS, children, every=False)
+        else:
+            net.follow(owner, mark, Stage.STATUS, self._conditions(gate, owner, children), every=True)
+
+    def _conditions(self, gate: Gate, owner: str, children: list[Test]) -> list[Test]:
+        """The gate is failed while all of these hold."""
+        net = self.net
+
+        def ahead(earlier: Test, later: Test) -> Test:
+            """Marked if, in the last settled state, `earlier` was failed and had failed strictly before `later`."""
+            mark = net.place(owner, f"{earlier.place}_first")
+            self._orders.append((owner, mark, earlier, later))
+            return mark
+
+        def in_order(left: Test, right: Test) -> Test:
+            return ~ahead(right, left) if gate.inclusive else ahead(left, right)
+
+        match gate.kind:
+            case Kind.VOTE if gate.threshold < len(children):
+                return [net.at_least(owner, gate.threshold, children)]
+            case Kind.PAND:
+                return [*children, *(in_order(*pair) for pair in pairwise(children))]
+            case Kind.SAND:
+                return [*children, *(~ahead(*way) for pair in pairwise(children) for way in (pair, pair[::-1]))]
+            case Kind.POR:
+                first, *others = children
+                ways = [[~other, in_order(first, other)] for other in others]
+                return [first, *(net.any_of(owner, "in_order", Stage.STATUS, each) for each in ways)]
+            case Kind.DELAY:
+                self.any_child[gate.name] = waiting = net.any_of(owner, "running", Stage.STATUS, children)
+                self.own[gate.name] = expired = net.place(owner, "expired", lasting=net.lasts(waiting))
+                return [expired, waiting]
+        return children
+
+
+def _is_kind(tree: FaultTree, name: str, kind: Kind) -> bool:
+    node = tree.nodes[name]
+    return isinstance(node, Gate) and node.kind is kind

@@ -1,0 +1,57 @@
+"""JSON whose objects know their lines, and whose numbers stay as they were spelt."""
+
+from __future__ import annotations
+
+import json
+import re
+from bisect import bisect
+from collections import Counter
+from typing import Any
+
+from nddft.errors import ModelError, located
+from nddft.findings import quoted
+
+_STRING_OR_BRACE = re.compile(r'"(?:[^"\\]++|\\.)*+"|[{}]')
+_SURROGATE = re.compile("[\ud800-\udfff]")
+
+
+class Record(dict[str, Any]):
+    line: int | None = None
+
+
+def decode(text: str, source: str) -> object:
+    """Objects become records, and numbers strings."""
+    text = re.sub(r"\r\n?", "\n", text)
+    records: list[tuple[Record, list[tuple[str, object]]]] = []
+
+    def record(pairs: list[tuple[str, object]]) -> Record:
+        records.append((Record(pairs), pairs))
+        return records[-1][0]
+
+    try:
+        document = json.loads(text, object_pairs_hook=record, parse_float=str, parse_int=str, parse_constant=str)
+    except json.JSONDecodeError as error:
+        message = f"This is not valid JSON: {error.msg.removesuffix(' at')} at column {error.colno}."
+        raise ModelError(located(source, error.lineno, message)) from None
+    except RecursionError:
+        raise ModelError(located(source, None, "This JSON is nested too deeply to be a tree of Storm's.")) from None
+    for (each, pairs), line in zip(records, _first_lines(text), strict=True):
+        each.line = line
+        if len(each) < len(pairs):
+            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+            raise ModelError(located(source, line, f"The object that starts here has the key {quoted(key)} twice."))
+        if any(isinstance(value, str) and _SURROGATE.search(value) for value in each.values()):
+            raise ModelError(located(source, line, "The object that starts here has a \\u escape of no character."))
+    return document
+
+
+def _first_lines(text: str) -> list[int]:
+    """Per object, in the order in which they end, which is that in which the decoder makes them."""
+    breaks = [match.start() for match in re.finditer("\n", text)]
+    opened, lines = [], []
+    for match in _STRING_OR_BRACE.finditer(text):
+        if match[0] == "{":
+            opened.append(bisect(breaks, match.start()) + 1)
+        elif match[0] == "}":
+            lines.append(opened.pop())
+    return lines

@@ -1,0 +1,6 @@
+"""A Markov automaton for model checkers. docs/exchange.md is the manual."""
+
+from nddft.markov.export.drn import write_drn
+from nddft.markov.export.jani import write_jani
+
+__all__ = ["write_drn", "write_jani"]

@@ -1,0 +1,42 @@
+"""The nodes of an automaton as model checkers want them: each has an edge, and at most one to any target."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from nddft.limits import checkpoint
+from nddft.markov.automaton import DECISION, TIMED, MarkovAutomaton
+
+_CHUNK = 4096
+
+
+class State(NamedTuple):
+    number: int
+    failed: bool
+    timed: bool
+    choices: list[dict[int, float]]  # per choice and target, a rate if it is timed, or else a probability
+
+
+def size(automaton: MarkovAutomaton) -> int:
+    """Where no node is failed, one that cannot be reached is added: a query cannot name a label that nothing has."""
+    return automaton.size + (not automaton.failed.any())
+
+
+def states(automaton: MarkovAutomaton) -> Iterator[list[State]]:
+    """In chunks, between which limits are honoured. A node without edges loops."""
+    for first in range(0, automaton.size, _CHUNK):
+        checkpoint("Writing", first, automaton.size)
+        nodes = slice(first, first + _CHUNK)
+        start = automaton.start[first : first + _CHUNK + 1]
+        targets, weights = (each[start[0] : start[-1]].tolist() for each in (automaton.target, automaton.weight))
+        bounds, chunk = (start - start[0]).tolist(), []
+        for row, (kind, failed) in enumerate(zip(automaton.kind[nodes], automaton.failed[nodes], strict=True)):
+            merged: dict[int, float] = {}
+            for edge in range(bounds[row], bounds[row + 1]):
+                merged[targets[edge]] = merged.get(targets[edge], 0.0) + weights[edge]
+            choices = [{target: 1.0} for target in merged] if kind == DECISION else [merged or {first + row: 1.0}]
+            chunk.append(State(first + row, bool(failed), bool(kind == TIMED), choices))
+        yield chunk
+    if size(automaton) > automaton.size:
+        yield [State(automaton.size, True, True, [{automaton.size: 1.0}])]

@@ -1,0 +1,153 @@
+import json
+from dataclasses import replace
+
+import pytest
+
+from nddft.errors import ModelError
+from nddft.formats.galileo import parse_galileo
+from nddft.formats.storm_json import load_storm_json, parse_storm_json, storm_json_cautions, write_storm_json
+from tests.corpus import CORPUS, needs_corpus
+from tests.naive.product import classic
+from tests.random_trees import random_tree
+from tests.tools import package
+
+EVERYTHING = """toplevel T;
+T or P V S Q;
+P pand A B;
+V 2of3 A C D;
+S wsp E F;
+Q por G H;
+A lambda=1 dorm=1;
+B prob=0.1;
+C lambda=0.7;
+D lambda=2;
+E lambda=1.5 dorm=0;
+F lambda=3 dorm=0.25;
+G lambda=1;
+H lambda=0.5;
+X fdep H F;
+Y mutex A G;
+Z seq C D;
+"""
+
+
+def document(*nodes, **keys):
+    """Node k starts on line k + 1."""
+    event = {"id": 2, "name": "A", "type": "be", "rate": 0.5}
+    listed = [{"id": "1", "name": "T", "type": "or", "children": [2]} | nodes[0], event | nodes[1], *nodes[2:]]
+    rows = ",\n".join(json.dumps({"data": {k: v for k, v in each.items() if v != "omit"}}) for each in listed)
+    return json.dumps({"toplevel": "1"} | keys)[:-1] + f', "nodes": [\n{rows}]}}'
+
+
+@pytest.mark.parametrize("kind", ["pool", "nested", "overlap", "fdep_cycle", "spare_trigger", "pand", "por", "mutex"])
+@pytest.mark.parametrize("repair", [False, "partial"])
+def test_a_round_trip_gives_the_same_tree(kind, repair):
+    for seed in range(5):
+        tree = parse_galileo(random_tree(kind, seed, repair))
+        assert parse_storm_json(write_storm_json(tree)) == tree
+
+
+def test_storm_solves_what_we_write_and_we_read_what_it_writes(tmp_path):
+    stormpy, dft = package("stormpy"), package("stormpy.dft")
+    tree = parse_galileo(EVERYTHING, "storm")
+    mttf, theirs = classic(tree).mttf, dft.load_dft_json_string(write_storm_json(tree))
+    queries = stormpy.parse_properties('Tmin=? [F "failed"]')
+    assert dft.analyze_dft(dft.prepare_for_analysis(theirs), queries) == pytest.approx([mttf], rel=1e-5)
+    (path := tmp_path / "tree.dft").write_text(EVERYTHING)
+    back = parse_storm_json(dft.export_dft_json_string(dft.load_dft_galileo_file(path)))
+    assert set(back.elements) == set(tree.elements)
+
+
+def test_what_storm_passes_over_gets_a_warning():
+    tree = parse_galileo("toplevel T; T pand-excl A B; A lambda=1 repair=2; B lambda=1;")
+    assert [each.split(": ")[1] for each in storm_json_cautions(tree)] == [
+        'Storm will ignore the repair of "A".',
+        'Storm will take "T" as inclusive.',
+    ]
+    assert "but not in Storm" in parse_storm_json(write_storm_json(tree)).warnings[0]
+
+
+def test_storms_conventions():
+    constant = {"id": "3", "name": "C", "type": "be", "distribution": "const", "failed": True}
+    order = {"id": "4", "name": "S", "type": "seq", "children": ["3", "2"]}
+    box = {"id": "5", "type": "compound"}
+    tree = parse_storm_json(
+        document({"type": "spare", "children": [3, 2, 4]}, {"type": "be_exp"}, constant, order, box)
+    )
+    assert tree == parse_galileo("toplevel T; T wsp C A S; A lambda=0.5; C prob=1; S seq C A;", "storm")
+
+
+def test_a_draw_that_happens_only_at_the_start_can_be_written():
+    tree = parse_galileo("toplevel T; T and A B; A prob=0.25; B lambda=1;")
+    assert parse_storm_json(write_storm_json(tree)).nodes["A"] == replace(tree.nodes["A"], drawn_once=True)
+
+
+@pytest.mark.parametrize(
+    "statements",
+    [
+        "X sand A B;",
+        "X delay=1 A;",
+        "X rdep=2 A B;",
+        "X observer A obsRate=0;",
+        "X prob=0.1; S wsp A X;",
+        "X seq A B; G or X;",
+        "X lambda=1 repair=1 observations A;",
+    ],
+)
+def test_what_storm_lacks_is_refused_by_name(statements):
+    with pytest.raises(ModelError, match=r"""^<text>:2: "X" .* Storm's JSON cannot express\.$"""):
+        write_storm_json(parse_galileo(f"toplevel T; T and A B; A lambda=1; B lambda=1;\n{statements}"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (document({}, {"rate": "1,5"}), ':3: "A" has "rate": "1,5", which has a decimal comma'),
+        (document({}, {"rate": float("nan")}), "not a finite number"),
+        (document({}, {"rate": True}), "not a number"),
+        (document({}, {"rate": -1}), ':3: "A" has the failure rate -1'),
+        (document({}, {"rate": "omit"}), ':3: "A" needs the key "rate"'),
+        (document({}, {"dorm": None}), '"dorm": null'),
+        (document({}, {"dorn": 0}), 'has the key "dorn", which a node of its sort cannot have. Did you mean "dorm"?'),
+        (document({}, {"distribution": "lognormal"}), '"A" has the log-normal distribution'),
+        (document({}, {"distribution": ["x"]}), "unknown distribution"),
+        (document({}, {"transient": "no"}), "neither true nor false"),
+        (document({}, {"id": "1"}), ':3: "A" and "T" on line 2 have the same id "1"'),
+        (document({}, {"name": "omit"}), ':3: Node 2 of the list has no "name"'),
+        (document({}, {}, {"id": 3, "name": "A", "type": "be", "rate": 1}), ':4: "A" is defined twice'),
+        (document({}, {"name": "\ud800"}), "no character"),
+        (document({"type": "xor"}, {}), ':2: "T" has the unknown type "xor"'),
+        (document({"type": ["or"]}, {}), "has no type"),
+        (document({"type": "vot", "voting": 1.5}, {}), "not a whole number"),
+        (document({"children": [7]}, {}), 'has the child "7", which is the id of no node'),
+        (document({"children": "2"}, {}), "not a list of ids"),
+        (document({"children": [1, 2]}, {}), '"T" lies below itself'),
+        (document({}, {}, toplevel="T"), '"toplevel" must be the id of a node, but is "T"'),
+        (
+            document({}, {}).replace('"rate"', '"rate": 1, "rate"'),
+            ':3: The object that starts here has the key "rate" twice',
+        ),
+        (document({}, {})[:-1], ":3: This is not valid JSON"),
+        ('{"nodes": [1]}', 'Node 1 of the list has no object "data"'),
+        ('{"machines": []}', "looks like a strategy"),
+        ("[" * 100_000, "nested too deeply"),
+    ],
+    ids=lambda value: value[-40:],
+)
+def test_a_mistake_is_named(text, message):
+    with pytest.raises(ModelError) as error:
+        parse_storm_json(text, "m.json")
+    assert message in str(error.value)
+
+
+@needs_corpus
+def test_every_public_file_loads():
+    paths = sorted((CORPUS / "storm").rglob("*.json"))
+    assert paths
+    for path in paths:
+        if "vgs" in path.name:
+            with pytest.raises(ModelError, match="transient"):
+                load_storm_json(str(path))
+            continue
+        tree = load_storm_json(str(path))
+        assert len(tree.elements) == len(json.loads(path.read_text())["nodes"])
