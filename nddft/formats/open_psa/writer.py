@@ -1,7 +1,7 @@
 """From a static tree to Open-PSA, within the subset that SCRAM accepts.
 
 An event that FDEPs force is written as an OR of itself and their triggers. That is exact unless the FDEPs form a
-cycle, or the event is repairable: its repair waits while it is forced.
+cycle, or the event or a trigger can come back: while it is forced, an event neither fails nor is repaired.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from nddft.formats.naming import Names, identifiers
 from nddft.formats.open_psa import attributes
 from nddft.formats.xml_writing import document, fits_xml, tag
 from nddft.model import BasicEvent, FaultTree
-from nddft.relations import status_inputs
+from nddft.relations import closure, status_inputs
 
 _IDENTIFIER = re.compile(r"[A-Za-z_][A-Za-z0-9_]*(-[A-Za-z0-9_]+)*")
 
@@ -76,7 +76,14 @@ def _refuse(tree: FaultTree, inputs: dict[str, list[str]]) -> None:
     for node in tree.nodes.values():
         if not fits_xml(node.name):
             refusals.add(node, "has a control character in its name")
+    readers: dict[str, list[str]] = {name: [] for name in inputs}
+    for name, sources in inputs.items():
+        for source in sources:
+            readers[source].append(name)
+    returning = closure((event.name for event in tree.events if event.repair), readers.__getitem__)
     for event in tree.events:
+        if event.rate and not event.repair and event.name in returning:
+            refusals.add(event, "cannot fail by itself while a repairable trigger forces it")
         if event.repair and inputs[event.name]:
             refusals.add(event, "is not repaired while an FDEP forces it")
         if event.repair and event.probability:

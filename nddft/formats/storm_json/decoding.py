@@ -31,8 +31,7 @@ def decode(text: str, source: str) -> object:
     try:
         document = json.loads(text, object_pairs_hook=record, parse_float=str, parse_int=str, parse_constant=str)
     except json.JSONDecodeError as error:
-        message = f"This is not valid JSON: {error.msg.removesuffix(' at')} at column {error.colno}."
-        raise ModelError(located(source, error.lineno, message)) from None
+        raise ModelError(located(source, error.lineno, f"This is not valid JSON: {_cause(error)}.")) from None
     except RecursionError:
         raise ModelError(located(source, None, "This JSON is nested too deeply to be a tree of Storm's.")) from None
     for (each, pairs), line in zip(records, _first_lines(text), strict=True):
@@ -43,6 +42,17 @@ def decode(text: str, source: str) -> object:
         if any(isinstance(value, str) and _SURROGATE.search(value) for value in each.values()):
             raise ModelError(located(source, line, "The object that starts here has a \\u escape of no character."))
     return document
+
+
+def _cause(error: json.JSONDecodeError) -> str:
+    before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos :].strip()
+    if not after:
+        return "it ends too early" if before else "the file is empty"
+    if after.startswith(("//", "/*", "#")):
+        return "it cannot hold comments"
+    if before.endswith(",") and after[0] in "]}":
+        return f'there is a comma before the closing "{after[0]}"'
+    return f"{error.msg.removesuffix(' at')} at {quoted(after[:20].splitlines()[0])}"
 
 
 def _first_lines(text: str) -> list[int]:

@@ -28,6 +28,7 @@ GATE_TYPES = {
 }
 _TYPES = (*GATE_TYPES, "fdep", "pdep", "be", "be_exp")
 _NOT_MARKOVIAN = {"weibull": "Weibull", "lognormal": "log-normal"}
+_CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f]")
 _WITHOUT_EFFECT = ("id", "name", "type", "relevant", "label", "description", "parent")
 
 
@@ -79,6 +80,8 @@ def _nodes(document: Record, findings: Findings) -> dict[str, Record]:
             continue
         elif lacking := [key for key in ("id", "name") if not isinstance(data.get(key), str)]:
             findings.error(data.line, f'Node {place} of the list has no "{lacking[0]}".')
+        elif _CONTROL.search(data["name"]):
+            findings.error(data.line, f"The name {quoted(data['name'])} holds a control character.")
         elif (first := nodes.setdefault(data["id"], data)) is not data:
             both = f"{quoted(data['name'])} and {quoted(first['name'])} on line {first.line}"
             findings.error(data.line, f"{both} have the same id {quoted(data['id'])}.")

@@ -197,6 +197,7 @@ def test_a_doctype_and_the_escapes_of_xml_are_harmless():
         "X fdep T A;",
         "X observer A obsRate=0;",
         "X lambda=1 repair=1; F fdep A X;",
+        "X lambda=1; R lambda=1 repair=1; G or R A; F fdep G X;",
         "X prob=0.1 repair=1;",
         "X lambda=1 repair=1 observations A;",
     ],
