@@ -20,5 +20,3 @@ class Settings:
     tolerance: float = 0.0
     effort: Effort = field(default_factory=Effort)
     epochs: int = 0  # the most mission times at which a strategy for reliability may change
-    min_timeout: float | None = None
-    node: str | None = None  # that a detection objective watches
