@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from nddft.errors import ModelError, located
-from nddft.model import FaultTree
+from nddft.findings import listed, quoted
+from nddft.model import FaultTree, Kind
 
 if TYPE_CHECKING:
+    from recovery_automata.network import Network
     from recovery_automata.strategy import Strategy
+
+_WITHOUT_DEFINITIONS = '\n  A table without its column "definition" takes its gates and events from the tree.'
 
 
 def check_model(model: FaultTree) -> None:
@@ -35,21 +40,54 @@ def check_strategy(model: FaultTree, strategy: Strategy | None) -> list[str]:
             f"Expected a strategy from fdir.synthesize or fdir.load_strategy, not {type(strategy).__name__}."
         )
     origin, network = strategy.origin, strategy.network
-    gates = {gate.name: gate.children for gate in model.spare_gates}
-    events = {event.name for event in network.events}
-    same_names = dict(network.gates) == gates and events <= model.nodes.keys()
-    if origin.structure_hash != structure_hash(model) or not same_names:
+    if origin.structure_hash not in ("", structure_hash(model)):
         message = (
             f'The strategy was made for a tree of another structure ("{origin.top}" in {origin.source}).\n'
             "  Synthesise it again for this tree, or check the --dialect."
         )
-        raise StrategyError(located(model.source, None, message))
+        raise StrategyError(located(model.source, None, message + _WITHOUT_DEFINITIONS * (origin.objective is None)))
+    if mismatch := next(_mismatches(model, network, complete=not origin.structure_hash), None):
+        message = f"The strategy was made for a tree of another structure: {mismatch}."
+        raise StrategyError(located(model.source, None, message + _WITHOUT_DEFINITIONS * (origin.objective is None)))
+    warnings = [*strategy.warnings, *(() if origin.structure_hash else _unguarded(model, network))]
     if any(machine.timeouts for machine in network.machines):
         raise StrategyError("The strategy has timeouts, which the runtime follows but the analysis does not support.")
-    if origin.rates_hash != rates_hash(model):
+    if origin.rates_hash not in ("", rates_hash(model)):
         message = (
             f"The strategy was made for other rates (in {origin.source}), so it may not be the best. "
             "If a rate, dormancy or repair was 0 then, it has no answer to those events: synthesise it again."
         )
-        return [located(model.source, None, message)]
-    return []
+        warnings.append(located(model.source, None, message))
+    return warnings
+
+
+def _mismatches(model: FaultTree, network: Network, complete: bool) -> Iterator[str]:
+    """With `complete`, the network must know every event that the tree can report."""
+    from nddft.structure.sensors import reports
+
+    gates = {gate.name: gate.children for gate in model.spare_gates}
+    for name in {**gates, **network.gates}:
+        if gates.get(name) != network.gates.get(name):
+            yield f"they differ in the spare gate {quoted(name)}"
+    if network.observation == "partial":
+        kinds = {name: "monitor" if each.is_monitor else "seen" for name, each in reports(model).items()}
+    else:
+        kinds = {event.name: "timed" if event.probability is None else "drawn" for event in model.events}
+        kinds |= {gate.name: "delay" for gate in model.gates if gate.kind is Kind.DELAY}
+    if (network.observation == "partial") != bool(model.monitors):
+        yield "only one of the two has monitors"
+    for event in network.events:
+        if event.name in model.nodes if event.kind == "epoch" else kinds.pop(event.name, None) != event.kind:
+            yield f"they differ in the event {quoted(event.name)}"
+    if complete and kinds:
+        yield f"it does not define the event {quoted(next(iter(kinds)))}"
+
+
+def _unguarded(model: FaultTree, network: Network) -> Iterator[str]:
+    """Definitions that people wrote may miss what an event takes down, or invent it."""
+    from fdir.fitting import idle_network
+
+    known = {event.name: set(event.takes_down) for event in idle_network(model).events}
+    if names := [event.name for event in network.events if set(event.takes_down) != known.get(event.name, set())]:
+        message = f"The table and the tree differ in what {listed(names)} can take down. The runtime goes by the table."
+        yield located(model.source, None, message)

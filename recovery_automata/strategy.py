@@ -1,9 +1,10 @@
-"""A synthesised strategy: the network that flies, and where it comes from."""
+"""A strategy: the network that flies, and where it comes from."""
 
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal
 
 from nddft.errors import ModelError
@@ -38,6 +39,7 @@ class Origin:
 class Strategy:
     network: Network
     origin: Origin
+    warnings: tuple[str, ...] = field(default=(), compare=False)  # about the table that it was read from
 
     def controller(self) -> Controller:
         """A new instance of the reference runtime."""
@@ -51,11 +53,16 @@ class Strategy:
 
 
 def load_strategy(path: str | os.PathLike[str]) -> Strategy:
-    """Read a strategy file, or raise StrategyError."""
-    from recovery_automata.file_format.reader import parse_strategy
-
+    """Read a strategy file or a table, or raise StrategyError."""
+    suffix = Path(path).suffix.lower()
     try:
-        text = read_text(path)
+        text = "" if suffix == ".xlsx" else read_text(path)
     except ModelError as error:
         raise StrategyError(*error.problems) from error
+    if suffix in (".csv", ".tsv", ".xlsx") and not text.lstrip().startswith("{"):
+        from recovery_automata.tables.reader import read_table
+
+        return read_table(path)
+    from recovery_automata.file_format.reader import parse_strategy
+
     return parse_strategy(text, os.fspath(path))

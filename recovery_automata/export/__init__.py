@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from recovery_automata.export.dot import export_dot
+from recovery_automata.export.listing import export_listing
 from recovery_automata.export.spreadsheet import export_csv
 
 # Per format, a function from a strategy and a file stem to the text of each file by its name, as a plain dictionary or
@@ -12,4 +13,5 @@ from recovery_automata.export.spreadsheet import export_csv
 EXPORTS: dict[str, Callable[..., dict[str, str]]] = {
     "csv": export_csv,
     "dot": export_dot,
+    "text": export_listing,
 }

@@ -10,9 +10,10 @@ from operator import attrgetter
 
 from recovery_automata.automaton import Machine
 from recovery_automata.export import wording
+from recovery_automata.export.files import Files
 from recovery_automata.export.wording import children, clauses, spelled
 from recovery_automata.network import Network
-from recovery_automata.rules.finding import Rulebook, Witness, rulebook
+from recovery_automata.rules.finding import Books, Rulebook, Witness, rulebooks
 from recovery_automata.rules.rule import Rule
 from recovery_automata.strategy import Origin, Strategy
 
@@ -25,9 +26,29 @@ _SCOPES = {
 }
 
 
-def export_listing(strategy: Strategy, stem: str, witness: Witness | None = None) -> dict[str, str]:
+def export_listing(strategy: Strategy, stem: str, *, model: Witness | None = None) -> Files:
+    books = rulebooks(strategy.network, model)
+    return with_verdict({f"{stem}.txt": listing(strategy, books)}, strategy, books, model)
+
+
+def with_verdict(texts: dict[str, str], strategy: Strategy, books: Books, model: Witness | None) -> Files:
+    """Says which gates have rules."""
+    tabled = [gate for machine, book in books if isinstance(book, str) for gate in machine.gates]
+    gates, rules = len(strategy.network.gates), sum(len(book.rules) for _, book in books if isinstance(book, Rulebook))
+    report = [
+        f"{rules} rule{'s' * (rules != 1)} for {gates - len(tabled)} of {gates} gates, checked against the automaton"
+    ]
+    if model and any(isinstance(book, Rulebook) and book.scope == "tree" for _, book in books):
+        report[0] += f" on what can occur in {model.name}"
+    if tabled:
+        report.append(f"A state table for {', '.join(map(spelled, tabled[:6]))}{' and others' * (len(tabled) > 6)}")
+    if tabled and model is None and strategy.network.observation == "full":
+        report.append("Pass the tree as --model: rules are then fitted to what can occur in it, which finds more.")
+    return Files(texts, report=report, figures={"rules": rules, "gates_without_rules": tabled})
+
+
+def listing(strategy: Strategy, books: Books) -> str:
     network = strategy.network
-    books = [(machine, rulebook(network, machine, witness)) for machine in network.machines if machine.gates]
     blocks = [list(_heading(strategy.origin, network))]
     for machine, book in books:
         if isinstance(book, Rulebook):
@@ -37,8 +58,8 @@ def export_listing(strategy: Strategy, stem: str, witness: Witness | None = None
             blocks.append(list(_states(network, machine, book)))
     switched = {gate for machine in network.machines for gate in machine.gates}
     blocks += [list(_gate(network, gate, ())) for gate in network.gates if gate not in switched]
-    blocks += [list(_dependents(network)), list(_key(network, [book for _, book in books]))]
-    return {f"{stem}.txt": "\n\n".join("\n".join(block) for block in blocks if block) + "\n"}
+    blocks += [list(_units(books)), list(_dependents(network)), list(_key(network, [book for _, book in books]))]
+    return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
 
 
 def _in_turn(machine: Machine, book: Rulebook) -> list[str]:
@@ -92,6 +113,14 @@ def _states(network: Network, machine: Machine, reason: str) -> Iterator[str]:
             yield from lines
 
 
+def _units(books: Books) -> Iterator[str]:
+    if units := {name: unit for _, book in books if isinstance(book, Rulebook) for name, unit in book.units.items()}:
+        yield "Gates that the rules ask for"
+        for name, (needed, inputs) in units.items():
+            count = "any" if needed == 1 else "all" if needed == len(inputs) else f"at least {needed}"
+            yield from _wrapped(f"{spelled(name)} fails with {count} of {', '.join(map(spelled, inputs))}.", 4)
+
+
 def _dependents(network: Network) -> Iterator[str]:
     if causes := [event for event in network.events if event.takes_down]:
         yield "Units that fail with another"
@@ -107,6 +136,10 @@ def _key(network: Network, books: list[Rulebook | str]) -> Iterator[str]:
             "On each event the gates take turns from top to bottom. Each follows the first of its rules that applies, "
             "and stays where it is if none does."
         )
+        if len({rule.gate for rule in rules}) > len([book for book in found if book.rules]):
+            notes.append("A rule sees the switch positions as the gates above it have left them.")
+        if any(book.units or not rule.units.isdisjoint(network.gates) for book in found for rule in book.rules):
+            notes.append("A spare gate has failed while the child that it uses has." * (network.observation == "full"))
         if any(event.takes_down for event in network.events):
             notes.append(
                 "In a rule, a unit also fails when another takes it down, and is repaired when it works again."

@@ -1,4 +1,4 @@
-"""The transition table as CSV.
+"""A strategy as CSV: its transitions; the same with definitions; and rules where there are some. `tables` reads them.
 
 A name never stands alone in a cell, where a spreadsheet would turn 007 into 7 and DEC1 into a date. A cell starts with
 a letter, a digit or a quoted name, so it is never a formula.
@@ -9,25 +9,94 @@ from __future__ import annotations
 import csv
 import io
 import re
+from collections.abc import Iterable, Iterator, Sequence
 
-from recovery_automata.export.wording import rules
+from recovery_automata.automaton import Machine
+from recovery_automata.export.files import Files
+from recovery_automata.export.listing import with_verdict
+from recovery_automata.export.wording import children, clauses, rules, spelled
+from recovery_automata.network import Network
+from recovery_automata.rules.finding import Books, Rulebook, Witness, rulebooks
 from recovery_automata.strategy import Strategy
+from recovery_automata.tables import VERSION
 
 # A spreadsheet that splits at another separator starts a cell within a name. So such signs become JSON escapes.
 _FORMULA_SIGN = re.compile(r'([",;|\s])([=+\-@＝＋－＠])')
+_LOOSE_SPACE = re.compile(r' (?= )|(?<=") (?=[,;|])')  # within a name, where a reader would take it for padding
+_STATES = ("machine", "state", "when", "actions", "next", "dependents")
+_RULES = ("gate", "when", "if", "unless", "actions")
+_MIXED = ("gate", "machine", "state", "when", "if", "unless", "actions", "next", "dependents")
+_KINDS = {"delay": "a delay", "epoch": "an epoch", "monitor": "a monitor"}
+
+_Row = dict[str, object]
 
 
-def export_csv(strategy: Strategy, stem: str) -> dict[str, str]:
+def export_csv(strategy: Strategy, stem: str, *, model: Witness | None = None) -> Files:
+    network = strategy.network
+    books = rulebooks(network, model)
+    transitions = [row for machine in network.machines for row in _transitions(network, machine)]
+    definitions: list[_Row] = [{"definition": each} for each in _definitions(strategy)]
+    columns = _MIXED if any(isinstance(book, str) for _, book in books) else _RULES
+    texts = {
+        f"{stem}.csv": _text(_STATES, transitions),
+        f"{stem}-automaton.csv": _text((*_STATES, "definition"), [*transitions, *definitions]),
+        f"{stem}-rules.csv": _text((*columns, "definition"), [*_rules(network, books), *definitions]),
+    }
+    return with_verdict(texts, strategy, books, model)
+
+
+def _transitions(network: Network, machine: Machine) -> Iterator[_Row]:
+    number = network.machines.index(machine)
+    for each in rules(network, machine):
+        yield dict(
+            zip(_STATES, (number, each.state, each.when, each.actions, each.target, each.dependents), strict=True)
+        )
+
+
+def _rules(network: Network, books: Books) -> Iterator[_Row]:
+    found = [book for _, book in books if isinstance(book, Rulebook)]
+    for rule in (rule for book in found for rule in book.rules):
+        yield dict(zip(_RULES, (f"gate {spelled(rule.gate)}", *clauses(network, rule)), strict=True))
+    for machine, book in books:
+        if isinstance(book, str):
+            yield from _transitions(network, machine)
+    for name, (needed, inputs) in {name: unit for book in found for name, unit in book.units.items()}.items():
+        yield {"definition": f"unit {spelled(name)} fails with {needed} of {', '.join(map(spelled, inputs))}"}
+    if any(book.rules for book in found) and not any(book.with_repairs for book in found):
+        yield {"definition": "nothing is repaired"}
+
+
+def _definitions(strategy: Strategy) -> Iterator[str]:
+    origin, network = strategy.origin, strategy.network
+    yield f"format version {VERSION}"
+    if origin.top and origin.source and origin.structure_hash and origin.rates_hash:
+        top, source, structure, rates = map(
+            spelled, (origin.top, origin.source, origin.structure_hash, origin.rates_hash)
+        )
+        yield f"tree {top} in {source} has structure {structure} and rates {rates}"
+    yield f"recovery is {network.recovery}"
+    yield f"observation is {network.observation}"
+    if origin.time_unit:
+        yield "times are in hours"
+    for name, units in network.gates.items():
+        yield f"gate {spelled(name)} has {children(units)}"
+    for event in network.events:
+        at = "" if event.at is None else f" at {float(event.at)}"
+        down = f" and takes down {', '.join(map(spelled, event.takes_down))}" * bool(event.takes_down)
+        yield f"event {spelled(event.name)} is {_KINDS.get(event.kind, event.kind)}{at}{down}"
+
+
+def _text(columns: Sequence[str], rows: Iterable[_Row]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["machine", "state", "when", "actions", "next", "dependents"])
-    for index, machine in enumerate(strategy.network.machines):
-        for rule in rules(strategy.network, machine):
-            when, actions, dependents = map(_inert, (rule.when, rule.actions, rule.dependents))
-            writer.writerow([index, rule.state, when, actions, rule.target, dependents])
+    writer.writerow(columns)
+    writer.writerows(
+        [_inert(cell) if isinstance(cell, str) else cell for cell in map(row.get, columns)] for row in rows
+    )
     table = text.getvalue()
-    return {f"{stem}.csv": table if table.isascii() else "\ufeff" + table}  # the mark tells Excel that this is UTF-8
+    return table if table.isascii() else "\ufeff" + table  # the mark tells Excel that this is UTF-8
 
 
 def _inert(cell: str) -> str:
-    return _FORMULA_SIGN.sub(lambda match: f"{match[1]}\\u{ord(match[2]):04x}", cell)
+    cell = _FORMULA_SIGN.sub(lambda match: f"{match[1]}\\u{ord(match[2]):04x}", cell)
+    return _LOOSE_SPACE.sub(r"\\u0020", cell)

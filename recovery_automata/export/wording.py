@@ -83,6 +83,7 @@ def clauses(network: Network, rule: per_gate.Rule) -> Clauses:
 
     def fact(kind: str, name: str, child: str) -> str:
         words = {"failed": _FAILED.get(kinds.get(name, ""), "has failed"), "busy": "is in use"}
+        words["root"] = "has failed by itself"
         return f"{spelled(name)} {words.get(kind) or 'uses ' + spelled(child)}"
 
     def move(kind: str, gate: str, spare: str) -> str:
@@ -92,7 +93,7 @@ def clauses(network: Network, rule: per_gate.Rule) -> Clauses:
         " or ".join(change(*each) for each in rule.when),
         " and ".join(fact(*each) for each in rule.provided),
         " or ".join(fact(*each) for each in rule.unless),
-        ", then ".join(move(*each) for each in rule.moves),
+        ", then ".join(move(*each) for each in rule.moves) or "do nothing",
     )
 
 

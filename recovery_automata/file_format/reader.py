@@ -95,7 +95,7 @@ def _decode(text: str, source: str) -> Any:
         if not text.strip():
             problem = "The file is empty."
         elif FORMAT not in text and not text.lstrip().startswith("{"):
-            problem = "This is not a strategy file, which is JSON as `fdir synthesize -o` writes it."
+            problem = "This is not a strategy file, which is JSON as `fdir synthesize -o` writes it, or a table (.csv)."
         else:
             line, reason = error.lineno, error.msg.removesuffix(" at").removesuffix(" starting")
             problem = f"The file is damaged or cut short. It is not valid JSON at column {error.colno}: {reason}."

@@ -7,14 +7,15 @@ steps is one integer with a bit for each.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, product
 from typing import NamedTuple
 
 from nddft.limits import checkpoint
 
 MOST_RULES = 24  # for one gate; nobody reads more
+STAY = -1  # in place of a child
 
 
 class Line(NamedTuple):
@@ -38,19 +39,17 @@ class Cases:
         """None if the changes and conditions do not tell the steps apart, or only with too many rules."""
         found: list[Line] = []
         left = -1
-        while self.moving & left:
+        while wanted := self.moving & left:
             checkpoint()
-            grown = [
-                line
-                for place, allowed in enumerate(self.allowed)
-                for change, steps in enumerate(self.changes)
-                if steps & left & allowed & self.moving and (line := self._grown(place, change, left))
-            ]
+            grown, blocking = self._candidates(range(len(self.allowed)), wanted, left)
+            if (
+                not grown
+            ):  # other steps look the same after the event, and a rule before must catch them by their change
+                wanted = blocking & ~self.moving
+                grown = self._candidates([STAY], wanted, left)[0]
             if not grown or len(found) == 3 * MOST_RULES:
                 return None
-            worth = [
-                (self._steps(line) & left & self.moving).bit_count() / (1 + len(line.conditions)) for line in grown
-            ]
+            worth = [(self._steps(line) & wanted).bit_count() / (1 + len(line.conditions)) for line in grown]
             found.append(grown[worth.index(max(worth))])
             left &= ~self._steps(found[-1])
         while shorter := next(filter(self._is_right, _simpler(found)), None):
@@ -66,9 +65,23 @@ class Cases:
             steps &= self.conditions[condition]
         return steps
 
-    def _grown(self, place: int, change: int, left: int) -> Line | None:
-        steps = self.changes[change] & left
-        good, bad = steps & self.allowed[place] & self.moving, steps & ~self.allowed[place]
+    def _allowed(self, place: int) -> int:
+        return ~self.moving if place == STAY else self.allowed[place]
+
+    def _candidates(self, places: Iterable[int], wanted: int, left: int) -> tuple[list[Line], int]:
+        """Lines for some of the `wanted` steps, and the steps that stood in the way of others."""
+        lines, blocking = [], 0
+        for place, (change, steps) in product(places, enumerate(self.changes)):
+            if good := steps & wanted & self._allowed(place):
+                grown = self._grown(place, change, good, steps & left & ~self._allowed(place))
+                if isinstance(grown, Line):
+                    lines.append(grown)
+                else:
+                    blocking |= grown
+        return lines, blocking
+
+    def _grown(self, place: int, change: int, good: int, bad: int) -> Line | int:
+        """Or the `bad` steps that no condition excludes."""
         chosen, wrong = [], bad
         while wrong:
             before, gains = (good.bit_count(), wrong.bit_count()), {}
@@ -76,7 +89,7 @@ class Cases:
                 if (kept := (good & holds).bit_count()) and (stray := (wrong & holds).bit_count()) < before[1]:
                     gains[number] = kept * math.log(kept / (kept + stray) * sum(before) / before[0])
             if not gains:
-                return None
+                return wrong
             chosen.append(max(gains, key=gains.__getitem__))
             good, wrong = good & self.conditions[chosen[-1]], wrong & self.conditions[chosen[-1]]
         line = Line(place, frozenset([change]), frozenset(chosen))
@@ -89,7 +102,7 @@ class Cases:
         left = -1
         for line in lines:
             steps = self._steps(line) & left
-            if steps & ~self.allowed[line.place]:
+            if steps & ~self._allowed(line.place):
                 return False
             left &= ~steps
         return not self.moving & left

@@ -9,8 +9,9 @@ A minimised machine is arbitrary on inputs that its tree rules out. Without the 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -19,17 +20,24 @@ from numpy.typing import NDArray
 from nddft.errors import TooLarge
 from recovery_automata.automaton import Input, Machine
 from recovery_automata.network import Network
-from recovery_automata.rules.covering import Cases, Line
+from recovery_automata.rules.covering import STAY, Cases, Line
 from recovery_automata.rules.following import Turn, switch_on
 from recovery_automata.rules.rule import Change, Fact, Move, Rule
-from recovery_automata.rules.world import Mask, Places, Steps, World, row_keys, units_of
+from recovery_automata.rules.world import Mask, Places, Steps, Unit, World, row_keys, units_of
 
 _SITUATIONS = 30_000
 
 # The steps of a machine, the one at switch-on first, and the positions in which each ends.
 Record = tuple[Steps, Places]
-# Those that can occur in a tree, or None if that is not known.
-Witness = Callable[[World, Machine], Record | None]
+
+
+@dataclass(frozen=True)
+class Witness:
+    """What a tree adds: the steps that can occur in it, which may raise TooLarge, and its static gates."""
+
+    name: str
+    record: Callable[[World, Machine], Record]
+    gates: Mapping[str, Unit]
 
 
 @dataclass(frozen=True)
@@ -38,37 +46,85 @@ class Rulebook:
 
     rules: tuple[Rule, ...]
     scope: Literal["all", "failures", "tree"]
+    with_repairs: bool  # whether any of those sequences has one
+    units: Mapping[str, Unit] = field(default_factory=dict)  # the static gates that the rules depend on
+
+    @property
+    def size(self) -> int:
+        return _size(self.rules) + len(self.units)
+
+
+Books = list[tuple[Machine, Rulebook | str]]
 
 
 class _NoRules(Exception):
     """The reason, as the rest of a sentence about the machine."""
 
 
+def rulebooks(network: Network, witness: Witness | None = None) -> Books:
+    return [(machine, rulebook(network, machine, witness)) for machine in network.machines if machine.gates]
+
+
 def rulebook(network: Network, machine: Machine, witness: Witness | None = None) -> Rulebook | str:
-    """The rules, or why there are none."""
+    """The rules, or why there are none. The witness is asked only where it may make them shorter."""
+    if machine.timeouts:
+        return "it has timeouts"
+    if any(output.forces or output.releases for output in machine.outputs):
+        return "it also tracks dependents that no single event explains"
+    book = _attempted(network, machine, None)
+    spares = sum(len(network.gates[gate]) - 1 for gate in machine.gates)
+    if witness is None or network.observation == "partial" or (isinstance(book, Rulebook) and book.size <= 3 * spares):
+        return book
+    in_tree = _attempted(network, machine, witness)
+    return book if isinstance(book, Rulebook) and (isinstance(in_tree, str) or book.size <= in_tree.size) else in_tree
+
+
+def _attempted(network: Network, machine: Machine, witness: Witness | None) -> Rulebook | str:
+    units, events = units_of(network), {event.name for event in network.events}
+    children = {child for gate in machine.gates for child in network.gates[gate]}
+    named = sorted(machine.reads | children & (events | units.keys()))
+    repairs = network.observation == "partial" or any(i.repaired for each in network.machines for i in each.inputs)
     try:
-        if machine.timeouts:
-            return "it has timeouts"
-        if any(output.forces or output.releases for output in machine.outputs):
-            return "it also tracks dependents that no single event explains"
-        return _rulebook(network, machine, witness)
+        world = World(network, machine.gates, named, units, events if repairs or witness else ())
+        if witness is None:
+            return Rulebook(_fitted(world, machine, _record(world, machine)), "all" if repairs else "failures", repairs)
+        record = witness.record(world, machine)
+        repairs, books = bool(record[0].repaired.any()), []
+        with suppress(_NoRules, TooLarge):  # the events have the same bits in both worlds
+            above, gates = _above(world, witness.gates)
+            rules = _fitted(World(network, machine.gates, [*named, *above], units | gates, events), machine, record)
+            books.append(Rulebook(rules, "tree", repairs, _needed(rules, gates, network)))
+        with suppress(*[_NoRules] * len(books)):
+            books.insert(0, Rulebook(_fitted(world, machine, record), "tree", repairs))
+        return min(books, key=lambda book: book.size)
     except TooLarge:
         return "it meets too many situations to compare rules with it in all of them"
     except _NoRules as reason:
         return str(reason)
 
 
-def _rulebook(network: Network, machine: Machine, witness: Witness | None) -> Rulebook:
-    units, events = units_of(network), {event.name for event in network.events}
-    children = {child for gate in machine.gates for child in network.gates[gate]}
-    named = sorted(machine.reads | children & (events | units.keys()))
-    world = World(network, machine.gates, named, units, events)
-    if witness and (record := witness(world, machine)):
-        return Rulebook(_fitted(world, machine, record), "tree")
-    if network.observation == "partial" or any(each.repaired for other in network.machines for each in other.inputs):
-        return Rulebook(_fitted(world, machine, _record(world, machine)), "all")
-    lasting = World(network, machine.gates, named, units, ())
-    return Rulebook(_fitted(lasting, machine, _record(lasting, machine)), "failures")
+def _above(world: World, static: Mapping[str, Unit]) -> tuple[list[str], dict[str, Unit]]:
+    """The gates whose status follows from the world's events and positions, and the static ones among them."""
+    foreign = {child for gate, units in world.network.gates.items() if gate not in world.gates for child in units}
+    inputs = {name: unit.inputs for name, unit in static.items()} | dict(world.gates)
+    inputs = {name: below for name, below in inputs.items() if name not in foreign}
+    known, found = {event.name for event in world.events if event.kind != "delay"}, list[str]()
+    while more := [name for name, below in inputs.items() if name not in known and known.issuperset(below)]:
+        found += more
+        known.update(more)
+    return found, {name: static[name] for name in found if name in static}
+
+
+def _needed(rules: tuple[Rule, ...], static: Mapping[str, Unit], network: Network) -> dict[str, Unit]:
+    names = sorted({name for rule in rules for name in rule.units})
+    for name in names:  # grows on the way
+        below = static[name].inputs if name in static else network.gates.get(name, ())
+        names += [each for each in below if each not in names]
+    return {name: unit for name, unit in static.items() if name in names}
+
+
+def _size(rules: tuple[Rule, ...]) -> int:
+    return sum(2 + len(rule.provided) + len(rule.unless) for rule in rules)
 
 
 def _record(world: World, machine: Machine) -> Record:
@@ -117,7 +173,7 @@ def _fitted(world: World, machine: Machine, record: Record) -> tuple[Rule, ...]:
     found = [rules for order in orders if (rules := _in_order(Turn(world, steps, starting), order, ends)) is not None]
     if not found:
         raise _NoRules("no short list of rules was found for it")
-    rules = min(found, key=lambda rules: sum(2 + len(rule.provided) + len(rule.unless) for rule in rules))
+    rules = min(found, key=_size)
     check = Turn(world, steps, starting)
     check.follow(rules)
     if (check.places != ends).any():
@@ -137,8 +193,8 @@ def _in_order(turn: Turn, gates: tuple[str, ...], ends: Places) -> tuple[Rule, .
             for user, place in world.users(spare):
                 if user in gates[at + 1 :]:
                     moving &= (end != 0) | (now != children.index(spare)) | (ends[:, world.column[user]] != place)
-        changes, facts = _vocabulary(world, gate)
-        changes = [change for change in changes if (turn.shows(change) & moving).any()]
+        changes, facts = _vocabulary(world, gate, bool(turn.steps.repaired.any()))
+        changes = [change for change in changes if turn.shows(change).any()]
         conditions = [_set(holds ^ negated) for fact in facts for holds in [turn.holds(fact)] for negated in (1, 0)]
         allowed = [_set(end == place) for place in range(len(children))]
         lines = Cases([_set(turn.shows(change)) for change in changes], conditions, allowed, _set(moving)).lines()
@@ -150,32 +206,39 @@ def _in_order(turn: Turn, gates: tuple[str, ...], ends: Places) -> tuple[Rule, .
 
 def _followed(turn: Turn, rules: list[Rule]) -> Iterator[Rule]:
     """Takes the turn of one gate. A rule that never finds its spare in use need not take it, and claims it."""
-    busy = [turn.holds(Fact("busy", r.moves[0].spare)) for r in rules]
-    own = [turn.holds(Fact("uses", r.gate, r.moves[0].spare or turn.world.gates[r.gate][0])) for r in rules]
-    for rule, applies, taken, has in zip(rules, turn.follow(rules), busy, own, strict=True):
-        plain = rule.moves[0].kind == "take" and not (applies & taken & ~has).any()
-        moves = (rule.moves[0]._replace(kind="claim"),) if plain else rule.moves
-        yield Rule(rule.gate, rule.when, rule.provided, rule.unless, moves)
+    taken = {
+        move: turn.holds(Fact("busy", move.spare)) & ~turn.holds(Fact("uses", move.gate, move.spare))
+        for rule in rules
+        for move in rule.moves
+        if move.kind == "take"
+    }
+    for rule, applies in zip(rules, turn.follow(rules), strict=True):
+        plain = any(move in taken and not (applies & taken[move]).any() for move in rule.moves)
+        yield replace(rule, moves=(rule.moves[0]._replace(kind="claim"),)) if plain else rule
 
 
-def _vocabulary(world: World, gate: str) -> tuple[list[Change], list[Fact]]:
+def _vocabulary(world: World, gate: str, repairs: bool) -> tuple[list[Change], list[Fact]]:
     """What is closest to the gate comes first."""
     children, delays = world.gates[gate], {event.name for event in world.events if event.kind == "delay"}
     own = [child for child in children if child in world.bit]
     names = list(dict.fromkeys([*own, *world.names]))
-    changes = [*(Change(kind, name) for kind in ("fails", "returns") for name in names), Change("start")]  # type: ignore[arg-type]
+    changes = [*(Change(kind, name) for kind in ("fails", "returns") for name in names), Change("start")]
     facts = [Fact("failed", name) for name in own if name not in delays]
     facts += [Fact("busy", spare) for spare in children[1:] if len(world.users(spare)) > 1]
     facts += [Fact("uses", gate, child) for child in children]
     facts += [Fact("failed", name) for name in names if name not in delays]
     facts += [Fact("uses", other, child) for other, units in world.gates.items() for child in units]
+    dependents = {name for event in world.events for name in event.takes_down} if repairs else set()
+    facts += [Fact("root", event.name) for event in world.events if event.name in dependents]
     return [*changes, *[Change("silence")] * (world.network.observation == "partial")], list(dict.fromkeys(facts))
 
 
 def _rule(gate: str, children: tuple[str, ...], line: Line, changes: list[Change], facts: list[Fact]) -> Rule:
     unless, provided = (tuple(facts[each // 2] for each in sorted(line.conditions) if each % 2 == k) for k in (0, 1))
     move = Move("take", gate, children[line.place]) if line.place else Move("return", gate)
-    return Rule(gate, tuple(changes[each] for each in sorted(line.changes)), provided, unless, (move,))
+    return Rule(
+        gate, tuple(changes[each] for each in sorted(line.changes)), provided, unless, (move,) * (line.place != STAY)
+    )
 
 
 def _set(members: NDArray[np.generic]) -> int:

@@ -39,6 +39,8 @@ class Turn:
         world = self.world
         if fact.kind == "failed":
             return self._now & world.bit[fact.name] != 0
+        if fact.kind == "root":
+            return self.roots & world.bit[fact.name] != 0
         if fact.kind == "busy":
             return world.busy(fact.name, self.places)
         return self.places[:, world.column[fact.name]] == world.gates[fact.name].index(fact.child)
@@ -104,7 +106,8 @@ def machine_of(world: World, rules: Sequence[Rule], budget: int) -> tuple[Machin
     def answer(steps: Steps, memory: NDArray[np.int64], _: NDArray[np.int64]) -> tuple[NDArray[np.int64], Places]:
         return memory, follow(steps, False)
 
-    visits = world.visits(follow(switch_on(world), True), answer, budget, back_while_held=True)
+    by_itself = any(fact.kind == "root" for rule in rules for fact in (*rule.provided, *rule.unless))
+    visits = world.visits(follow(switch_on(world), True), answer, budget, back_while_held=True, exact_roots=by_itself)
     source, symbol, target = map(np.concatenate, zip(*((v.source, v.symbol, v.target) for v in visits), strict=True))
     table = Table.from_entries(int(target.max(initial=0)) + 1, source, symbol, np.concatenate(outputs[1:]), target)
     whole = Machine(tuple(world.gates), tuple(world.inputs()), tuple(numbers), table, int(outputs[0][0]))

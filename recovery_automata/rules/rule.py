@@ -18,9 +18,9 @@ class Change(NamedTuple):
 
 
 class Fact(NamedTuple):
-    """`name` is `failed`; or it is a spare that is `busy`; or it is a gate that `uses` this `child`."""
+    """`name` is `failed`, or is a `root` failure; or it is a `busy` spare; or a gate that `uses` this `child`."""
 
-    kind: Literal["failed", "busy", "uses"]
+    kind: Literal["failed", "root", "busy", "uses"]
     name: str
     child: str = ""
 
@@ -44,5 +44,5 @@ class Rule:
     @property
     def units(self) -> set[str]:
         """Those whose health it asks for."""
-        facts = (fact.name for fact in (*self.provided, *self.unless) if fact.kind == "failed")
+        facts = (fact.name for fact in (*self.provided, *self.unless) if fact.kind in ("failed", "root"))
         return {*facts, *(change.name for change in self.when if change.name)}

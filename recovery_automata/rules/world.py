@@ -71,7 +71,8 @@ def units_of(network: Network) -> dict[str, Unit]:
 class World:
     """The `gates`, the `named` units, and all events that bear on these. Raises TooLarge.
 
-    Only the events among `repairable` come back. A gate of the world is failed while the child that it uses is.
+    Only the events among `repairable` come back. A gate of the world is failed while the child that it uses is,
+    unless a monitor reports on it.
     """
 
     def __init__(
@@ -91,7 +92,7 @@ class World:
         wanted = [*named, *(cause for spare in spares if guarded for cause in self._causes[spare] if cause in known)]
         names = dict.fromkeys(wanted)
         for name in wanted:  # grows on the way
-            below = units[name].inputs if name in units else self.gates.get(name, ())
+            below = units[name].inputs if name in units else () if name in known else self.gates.get(name, ())
             for each in (*below, *(self._causes[name] if name in known else ())):
                 if each not in names:
                     names[each] = None
@@ -103,6 +104,7 @@ class World:
             raise TooLarge(f"They depend on more than {_BITS} units.")
         self.bit = {name: 1 << place for place, name in enumerate(self.names)}
         self._units = {name: units[name] for name in self.names if name in units}
+        self._followed = [gate for gate in self.gates if gate in self.bit and gate not in (*units, *known)]
         self.delays = self.bits(event.name for event in self.events if event.kind == "delay")
         self.repairable = [e.name for e in self.events if e.name in repairable and e.kind not in ("delay", "epoch")]
         own = {event.name for event in self.events}
@@ -134,7 +136,7 @@ class World:
                 else:
                     down = sum((failed & self.bit[each] != 0).astype(np.int16) for each in inputs) >= needed
                 failed = failed | down * self.bit[name]
-            for gate in self.gates.keys() & self.bit.keys() - self._units.keys():
+            for gate in self._followed:
                 in_use = np.array([self.bit[child] for child in self.gates[gate]])[places[:, self.column[gate]]]
                 failed = failed | (failed & in_use != 0) * self.bit[gate]
             if np.array_equal(failed, before):
@@ -175,7 +177,9 @@ class World:
             found += [Input(repaired=frozenset([name])) for name in self.repairable]
         return found
 
-    def visits(self, start: Places, answer: Answer, budget: int, back_while_held: bool) -> Iterator[Visit]:
+    def visits(
+        self, start: Places, answer: Answer, budget: int, back_while_held: bool, exact_roots: bool = False
+    ) -> Iterator[Visit]:
         """Breadth first, every input that the runtime passes on in every situation that can arise. Raises TooLarge.
 
         A situation is the root failures, the positions and the memory of `answer`, which starts at 0.
@@ -200,7 +204,7 @@ class World:
             steps = Steps(roots[source], places[source], failed[symbol], repaired[symbol])
             memory, places = answer(steps, memory[source], symbol)
             roots = self.after(steps)
-            if not self.repairable:  # then it makes no difference whether a dependent had failed before its trigger
+            if not (self.repairable or exact_roots):  # it makes no difference whether a dependent had failed first
                 roots |= self.held(roots)
             keys, example, number = np.unique(self._keys(roots, memory, places), return_index=True, return_inverse=True)
             count = len(known)

@@ -86,7 +86,7 @@ def test_simulate_leaves_other_measures_null():
 
 @pytest.mark.parametrize("kind", ["csv", "dot"])
 def test_export(folder, saved, kind):
-    assert run_json("export", saved, "--to", kind, "-o", "out")["files"] == [f"out/choice.{kind}"]
+    assert run_json("export", saved, "--to", kind, "-o", "out")["files"][0] == f"out/choice.{kind}"
     assert "claim HOT for G" in (folder / f"out/choice.{kind}").read_text()
 
 

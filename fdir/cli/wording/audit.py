@@ -1,0 +1,110 @@
+"""What `fdir audit` prints."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from fdir.auditing import Audit, Finding, Step
+from fdir.cli.wording.layout import table
+from fdir.cli.wording.phrases import between, counted, lifetime, probability
+from fdir.missions.quantities import moment, span
+
+if TYPE_CHECKING:
+    from recovery_automata.automaton import Action
+
+_LABELS = {"mttf": "MTTF", "reliability": "Reliability", "availability": "Long-run availability"}
+_VERBS = {"repair": "is repaired", "expiry": "expires", "detection": "is reported", "epoch": "begins"}
+_COSTS = {
+    "mttf": "That would lengthen the expected remaining life by {}",
+    "reliability": "Early in the mission, that would lower the unreliability from there on by {}",
+    "availability": "That would save {} of expected downtime",
+}
+
+
+def audit_lines(result: Audit, name: str) -> Iterator[str]:
+    yield from _figures(result, name)
+    yield ""
+    if result.illegal:
+        yield f"Illegal {_after(result.illegal)}:"
+        yield from _sequence(result.illegal, result.shown_unit)
+        yield f"  {result.illegal.reason}"
+    else:
+        length = "" if result.searched_length is None else f" of up to {counted(result.searched_length, 'event')}"
+        scope = " that bears on one machine" * (result.searched == "machines")
+        yield f"No illegal action in any sequence{length}{scope}." + " For longer ones, raise the limits." * bool(
+            length
+        )
+    if result.worse:
+        yield ""
+        yield from _worse(result, result.worse)
+    elif (result.shortfall or 0) > 1e-6 and result.status != "estimated" and not result.illegal:
+        yield "No sequence on which it acts worse was found within the limits."
+
+
+def _figures(result: Audit, name: str) -> Iterator[str]:
+    def worth(value: float, loss: float | None, never_fails: float | None) -> str:
+        return lifetime(value, never_fails, result.shown_unit) if loss is None else probability(value, loss)
+
+    at = "" if result.mission_time is None else f" at {moment(result.mission_time, result.shown_unit)}"
+    within = between(result.interval, result.shown_unit if result.objective == "mttf" else None)
+    own = within if result.value is None else worth(result.value, result.loss, result.never_fails)
+    known = {"estimated": f"simulated: {within} with 99 % confidence", "bounded": f"bounded: {within}"}
+    yield f"{_LABELS[result.objective]} {own}{at} with {name} ({known.get(result.status, result.status)})"
+    optimum = result.best_status == "optimal"
+    best = f"optimum of {result.recovery} recovery" if optimum else f"best strategy found ({result.best_status})"
+    rows = [(best, worth(result.best, result.best_loss, result.best_never_fails), _distance(result, result.shortfall))]
+    if result.upper_bound is not None and not optimum and result.upper_bound < math.inf:
+        bound = worth(result.upper_bound, result.least_loss, None)
+        rows.append(("no strategy exceeds", bound, _distance(result, result.gap)))
+    rows.append(("fixed order", worth(result.classic, result.classic_loss, result.classic_never_fails), ""))
+    yield from table(rows)
+
+
+def _worse(result: Audit, worse: Finding) -> Iterator[str]:
+    yield f"{'Worse' if worse.proven else 'Differs from the best strategy found'} {_after(worse)}:"
+    yield from _sequence(worse, result.shown_unit)
+    if not worse.proven:
+        yield f"  That strategy would {_actions(worse.better or ())}. It is better as a whole; this step need not be."
+        return
+    yield f"  Better: {_actions(worse.better or ())}."
+    if worse.cost is not None:
+        unit = None if result.objective == "reliability" else result.shown_unit
+        yield f"  {_COSTS[result.objective].format(span(worse.cost, unit, 4))}."
+
+
+def _distance(result: Audit, share: float | None) -> str:
+    if share is None or abs(share) == math.inf:
+        return ""
+    if abs(share) <= 1e-6:
+        return "reached"
+    size = f"{100 * abs(share):.3g} %" if abs(share) < 9.9 else f"{100 * abs(share):,.0f} %"
+    if result.objective == "mttf":
+        return f"missed by {size}" if share > 0 else f"exceeded by {size}"
+    loss = "unreliability" if result.objective == "reliability" else "unavailability"
+    return f"{'missed' if share > 0 else 'exceeded'}: {size} {'more' if share > 0 else 'less'} {loss}"
+
+
+def _after(finding: Finding) -> str:
+    events = sum(step.cause not in ("start", "round") for step in finding.steps)
+    return f"after {counted(events, 'event')}" if events else "at the start"
+
+
+def _sequence(finding: Finding, unit: str | None) -> Iterator[str]:
+    rows = [[_happening(step, unit), _actions(step.actions)] for step in finding.steps]
+    if finding.refused:
+        rows[-1][1] = ", ".join(
+            [*map(str, finding.steps[-1].actions), *(f"{each} (refused)" for each in finding.refused)]
+        )
+    return table(rows)
+
+
+def _happening(step: Step, unit: str | None) -> str:
+    verb = _VERBS.get(step.cause, "fails" if len(step.names) == 1 else "fail")
+    text = f"{' and '.join(step.names)} {verb}" if step.names else {"round": "next round"}.get(step.cause, step.cause)
+    return text + ("" if step.time is None else f" at {moment(step.time, unit)}")
+
+
+def _actions(actions: Sequence[Action]) -> str:
+    return ", ".join(map(str, actions)) or "do nothing"

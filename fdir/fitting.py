@@ -1,0 +1,99 @@
+"""What a tree adds to a table: its names when the table is read, and what can occur when rules are written."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, TypeVar, cast
+
+from fdir.version import __version__
+from nddft.errors import ModelError
+from nddft.model import FaultTree
+
+if TYPE_CHECKING:
+    from recovery_automata.automaton import Machine
+    from recovery_automata.network import Network
+    from recovery_automata.rules.finding import Record, Witness
+    from recovery_automata.rules.world import Unit, World
+    from recovery_automata.strategy import Strategy
+    from recovery_automata.tables.definitions import Vocabulary
+
+Given = TypeVar("Given", bound="Strategy | None")
+
+
+def fitted(model: FaultTree, strategy: Given, recovery: Literal["local", "global"] | None = None) -> Given:
+    """Anything but a table that needs its tree comes back as it is. Raises StrategyError."""
+    completed = getattr(strategy, "completed", None)  # importing its class would slow down every other run
+    return cast("Given", completed(vocabulary(model), recovery)) if completed else strategy
+
+
+def witness(model: FaultTree, strategy: Strategy) -> Witness:
+    """It loads the engine only when it is asked."""
+    from recovery_automata.rules.finding import Witness
+
+    def steps(world: World, machine: Machine) -> Record:
+        from synthesis.audit.witness import record
+
+        return record(model, model.repairable or strategy.origin.objective == "availability", world, machine)
+
+    return Witness(Path(model.source).name, steps, _static_gates(model))
+
+
+def tree_beside(path: str, strategy: Strategy, dialect: str | None) -> FaultTree | None:
+    """The very tree that the strategy was made for, if it lies in the strategy's folder or in the current one."""
+    from fdir.api import load
+    from nddft.structure.identity import rates_hash, structure_hash
+
+    origin = strategy.origin
+    for folder in (Path(path).parent, Path()) if origin.structure_hash else ():
+        with suppress(ModelError, OSError, ValueError):
+            if (file := folder / Path(origin.source).name).is_file():
+                model = load(file, dialect)
+                if (structure_hash(model), rates_hash(model)) == (origin.structure_hash, origin.rates_hash):
+                    return model
+    return None
+
+
+def vocabulary(model: FaultTree) -> Vocabulary:
+    from nddft.structure.identity import rates_hash, structure_hash
+    from recovery_automata.strategy import Origin
+    from recovery_automata.tables.definitions import NOT_EVALUATED, Vocabulary
+
+    network = idle_network(model)
+    source = Path(model.source).name.encode(errors="replace").decode()
+    origin = Origin(source, model.top, structure_hash(model), rates_hash(model), None, None, None, NOT_EVALUATED, "")
+    origin = replace(origin, tool=__version__, time_unit=model.time_unit)
+    if model.monitors:
+        return Vocabulary(origin, network.events, network.gates, "partial", {}, {each.name for each in network.events})
+    repairable = {event.name for event in model.events if event.repairable}
+    return Vocabulary(origin, network.events, network.gates, "full", _units(model), repairable)
+
+
+def idle_network(model: FaultTree) -> Network:
+    """The events and gates that every strategy for this tree has."""
+    from nddft.structure.sensors import reports
+    from recovery_automata.network import Event, Network
+    from synthesis.candidates import Judge
+    from synthesis.settings import Settings
+
+    if not model.monitors:
+        return Judge(model, Settings()).network([])
+    events = tuple(Event(name, "monitor" if each.is_monitor else "seen") for name, each in reports(model).items())
+    return Network(events, {gate.name: gate.children for gate in model.spare_gates}, (), "global", "partial")
+
+
+def _units(model: FaultTree) -> dict[str, Unit]:
+    """Static gates, and dependents with their triggers."""
+    from nddft.relations import status_inputs
+    from recovery_automata.rules.world import Unit
+
+    inputs = status_inputs(model)
+    units = {event.name: Unit(1, tuple(inputs[event.name])) for event in model.events if inputs[event.name]}
+    return units | _static_gates(model)
+
+
+def _static_gates(model: FaultTree) -> dict[str, Unit]:
+    from recovery_automata.rules.world import Unit
+
+    return {gate.name: Unit(gate.failures_needed, gate.children) for gate in model.gates if gate.static}

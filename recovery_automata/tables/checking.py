@@ -1,0 +1,103 @@
+"""Whether the names in the rows refer to something, and are used as what they are."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from difflib import get_close_matches
+
+from nddft.formats.sheets.cells import Cell, shown
+from recovery_automata.network import Network
+from recovery_automata.rules.rule import Fact, Move
+from recovery_automata.tables.definitions import Vocabulary
+from recovery_automata.tables.phrases import Report
+from recovery_automata.tables.rows import Rows, RuleRow, StateRow
+
+_HINTS = 30  # each takes a search through all names
+_KINDS = {"delay": "a DELAY gate", "epoch": "an epoch", "seen": "a watched node", "monitor": "a monitor that can break"}
+
+
+def misuses(rows: Rows, network: Network, vocabulary: Vocabulary) -> Iterator[str]:
+    """`network` has the events and gates, and no machine yet."""
+    checker = _Checker(network, vocabulary, "the table's definitions" if rows.definitions.stand_alone else "the tree")
+    for row in sorted(rows, key=lambda row: row.row.line):
+        yield from dict.fromkeys(checker.problems(row))
+
+
+class _Checker:
+    def __init__(self, network: Network, vocabulary: Vocabulary, where: str) -> None:
+        self.gates, self.where, self.partial = network.gates, where, network.observation == "partial"
+        self.kinds = {event.name: event.kind for event in network.events}
+        self.units = self.kinds.keys() if self.partial else {*self.kinds, *vocabulary.units, *self.gates}
+        self.spares = {spare for children in self.gates.values() for spare in children[1:]}
+        self.hints_left = _HINTS
+
+    def problems(self, row: RuleRow | StateRow) -> Iterator[str]:
+        cells = row.row
+        for reports in row.when.sets:
+            yield from self._reports(cells["when"], reports, self.units if isinstance(row, RuleRow) else self.kinds)
+        if isinstance(row, StateRow):
+            for name in (*row.forces, *row.releases):
+                yield from self._unknown(cells["dependents"], name, self.kinds, "event")
+        elif cells["gate"].text and row.gate not in self.gates:
+            yield from self._unknown(cells["gate"], row.gate, self.gates, "spare gate")
+            return
+        else:
+            for key, facts in (("if", row.provided), ("unless", row.unless)):
+                for fact in facts:
+                    yield from self._fact(cells[key], fact)
+        for move in row.moves:
+            yield from self._move(cells["actions"], move)
+
+    def _reports(self, cell: Cell, reports: tuple[Report, ...], known: Collection[str]) -> Iterator[str]:
+        if not reports and not self.partial:
+            yield cell.problem('holds "nothing changes", which only a machine that reads monitors is told.')
+        for name, failed, wanted, _ in reports:
+            kind = self.kinds.get(name)
+            if name not in known and name in self.units:
+                yield cell.problem(f"names the gate {shown(name)}. A state table reads the events that fail it.")
+            elif name not in known and wanted == "epoch":
+                yield cell.problem(f'needs the time at which {shown(name)} begins, as in "begins at 2.5".')
+            elif name not in known:
+                yield from self._unknown(cell, name, known, "report of a monitor" if self.partial else "event")
+            elif wanted not in (None, kind):
+                yield cell.problem(f"takes {shown(name)} for {_KINDS[wanted or '']}, which it is not.")
+            elif not failed and kind in ("delay", "epoch"):
+                yield cell.problem(f"repairs {shown(name)}, which is {_KINDS[kind]}.")
+            elif len(reports) > 1 and not self.partial and not (failed and kind == "drawn"):
+                yield cell.problem('joins events with "and", but only prob= events fail together. Is "or" meant?')
+
+    def _fact(self, cell: Cell, fact: Fact) -> Iterator[str]:
+        if fact.kind == "busy":
+            yield from self._unknown(cell, fact.name, self.spares, "spare")
+        elif fact.kind != "uses" and self.kinds.get(fact.name) == "delay":
+            yield cell.problem(f"asks for the DELAY gate {shown(fact.name)}, whose expiry is not remembered.")
+        elif fact.kind == "root":
+            yield from self._unknown(cell, fact.name, self.kinds, "event")
+        elif fact.kind == "failed":
+            yield from self._unknown(cell, fact.name, self.units, "report of a monitor" if self.partial else "unit")
+        elif fact.name not in self.gates:
+            yield from self._unknown(cell, fact.name, self.gates, "spare gate")
+        elif fact.child not in self.gates[fact.name]:
+            yield self._no_child(cell, fact.child, fact.name, "a child", self.gates[fact.name])
+
+    def _move(self, cell: Cell, move: Move) -> Iterator[str]:
+        kind, gate, child = move
+        if gate not in self.gates:
+            yield from self._unknown(cell, gate, self.gates, "spare gate")
+        elif kind == "return" and child != self.gates[gate][0]:
+            yield self._no_child(cell, child, gate, "the primary", self.gates[gate][:1])
+        elif kind != "return" and child not in self.gates[gate][1:]:
+            yield self._no_child(cell, child, gate, "a spare", self.gates[gate][1:])
+
+    @staticmethod
+    def _no_child(cell: Cell, name: str, gate: str, role: str, children: tuple[str, ...]) -> str:
+        choice = f" Choose from {', '.join(map(shown, children[:12]))}." * bool(children)
+        return cell.problem(f"names {shown(name)}, which is not {role} of {shown(gate)}.{choice}")
+
+    def _unknown(self, cell: Cell, name: str, known: Collection[str], what: str) -> Iterator[str]:
+        if name not in known:
+            self.hints_left -= 1
+            spellings = {each.casefold(): each for each in known} if self.hints_left >= 0 else {}
+            near = get_close_matches(name.casefold()[:200], spellings, n=1)
+            hint = f" Did you mean {shown(spellings[near[0]])}?" if near else ""
+            yield cell.problem(f"names {shown(name)}, which is no {what} in {self.where}.{hint}")

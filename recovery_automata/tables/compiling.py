@@ -1,0 +1,86 @@
+"""Machines from rules: one for each group of gates that share a spare or ask about each other."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import networkx as nx
+
+from nddft.errors import ModelError, TooLarge, located
+from nddft.formats.sheets.cells import shown
+from recovery_automata.network import Network
+from recovery_automata.rest import restless_states
+from recovery_automata.rules.following import machine_of
+from recovery_automata.rules.rule import Change, Rule
+from recovery_automata.rules.world import World
+from recovery_automata.tables.definitions import Vocabulary
+from recovery_automata.tables.rows import RuleRow
+from recovery_automata.tables.states import Built
+
+_SITUATIONS = 200_000
+
+
+def machines_from(rows: Sequence[RuleRow], network: Network, vocabulary: Vocabulary) -> Iterator[Built]:
+    """Raises ModelError."""
+    turn = {gate: place for place, gate in enumerate(dict.fromkeys(row.gate for row in rows))}
+    rules = [(_rule(row), row) for row in sorted(rows, key=lambda row: turn[row.gate])]
+    ties = nx.Graph()
+    for rule, row in rules:
+        ties.add_edges_from((rule.gate, other) for other in _gates_of(rule, row, network, vocabulary))
+    for spare in {spare for gate in ties for spare in network.gates[gate][1:]}:
+        nx.add_path(ties, [gate for gate in ties if spare in network.gates[gate][1:]])
+    for group in nx.connected_components(ties):
+        own, places = zip(*(each for each in rules if each[0].gate in group), strict=True)
+        yield _built(own, places, [gate for gate in network.gates if gate in group], network, vocabulary)
+
+
+def _rule(row: RuleRow) -> Rule:
+    when = [Change("start")] * row.when.start
+    for reports in row.when.sets:
+        when.append(Change("fails" if reports[0].failed else "returns", reports[0].name) if reports else _SILENCE)
+    moves = tuple(move._replace(spare="") if move.kind == "return" else move for move in row.moves)
+    return Rule(row.gate, tuple(when), row.provided, row.unless, moves)
+
+
+_SILENCE = Change("silence")
+
+
+def _gates_of(rule: Rule, row: RuleRow, network: Network, vocabulary: Vocabulary) -> set[str]:
+    """Those that it moves, and those whose position it depends on."""
+    gates, events = {rule.gate, *(move.gate for move in rule.moves)}, {event.name for event in network.events}
+    for fact in (*rule.provided, *rule.unless):
+        if fact.kind == "uses":
+            gates.add(fact.name)
+        elif fact.kind == "busy":
+            gates |= {gate for gate, children in network.gates.items() if fact.name in children[1:]}
+    for name in (names := sorted(rule.units)):  # grows on the way
+        if name in vocabulary.units:
+            names += [each for each in vocabulary.units[name].inputs if each not in names]
+        elif name in network.gates and name not in events:
+            gates.add(name)
+            names += [each for each in network.gates[name] if each not in names]
+        elif name not in events:
+            message = f"This rule depends on {shown(name)}, which rules cannot follow. Write a state table for it."
+            raise ModelError(located(row.row.source, row.row.line, message))
+    return gates
+
+
+def _built(
+    rules: Sequence[Rule], rows: Sequence[RuleRow], gates: list[str], network: Network, vocabulary: Vocabulary
+) -> Built:
+    named = sorted({name for rule in rules for name in rule.units})
+    source, line = rows[0].row.source, rows[0].row.line
+    subject = f"The rules of {', '.join(map(shown, gates[:4]))}{' and others' * (len(gates) > 4)}"
+    try:
+        world = World(network, gates, named, vocabulary.units, vocabulary.repairable)
+        machine, used = machine_of(world, rules, _SITUATIONS)
+    except TooLarge as error:
+        message = f"{subject} cannot be made into one machine. {error} Write a state table for them."
+        raise ModelError(located(source, line, message)) from error
+    if restless_states(machine):
+        line = next(row.row.line for rule, row in zip(rules, rows, strict=True) if _SILENCE in rule.when)
+        raise ModelError(
+            located(source, line, f"{subject} never come to rest: they act for ever while nothing changes.")
+        )
+    never = "This rule never applies: an earlier one always does, or what it waits for cannot happen."
+    return Built(machine, [located(source, row.row.line, never) for row, ok in zip(rows, used, strict=True) if not ok])

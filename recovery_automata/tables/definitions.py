@@ -1,0 +1,136 @@
+"""What a table says about itself and about the tree, so that it can stand without one."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from nddft.formats.sheets.cells import Cell, shown
+from recovery_automata.network import Event
+from recovery_automata.rules.world import Unit
+from recovery_automata.strategy import Origin
+from recovery_automata.tables import VERSION
+from recovery_automata.tables.words import Words
+
+_EXAMPLE = "gate G has primary A and spares B, C; event A is timed and takes down B; recovery is global"
+_KINDS: dict[str, Literal["timed", "drawn", "delay", "epoch", "seen", "monitor"]] = {
+    "timed": "timed",
+    "drawn": "drawn",
+    "a delay": "delay",
+    "an epoch": "epoch",
+    "seen": "seen",
+    "a monitor": "monitor",
+}
+NOT_EVALUATED = "not evaluated"  # a table can be edited, so it carries no value
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """The names that a table may use, from a tree or from the table's own definitions."""
+
+    origin: Origin
+    events: tuple[Event, ...]
+    gates: Mapping[str, tuple[str, ...]]
+    observation: Literal["full", "partial"]
+    units: Mapping[str, Unit]  # what rules may ask for beside events and spare gates
+    repairable: Collection[str]
+
+
+@dataclass
+class Definitions:
+    events: dict[str, tuple[Event, Cell]] = field(default_factory=dict)
+    gates: dict[str, tuple[tuple[str, ...], Cell]] = field(default_factory=dict)
+    units: dict[str, tuple[Unit, Cell]] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def stand_alone(self) -> bool:
+        return bool(self.gates) or any(event.kind != "epoch" for event, _ in self.events.values())
+
+    @property
+    def partial(self) -> bool:
+        return self.settings.get("observation") == "partial" or any(
+            event.kind in ("seen", "monitor") for event, _ in self.events.values()
+        )
+
+    def read(self, cell: Cell) -> None:
+        """Raises ModelError."""
+        words = Words(cell, _EXAMPLE)
+        subject = words.take("event", "gate", "unit")
+        if subject:
+            name = words.name()
+            known: dict[str, Any] = getattr(self, f"{subject}s")
+            if name in known:
+                words.mistake(f"defines {shown(name)} again, after line {known[name][1].line}.")
+            known[name] = words.end({"event": _event, "gate": _children, "unit": _unit}[subject](words, name)), cell
+            return
+        key, value = words.end(_setting(words))
+        if self.settings.setdefault(key, value) != value:
+            words.mistake(f"contradicts an earlier definition of the {key}.")
+
+    def origin(self, table: str) -> Origin:
+        top, source, *hashes = self.settings.get("tree", ("", table, "", ""))
+        unit = self.settings.get("time unit")
+        return Origin(source, top, hashes[0], hashes[1], None, None, None, NOT_EVALUATED, "", time_unit=unit)
+
+    def problems(self) -> Iterator[str]:
+        units = {*self.events, *(child for children, _ in self.gates.values() for child in children)}
+        for name, (_, cell) in self.units.items():
+            if name in self.events or name in self.gates or self.partial or not self.stand_alone:
+                yield cell.problem("defines a unit, which needs a name of its own and defined events without monitors.")
+        for event, cell in self.events.values():
+            if (event.kind in ("seen", "monitor")) != self.partial:
+                yield cell.problem('defines an event that no monitor reports. Write "is seen" or "is a monitor".')
+            for name in event.takes_down:
+                if name not in units:
+                    yield cell.problem(f"names {shown(name)}, which is neither an event nor a gate's child.")
+
+
+def _event(words: Words, name: str) -> Event:
+    kind = words.meaning(_KINDS, " or ".join(map(shown, _KINDS))) if words.take("is") else "timed"
+    if kind == "epoch":
+        words.expect("at")
+        return Event(name, kind, at=words.time())
+    takes_down = kind not in ("seen", "monitor") and words.take("and takes down", "takes down")
+    return Event(name, kind, tuple(words.several(words.name, ",", "and")) if takes_down else ())
+
+
+def _unit(words: Words, _: str) -> Unit:
+    words.expect("fails with")
+    count = words.name().casefold()
+    words.expect("of")
+    inputs = tuple(words.several(words.name, ",", "and"))
+    counts = {"any": 1, "all": len(inputs)} | {str(each + 1): each + 1 for each in range(len(inputs))}
+    if count not in counts or len(set(inputs)) < len(inputs):
+        words.mistake(f'needs "any", "all" or a number up to {len(inputs)}, and each name once.')
+    return Unit(counts[count], inputs)
+
+
+def _children(words: Words, _: str) -> tuple[str, ...]:
+    words.expect("has primary")
+    children = [words.name()]
+    if words.take("and spares", "and spare"):
+        children += words.several(words.name, ",", "and")
+    if len(set(children)) < len(children):
+        words.mistake("lists a child twice.")
+    return tuple(children)
+
+
+def _setting(words: Words) -> tuple[str, object]:
+    if words.take("format version"):
+        if (version := words.name()) != str(VERSION):
+            words.mistake(f"has version {shown(version)}, and this fdir reads version {VERSION}. Upgrade fdir.")
+        return "version", VERSION
+    if words.take("recovery is"):
+        return "recovery", words.expect("local", "global")
+    if words.take("observation is"):
+        return "observation", words.expect("full", "partial")
+    if words.take("times are in hours"):
+        return "time unit", "h"
+    if words.take("nothing is repaired"):
+        return "repairs", False
+    if not words.take("tree"):
+        words.refuse('"gate", "event", "unit", "recovery is" or "format version"')
+    top = words.name()
+    return "tree", (top, *(words.expect(link) and words.name() for link in ("in", "has structure", "and rates")))

@@ -1,0 +1,140 @@
+"""What the cells of a row say. `export.wording` has the other direction."""
+
+from __future__ import annotations
+
+import re
+from typing import Literal, NamedTuple
+
+from nddft.formats.sheets.cells import Cell, shown
+from recovery_automata.automaton import Input
+from recovery_automata.rules.rule import Fact, Move
+from recovery_automata.tables.words import Words
+
+BLANK = ("", "-", "–", "—")
+# Per verb, whether it is for a failure, and the kind of event that alone can do so.
+_VERBS = {
+    "fails": (True, None),
+    "is repaired": (False, None),
+    "expires": (True, "delay"),
+    "begins": (True, "epoch"),
+    "is seen failed": (True, "seen"),
+    "is seen working": (False, "seen"),
+    "breaks": (True, "monitor"),
+    "works again": (False, "monitor"),
+}
+_STATES: dict[str, Literal["failed", "root", "busy", "uses"]] = {
+    "has failed by itself": "root",
+    **dict.fromkeys(["has failed", "is failed", "is seen failed", "is broken", "has begun"], "failed"),
+    "is in use": "busy",
+    "uses": "uses",
+}
+_MOVES: dict[str, Literal["claim", "take", "free", "return"]] = {
+    "claim": "claim",
+    "take": "take",
+    "free": "free",
+    "return to": "return",
+}
+
+
+class Report(NamedTuple):
+    name: str
+    failed: bool
+    kind: str | None
+    at: float | None = None  # of an epoch
+
+
+class When(NamedTuple):
+    """The start, a timeout, or any of some sets of reports. The empty set is silence."""
+
+    sets: tuple[tuple[Report, ...], ...] = ()
+    start: bool = False
+    after: float | None = None
+
+    @property
+    def inputs(self) -> list[Input]:
+        return [
+            Input(*(frozenset(each.name for each in reports if each.failed == way) for way in (True, False)))
+            for reports in self.sets
+        ]
+
+
+def when(cell: Cell) -> When:
+    words = Words(cell, "A fails or A is repaired; start; after 0.5")
+    if re.match(r"after [-+.,]*[0-9]", cell.text, re.IGNORECASE) and words.take("after"):
+        return words.end(When(after=words.time()))
+
+    def report() -> Report:
+        name = words.name()
+        failed, kind = words.meaning(_VERBS, 'a verb such as "fails"')
+        return Report(name, failed, kind, words.time() if kind == "epoch" and words.take("at") else None)
+
+    def together() -> tuple[Report, ...] | None:
+        if words.take("nothing changes"):
+            return ()
+        if words.take_last("start", "or"):
+            return None
+        reports = words.several(report, "and")
+        if len({each.name for each in reports}) < len(reports):
+            words.mistake('names one event twice. For alternatives, write "or".')
+        return tuple(reports)
+
+    found = words.several(together, "or")
+    return words.end(When(tuple(dict.fromkeys(each for each in found if each is not None)), None in found))
+
+
+def moves(cell: Cell, gate: str = "") -> tuple[Move, ...]:
+    """`gate` is meant where a move names none. A return has the primary in place of a spare."""
+    words = Words(cell, "free B from H, then claim B for G")
+    if words.are(*BLANK, "nothing", "do nothing", "none"):
+        return ()
+
+    def move() -> Move:
+        kind = words.meaning(_MOVES, '"claim" or "free"')
+        spare, link = words.name(), "from" if kind == "free" else "for"
+        return Move(kind, words.name() if (words.take(link) if gate else words.expect(link)) else gate, spare)
+
+    return words.end(tuple(words.several(move, ", then", "; then", "and then", "then", ",", ";", "and")))
+
+
+def facts(cell: Cell, link: Literal["and", "or"]) -> tuple[Fact, ...]:
+    words = Words(cell, f"B has failed {link} C is in use {link} G uses A")
+    if words.are(*BLANK):
+        return ()
+
+    def fact() -> Fact:
+        name = words.name()
+        kind = words.meaning(_STATES, '"has failed", "is in use" or "uses"')
+        return Fact(kind, name, words.name() if kind == "uses" else "")
+
+    found = words.several(fact, link)
+    if other := words.take("and", "or"):
+        words.mistake(f'joins its conditions with "{link}", not "{other}". Make two rules of it.')
+    return words.end(tuple(found))
+
+
+def dependents(cell: Cell) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Those that it forces, and those that it releases."""
+    words = Words(cell, "forces A, releases B")
+    if words.are(*BLANK):
+        return (), ()
+    found = words.end(words.several(lambda: (words.expect("forces", "releases"), words.name()), ",", ";"))
+    forces, releases = (tuple(name for verb, name in found if verb == each) for each in ("forces", "releases"))
+    return forces, releases
+
+
+def gate(cell: Cell) -> str:
+    words = Words(cell, "OBC")
+    if not words.are("gate"):
+        words.take("gate")
+    return words.end(words.name())
+
+
+def label(cell: Cell) -> str:
+    """Of a state or a machine. Case makes no difference, nor does the way in which a spreadsheet shows a number."""
+    words = Words(cell, "")
+    if cell.defect:
+        words.mistake(cell.defect)
+    if re.match(r"(?:and )?(?:then |claim |free )", cell.text, re.IGNORECASE):
+        words.mistake(f"holds {shown(cell.text)}, which belongs to the actions. Put these in double quotes.")
+    number = re.fullmatch(r"0*([0-9]+)(?:[.,]0{1,2})?", cell.text)
+    return number[1] if number else "" if words.are(*BLANK) else cell.text.casefold()

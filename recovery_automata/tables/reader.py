@@ -1,0 +1,159 @@
+"""From a table to a strategy, checked in stages: rows, machines, names, and the network as a whole."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Literal, NoReturn
+
+from nddft.errors import ModelError, located
+from nddft.formats.sheets.cells import Cell, shown
+from recovery_automata.automaton import Machine
+from recovery_automata.network import Event, Network
+from recovery_automata.rules.world import units_of
+from recovery_automata.strategy import Strategy, StrategyError
+from recovery_automata.tables.checking import misuses
+from recovery_automata.tables.definitions import Vocabulary
+from recovery_automata.tables.rows import Rows, read_rows
+from recovery_automata.tables.states import Built, machine_from
+
+Recovery = Literal["local", "global"]
+
+
+class Draft(Strategy):
+    """A table that leaves its gates and events to a tree. It has no network until it is `completed`."""
+
+    rows: Rows
+    tables: list[Built]
+
+    def __init__(self, rows: Rows) -> None:
+        with _as_strategy_error():
+            vars(self).update(rows=rows, tables=[machine_from(rows.machines[label]) for label in _in_order(rows)])
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name not in ("network", "origin"):
+            raise AttributeError(name)
+        message = (
+            "This table does not define its gates and events, so it needs its tree.\n"
+            "  Save it with the tree's names by: fdir audit MODEL --strategy TABLE -o STRATEGY.json\n"
+            "  In Python, use fdir.load_strategy(path, model). An exported NAME-automaton.csv needs no tree."
+        )
+        raise StrategyError(located(self.rows.source, None, message))
+
+    def __repr__(self) -> str:
+        return f"Draft({self.rows.source!r})"
+
+    def completed(self, vocabulary: Vocabulary, recovery: Recovery | None = None) -> Strategy:
+        """`recovery` holds unless the table names one. Raises StrategyError."""
+        rows = self.rows
+        with _as_strategy_error():
+            events = (*(event for event in vocabulary.events if event.kind != "epoch"), *_epochs(rows, vocabulary))
+            recovery = _recovery(rows, vocabulary, recovery)
+            network = Network(events, vocabulary.gates, (), recovery, vocabulary.observation)
+            _refuse(misuses(rows, network, vocabulary))
+            built = [*self._compiled(network, vocabulary), *self.tables]
+            _refuse(_rivals(rows, network, [each.machine for each in built]))
+        machines = tuple(
+            replace(each.machine, gates=tuple(gate for gate in network.gates if gate in each.machine.gates))
+            for each in built
+        )
+        warnings = tuple(warning for each in built for warning in each.warnings)
+        return Strategy(replace(network, machines=machines or (machine_from([]).machine,)), vocabulary.origin, warnings)
+
+    def _compiled(self, network: Network, vocabulary: Vocabulary) -> Iterable[Built]:
+        if not self.rows.rules:
+            return ()
+        from recovery_automata.tables.compiling import machines_from
+
+        if self.rows.definitions.settings.get("repairs") is False:
+            vocabulary = replace(vocabulary, repairable=())
+        return machines_from(self.rows.rules, network, vocabulary)
+
+
+def read_table(path: str | os.PathLike[str]) -> Strategy:
+    """A Draft, unless the table defines its gates and events. Raises StrategyError."""
+    with _as_strategy_error():
+        rows = read_rows(path)
+        defined = rows.definitions
+        _refuse(defined.problems())
+    draft = Draft(rows)
+    if not defined.stand_alone:
+        return draft
+    events = tuple(event for event, _ in defined.events.values())
+    gates = {name: children for name, (children, _) in defined.gates.items()}
+    origin = defined.origin(Path(path).name.encode(errors="replace").decode())
+    units = units_of(Network(events, gates, ())) | {name: unit for name, (unit, _) in defined.units.items()}
+    observation: Literal["full", "partial"] = "partial" if defined.partial else "full"
+    return draft.completed(Vocabulary(origin, events, gates, observation, units, defined.events))
+
+
+@contextmanager
+def _as_strategy_error() -> Iterator[None]:
+    try:
+        yield
+    except ModelError as error:
+        raise StrategyError(*error.problems) from error
+
+
+def _refuse(problems: Iterable[str]) -> None:
+    if found := list(problems):
+        raise ModelError(*found)
+
+
+def _in_order(rows: Rows) -> list[str]:
+    """Numbered machines keep their order however the sheet is sorted."""
+    numbered = all(label.isdecimal() for label in rows.machines)
+    return sorted(rows.machines, key=lambda label: (len(label), label)) if numbered else list(rows.machines)
+
+
+def _recovery(rows: Rows, vocabulary: Vocabulary, default: Recovery | None) -> Recovery:
+    stated: Recovery | None = rows.definitions.settings.get("recovery")
+    if rows.definitions.settings.get("observation", vocabulary.observation) != vocabulary.observation:
+        message = f"The table's observation is not {vocabulary.observation}, as that of its events is."
+        raise ModelError(located(rows.source, None, message))
+    if vocabulary.observation == "partial":
+        if stated == "local":
+            raise ModelError(located(rows.source, None, "With monitors, recovery is global."))
+        return "global"
+    unprompted = any(row.moves and (row.when.start or row.when.after is not None) for row in rows)
+    return stated or default or ("global" if unprompted else "local")
+
+
+def _epochs(rows: Rows, vocabulary: Vocabulary) -> list[Event]:
+    """Each has its time in a definition, or in a row that reads it."""
+    times = [(event.name, event.at, cell) for event, cell in rows.definitions.events.values()]
+    times += [(each.name, each.at, row.row["when"]) for row in rows for reports in row.when.sets for each in reports]
+    taken = {*vocabulary.gates, *vocabulary.units, *(each.name for each in vocabulary.events if each.kind != "epoch")}
+    known: dict[str, tuple[float, Cell]] = {}
+    for name, at, cell in times:
+        if at is None:
+            continue
+        if vocabulary.observation == "partial":
+            raise ModelError(cell.problem("has an epoch, which a table for monitors cannot have. Use a timeout."))
+        if name in taken:
+            raise ModelError(cell.problem(f"gives an epoch the name {shown(name)}, which is taken."))
+        if (first := known.setdefault(name, (at, cell)))[0] != at:
+            raise ModelError(cell.problem(f"gives {shown(name)} another time than line {first[1].line} does."))
+    epochs = sorted((Event(name, "epoch", at=at) for name, (at, _) in known.items()), key=lambda each: each.at or 0)
+    for one, other in pairwise(epochs):
+        if one.at == other.at:
+            raise ModelError(known[other.name][1].problem(f"has a second epoch at the time of {shown(one.name)}."))
+    return epochs
+
+
+def _rivals(rows: Rows, network: Network, machines: list[Machine]) -> Iterator[str]:
+    owners: dict[tuple[str, str], tuple[Machine, str]] = {}
+    for machine in machines:
+        for gate in machine.gates:
+            for claim in (("gate", gate), *(("spare", spare) for spare in network.gates[gate][1:])):
+                owner, other = owners.setdefault(claim, (machine, gate))
+                if owner is not machine:
+                    lines = [row.row.line for row in rows if any(move.gate == gate for move in row.moves)]
+                    what = shown(gate) if other == gate else f"{shown(other)} and {shown(gate)}, which share a spare"
+                    message = f"Two machines, or a machine and rules, switch or ask for {what}. Put that in one."
+                    yield located(rows.source, max(lines, default=None), message)
+                    return

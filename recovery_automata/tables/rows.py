@@ -1,0 +1,126 @@
+"""From a sheet to its rules, transitions and definitions, each read by itself."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from nddft.errors import ModelError, located
+from nddft.formats.sheets import Row, Sheet, read_sheet
+from nddft.formats.sheets.cells import shown
+from recovery_automata.rules.rule import Fact, Move
+from recovery_automata.tables import phrases
+from recovery_automata.tables.definitions import Definitions
+from recovery_automata.tables.phrases import BLANK, When
+
+_REQUIRED = ("when", "actions")
+_OF_RULES, _OF_STATES = ("gate", "if", "unless"), ("machine", "state", "next", "dependents")
+_COLUMNS = (*_REQUIRED, *_OF_RULES, *_OF_STATES, "definition")
+_ALIASES = {"action": "actions", "event": "when", "next_state": "next", "definitions": "definition"}
+_REMARK = re.compile(r"(?:remark|comment|note|rationale|description|reference|id|no|row)s?(?:_.*)?")
+
+
+class RuleRow(NamedTuple):
+    row: Row
+    when: When
+    moves: tuple[Move, ...]
+    gate: str
+    provided: tuple[Fact, ...]
+    unless: tuple[Fact, ...]
+
+
+class StateRow(NamedTuple):
+    row: Row
+    when: When
+    moves: tuple[Move, ...]
+    state: str
+    next: str
+    forces: tuple[str, ...]
+    releases: tuple[str, ...]
+
+
+@dataclass
+class Rows:
+    source: str
+    rules: list[RuleRow] = field(default_factory=list)
+    machines: dict[str, list[StateRow]] = field(default_factory=dict)
+    definitions: Definitions = field(default_factory=Definitions)
+
+    def __iter__(self) -> Iterator[RuleRow | StateRow]:
+        yield from self.rules
+        for rows in self.machines.values():
+            yield from rows
+
+
+def read_rows(path: str | os.PathLike[str]) -> Rows:
+    """Raises ModelError, with all mistakes that single rows show."""
+    sheet = read_sheet(path, _REQUIRED, _COLUMNS[2:], aliases=_ALIASES)
+    rows, problems = Rows(sheet.source), list[str]()
+    for row in sheet.rows:  # first, since a later version may mean other things by all the rest
+        try:
+            if row["definition"].text not in BLANK:
+                rows.definitions.read(row["definition"])
+        except ModelError as error:
+            problems += error.problems
+    problems += _unknown_columns(sheet)
+    for row in () if problems else sheet.rows:
+        try:
+            if _filled(row, "gate") or ("state" not in sheet.columns and _filled(row, *_COLUMNS[:-1])):
+                rows.rules.append(_rule(row))
+            elif _filled(row, *_COLUMNS[:-1]):
+                rows.machines.setdefault(phrases.label(row["machine"]), []).append(_transition(row))
+        except ModelError as error:
+            problems += error.problems
+    if "" in rows.machines and len(rows.machines) > 1:
+        problems += [each.row["machine"].problem("is blank, but other rows name one.") for each in rows.machines[""]]
+    if not problems and not any(rows) and not rows.definitions.stand_alone:
+        problems.append(located(sheet.source, sheet.line, "The table has no rule or transition below this header."))
+    if problems:
+        raise ModelError(*problems)
+    return rows
+
+
+def _unknown_columns(sheet: Sheet) -> Iterator[str]:
+    """A condition or a next state under another heading must not pass for a remark."""
+    for key, heading in sheet.columns.items():
+        if key not in _COLUMNS and not _REMARK.fullmatch(key) and any(_filled(row, key) for row in sheet.rows):
+            yield located(
+                sheet.source,
+                sheet.line,
+                f"The column {shown(heading)} is none of {', '.join(_COLUMNS)}.\n"
+                '  If it is for people only, begin its heading with "remark" or "note".',
+            )
+
+
+def _filled(row: Row, *keys: str) -> list[str]:
+    return [key for key in keys if row[key].text not in BLANK]
+
+
+def _rule(row: Row) -> RuleRow:
+    for key in _filled(row, *_OF_STATES):
+        raise ModelError(row[key].problem('is filled in a rule. A transition has a "state" and no "gate".'))
+    gate = phrases.gate(row["gate"]) if _filled(row, "gate") else ""
+    when, moves = phrases.when(row["when"]), phrases.moves(row["actions"], gate)
+    if when.after is not None:
+        raise ModelError(row["when"].problem("has a timeout, which needs a state table in place of a rule."))
+    if any(len(reports) > 1 for reports in when.sets):
+        raise ModelError(row["when"].problem('joins events with "and". In a rule, put the second under "if".'))
+    if not gate and not moves:
+        raise ModelError(row["gate"].problem("must name the gate that does nothing."))
+    conditions = phrases.facts(row["if"], "and"), phrases.facts(row["unless"], "or")
+    return RuleRow(row, when, moves, gate or moves[-1].gate, *conditions)
+
+
+def _transition(row: Row) -> StateRow:
+    for key in _filled(row, *_OF_RULES):
+        raise ModelError(row[key].problem('is filled in a transition. A rule has a "gate" and no "state".'))
+    when, moves = phrases.when(row["when"]), phrases.moves(row["actions"])
+    if any(move.kind in ("take", "return") for move in moves):
+        raise ModelError(row["actions"].problem('holds a move that only a rule has. Write "free" and "claim".'))
+    if when.start and when.sets:
+        raise ModelError(row["when"].problem("must have the start in a row of its own."))
+    states = phrases.label(row["state"]), phrases.label(row["next"])
+    return StateRow(row, when, moves, *states, *phrases.dependents(row["dependents"]))

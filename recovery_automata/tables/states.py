@@ -1,0 +1,112 @@
+"""A machine from the rows of its state table. This needs no tree."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple, cast
+
+import numpy as np
+
+from nddft.errors import ModelError
+from nddft.formats.sheets.cells import shown
+from recovery_automata.automaton import NOTHING, SILENCE, Action, Input, Machine, Output, Table, Timeout
+from recovery_automata.rest import restless_states
+from recovery_automata.tables.rows import StateRow
+
+_ANY = ("any", "*")
+_Trigger = Input | None  # None for the timeout
+
+
+class Built(NamedTuple):
+    machine: Machine
+    warnings: list[str]
+
+
+def machine_from(rows: Sequence[StateRow]) -> Built:
+    """Raises ModelError."""
+    starts, moves = [row for row in rows if row.when.start], [row for row in rows if not row.when.start]
+    initial = _initial(starts, moves)
+    leaving = _leaving(moves, initial)
+    reached = _reached(leaving, initial)
+    lost = {row.state: row for row in reversed(moves) if row.state not in (*_ANY, "") and row.state not in reached}
+    unused = {
+        state: row.row["state"].problem(f"has the state {shown(row.row['state'].text)}, to which no row leads.")
+        for state, row in reversed(lost.items())
+    }
+    if misspelt := [message for state, message in unused.items() if not state.isdecimal()]:
+        raise ModelError(*misspelt)
+
+    labels = list(reached)
+    if all(label.isdecimal() for label in labels):
+        labels.sort(key=lambda label: (label != initial, len(label), label))
+    number = {label: place for place, label in enumerate(labels)}
+    inputs = {each: 0 for row in moves for each in row.when.inputs}
+    inputs, outputs = {each: place for place, each in enumerate(inputs)}, {NOTHING: 0}
+
+    def output_of(row: StateRow) -> int:
+        actions = tuple(Action(cast(Literal["claim", "free"], kind), gate, spare) for kind, gate, spare in row.moves)
+        return outputs.setdefault(Output(actions, row.forces, row.releases), len(outputs))
+
+    at_start, entries, timeouts = output_of(starts[0]) if starts else 0, [], []
+    for label, state in number.items():
+        for trigger, row in reached[label].items():
+            output, target = output_of(row), number[row.next or label]
+            if trigger is None:
+                timeouts.append(Timeout(state, row.when.after or 0.0, output, target))
+            else:
+                entries.append((state, inputs[trigger], output, target))
+    table = Table.from_entries(len(number), *np.array(entries, np.int64).reshape(-1, 4).T)
+    gates = tuple(dict.fromkeys(move.gate for row in rows for move in row.moves))
+    machine = Machine(gates, tuple(inputs), tuple(outputs), table, at_start, tuple(timeouts))
+    if cycle := [reached[labels[state]][SILENCE].row for state in restless_states(machine)]:
+        lines = ", ".join(dict.fromkeys(str(row.line) for row in cycle[:10]))
+        message = f"makes a machine that never comes to rest: while nothing changes, it acts for ever (lines {lines})."
+        raise ModelError(cycle[0]["when"].problem(message))
+    return Built(machine, list(unused.values())[:3])
+
+
+def _initial(starts: Sequence[StateRow], moves: Sequence[StateRow]) -> str:
+    named = {label for row in moves for label in (row.state, row.next)} - {"", *_ANY}
+    if len(starts) > 1:
+        raise ModelError(starts[1].row["when"].problem(f"repeats the start of line {starts[0].row.line}."))
+    if starts and starts[0].next in _ANY:
+        raise ModelError(starts[0].row["next"].problem("must name one state."))
+    if starts and (label := starts[0].next or starts[0].state) not in ("", *_ANY):
+        return label
+    if "0" in named or len(named) < 2:
+        return min(named, default="0", key=lambda label: label != "0")
+    message = 'is of a machine without a state 0. Add a row with "start" under "when" and its first state under "next".'
+    raise ModelError(moves[0].row["state"].problem(message))
+
+
+def _leaving(moves: Sequence[StateRow], initial: str) -> dict[str, dict[_Trigger, StateRow]]:
+    """Per state, and for any state, the row for each trigger."""
+    leaving: dict[str, dict[_Trigger, StateRow]] = {_ANY[0]: {}}
+    several = bool({label for row in moves for label in (row.state, row.next)} - {"", initial, *_ANY})
+
+    def problems(row: StateRow) -> Iterator[str]:
+        if several and not row.state:
+            yield row.row["state"].problem('is blank. Name the state, or write "any".')
+            return
+        if row.next in _ANY:
+            yield row.row["next"].problem("must name one state. Leave it blank to stay.")
+        known = leaving.setdefault(_ANY[0] if row.state in _ANY else row.state or initial, {})
+        triggers: Sequence[_Trigger] = row.when.inputs or [None]
+        for trigger in triggers:
+            if (earlier := known.setdefault(trigger, row)) is not row:
+                what = "a second timeout" if trigger is None else "a second answer to one input"
+                yield row.row["when"].problem(f"gives this state {what}, after line {earlier.row.line}.")
+
+    if found := [problem for row in moves for problem in problems(row)]:
+        raise ModelError(*found)
+    return leaving
+
+
+def _reached(leaving: dict[str, dict[_Trigger, StateRow]], initial: str) -> dict[str, dict[_Trigger, StateRow]]:
+    """A state's own row wins over that for any state."""
+    reached: dict[str, dict[_Trigger, StateRow]] = {}
+    for label in (queue := [initial]):
+        if label not in reached:
+            reached[label] = leaving[_ANY[0]] | leaving.get(label, {})
+            queue += [row.next for row in reached[label].values() if row.next]
+    return reached

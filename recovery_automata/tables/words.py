@@ -1,0 +1,101 @@
+"""Reads one cell from left to right. A word is a name or a keyword by its place, so any name can be used."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cache
+from typing import NoReturn, TypeVar
+
+from nddft.errors import ModelError
+from nddft.formats.sheets.cells import Cell, shown
+
+Item = TypeVar("Item")
+
+_NAME = re.compile(r'\s*(?:("(?:[^"\\]|\\.)*")|[“„]([^“”]+)[”“]|([^\s,;"“„]+))')
+_NUMBER = re.compile(r"\s*([-+.,]*[0-9][^\sa-df-zA-DF-Z]*)")
+
+
+@cache
+def _keyword(phrase: str) -> re.Pattern[str]:
+    ending = r'(?![^\s,;"“„])' if phrase[-1].isalpha() else ""
+    return re.compile(r"\s*" + r"\s*".join(map(re.escape, phrase.split())) + ending, re.IGNORECASE)
+
+
+class Words:
+    """Whatever cannot be read raises ModelError, with the `example` of such a cell."""
+
+    def __init__(self, cell: Cell, example: str) -> None:
+        self.cell, self.example, self._at = cell, example, 0
+
+    def are(self, *phrases: str) -> bool:
+        """Whether the whole cell is one of these."""
+        return self.cell.text.casefold() in phrases
+
+    def take(self, *phrases: str) -> str | None:
+        """Passes the first of these that comes next."""
+        for phrase in phrases:
+            if match := _keyword(phrase).match(self.cell.text, self._at):
+                self._at = match.end()
+                return phrase
+        return None
+
+    def take_last(self, phrase: str, link: str) -> bool:
+        """Passes the phrase only if the end or the `link` follows, so that it cannot be a name."""
+        match = _keyword(phrase).match(self.cell.text, self._at)
+        if match and (match.end() == len(self.cell.text) or _keyword(link).match(self.cell.text, match.end())):
+            self._at = match.end()
+            return True
+        return False
+
+    def expect(self, *phrases: str) -> str:
+        return self.take(*phrases) or self.refuse(" or ".join(map(shown, phrases)))
+
+    def meaning(self, meanings: Mapping[str, Item], wanted: str) -> Item:
+        return meanings[self.take(*meanings) or self.refuse(wanted)]
+
+    def name(self) -> str:
+        match = _NAME.match(self.cell.text, self._at) or self.refuse("a name")
+        try:
+            name = json.loads(match[1]) if match[1] else match[2] or match[3]
+            name.encode()
+        except ValueError:
+            name = ""
+        if not name:
+            self.refuse("a name")
+        self._at = match.end()
+        return str(name)
+
+    def time(self) -> float:
+        match = _NUMBER.match(self.cell.text, self._at) or self.refuse("a time")
+        self._at = match.end()
+        value = replace(self.cell, text=match[1], stored=None).number()
+        if value <= 0:
+            self.mistake(f"holds the time {match[1]}, which must be above 0.")
+        if self.cell.text[self._at :].strip() and not _keyword("or").match(self.cell.text, self._at):
+            self.mistake("goes on after its time. Give a bare number, in the unit of the tree's rates.")
+        return value
+
+    def several(self, item: Callable[[], Item], *links: str) -> list[Item]:
+        items = [item()]
+        while self.take(*links):
+            items.append(item())
+        return items
+
+    def end(self, result: Item) -> Item:
+        if self.cell.text[self._at :].strip():
+            self.refuse("nothing more")
+        return result
+
+    def refuse(self, wanted: str) -> NoReturn:
+        read, rest = self.cell.text[: self._at].strip(), self.cell.text[self._at :].strip()
+        if not self.cell.text:
+            self.mistake(f"is blank.\n  Write it like this: {self.example}")
+        place = f"after {shown(read)}" if read else "first"
+        found = f", not {shown(rest)}" if rest else ""
+        self.mistake(f"needs {wanted} {place}{found}.\n  Write it like this: {self.example}")
+
+    def mistake(self, message: str) -> NoReturn:
+        raise ModelError(self.cell.problem(message))

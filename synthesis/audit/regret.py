@@ -1,0 +1,97 @@
+"""Decisions that are worse than the best one in the same state, if all later ones are the best.
+
+The tree is unfolded whole and without reductions, so that its nodes and outcomes are those of the walk.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterator
+from functools import cache
+from itertools import islice, repeat
+
+import numpy as np
+
+from nddft.errors import TooLarge
+from nddft.limits import checkpoint
+from nddft.markov.automaton import DECISION, MarkovAutomaton
+from nddft.markov.reduction import GO_ON, STOP
+from nddft.markov.unfolding import reduction, unfold
+from synthesis.advice import Advice, least_downtime, longest_life
+from synthesis.audit.probe import Probe, packed
+from synthesis.audit.walk import Found, Inspector, Turn
+from synthesis.clock import fastest_rate, least_losses
+from synthesis.optimisers.problems import best_edges
+from synthesis.settings import Settings
+from synthesis.transcription import actions_between
+
+_WORSE = 1e-7  # a regret that rounding does not explain
+_MOMENTS = 8  # at which the choices for a mission time are compared
+_STEPS = 4  # of the integration from one moment to the next, at least
+_WORK = 50_000_000  # edges times jumps
+
+
+def regret(probe: Probe, settings: Settings) -> Inspector:
+    """The note is a node of the open model. Raises TooLarge."""
+    flat, objective = probe.flat, settings.objective
+    how = reduction(flat, settings.recovery, STOP if objective.until_failure else GO_ON)
+    model = unfold(flat, how, labelled=True, budget=settings.effort.states)
+    automaton = model.automaton
+    if objective.name == "reliability":
+        advice = _at_all_times(automaton, objective.mission_time)
+    else:
+        advice = (longest_life if objective.until_failure else least_downtime)(automaton, settings.solver)[0]
+    choices = automaton.edges_of(automaton.decisions)[0]
+
+    def edges(node: int) -> range:
+        return range(automaton.start[node], automaton.start[node + 1])
+
+    @cache
+    def switches(node: int) -> int:
+        return packed(model.states[node]) & probe.switches
+
+    def inspect(turn: Turn, node: Hashable) -> Hashable | None:
+        assert isinstance(node, int)
+        if turn.outcome is not None or (turn.cause == "start" and automaton.kind[0] != DECISION):
+            taken = [edge for edge in edges(node) if model.label[edge] == (turn.outcome or 0)]
+            if not taken:  # the top has failed
+                return None
+            node = int(automaton.target[taken[0]])
+        chosen = probe.bits(turn.after) & probe.switches
+        if automaton.kind[node] != DECISION:
+            return node if switches(node) == chosen else None
+        for edge in edges(node):
+            if switches(target := int(automaton.target[edge])) == chosen:
+                if advice.regret[place := np.searchsorted(choices, edge)] <= _WORSE:
+                    return target
+                best = automaton.target[advice.policy[np.searchsorted(automaton.decisions, node)]]
+                better = actions_between(flat, model.states[node], model.states[best])
+                raise Found(turn, "Another answer is better.", better, float(advice.loss[place]))
+        return None  # an illegal move has no place in the model
+
+    return inspect
+
+
+def _at_all_times(automaton: MarkovAutomaton, mission_time: float) -> Advice:
+    """The best choice may depend on the time. One counts as worse only if it is so at moments all through the mission.
+
+    Its loss, and the best choice, are those at the beginning.
+    """
+    edges, bounds = automaton.edges_of(automaton.decisions)
+    if not len(edges):
+        return Advice(automaton, edges, np.zeros(0), np.zeros(0))
+    jumps = math.ceil(2 * fastest_rate(automaton) * mission_time / _MOMENTS)
+    steps, least = max(jumps, _STEPS), np.full(len(edges), np.inf)
+    if steps * _MOMENTS * (len(automaton.target) + 1000) > _WORK:
+        raise TooLarge
+
+    def losses(steps: int) -> Iterator[np.ndarray]:
+        every = least_losses(automaton, repeat(mission_time / _MOMENTS / steps, _MOMENTS * steps))
+        return (down[automaton.target[edges]] for down in islice(every, steps - 1, None, steps))
+
+    for coarse, fine in zip(losses(steps), losses(2 * steps), strict=True):
+        checkpoint()
+        best = np.repeat(np.minimum.reduceat(fine, bounds[:-1]), np.diff(bounds))
+        doubt = 2 * np.repeat(np.maximum.reduceat(np.abs(fine - coarse), bounds[:-1]), np.diff(bounds))
+        least = np.minimum(least, (fine - best - doubt) / np.maximum(fine, 1e-300))
+    return Advice(automaton, best_edges(automaton, -fine), fine - best, least)

@@ -1,0 +1,251 @@
+"""Breadth first through all that can happen to a tree while the reference runtime sets its switches."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Generator, Hashable, Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from nddft.errors import LimitError, Restless
+from nddft.limits import checkpoint
+from nddft.model import BasicEvent, Kind
+from nddft.relations import closure
+from nddft.semantics.layout import DECIDING, DETECTION, DRAWING, EXPIRY, FAILURE, REPAIR, SETTLED
+from nddft.structure.influence import with_rivals
+from recovery_automata.automaton import Action
+from recovery_automata.network import Network
+from recovery_automata.runtime import Controller
+from synthesis.audit.probe import ACT, REST, Asking, Probe, Request, Row
+
+Cause = Literal["start", "failure", "repair", "expiry", "detection", "timeout", "epoch", "round"]
+
+_CAUSES: dict[int, Cause] = {FAILURE: "failure", REPAIR: "repair", EXPIRY: "expiry", DETECTION: "detection"}
+_FEW_EVENTS = 10  # all their sequences are within reach
+_CHUNK = 2_000
+
+
+class Turn(NamedTuple):
+    """One call of the runtime. A `round` is a further one within a step, or a draw in which nothing fails."""
+
+    earlier: Turn | None
+    cause: Cause
+    names: tuple[str, ...]
+    time: float | None  # of a timeout or an epoch
+    outcome: int | None  # its number in the step function, for a timed event or a draw
+    before: int  # the node before the event
+    met: int  # the node that the runtime has met
+    after: int  # the node after its actions
+    actions: tuple[Action, ...]
+    refused: tuple[Action, ...]
+    rival_actions: tuple[Action, ...]
+    agreed: bool  # whether the rival has left the switches in the same positions
+
+    def history(self) -> list[Turn]:
+        """From the start to this one."""
+        turns = [self]
+        while (earlier := turns[-1].earlier) is not None:
+            turns.append(earlier)
+        return turns[::-1]
+
+    @property
+    def length(self) -> int:
+        return sum(turn.cause not in ("start", "round") for turn in self.history())
+
+
+@dataclass
+class Found(Exception):
+    """Raised by an inspector, to end the walk."""
+
+    turn: Turn
+    reason: str
+    better: tuple[Action, ...] | None = None
+    cost: float | None = None
+
+
+# From a turn and a note on the way to it, to the note after it. With None, the walk does not go on from there.
+Inspector = Callable[[Turn, Hashable], Hashable | None]
+
+
+class Walked(NamedTuple):
+    found: Found | None
+    depth: int | None  # all sequences of this many events were seen; None for all that there are
+
+
+class _Situation(NamedTuple):
+    node: int
+    controllers: tuple[Controller, ...]
+    now: float
+    note: Hashable
+    turn: Turn | None
+
+
+class Walk:
+    """A `rival` runs beside the strategy on the same reports, and its actions have no effect.
+
+    Events come right after the last timeout or epoch, so every sequence that is met can occur.
+    """
+
+    def __init__(self, probe: Probe, network: Network, beyond_failure: bool, rival: Network | None = None) -> None:
+        self.probe, self.beyond_failure = probe, beyond_failure
+        self.networks = [network, rival] if rival else [network]
+        self.partial = network.observation == "partial"
+        self._reports = {sensor: report for report, sensor in probe.sensors.items()}
+        self._readable = [
+            [event.name for event in each.events if event.name in probe.sensors] for each in self.networks
+        ]
+        self._epochs = {epoch.at: epoch.name for each in self.networks[::-1] for epoch in each.epochs}
+
+    def alphabets(self) -> list[set[str] | None]:
+        """All events (None); or in a large tree, for each machine those that bear on it."""
+        tree = self.probe.tree
+        if len(tree.events) <= _FEW_EVENTS:
+            return [None]
+        cones = [self.cone([*each.gates, *each.reads]) for one in self.networks for each in one.machines]
+        largest = [cone for at, cone in enumerate(cones) if not any(cone < c or cone in cones[:at] for c in cones)]
+        events = {event.name for event in tree.events}
+        return [None] if not largest or any(events <= cone for cone in largest) else list(largest)
+
+    def cone(self, names: Collection[str]) -> set[str]:
+        """These nodes or reports, and all that bears on them. A failure can keep a priority gate working."""
+        tree = self.probe.tree
+        roots = [node for name in names if (node := self.probe.sensors.get(name, name)) in tree.nodes]
+        roots += [gate.name for gate in tree.gates if gate.kind in (Kind.PAND, Kind.POR, Kind.SAND)]
+        roots += [name for name in names if name in tree.nodes]
+        return closure(roots, with_rivals(tree).__getitem__)
+
+    def run(self, inspect: Inspector, alphabet: set[str] | None, budget: int, longest: int | None = None) -> Walked:
+        """Ends after about `budget` turns, at sequences of `longest` events, or at a limit."""
+        self._inspect, self._alphabet = inspect, alphabet
+        self._seen: set[Hashable] = set()
+        self._new: list[_Situation] = []
+        depth, self.turns_left = -1, budget
+        try:
+            controllers = tuple(map(Controller, self.networks))
+            self.probe.serve([self._start(_Situation(0, controllers, 0.0, 0, None))])
+            while self._new:
+                level: list[_Situation] = []
+                while batch := self._new:  # a draw that passes makes no sequence longer
+                    level, self._new = level + batch, []
+                    self._advance([each for each in batch if self.probe.phase(each.node) == DRAWING], passing=True)
+                depth += 1
+                if depth == longest:
+                    return Walked(None, depth)
+                self._advance(level, passing=False)
+        except Found as found:
+            return Walked(found, depth)
+        except LimitError:
+            return Walked(None, depth)
+        return Walked(None, None)
+
+    def _advance(self, situations: Sequence[_Situation], passing: bool) -> None:
+        for first in range(0, len(situations), _CHUNK):
+            checkpoint("Auditing", len(self._seen))
+            if self.turns_left < 0:
+                raise LimitError
+            chunk = situations[first : first + _CHUNK]
+            rows = self.probe.rows([each.node for each in chunk])
+            self.probe.serve(step for pair in zip(chunk, rows, strict=True) for step in self._steps(*pair, passing))
+
+    def _steps(self, at: _Situation, row: Row, passing: bool) -> Iterator[Asking]:
+        probe, alphabet = self.probe, self._alphabet
+        for outcome, met in row.items():
+            if probe.phase(at.node) == DRAWING:
+                names = probe.drawn(at.node, outcome)
+                if passing != bool(names) and (alphabet is None or all(map(self._is_drawn, names))):
+                    yield self._step(at, "round" if passing else "failure", tuple(names), outcome, met)
+            elif outcome < len(probe.timed):
+                name, kind = probe.timed[outcome]
+                if alphabet is None or name in alphabet:
+                    yield self._step(at, _CAUSES[kind], (self._reports.get(name, name),), outcome, met)
+            elif deadlines := [each.deadline for each in at.controllers if each.deadline is not None]:
+                epoch = self._epochs.get(now := min(deadlines))
+                yield self._step(
+                    at._replace(now=now), "epoch" if epoch else "timeout", (epoch,) if epoch else (), None, met
+                )
+
+    def _is_drawn(self, name: str) -> bool:
+        """One that is certain to fail does so outside the alphabet too."""
+        event = self.probe.tree.nodes[name]
+        return name in (self._alphabet or ()) or (isinstance(event, BasicEvent) and event.probability == 1)
+
+    def _start(self, at: _Situation) -> Asking:
+        answers = [each.start() for each in at.controllers]
+        if (after := (yield from self._turn(at, "start", (), None, 0, answers))) is not None:
+            yield from self._rounds(after._replace(node=(yield after.node, ())[REST]), acted=self.partial)
+
+    def _step(self, at: _Situation, cause: Cause, names: tuple[str, ...], outcome: int | None, met: int) -> Asking:
+        at = at._replace(controllers=tuple(map(copy, at.controllers)))
+        if outcome is None:
+            answers = [each.expire() if each.deadline == at.now else [] for each in at.controllers]
+        elif self.partial:
+            answers = self._look(at, met)
+        else:
+            failed, repaired = ((), names) if cause == "repair" else (names, ())
+            answers = [each.step(failed, repaired, at.now) for each in at.controllers]
+        if (after := (yield from self._turn(at, cause, names, outcome, met, answers))) is not None:
+            yield from self._rounds(after, acted=self.partial and bool(answers[0]))
+
+    def _look(self, at: _Situation, node: int) -> list[list[Action]]:
+        """The runtime drops the reports that repeat a seen value."""
+        seen = {report for report, sensor in self.probe.sensors.items() if self.probe.is_failed(node, sensor)}
+        pairs = zip(at.controllers, self._readable, strict=True)
+        return [each.step(seen.intersection(names), set(names) - seen, at.now) for each, names in pairs]
+
+    def _rounds(self, at: _Situation, acted: bool) -> Asking:
+        """Until the state settles or a draw is due."""
+        passed = set()
+        while acted and self.probe.phase(at.node) == DECIDING:
+            if (key := self._key(at)) in passed:
+                raise Restless
+            passed.add(key)
+            answers = self._look(at, at.node)
+            if (after := (yield from self._turn(at, "round", (), None, at.node, answers))) is None:
+                return
+            at, acted = after, bool(answers[0])
+        if self.probe.phase(at.node) == DECIDING:
+            at = at._replace(node=(yield at.node, ())[REST])
+        lost = self.probe.phase(at.node) == SETTLED and self.probe.is_failed(at.node, self.probe.tree.top)
+        if (self.beyond_failure or not lost) and (key := self._key(at)) not in self._seen:
+            self._seen.add(key)
+            self._new.append(at)
+
+    def _turn(
+        self,
+        at: _Situation,
+        cause: Cause,
+        names: tuple[str, ...],
+        outcome: int | None,
+        met: int,
+        answers: list[list[Action]],
+    ) -> Generator[Request, Row, _Situation | None]:
+        self.turns_left -= 1
+        own, rival, actions = at.controllers[0], at.controllers[-1], tuple(answers[0])
+        after = (yield met, actions)[ACT] if actions else met
+        time, agreed = (
+            at.now if cause in ("timeout", "epoch") else None,
+            own is rival or own.positions == rival.positions,
+        )
+        asked = actions, tuple(own.refused), tuple(answers[-1])
+        turn = Turn(at.turn, cause, names, time, outcome, at.node, met, after, *asked, agreed)
+        note = self._inspect(turn, at.note)
+        return None if note is None else at._replace(node=after, note=note, turn=turn)
+
+    @staticmethod
+    def _key(at: _Situation) -> Hashable:
+        return at.node, at.note, *(each.state for each in at.controllers)
+
+
+def shortest(walk: Walk, inspect: Inspector, alphabets: Sequence[set[str] | None], budget: int) -> Walked:
+    """Over all alphabets. One that needs less than its share of the budget leaves the rest to the larger ones."""
+    found, depths = None, list[int]()
+    ordered = sorted(alphabets, key=lambda alphabet: len(alphabet or ()))
+    for done, alphabet in enumerate(ordered):
+        share = max(budget, 0) // (len(ordered) - done)
+        walked = walk.run(inspect, alphabet, share, None if found is None else max(found.turn.length - 1, 0))
+        budget -= share - walk.turns_left
+        if walked.found and (found is None or walked.found.turn.length < found.turn.length):
+            found = walked.found
+        elif walked.depth is not None:
+            depths.append(walked.depth)
+    return Walked(found, min(depths, default=None))

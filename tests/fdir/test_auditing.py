@@ -1,0 +1,191 @@
+import json
+import math
+import random
+from collections import deque
+from copy import deepcopy
+
+import pytest
+from typer.testing import CliRunner
+
+import fdir
+from fdir.auditing import audit
+from fdir.cli.app import app
+from recovery_automata.export import EXPORTS
+from tests.fdir import trees
+from tests.naive.optimise import optimum
+from tests.naive.product import replay
+from tests.naive.rules import Rules, State
+from tests.random_trees import KINDS, random_tree
+from tests.recovery_automata.machines import claim
+
+COLD_FIRST = "gate,when,unless,actions\nG,P fails,,claim COLD\nG,COLD fails,HOT has failed,claim HOT\n"
+HOT_FIRST = "gate,when,if,unless,actions\nG,G fails,,HOT has failed,claim HOT\nG,G fails,,COLD has failed,claim COLD\n"
+
+
+@pytest.fixture
+def audited(folder):
+    def result(tree, text, **options):
+        (folder / "t.csv").write_text(text)
+        return audit(fdir.parse(tree) if isinstance(tree, str) else tree, fdir.load_strategy("t.csv"), **options)
+
+    return result
+
+
+def events(finding):
+    return [(step.cause, *step.names) for step in finding.steps]
+
+
+def test_a_worse_choice_is_found_with_its_cost(audited):
+    """After P, the best is a time of rate 1 on each spare. COLD first lets HOT die in half of the cases."""
+    result = audited(trees.CHOICE, COLD_FIRST)
+    assert (result.value, result.best, result.gap) == pytest.approx((2.25, 2.5, 0.1))
+    assert (result.status, result.illegal, result.searched, result.searched_length) == ("exact", None, "tree", None)
+    assert (events(result.worse), result.worse.better) == ([("failure", "P")], [claim("G", "HOT")])
+    assert (result.worse.cost, result.worse.proven) == (pytest.approx(0.5), True)
+
+
+@pytest.mark.parametrize("options", [{}, {"mission_time": 1.0}])
+def test_the_best_table_is_called_optimal(audited, options):
+    result = audited(trees.CHOICE, HOT_FIRST, **options)
+    assert (result.status, result.illegal, result.worse) == ("optimal", None, None)
+    assert result.loss == (pytest.approx(trees.best_choice_unreliability(1.0)) if options else None)
+
+
+def test_the_cost_at_a_mission_time(audited):
+    """HOT first survives with (1 + t) exp(-t), and COLD first with 2 exp(-t) - exp(-2t)."""
+    worse = audited(trees.CHOICE, COLD_FIRST, mission_time=2.0).worse
+    assert (events(worse), worse.proven) == ([("failure", "P")], True)
+    assert worse.cost == pytest.approx(math.exp(-2) + math.exp(-4), rel=1e-4)
+
+
+def test_not_switching_back_costs_availability(audited):
+    tree = "toplevel G; G csp P S; P lambda=1 repair=1; S lambda=1;"
+    result = audited(
+        tree, "gate,when,unless,actions\nG,P fails,S has failed or G uses S,claim S", objective="availability"
+    )
+    assert (result.value, result.best) == pytest.approx((0, 0.5))
+    assert events(result.worse)[-1] in [("repair", "P"), ("failure", "S")]
+
+
+@pytest.mark.parametrize(
+    ("rows", "sequence", "reason"),
+    [
+        ("0,P fails,claim HOT for G", [("failure", "HOT"), ("failure", "P")], '"HOT" has failed'),
+        ("0,HOT fails,free HOT from G", [("failure", "HOT")], '"G" does not use "HOT"'),
+        ("0,P fails or HOT fails,claim COLD for G", [("failure", "P"), ("failure", "HOT")], '"G" uses it already'),
+        (",start,claim COLD for G", [("start",)], "none of its children has changed"),
+        ("0,E begins at 1,claim COLD for G", [("epoch", "E")], "none of its children has changed"),
+    ],
+)
+def test_an_illegal_action_is_found_with_its_reason(audited, rows, sequence, reason):
+    result = audited(trees.CHOICE, "state,when,actions\n" + rows, recovery="local")
+    assert events(result.illegal) == sequence
+    assert reason in result.illegal.reason
+    assert result.status == "exact"
+
+
+def test_a_table_that_breaks_the_rules_is_not_given_their_bound(audited):
+    tree = "toplevel T; T or G X; G csp P S; Z fdep P X; P lambda=5; S lambda=1; X lambda=0;"
+    table = "state,when,actions\n,start,claim S for G"
+    assert audited(tree, table).illegal is None  # an action at the start makes its recovery global
+    result = audited(tree, table, recovery="local")
+    assert (result.value, result.best) == pytest.approx((1, 0.2))
+    assert (result.upper_bound, result.gap, result.shortfall) == (None, None, pytest.approx(-4))
+
+
+def test_a_large_tree_is_searched_machine_by_machine(audited):
+    """Too large to solve whole within this budget, so the table is compared with the best strategy found."""
+    parts = "".join(
+        f"G{i} wsp P{i} C{i} H{i}; P{i} lambda=1; C{i} lambda=1 dorm=0; H{i} lambda=1 dorm=1;" for i in range(6)
+    )
+    tree = f"toplevel T; T or {' '.join(f'G{i}' for i in range(6))};" + parts
+    rules = [f"G{i},G{i} fails,{s}{i} has failed,claim {s}{i}\n" for i in range(6) for s in ("CH" if i == 4 else "HC")]
+    result = audited(tree, "gate,when,unless,actions\n" + "".join(rules), max_states=3000)
+    assert (result.illegal, result.searched, result.searched_length) == (None, "machines", None)
+    assert (events(result.worse), result.worse.better) == ([("failure", "P4")], [claim("G4", "H4")])
+    assert not result.worse.proven
+
+
+def test_a_search_that_is_cut_short_says_how_far_it_got(audited):
+    units = [f"U{i}" for i in range(10)]
+    tree = f"toplevel T; T hsp {' '.join(units)};" + "".join(f"{unit} lambda=1;" for unit in units)
+    rules = "".join(f"T,T fails,{unit} has failed,claim {unit}\n" for unit in units[1:])
+    result = audited(tree, "gate,when,unless,actions\n" + rules, max_states=12_000)
+    assert result.illegal is None
+    assert 2 <= result.searched_length < 10
+
+
+def shortest_illegal(tree, strategy):
+    """The number of events, by the naive rules."""
+    rules, recovery = Rules(tree), strategy.network.recovery
+
+    def moved(state, controller):
+        return state._replace(positions=tuple(controller.positions[gate.name] for gate in tree.spare_gates))
+
+    first = strategy.controller()
+    first.start()
+    if first.refused or moved(rules.initial, first).positions not in rules.first_moves(recovery):
+        return 0
+    queue, seen = deque([(0, moved(rules.initial, first), frozenset(), first)]), set()
+    while queue:
+        length, state, live, controller = queue.popleft()
+        if (key := (state, live, controller.state)) in seen:
+            continue
+        seen.add(key)
+        for _, hit in rules.draws(state, live):
+            before = state if hit else rules.settle(state)
+            over = rules.is_down(before) and not tree.repairable
+            for own in [state.own | hit] if hit else [] if over else [own for _, own in rules.timed_events(before)]:
+                twin = deepcopy(controller)
+                twin.step(own - before.own, before.own - own)
+                after = moved(State(own, (), before.orders), twin)
+                if twin.refused or after.positions not in rules.moves(before, own, recovery):
+                    return length + 1
+                queue.append((length + 1, after, rules.live(before.positions), twin))
+    return None
+
+
+def edited(text, tree, dice):
+    """With the actions of one transition dropped or replaced."""
+    lines = text.splitlines()
+    rows = [at for at, line in enumerate(lines) if line[:1].isdigit() and '"' not in line and ",start," not in line]
+    if rows:
+        cells, gate = lines[at := dice.choice(rows)].split(","), dice.choice(tree.spare_gates)
+        cells[3] = "" if cells[3] else f"claim {dice.choice(gate.children[1:])} for {gate.name}"
+        lines[at] = ",".join(cells)
+    return "\n".join(lines)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_edited_tables_against_the_naive_rules(audited, kind, seed=0):
+    seed += KINDS.index(kind)
+    tree, recovery = fdir.parse(random_tree(kind, seed, seed % 3 == 0)), "global" if seed % 4 == 1 else "local"
+    text = EXPORTS["csv"](fdir.synthesize(tree, recovery=recovery).strategy, "s")["s-automaton.csv"]
+    result = audited(tree, edited(text, tree, random.Random(seed)))
+    length = result.illegal and sum(step.cause != "start" for step in result.illegal.steps)
+    assert length == shortest_illegal(tree, result.strategy)
+    best = optimum(tree, "mttf", recovery).mttf
+    if not result.illegal and best < math.inf:
+        value = replay(tree, result.strategy.controller(), recovery).mttf
+        assert (result.value, result.gap) == pytest.approx((value, 1 - value / best), rel=1e-6, abs=1e-6)
+        assert bool(result.worse and result.worse.proven) == (value < best * (1 - 1e-6))
+
+
+def test_the_command_prints_and_saves(folder):
+    (folder / "t.csv").write_text(COLD_FIRST.replace("HOT has failed", ""))
+    arguments = ["audit", "choice.dft", "--strategy", "t.csv"]
+    printed = CliRunner().invoke(app, [*arguments, "-o", "t.json"]).stdout
+    assert "MTTF 2.25 with t.csv (exact)\n  optimum of local recovery   2.5    missed by 10 %\n" in printed
+    assert "Illegal after 3 events:\n" in printed
+    assert "  COLD fails   claim HOT for G (refused)\n" in printed
+    assert "  Better: claim HOT for G.\n" in printed
+    assert fdir.load_strategy("t.json").origin.value == pytest.approx(2.25)
+    keys = json.loads(CliRunner().invoke(app, [*arguments, "--json"]).stdout)
+    assert keys["illegal"]["refused"] == [{"kind": "claim", "gate": "G", "spare": "HOT"}]
+
+
+def test_a_mission_time_goes_with_reliability_only(audited):
+    with pytest.raises(fdir.ModelError, match="needs a mission time"):
+        audited(trees.CHOICE, COLD_FIRST, objective="reliability")
+    with pytest.raises(fdir.ModelError, match="does not apply"):
+        audited(trees.CHOICE, COLD_FIRST, objective="mttf", mission_time=1)

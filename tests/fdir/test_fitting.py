@@ -1,0 +1,82 @@
+"""Tables that take their names from a tree, and tables that are held against one."""
+
+import pytest
+
+import fdir
+from fdir.fitting import fitted, tree_beside
+from recovery_automata.export import EXPORTS
+from recovery_automata.file_format.writer import strategy_text
+from tests.fdir import trees
+from tests.naive.product import classic, replay
+from tests.random_trees import random_tree
+
+CHAINS = """toplevel G; G csp Main Backup; Main or X Y; Backup and U V; Feed fdep Both X; Both and P Q;
+X lambda=1; Y lambda=2; U lambda=1; V lambda=3; P lambda=1; Q lambda=1;"""
+
+
+def table(folder, text):
+    (folder / "t.csv").write_text(text)
+    return fdir.load_strategy("t.csv")
+
+
+def test_rules_may_ask_for_gates_and_dependents_of_the_tree(folder):
+    tree = fdir.parse(CHAINS)
+    strategy = fitted(tree, table(folder, "when,unless,actions\nMain fails,Backup has failed,claim Backup for G\n"))
+    assert replay(tree, strategy.controller()).mttf == pytest.approx(classic(tree).mttf)
+
+
+@pytest.mark.parametrize(("kind", "repair"), [("pool", True), ("fdep", False), ("demand", False), ("delay", True)])
+def test_the_bare_transitions_and_the_tree_give_the_strategy_again(folder, kind, repair):
+    tree = fdir.parse(random_tree(kind, 1, repair))
+    strategy = fdir.synthesize(tree).strategy
+    files = EXPORTS["csv"](strategy, "s")
+    back = fitted(tree, table(folder, files["s.csv"]))
+    assert EXPORTS["csv"](back, "s")["s-automaton.csv"] == files["s-automaton.csv"]
+    assert fdir.analyze(tree, back).mttf == pytest.approx(strategy.origin.value)
+    assert '"value": null' in strategy_text(back)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("when,actions\nMian fails,claim Backup for G", 'no event in the tree. Did you mean "Main"?'),
+        ("state,when,actions\n0,Main fails,claim Backup for G", 'names the gate "Main". A state table reads'),
+        ("when,actions\nLate fails,claim Backup for G", "no event in the tree"),
+    ],
+)
+def test_a_name_that_the_tree_does_not_have_is_refused(folder, text, message):
+    with pytest.raises(fdir.ModelError, match=r"t\.csv:2") as error:
+        fitted(fdir.parse(CHAINS + "Late pand X Y;"), table(folder, text))
+    assert message in str(error.value)
+
+
+def test_rules_cannot_ask_for_what_depends_on_an_order(folder):
+    tree = fdir.parse(CHAINS.replace("Main or", "Main pand"))
+    with pytest.raises(fdir.ModelError, match=r't\.csv:2: This rule depends on "Main"'):
+        fitted(tree, table(folder, "when,actions\nG fails,claim Backup for G"))
+
+
+def test_definitions_are_held_against_the_tree(folder):
+    def analysed(*definitions):
+        text = "when,actions,definition\nP fails,claim S for G,\n" + "".join(f",,{each}\n" for each in definitions)
+        return fdir.analyze(fdir.parse(trees.STANDBY), table(folder, text), measures=["mttf"])
+
+    gate = "gate G has primary P and spare S"
+    assert analysed(gate, "event P", "event S").mttf == pytest.approx(2)
+    assert 'what "P" can take down' in analysed(gate, "event P takes down S", "event S").warnings[0]
+    for definitions, message in [
+        ((gate, "event P"), 'does not define the event "S"'),
+        ((gate, "event P", "event S is drawn"), 'differ in the event "S"'),
+        (("gate G has primary Q and spare S", "event P", "event S"), 'differ in the spare gate "G"'),
+        ((gate, "event P", "event S", "tree G in a.dft has structure 12 and rates 34"), "another structure"),
+    ]:
+        with pytest.raises(fdir.ModelError, match=message):
+            analysed(*definitions)
+
+
+def test_only_the_very_tree_is_found_beside_a_strategy(folder, saved):
+    strategy = fdir.load_strategy(saved)
+    assert tree_beside(saved, strategy, None) == fdir.load("choice.dft")
+    for other in (trees.CHOICE.replace("P lambda=1", "P lambda=2"), "not a tree"):
+        (folder / "choice.dft").write_text(other)
+        assert tree_beside(saved, strategy, None) is None
