@@ -28,6 +28,24 @@ def fitted(model: FaultTree, strategy: Given, recovery: Literal["local", "global
     return cast("Given", completed(vocabulary(model), recovery)) if completed else strategy
 
 
+def for_export(
+    path: str, model: str | None, dialect: str | None, writes_rules: bool
+) -> tuple[Strategy, dict[str, Witness], list[str]]:
+    """The strategy, the exporter's argument for the tree if there is one, and the warnings."""
+    from fdir.api import load
+    from fdir.compatibility import check_strategy
+    from recovery_automata.strategy import load_strategy
+
+    strategy = load_strategy(path)
+    if model is None:
+        tree = tree_beside(path, strategy, dialect) if writes_rules else None
+        warnings = list(strategy.warnings)
+    else:
+        strategy = fitted(tree := load(model, dialect), strategy)
+        warnings = check_strategy(tree, strategy)
+    return strategy, {"model": witness(tree, strategy)} if tree and writes_rules else {}, warnings
+
+
 def witness(model: FaultTree, strategy: Strategy) -> Witness:
     """It loads the engine only when it is asked."""
     from recovery_automata.rules.finding import Witness

@@ -39,8 +39,7 @@ class Draft(Strategy):
             raise AttributeError(name)
         message = (
             "This table does not define its gates and events, so it needs its tree.\n"
-            "  Save it with the tree's names by: fdir audit MODEL --strategy TABLE -o STRATEGY.json\n"
-            "  In Python, use fdir.load_strategy(path, model). An exported NAME-automaton.csv needs no tree."
+            "  Pass --model, or in Python fdir.load_strategy(path, model). An exported NAME-automaton.csv needs none."
         )
         raise StrategyError(located(self.rows.source, None, message))
 
