@@ -15,6 +15,7 @@ from fdir.cli.output import show, timed
 from fdir.cli.supervision import supervised
 from fdir.cli.wording.layout import table
 from fdir.cli.wording.summary import mission_keys, mission_lines, summary_lines
+from fdir.fitting import fitted
 from fdir.missions.model import Mission
 from nddft.errors import ModelError, located
 from nddft.files import write_atomically
@@ -126,7 +127,7 @@ def convert(
         tree = api.load(model, options.get("dialect"))
         if not is_markov:
             return tree, converted_tree(tree, to, to_dialect)
-        choices = Choices(None if strategy is None else api.load_strategy(strategy), scope)
+        choices = Choices(None if strategy is None else fitted(tree, api.load_strategy(strategy)), scope)
         return tree, converted_model(tree, to, choices, Effort(options.get("reductions", True), budget))
 
     tree, result = supervised(work, seconds, memory, quiet)
