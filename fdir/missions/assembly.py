@@ -61,6 +61,7 @@ class Board:
         self.copies: dict[str, list[str]] = {}  # by the name that they are copies of
         self.used: set[str] = set()  # definitions
         self.warnings: list[str] = []
+        self.absent: list[tuple[str, Path]] = []  # what is listed for a feed or monitor, but not on board
         self._makers: dict[str, str] = {}
         self._awaited: dict[str, tuple[str, Path]] = {}  # names that are not defined, but may yet be copies
         self._open: list[str] = []
@@ -266,8 +267,7 @@ class Board:
             if not self._present([name]):
                 if not any(self._defined(stem) or stem in self.copies for stem in stems(name)):
                     self._undefined(name, path, name)
-                hint = Speller([*self.units, *self.assemblies]).hint(name)
-                self.warn(path, f"{quoted(name)} is not on board, so {quoted(str(path[1]))} leaves it out.{hint}")
+                self.absent.append((name, path))
         return self._present(names)
 
     def _undefined(self, written: str, path: Path, full: str) -> NoReturn:

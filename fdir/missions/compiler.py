@@ -19,6 +19,7 @@ from nddft.errors import located
 from nddft.findings import listed, quoted
 from nddft.model import BasicEvent, Dependency, Element, FaultTree, Gate, Kind, Monitor
 from nddft.relations import closure
+from nddft.spelling import Speller
 from nddft.validation import validate
 
 
@@ -152,7 +153,10 @@ def _in_reading_order(top: str, elements: Mapping[str, Element]) -> Iterator[Ele
 
 
 def _unused(board: Board) -> Iterator[str]:
-    spec = board.spec
+    spec, speller = board.spec, Speller([*board.units, *board.assemblies])
+    for name, path in board.absent:
+        message = f"{quoted(name)} is not on board, so {quoted(str(path[1]))} leaves it out.{speller.hint(name)}"
+        yield located(*board.document.place(*path), message)
     places = {name: listing.place for name, listing in board.listings.items()}
     for section, names in (("blocks", spec.blocks), ("pools", spec.pools)):
         places |= {name: board.document.place(section, name) for name in names}

@@ -272,7 +272,7 @@ def json_schema(model: type[BaseModel] = MissionSpec) -> dict[str, Any]:
             if key == "sheets":
                 one = [described_as["items"], {"type": "string"}]
                 forms = [*one, {"type": "array", "items": {"anyOf": one}}]
-            if key == "common_cause":
+            if key in ("common_cause", "minimize"):
                 forms.append({"type": ["number", "string"]})
             entry["properties"][key] = kept | {"anyOf": [*forms, stand_in]}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

@@ -38,7 +38,7 @@ class Switching:
         assembly, count = group.assembly, len(group.serving)
         switch = assembly.block.switch or _PERFECT
         self._check_switch(group, switch)
-        if group.spares and assembly.block.switch:
+        if group.spares and (switch.mass or switch.power or switch.cost):
             self.draft.carry(f"{assembly.name}_SWITCH", assembly.name, switch, float(assembly.name in self._on), {})
         functions = []
         for place, member in enumerate(group.serving, 1):

@@ -1,0 +1,112 @@
+"""What `fdir study` prints."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Iterator
+
+from fdir.cli.wording.layout import table
+from fdir.cli.wording.phrases import between, counted, probability
+from fdir.missions.quantities import moment
+from fdir.studies.results import Case, Design, Stress, Study
+
+_MOST_ROWS = 12
+
+
+def study_lines(study: Study, folder: str) -> Iterator[str]:
+    for case in study.cases:
+        if case.sweep:
+            yield f"With {', '.join(f'{name} = {label}' for name, label in case.sweep.items())}:"
+        yield from _answer(case, folder)
+        yield from _front(study, case)
+        yield ""
+    stored = f", {study.parts_reused:,} of them from an earlier run" if study.parts_reused else ""
+    yield f"The designs are made of {counted(study.parts, 'distinct part')}{stored}."
+    yield f"Wrote designs.csv, front.csv, front.svg and study.json to {folder}"
+
+
+def _answer(case: Case, folder: str) -> Iterator[str]:
+    goal = f"R({moment(case.lifetime, case.shown_unit)}) >= {case.requirement or 0:.12g}"
+    if case.winner is not None:
+        winner = case.design(case.winner)
+        yield f"Design {winner.id} is the lightest that meets {goal}: {_budgets(winner)}"
+        yield from table(winner.choices.items())
+        yield f"R = {_figure(winner)} with its own strategy ({winner.status}), {_classic(winner)} with the fixed order"
+        if winner.percentiles and winner.chance_to_meet is not None:
+            low, _, high = winner.percentiles
+            share = f"{100 * winner.chance_to_meet:.4g} % meet the requirement"
+            yield f"With uncertain rates, R is {between((low, high))} in 90 % of the samples; {share}"
+        yield from map(_stress, case.stresses)
+        yield f"Its mission file is {os.path.join(folder, case.winner_file or '')}"
+    elif not case.front:
+        yield "No design is within the limits."
+    elif case.requirement is None:
+        yield "There is no requirement, so no design is chosen."
+    else:
+        yield f"No design within the limits {'is known to meet' if case.contenders else 'meets'} {goal}."
+    if case.contenders:
+        shown = ", ".join(map(str, case.contenders[:8])) + (" and others" if len(case.contenders) > 8 else "")
+        yield f"Undecided{', and lighter' if case.winner else ''}: design {shown}"
+
+
+def _stress(stress: Stress) -> str:
+    winner, lightest = stress.winner, stress.lightest
+    outcome = {True: "meets the requirement", False: "misses the requirement", None: "is undecided"}
+    if lightest is None:
+        then = "no design is known to meet it"
+    elif lightest.id == winner.id:
+        then = "it is still the lightest"
+    else:
+        then = f"the lightest is then design {lightest.id} with {lightest.mass_kg:.6g} kg"
+    change = {0.5: "halved", 2: "doubled"}.get(stress.factor, f"times {stress.factor:g}")
+    return f"With all rates {change}, R = {_figure(winner)} {outcome[winner.meets_requirement]}; {then}"
+
+
+def _front(study: Study, case: Case) -> Iterator[str]:
+    statuses = Counter(design.status for design in case.designs)
+    tally = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
+    judged = counted(study.combinations, "design")
+    judged += f", pruned to {len(case.designs):,}" if case.search == "pruned" else ""
+    over = sum(design.within_limits is False for design in case.designs)
+    yield judged + (f": {tally}" if tally else "") + (f"; {over:,} over a limit" if over else "")
+    if not case.front:
+        return
+    by_id = {design.id: design for design in case.designs}
+    front = [by_id[number] for number in case.front]
+    doubtful = any(design.front == "maybe" for design in front)
+    why = "those marked ? are not known well enough to be ranked" if doubtful else "it had to be thinned out"
+    exact = "exact" if case.front_is_exact else f"not exact: {why}"
+    last = len(front) - 1
+    places = {round(step * last / (_MOST_ROWS - 1)) for step in range(_MOST_ROWS)}
+    shown = [design for place, design in enumerate(front) if place in places or design.id == case.winner]
+    some = f" Here are {len(shown)}:" if len(shown) < len(front) else ""
+    yield f"The front over {', '.join(study.minimize)} has {counted(len(front), 'design')} and is {exact}.{some}"
+    heading = ["Design", "kg", "W", "kEUR", "R", "Fixed order", "Gain per kg", "5th to 95th percentile"]
+    yield from table(row if study.samples else row[:-1] for row in [heading, *(_row(each, case) for each in shown)])
+
+
+def _row(design: Design, case: Case) -> list[str]:
+    marks = " ?" * (design.front == "maybe") + " *" * (design.id == case.winner)
+    gain = "" if design.gain_per_kg is None else f"{design.gain_per_kg:.2g}"
+    spread = f"{design.percentiles[0]:.4g} to {design.percentiles[2]:.4g}" if design.percentiles else ""
+    budgets = (f"{each:.6g}" for each in (design.mass_kg, design.power_w, design.cost_keur))
+    return [f"{design.id}{marks}", *budgets, _figure(design), _classic(design), gain, spread]
+
+
+def _budgets(design: Design) -> str:
+    return f"{design.mass_kg:.6g} kg, {design.power_w:.6g} W, {design.cost_keur:.6g} kEUR"
+
+
+def _figure(design: Design) -> str:
+    if design.reliability is None or design.loss is None or design.interval is None:
+        return "unknown"
+    low, high = design.interval
+    return probability(design.reliability, design.loss) + (f" ({between(design.interval)})" if low < high else "")
+
+
+def _classic(design: Design) -> str:
+    if design.classic is None or design.classic_loss is None:
+        return "unknown"
+    known = "" if design.classic_status == "exact" else f" ({design.classic_status})"
+    return probability(design.classic, design.classic_loss) + known

@@ -1,0 +1,114 @@
+"""The designs of one case, each made of one variant of every subsystem."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from fdir.missions.verdict import meets
+from fdir.studies.jobs import Job, Solution
+from fdir.studies.plan import Decision, Option
+from fdir.studies.results import Design
+from fdir.studies.variants import Variant, hazard
+
+Picks = Sequence[int]  # a variant of each subsystem
+_STATUSES = ("exact", "optimal", "bounded", "estimated", "unsolved")  # from best to worst
+
+
+class _Sum(NamedTuple):
+    """Of the parts of one variant. Hazards, of which an unknown one is NaN."""
+
+    value: float
+    low: float
+    high: float
+    least: float
+    classic: float
+    states: int
+    status: str
+    classic_status: str
+    messages: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Space:
+    decisions: Sequence[Decision]
+    variants: Sequence[Sequence[Variant]]  # per subsystem
+    solutions: Mapping[str, Solution]
+    requirement: float | None
+    limits: Sequence[float]
+
+    def jobs(self) -> Iterator[Job]:
+        return (job for variants in self.variants for variant in variants for job in variant.jobs)
+
+    def chosen(self, picks: Picks) -> list[Variant]:
+        return [variants[pick] for variants, pick in zip(self.variants, picks, strict=True)]
+
+    def options(self, picks: Picks) -> dict[str, Option]:
+        found = {name: option for variant in self.chosen(picks) for name, option in variant.options.items()}
+        return {decision.name: found[decision.name] for decision in self.decisions}
+
+    def design(self, picks: Picks) -> Design:
+        chosen, options, number = self.chosen(picks), self.options(picks), 0
+        for decision in self.decisions:
+            number = number * len(decision.options) + decision.options.index(options[decision.name])
+        choices = {name: option.label for name, option in options.items()}
+        if problems := [problem for variant in chosen for problem in variant.problems]:
+            return Design(id=number + 1, choices=choices, status="invalid", message=problems[0])
+        sums = [each[pick] for each, pick in zip(self._sums, picks, strict=True)]
+        value, low, high, least, classic, states = (sum(column) for column in list(zip(*sums, strict=True))[:6])
+        resources = [round(sum(column), 7) for column in zip(*(variant.resources for variant in chosen), strict=True)]
+        interval = math.exp(-high), math.exp(-low)
+        return Design(
+            id=number + 1,
+            choices=choices,
+            status=max((each.status for each in sums), key=_STATUSES.index),
+            message=" ".join(dict.fromkeys(message for each in sums for message in each.messages)),
+            mass_kg=resources[0],
+            power_w=resources[1],
+            cost_keur=resources[2],
+            within_limits=all(used <= limit for used, limit in zip(resources, self.limits, strict=True)),
+            reliability=_reliability(value),
+            loss=_loss(value),
+            interval=interval,
+            upper_bound=_reliability(least),
+            classic=_reliability(classic),
+            classic_loss=_loss(classic),
+            classic_status=max((each.classic_status for each in sums), key=_STATUSES.index),
+            automaton_states=None if math.isnan(value) else max(states, 1),
+            meets_requirement=None if self.requirement is None else meets(self.requirement, interval),
+        )
+
+    @cached_property
+    def _sums(self) -> list[list[_Sum]]:
+        return [[self._sum(variant) for variant in variants] for variants in self.variants]
+
+    def _sum(self, variant: Variant) -> _Sum:
+        parts = [self.solutions[job.key] for job in variant.jobs]
+
+        def total(losses: list[float | None]) -> float:
+            return math.nan if None in losses else hazard(filter(None, losses))
+
+        return _Sum(
+            total([part.loss for part in parts]),
+            hazard(part.interval[0] for part in parts),
+            hazard(part.interval[1] for part in parts),
+            total([part.least_loss for part in parts]),
+            total([part.classic_loss for part in parts]),
+            sum(part.states for part in parts if part.states > 1),
+            max((part.status for part in parts), key=_STATUSES.index, default="optimal"),
+            max((part.classic_status or "unsolved" for part in parts), key=_STATUSES.index, default="exact"),
+            tuple(
+                f"{job.tree.top}: {part.message}" for job, part in zip(variant.jobs, parts, strict=True) if part.message
+            ),
+        )
+
+
+def _reliability(total: float) -> float | None:
+    return None if math.isnan(total) else math.exp(-total)
+
+
+def _loss(total: float) -> float | None:
+    return None if math.isnan(total) else abs(math.expm1(-total))

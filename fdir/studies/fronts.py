@@ -1,0 +1,91 @@
+"""Designs as rows of numbers, and which of them no other beats.
+
+Subsystems in series add their masses and their hazards, -ln R. If one partial design beats another, it still does after
+the same rest is added to both, so dropping the beaten ones after each subsystem loses no design of the front.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+MOST_KEPT = 2000  # partial designs; beyond that they are thinned out
+
+
+@dataclass(frozen=True)
+class Table:
+    picks: NDArray[np.intp]  # per design, the variant of each subsystem
+    resources: Floats  # mass, power and cost
+    hazard: Floats  # its lower and upper end
+
+    def __getitem__(self, rows: NDArray[np.intp] | Mask) -> Table:
+        return Table(self.picks[rows], self.resources[rows], self.hazard[rows])
+
+    @property
+    def size(self) -> int:
+        return len(self.picks)
+
+
+def joined(one: Table, other: Table) -> Table:
+    left = one[np.repeat(np.arange(one.size), other.size)]
+    right = other[np.tile(np.arange(other.size), one.size)]
+    resources = np.round(left.resources + right.resources, 7)  # so that equal sums are equal
+    return Table(np.hstack([left.picks, right.picks]), resources, left.hazard + right.hazard)
+
+
+def every_design(subsystems: Sequence[Table]) -> Table:
+    designs = subsystems[0]
+    for subsystem in subsystems[1:]:
+        designs = joined(designs, subsystem)
+    return designs
+
+
+def pruned(subsystems: Sequence[Table], limits: Floats, columns: Sequence[int]) -> tuple[Table, bool]:
+    """The designs within the limits that none surely beats in these resources, and whether that is all of them."""
+    least = np.array([each.resources.min(axis=0, initial=np.inf) for each in subsystems])
+    designs, complete = Table(np.zeros((1, 0), np.intp), np.zeros((1, 3)), np.zeros((1, 2))), True
+    for number, subsystem in enumerate(subsystems):
+        designs = joined(designs, subsystem[unbeaten(subsystem, columns)])
+        designs = designs[within(designs.resources + least[number + 1 :].sum(axis=0), limits)]
+        designs = designs[unbeaten(designs, columns)]
+        if designs.size > MOST_KEPT:
+            order = np.argsort(designs.resources[:, 0], kind="stable")
+            designs, complete = designs[np.sort(order[np.linspace(0, designs.size - 1, MOST_KEPT).astype(int)])], False
+    return designs, complete
+
+
+def within(resources: Floats, limits: Floats) -> Mask:
+    return np.asarray((resources <= limits + 5e-8).all(axis=1))
+
+
+def unbeaten(designs: Table, columns: Sequence[int]) -> Mask:
+    """One design beats another only if its whole interval is at least as good."""
+    resources, (low, high) = designs.resources[:, columns], designs.hazard.T
+    kept, waiting = np.zeros(designs.size, bool), np.lexsort((low, resources.sum(axis=1), high))
+    while len(waiting):
+        best, waiting = waiting[0], waiting[1:]
+        kept[best] = True
+        saved = resources[waiting] - resources[best]
+        no_worse = (saved >= 0).all(axis=1) & (high[best] <= low[waiting])
+        waiting = waiting[~(no_worse & ((saved > 0).any(axis=1) | (high[best] < low[waiting])))]
+    return kept
+
+
+def in_doubt(designs: Table, columns: Sequence[int]) -> Mask:
+    """Of unbeaten designs, those that another might beat if the figures were exact."""
+    resources, (low, high) = designs.resources[:, columns], designs.hazard.T
+    rivals = (np.flatnonzero((resources <= resources[row]).all(axis=1) & (low < high[row])) for row in range(len(low)))
+    return np.array([bool((each != row).any()) for row, each in enumerate(rivals)], bool)
+
+
+def ranks(low: Floats, high: Floats) -> NDArray[np.intp]:
+    """The best and the worst place of each reliability that its interval and the others' allow."""
+    surely_better = len(low) - np.searchsorted(np.sort(low), high, side="right")
+    surely_worse = np.searchsorted(np.sort(high), low, side="left")
+    return np.column_stack([1 + surely_better, len(low) - surely_worse])

@@ -1,0 +1,147 @@
+"""The work on one independent part, as a worker does it. Parts that are equal up to names have one key."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+from fdir import api
+from fdir.missions.model import Mission
+from fdir.results import Synthesis
+from fdir.version import __version__
+from nddft.errors import LimitError, ModelError
+from nddft.limits import limited
+from nddft.model import BasicEvent, FaultTree
+
+_TAIL = NormalDist().inv_cdf(0.95)  # an error factor is this many standard deviations
+
+
+class Budget(NamedTuple):
+    """For each part."""
+
+    seconds: float | None = None
+    memory: float | None = None
+    states: int | None = None
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The unreliability of a part at the lifetime. `status` is a synthesis's, or "unsolved"."""
+
+    status: str
+    loss: float | None = None
+    interval: tuple[float, float] = (0.0, 1.0)
+    least_loss: float | None = None
+    classic_loss: float | None = None
+    classic_status: str | None = None
+    states: int = 0  # of the automaton
+    samples: tuple[float, ...] = ()
+    message: str = ""
+    cut_short: bool = False  # by the budget, so that another may do better
+    failed: bool = False  # for a cause that may pass, such as a dead worker
+
+
+@dataclass(frozen=True)
+class Job:
+    key: str
+    tree: FaultTree
+    lifetime: float
+    budget: Budget
+    uncertainty: Mapping[str, tuple[str, float]] = field(default_factory=dict)  # per event: family, error factor
+    samples: int = 0
+    seed: int = 0
+    version: str = __version__
+
+
+def jobs_of(mission: Mission, budget: Budget) -> list[Job]:
+    """One for each part below the top OR. Reliability separates there, under the best strategy too."""
+    from nddft.structure.parts import split
+
+    watching = mission.monitors and (mission.spare_gates or any(each.conditional_repairs for each in mission.events))
+    elements = tuple(each for each in mission.elements if watching or each not in mission.monitors)
+    tree = FaultTree(mission.top, elements, mission.source, time_unit="h")
+    jobs = []
+    for part in (tree,) if watching else split(tree, only_or=True).parts:
+        uncertainty = {name: each for name, each in mission.uncertainty.items() if name in part.nodes}
+        jobs.append(Job(_key(part, {}, mission.lifetime, budget.states), part, mission.lifetime, budget, uncertainty))
+    return jobs
+
+
+def sampling(job: Job, samples: int, seed: int) -> Job:
+    key = _key(job.tree, job.uncertainty, job.lifetime, job.budget.states, samples, seed)
+    return replace(job, key=key, samples=samples, seed=seed)
+
+
+def _key(tree: FaultTree, colours: Mapping[str, Any], *settings: object) -> str:
+    from nddft.structure.shape import shape
+
+    form = (
+        ([replace(each, line=None) for each in tree.elements], colours) if tree.monitors else shape(tree, colours).key
+    )
+    return hashlib.sha256(repr((__version__, form, settings)).encode()).hexdigest()[:32]
+
+
+def solve(job: Job) -> Solution:
+    if job.version != __version__:
+        return Solution("unsolved", message=f"A worker has release {__version__}, not {job.version}.", failed=True)
+    try:
+        with limited(job.budget.seconds, job.budget.memory) as limits:
+            result = api.synthesize(job.tree, "reliability", mission_time=job.lifetime, max_states=job.budget.states)
+        samples = _sampled(job, result) if job.samples else ()
+    except (LimitError, MemoryError) as error:
+        return Solution("unsolved", message=str(error) or "The memory ran out.", cut_short=True)
+    except ModelError as error:
+        return Solution("unsolved", message=str(error), failed=True)
+    assert result.loss is not None
+    low, high = result.interval
+    computed = result.status == "optimal" or high - low <= 3e-8 * result.loss + 3e-16  # the width of an exact figure
+    return Solution(
+        result.status,
+        result.loss,
+        (result.loss, result.loss) if computed else (min(1 - high, result.loss), max(1 - low, result.loss)),
+        result.least_loss,
+        result.classic_loss,
+        result.classic_status,
+        result.automaton.states,
+        samples,
+        "A limit cut the search short." if limits.reached else "",
+        bool(limits.reached),
+    )
+
+
+def _sampled(job: Job, nominal: Synthesis) -> tuple[float, ...]:
+    """The strategy stays that for the stated rates, as it would in flight."""
+    strategy = None if nominal.is_classic and not job.tree.monitors else nominal.strategy
+    deviates = {family: _deviates(family, job.samples, job.seed) for family, _ in job.uncertainty.values()}
+    losses = []
+    for sample in range(job.samples):
+        factors = {
+            name: factor ** (deviates[family][sample] / _TAIL) for name, (family, factor) in job.uncertainty.items()
+        }
+        elements = tuple(
+            replace(each, rate=each.rate * factors.get(each.name, 1.0)) if isinstance(each, BasicEvent) else each
+            for each in job.tree.elements
+        )
+        seconds, memory, states = job.budget
+        found = api.analyze(
+            replace(job.tree, elements=elements),
+            strategy,
+            [job.lifetime],
+            ["unreliability"],
+            time_limit=seconds,
+            memory_limit=None if memory is None else int(memory),
+            max_states=states,
+        )
+        if not found.unreliability or found.unreliability[0] is None:
+            raise LimitError("A sample of the rates could not be evaluated.")
+        losses.append(found.unreliability[0])
+    return tuple(losses)
+
+
+def _deviates(family: str, count: int, seed: int) -> list[float]:
+    """A Latin hypercube's column. It depends on the family alone, so all parts and designs see the same rates."""
+    order = sorted(range(count), key=lambda place: hashlib.sha256(repr((seed, family, place)).encode()).digest())
+    return [NormalDist().inv_cdf((place + 0.5) / count) for place in order]

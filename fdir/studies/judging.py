@@ -1,0 +1,112 @@
+"""From the solved variants of one case to its listed designs, its front and its winner."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise, product
+from typing import Any
+
+import numpy as np
+
+from fdir.studies import fronts
+from fdir.studies.designs import Picks, Space
+from fdir.studies.fronts import Floats, Table
+from fdir.studies.results import Design
+from fdir.studies.variants import table_of
+
+
+@dataclass
+class Shortlist:
+    designs: dict[tuple[int, ...], Design]  # by their picks
+    complete: bool  # whether every design of the front is among them
+
+    @property
+    def eligible(self) -> dict[tuple[int, ...], Design]:
+        return {picks: design for picks, design in self.designs.items() if design.within_limits}
+
+    def lightest(self) -> tuple[int, ...] | None:
+        """Of those that are known to meet the requirement. Among equals, the most reliable and then the cheapest."""
+        compliant = {picks: each for picks, each in self.eligible.items() if each.meets_requirement}
+        return min(compliant, key=lambda picks: _merit(compliant[picks]), default=None)
+
+    def note(self, picks: tuple[int, ...], **found: Any) -> None:
+        self.designs[picks] = replace(self.designs[picks], **found)
+
+
+def shortlist(space: Space, traded: Sequence[int], exhaustive: bool) -> Shortlist:
+    """`traded` are the columns of the resources that the front is about."""
+    tables, limits = [table_of(variants, space.solutions) for variants in space.variants], np.array(space.limits)
+    relevant = sorted({0, *traded, *np.flatnonzero(np.isfinite(limits)).tolist()})
+    if exhaustive:
+        table, complete = fronts.every_design(tables), True
+        table = table[fronts.within(table.resources, limits)]
+        table = table[fronts.unbeaten(table, relevant)]
+        listed = list(product(*(range(len(variants)) for variants in space.variants)))
+    else:
+        table, complete = fronts.pruned(tables, limits, relevant)
+        listed = _picks(table)
+    found = Shortlist({picks: space.design(picks) for picks in listed}, complete)
+    front = table[fronts.unbeaten(table, traded)]
+    for picks, doubtful in zip(_picks(front), fronts.in_doubt(front, traded), strict=True):
+        found.note(picks, front="maybe" if doubtful or found.designs[picks].reliability is None else "yes")
+    for lighter, picks in pairwise(_steps(found)):
+        before, after = found.designs[lighter], found.designs[picks]
+        assert before.interval and after.interval and before.loss is not None and after.loss is not None
+        if after.interval[0] >= before.interval[1]:
+            found.note(picks, gain_per_kg=(before.loss - after.loss) / ((after.mass_kg or 0) - (before.mass_kg or 0)))
+    return found
+
+
+def add_percentiles(found: Shortlist, space: Space, hazards: Mapping[tuple[int, int], Floats], samples: int) -> None:
+    """`hazards` holds the samples of each subsystem's variants, where they are known."""
+
+    def sampled(picks: Picks) -> Floats | None:
+        keys = list(enumerate(picks))
+        return sum((hazards[key] for key in keys), np.zeros(samples)) if all(key in hazards for key in keys) else None
+
+    for picks in found.eligible:
+        if (total := sampled(picks)) is not None:
+            reliability = np.exp(-total)
+            chance = None if space.requirement is None else float(np.mean(reliability >= space.requirement))
+            found.note(
+                picks, percentiles=tuple(np.percentile(reliability, [5, 50, 95]).tolist()), chance_to_meet=chance
+            )
+    for lighter, picks in pairwise(_steps(found)):
+        if (before := sampled(lighter)) is not None and (after := sampled(picks)) is not None:
+            found.note(picks, chance_to_gain=float(np.mean(after < before)))
+
+
+def add_ranks(found: Shortlist) -> None:
+    """By what is known of each reliability: its interval, widened to its percentiles."""
+    ends = {picks: (*(each.interval or ()), *(each.percentiles or ())) for picks, each in found.eligible.items()}
+    low, high = (np.array([end(each) for each in ends.values()]) for end in (min, max))
+    for picks, (best, worst) in zip(ends, fronts.ranks(low, high).tolist(), strict=True):
+        found.note(picks, rank=(best, worst))
+
+
+def front_of(found: Shortlist) -> list[tuple[int, ...]]:
+    return sorted(
+        (picks for picks, each in found.designs.items() if each.front != "no"),
+        key=lambda picks: _merit(found.designs[picks]),
+    )
+
+
+def _steps(found: Shortlist) -> list[tuple[int, ...]]:
+    """The designs of the front that are more reliable than all lighter ones."""
+    steps, least = [], math.inf
+    for picks in front_of(found):
+        if (loss := found.designs[picks].loss) is not None and loss < least:
+            steps.append(picks)
+            least = loss
+    return steps
+
+
+def _merit(design: Design) -> tuple[float, ...]:
+    loss = math.inf if design.loss is None else design.loss
+    return design.mass_kg or 0.0, loss, design.cost_keur or 0.0, design.power_w or 0.0, design.id
+
+
+def _picks(table: Table) -> list[tuple[int, ...]]:
+    return [tuple(row) for row in table.picks.tolist()]

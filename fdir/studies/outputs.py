@@ -1,0 +1,112 @@
+"""The files that a study leaves in its folder."""
+
+from __future__ import annotations
+
+import csv
+import io
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from pathlib import Path
+
+from ruamel.yaml import YAML
+
+from fdir.missions.reading import MissionFile
+from fdir.studies.plotting import front_svg
+from fdir.studies.results import RESULTS, Case, Design, Study, study_text
+from fdir.studies.store import STORE
+from nddft.errors import ModelError, located
+from nddft.files import write_atomically
+
+_OURS = re.compile(rf"{RESULTS}|{STORE}|designs\.csv|front\.csv|front\.svg|winner(-[0-9]+)?\.yaml")
+_WINNER = "# The lightest design of a study that meets the requirement. The study writes this file anew.\n"
+_SPREAD = {
+    "interval": ("reliability_low", "reliability_high"),
+    "rank": ("rank_best", "rank_worst"),
+    "percentiles": ("reliability_p5", "reliability_p50", "reliability_p95"),
+}
+_KEYS = [each.name for each in fields(Design) if each.name not in ("id", "choices", "message")] + ["message"]
+
+
+def prepare_folder(folder: Path, inputs: Iterable[str]) -> None:
+    if os.path.lexists(folder) and not folder.is_dir():
+        raise ModelError(located(str(folder), None, "This is a file. Give the name of a folder."))
+    for path in (Path(each).resolve() for each in inputs):
+        if path.parent == folder.resolve() and _OURS.fullmatch(path.name):
+            raise ModelError(located(str(path), None, "The results would replace this input. Choose another folder."))
+    folder.mkdir(parents=True, exist_ok=True)
+
+
+def write_results(study: Study, winners: Mapping[str, MissionFile], folder: Path) -> None:
+    every = [(case, design) for case in study.cases for design in case.designs]
+    front = []
+    for case in study.cases:
+        by_id = {design.id: design for design in case.designs}
+        front += [(case, by_id[number]) for number in case.front]
+    files: dict[str, str | bytes] = {name: _mission_text(mission, folder) for name, mission in winners.items()}
+    files |= {"designs.csv": _csv(study, every), "front.csv": _csv(study, front), "front.svg": front_svg(study)}
+    for name, content in (files | {RESULTS: study_text(study)}).items():
+        write_atomically(folder / name, content)
+    for stale in folder.glob("winner*.yaml"):
+        if (
+            stale.name not in winners
+            and _OURS.fullmatch(stale.name)
+            and stale.read_bytes().startswith(_WINNER.encode())
+        ):
+            stale.unlink()
+
+
+def _csv(study: Study, rows: Iterable[tuple[Case, Design]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    headings = [
+        *study.cases[0].sweep,
+        "id",
+        *study.decisions,
+        *(each for key in _KEYS for each in _SPREAD.get(key, [key])),
+    ]
+    writer.writerow(map(_cell, [*headings, "winner"]))
+    for case, design in rows:
+        cells: list[object] = [*case.sweep.values(), design.id, *design.choices.values()]
+        for key in _KEYS:
+            value = getattr(design, key)
+            cells += (value or [None] * len(_SPREAD[key])) if key in _SPREAD else [value]
+        writer.writerow(map(_cell, [*cells, design.id == case.winner]))
+    return text.getvalue()
+
+
+def _cell(value: object) -> object:
+    """A spreadsheet must not take users' text for a formula."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@")) else value
+
+
+def _mission_text(mission: MissionFile, folder: Path) -> str:
+    data = dict(mission.written.data)
+    sheets = [
+        sheet.model_dump(exclude_none=True)
+        | {"file": Path(os.path.relpath(os.path.realpath(mission.sheet_path(sheet)), folder.resolve())).as_posix()}
+        for sheet in mission.resolved()[0].sheets
+    ]
+    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
+    yaml.width, yaml.representer.sort_base_mapping_type_on_output = 120, False
+    yaml.dump(_typed(data | ({"sheets": sheets} if sheets else {})), text)
+    return _WINNER + text.getvalue()
+
+
+def _typed(value: object) -> object:
+    """With numbers that keep their spelling as numbers, so that they are written without quotes."""
+    if isinstance(value, dict):
+        return {key: _typed(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_typed(each) for each in value]
+    text = str(value)
+    if re.fullmatch(r"0|[1-9][0-9]{0,15}", text):
+        return int(text)
+    if re.fullmatch(r"[0-9]+\.[0-9]+", text) and repr(float(text)) == text:
+        return float(text)
+    return {"true": True, "false": False}.get(text, text)

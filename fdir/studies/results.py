@@ -1,0 +1,107 @@
+"""What a study finds. Attributes are the keys of study.json, which docs/studies.md describes."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from fdir.results import Interval
+from nddft.errors import ModelError, located
+from nddft.formats.text import read_text
+
+RESULTS = "study.json"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    id: int  # its number among all combinations of options, the same in every case
+    choices: dict[str, str]
+    status: str  # optimal, bounded, estimated, unsolved or invalid
+    message: str = ""
+    mass_kg: float | None = None
+    power_w: float | None = None
+    cost_keur: float | None = None
+    within_limits: bool | None = None
+    reliability: float | None = None  # under its own strategy
+    loss: float | None = None  # 1 minus that, computed directly
+    interval: Interval | None = None
+    upper_bound: float | None = None
+    classic: float | None = None  # under the fixed order
+    classic_loss: float | None = None
+    classic_status: str | None = None
+    automaton_states: int | None = None
+    meets_requirement: bool | None = None
+    front: Literal["yes", "maybe", "no"] = "no"
+    rank: tuple[int, int] | None = None  # its best and worst possible place by reliability
+    gain_per_kg: float | None = None  # over the next lighter design of the front
+    percentiles: tuple[float, float, float] | None = None  # the 5th, 50th and 95th of the reliability
+    chance_to_meet: float | None = None
+    chance_to_gain: float | None = None  # over that lighter design
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stress:
+    """The winner with every failure rate multiplied by `factor`, and the lightest compliant design then."""
+
+    factor: float
+    winner: Design
+    lightest: Design | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Case:
+    sweep: dict[str, str]
+    lifetime: float  # hours
+    shown_unit: str
+    requirement: float | None
+    search: Literal["exhaustive", "pruned"]
+    front_is_exact: bool
+    front: list[int]  # lightest first
+    winner: int | None
+    winner_file: str | None
+    contenders: list[int]  # lighter than the winner, and not known to miss the requirement
+    stresses: list[Stress]
+    designs: list[Design]
+
+    def design(self, number: int) -> Design:
+        return {each.id: each for each in self.designs}[number]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    format: Literal["fdir-study"] = "fdir-study"
+    version: Literal[1] = 1
+    tool: str
+    name: str
+    mission: str
+    decisions: dict[str, list[str]]
+    combinations: int
+    limits: dict[str, float]
+    minimize: list[str]
+    samples: int  # 0 where no rate is uncertain
+    cases: list[Case]
+    parts: int
+    parts_reused: int
+    warnings: list[str]
+    seconds: float
+
+
+def study_text(study: Study) -> bytes:
+    from pydantic import TypeAdapter
+
+    return TypeAdapter(Study).dump_json(study, indent=1) + b"\n"
+
+
+def load_study(path: str | os.PathLike[str]) -> Study:
+    """Read the results of a study, from its folder or its study.json. Raises ModelError."""
+    from pydantic import TypeAdapter, ValidationError
+
+    file = Path(path, RESULTS) if Path(path).is_dir() else Path(path)
+    try:
+        return TypeAdapter(Study).validate_json(read_text(file))
+    except ValidationError as error:
+        first = error.errors()[0]
+        fault = f"{'.'.join(map(str, first['loc']))}: {first['msg']}".lstrip(": ")
+        raise ModelError(located(str(file), None, f"These are not a study's results of version 1 ({fault}).")) from None

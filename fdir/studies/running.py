@@ -1,0 +1,178 @@
+"""Runs a study: the parts of all designs first, then the winner under stress, then the samples of the rates."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from fdir.missions.reading import Change, MissionFile
+from fdir.studies import judging
+from fdir.studies.cluster import Solver
+from fdir.studies.designs import Space
+from fdir.studies.jobs import Budget, Job, sampling
+from fdir.studies.outputs import prepare_folder, write_results
+from fdir.studies.plan import Plan, Setting, read_plan
+from fdir.studies.results import Case, Stress, Study
+from fdir.studies.schema import RESOURCES
+from fdir.studies.store import Store
+from fdir.studies.subsystems import subsystems
+from fdir.studies.variants import check_options, hazard, variants_of
+from fdir.version import __version__
+from nddft.errors import LimitError, ModelError, located
+from nddft.findings import listed
+from nddft.limits import Progress
+
+_STRESSES = (0.5, 2.0)
+_MOST_LISTED = 20_000  # designs over all cases, unless the file asks for all
+_MOST_EVER_LISTED = 500_000
+
+
+def run_study(
+    path: str, folder: Path, budget: Budget, workers: int | None, scheduler: str | None, progress: Progress | None
+) -> Study:
+    started, plan = time.monotonic(), read_plan(path)
+    combinations = math.prod(len(decision.options) for decision in plan.decisions)
+    designs = combinations * len(plan.settings)
+    exhaustive = plan.spec.search == "exhaustive" or (plan.spec.search == "auto" and designs <= _MOST_LISTED)
+    if exhaustive and designs > _MOST_EVER_LISTED:
+        raise ModelError(located(path, None, f'{designs:,} designs are too many to list. Write "search: pruned".'))
+    trades = [_Trade(plan, setting, budget, exhaustive) for setting in plan.settings]
+    prepare_folder(folder, [path, *(each for trade in trades for each in (trade.base.source, *trade.base.sheets))])
+    with Solver(Store(folder), workers, scheduler, progress) as solver:
+        solver.solve((job for trade in trades for job in trade.nominal.jobs()), "Solving parts")
+        further = [job for trade in trades for job in trade.judge(solver)]
+        solver.solve(further, "Varying the rates")
+    cases = [trade.case(solver, f"-{number}" * (len(trades) > 1)) for number, trade in enumerate(trades, 1)]
+    study = Study(
+        tool=__version__,
+        name=plan.spec.name or trades[0].base.title,
+        mission=Path(trades[0].base.source).name.encode(errors="replace").decode(),
+        decisions={decision.name: [option.label for option in decision.options] for decision in plan.decisions},
+        combinations=combinations,
+        limits={resource: limit for resource, limit in plan.spec.limits if limit is not None},
+        minimize=list(plan.spec.minimize),
+        samples=plan.spec.samples if any(trade.uncertain for trade in trades) else 0,
+        cases=cases,
+        parts=len(solver.solutions),
+        parts_reused=solver.reused,
+        warnings=[*dict.fromkeys(each for trade in trades for each in trade.warnings), *_setbacks(solver)],
+        seconds=time.monotonic() - started,
+    )
+    winners = {case.winner_file: trade.winning() for case, trade in zip(cases, trades, strict=True) if case.winner_file}
+    write_results(study, winners, folder)
+    judged = [design for case in cases for design in case.designs if design.status != "invalid"]
+    if judged and all(design.status == "unsolved" for design in judged):
+        raise LimitError(f"No design could be solved. {judged[0].message}")
+    return study
+
+
+def _setbacks(solver: Solver) -> Iterator[str]:
+    troubled = [each for each in solver.solutions.values() if each.message]
+    for message in dict.fromkeys(each.message for each in troubled):
+        count = sum(each.message == message for each in troubled)
+        yield f"For {count} of the {len(solver.solutions)} parts: {message}"
+
+
+class _Trade:
+    """One case of the sweep, on its way through the stages."""
+
+    def __init__(self, plan: Plan, setting: Setting, budget: Budget, exhaustive: bool) -> None:
+        self.plan, self.setting, self.budget, self.exhaustive = plan, setting, budget, exhaustive
+        self.base = setting.mission.compiled()
+        self.subsystems = subsystems(setting.mission, plan.decisions)
+        self.traded = [list(RESOURCES).index(resource) for resource in plan.spec.minimize]
+        self.nominal = self._space(setting.mission)
+        self.uncertain = bool(plan.spec.samples) and any(job.uncertainty for job in self.nominal.jobs())
+        self.warnings = [each for each in self.base.warnings if not each.endswith(" not used.")]  # options may use them
+        for subsystem, variants in zip(self.subsystems, self.nominal.variants, strict=True):
+            self.warnings += [
+                *check_options(subsystem, variants),
+                *(text for each in variants for text in each.warnings),
+            ]
+        self.warnings += self._gaps()
+
+    def judge(self, solver: Solver) -> Iterator[Job]:
+        """Yields the jobs that the verdict on this case still needs."""
+        self.nominal = replace(self.nominal, solutions=solver.solutions)
+        self.found = judging.shortlist(self.nominal, self.traded, self.exhaustive)
+        self.winner = self.found.lightest()
+        self.stressed = {factor: self._space(self._scaled(factor)) for factor in _STRESSES if self.winner is not None}
+        for space in self.stressed.values():
+            yield from space.jobs()
+        used = {pair for picks in self.found.eligible for pair in enumerate(picks)} if self.uncertain else set()
+        spec = self.plan.spec
+        self.sampled = {
+            (number, pick): [
+                sampling(job, spec.samples, spec.seed) if job.uncertainty else job
+                for job in self.nominal.variants[number][pick].jobs
+            ]
+            for number, pick in sorted(used)
+        }
+        for jobs in self.sampled.values():
+            yield from jobs
+
+    def case(self, solver: Solver, suffix: str) -> Case:
+        found, samples = self.found, self.plan.spec.samples
+        hazards = {}
+        for variant, jobs in self.sampled.items():
+            parts = [solver.solutions[job.key] for job in jobs]
+            if all(part.loss is not None for part in parts):
+                losses = zip(*(part.samples or [part.loss or 0.0] * samples for part in parts), strict=True)
+                hazards[variant] = np.array([hazard(each) for each in losses])
+        if hazards:
+            judging.add_percentiles(found, self.nominal, hazards, samples)
+        judging.add_ranks(found)
+        front = [found.designs[picks] for picks in judging.front_of(found)]
+        winner = None if self.winner is None else found.designs[self.winner]
+        to_beat = math.inf if winner is None else winner.mass_kg or 0.0
+        open_ones = [each for each in found.eligible.values() if each.meets_requirement is None]
+        return Case(
+            sweep=self.setting.labels,
+            lifetime=self.base.lifetime,
+            shown_unit=self.base.shown_unit,
+            requirement=self.base.requirement,
+            search="exhaustive" if self.exhaustive else "pruned",
+            front_is_exact=found.complete and all(each.front == "yes" for each in front),
+            front=[each.id for each in front],
+            winner=winner.id if winner else None,
+            winner_file=f"winner{suffix}.yaml" if winner else None,
+            contenders=sorted(each.id for each in open_ones if self.base.requirement and (each.mass_kg or 0) < to_beat),
+            stresses=[
+                self._stress(factor, replace(space, solutions=solver.solutions))
+                for factor, space in self.stressed.items()
+            ],
+            designs=sorted(found.designs.values(), key=lambda design: design.id),
+        )
+
+    def winning(self) -> MissionFile:
+        options = self.nominal.options(self.winner or ()).values()
+        return self.setting.mission.changed(change for option in options for change in option.changes)
+
+    def _space(self, mission: MissionFile) -> Space:
+        variants = [list(variants_of(mission, subsystem, self.budget)) for subsystem in self.subsystems]
+        limits = [math.inf if limit is None else round(limit, 7) for _, limit in self.plan.spec.limits]
+        return Space(self.plan.decisions, variants, {}, self.base.requirement, limits)
+
+    def _scaled(self, factor: float) -> MissionFile:
+        mission = self.setting.mission
+        value = repr(factor * mission.resolved()[0].rate_factor)
+        return mission.changed([Change(("rate_factor",), value, (self.plan.source, None))])
+
+    def _stress(self, factor: float, space: Space) -> Stress:
+        found = judging.shortlist(space, [0], exhaustive=False)
+        winner, picks = space.design(self.winner or ()), found.lightest()
+        lightest = None if picks is None else space.design(picks)
+        unbeaten = winner.meets_requirement and (lightest is None or (winner.mass_kg or 0) <= (lightest.mass_kg or 0))
+        return Stress(factor=factor, winner=winner, lightest=winner if unbeaten else lightest)
+
+    def _gaps(self) -> Iterator[str]:
+        spec, variants = self.plan.spec, [each for variants in self.nominal.variants for each in variants]
+        for resource, limit in spec.limits:
+            names = list(dict.fromkeys(name for each in variants for name in each.unknown.get(resource, ())))
+            if names and (limit is not None or resource in ("mass", *spec.minimize)):
+                yield located(self.base.source, None, f"No {resource} is given for {listed(names)}, so 0 is counted.")

@@ -1,0 +1,58 @@
+"""The solved parts of a study, one JSON line each, written as they arrive. A line that was cut off is passed over."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+
+from pydantic import BaseModel, ValidationError
+
+from fdir.studies.jobs import Budget, Job, Solution
+from nddft.errors import ModelError, located
+from nddft.files import write_atomically
+
+STORE = "parts.jsonl"
+_HEADER = {"format": "fdir-study-parts", "version": 1}
+
+
+class _Record(BaseModel):
+    key: str
+    part: str  # for people
+    budget: Budget
+    solution: Solution
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / STORE
+        self._records: dict[str, _Record] = {}
+        if not self._path.exists():
+            write_atomically(self._path, json.dumps(_HEADER) + "\n")
+        content = self._path.read_bytes()
+        header, *lines = content.split(b"\n")
+        if header.strip() != json.dumps(_HEADER).encode():
+            message = "This is not a store of version 1, which this release reads. Remove it, or choose another folder."
+            raise ModelError(located(str(self._path), 1, message))
+        self._torn = not content.endswith(b"\n")
+        for line in lines:
+            try:
+                record = _Record.model_validate_json(line)
+            except ValidationError:
+                continue
+            self._records[record.key] = record
+
+    def get(self, job: Job) -> Solution | None:
+        """What a budget cut short is tried again under another budget."""
+        record = self._records.get(job.key)
+        return record.solution if record and (not record.solution.cut_short or record.budget == job.budget) else None
+
+    def put(self, job: Job, solution: Solution) -> None:
+        if solution.failed:
+            return
+        self._records[job.key] = record = _Record(key=job.key, part=job.tree.top, budget=job.budget, solution=solution)
+        with self._path.open("ab") as file:
+            file.write(b"\n" * self._torn + record.model_dump_json().encode() + b"\n")
+            file.flush()
+            os.fsync(file.fileno())
+        self._torn = False

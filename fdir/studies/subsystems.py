@@ -1,0 +1,139 @@
+"""Splits a study into subsystems in series that share no hardware and no decision, whatever is decided.
+
+Sound because the split goes by the names that definitions mention under any option, and a copy is tied to what it may
+be a copy of. So a design's reliability is the product, and its mass the sum, of those of its subsystems.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from fdir.missions.assembly import Piece, stems
+from fdir.missions.compiler import top_of
+from fdir.missions.reading import MissionFile
+from fdir.missions.schema import MissionSpec
+from fdir.missions.values import NONE
+from fdir.studies.plan import Decision
+from nddft.errors import ModelError, located
+from nddft.findings import quoted
+from nddft.relations import closure
+
+_SECTIONS = ("units", "blocks", "pools", "feeds", "monitors")
+
+
+class Subsystem(NamedTuple):
+    piece: Piece | None  # None for the whole mission
+    decisions: tuple[Decision, ...]
+
+
+def subsystems(mission: MissionFile, decisions: Sequence[Decision]) -> list[Subsystem]:
+    base, document = mission.resolved()
+    varied = [[mission.changed(option.changes).resolved()[0] for option in each.options] for each in decisions]
+    names = _Names([base, *(spec for specs in varied for spec in specs)])
+    touched = [names.affected(_differences(base, specs, each)) for each, specs in zip(decisions, varied, strict=True)]
+    top = top_of(base, document)
+    series = _open_series(top, base, names, set().union(*touched))
+    if top not in series:
+        return [Subsystem(None, tuple(decisions))]
+    ties: defaultdict[str, set[str]] = defaultdict(set)
+    for group in (*names.groups(series), *touched):
+        for name in group:
+            ties[name].add(min(group))
+            ties[min(group)].add(name)
+    branches = list(dict.fromkeys(_branches(top, base, series)))
+    groups: list[set[str]] = []
+    for branch in branches:
+        if not any(branch in group for group in groups):
+            groups.append(closure([branch], ties.__getitem__))
+    groups[0] |= set(ties).difference(*groups)  # what belongs to no branch may still have mass
+    homes = [next((number for number, group in enumerate(groups) if group & each), 0) for each in touched]
+    return [
+        Subsystem(
+            Piece(tuple(name for name in branches if name in group), group),
+            tuple(each for each, home in zip(decisions, homes, strict=True) if home == number),
+        )
+        for number, group in enumerate(groups)
+    ]
+
+
+class _Names:
+    """Who mentions whom in any of several versions of a mission."""
+
+    def __init__(self, specs: Sequence[MissionSpec]) -> None:
+        self.mentions: defaultdict[str, set[str]] = defaultdict(set)
+        self._followers: defaultdict[str, set[str]] = defaultdict(set)  # who takes figures from a unit
+        copying, staged = set(), set()
+        for spec in specs:
+            for name, block in spec.blocks.items():
+                spares = block.spares if isinstance(block.spares, tuple) else ()
+                self.mentions[name] |= {*block.inputs, *spares, *block.feeds, *block.shared} - {NONE}
+                copying |= {name} if block.count or block.labels or isinstance(block.spares, int) else set()
+                staged |= {name} if block.strapping == "stages" else set()
+                self._followers[block.strap or NONE].add(name)
+            for name, pool in spec.pools.items():
+                self.mentions[name] |= {*([pool.of] if isinstance(pool.of, str) else pool.of), *pool.shared}
+                copying.add(name)
+            for name, supplied in spec.feeds.items():
+                self.mentions[name] |= set(supplied)
+            for name, monitor in spec.monitors.items():
+                self.mentions[name] |= {*monitor.watches, *monitor.unit}
+            for name, unit in spec.units.items():
+                self._followers[unit.like or NONE].add(name)
+        inside = (each for name in copying for each in self.mentions[name])
+        self._copied = staged | closure(inside, self._with_own_copies)
+
+    def _with_own_copies(self, name: str) -> set[str]:
+        """What it mentions, and the definitions that some of its copies have to themselves."""
+        return self.mentions.get(name, set()) | {each for each in self.mentions if each.startswith(f"{name}_")}
+
+    def originals(self, name: str) -> set[str]:
+        return self._copied.intersection(stems(name))
+
+    def affected(self, changed: set[str]) -> set[str]:
+        followers = closure(changed, lambda name: self._followers.get(name, ()))
+        return followers.union(*map(self.originals, followers))
+
+    def groups(self, without: set[str]) -> Iterator[set[str]]:
+        for name, mentioned in self.mentions.items():
+            if name not in without:
+                yield {name, *mentioned}
+            yield from ({each, *self.originals(each)} for each in (name, *mentioned) if each not in without)
+
+
+def _differences(base: MissionSpec, specs: Sequence[MissionSpec], decision: Decision) -> set[str]:
+    """The definitions that a decision changes."""
+    changed = set()
+    for spec in specs:
+        for key in MissionSpec.model_fields:
+            old, new = getattr(base, key), getattr(spec, key)
+            if key in _SECTIONS:
+                changed |= {name for name in (*old, *new) if old.get(name) != new.get(name)}
+            elif key != "parameters" and old != new:
+                message = f'{quoted(decision.name)} changes {quoted(key)}, which is no design choice. Use "sweep".'
+                raise ModelError(located(*decision.place, message))
+    paths = (change.path for option in decision.options for change in option.changes)
+    return changed | {path[1] for path in paths if path[0] in _SECTIONS}
+
+
+def _open_series(top: str, base: MissionSpec, names: _Names, touched: set[str]) -> set[str]:
+    """The plain series from the top down that nothing else mentions or changes, so that only their members count."""
+    plain = {name for name, block in base.blocks.items() if block.series and not block.grace}
+    series = {name for name in plain - touched - set(base.feeds) if not names.originals(name)}
+    while True:
+        reached = closure({top} & series, lambda name: series.intersection(base.blocks[name].inputs))  # noqa: B023
+        pinned = {each for name, mentioned in names.mentions.items() if name not in reached for each in mentioned}
+        if reached - pinned == series:
+            return series
+        series = reached - pinned
+
+
+def _branches(name: str, base: MissionSpec, series: set[str]) -> Iterator[str]:
+    seen, stack = set(), [name]
+    while stack:
+        if (name := stack.pop()) not in series:
+            yield name
+        elif name not in seen:
+            seen.add(name)
+            stack += reversed(base.blocks[name].inputs)

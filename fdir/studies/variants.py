@@ -1,0 +1,84 @@
+"""Each way to build each subsystem, compiled, and what its solved parts add up to."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+
+import numpy as np
+
+from fdir.missions.reading import MissionFile
+from fdir.studies.fronts import Table
+from fdir.studies.jobs import Budget, Job, Solution, jobs_of
+from fdir.studies.plan import Option
+from fdir.studies.schema import RESOURCES
+from fdir.studies.subsystems import Subsystem
+from nddft.errors import ModelError, located
+from nddft.findings import listed, quoted
+
+_MOST_VARIANTS = 20_000
+
+
+@dataclass(frozen=True)
+class Variant:
+    options: Mapping[str, Option]  # by decision
+    resources: tuple[float, ...] = (0.0, 0.0, 0.0)
+    jobs: Sequence[Job] = ()
+    problems: tuple[str, ...] = ()  # why these options make no mission together
+    warnings: tuple[str, ...] = ()
+    unknown: Mapping[str, list[str]] = field(default_factory=dict)  # per resource, the items that do not give it
+
+
+def variants_of(mission: MissionFile, subsystem: Subsystem, budget: Budget) -> Iterator[Variant]:
+    decisions = subsystem.decisions
+    if (count := math.prod(len(each.options) for each in decisions)) > _MOST_VARIANTS:
+        message = (
+            f"{listed([each.name for each in decisions])} bear on the same hardware, so their {count:,} combinations "
+            f"cannot be judged apart. Bring them below {_MOST_VARIANTS:,}."
+        )
+        raise ModelError(located(*decisions[0].place, message))
+    for chosen in product(*(each.options for each in decisions)):
+        options = {decision.name: option for decision, option in zip(decisions, chosen, strict=True)}
+        try:
+            built = mission.changed(change for option in chosen for change in option.changes).compiled(subsystem.piece)
+        except ModelError as error:
+            yield Variant(options, problems=error.problems)
+            continue
+        resources = tuple(round(each, 7) for each in (built.mass_kg, built.power_w, built.cost_keur))
+        unknown = {
+            resource: [item.name for item in built.items if getattr(item, f"{resource}_{unit.lower()}") is None]
+            for resource, unit in RESOURCES.items()
+        }
+        yield Variant(options, resources, jobs_of(built, budget), (), built.warnings, unknown)
+
+
+def check_options(subsystem: Subsystem, variants: Sequence[Variant]) -> Iterator[str]:
+    """Raises for an option that is in no valid design. Yields a warning for a decision that changes nothing."""
+    if all(variant.problems for variant in variants):
+        raise ModelError(*variants[0].problems)
+    for decision in subsystem.decisions:
+        outcomes = []
+        for option in decision.options:
+            taking = [variant for variant in variants if variant.options[decision.name] is option]
+            if all(variant.problems for variant in taking):
+                message = f"With {quoted(option.label)} for {quoted(decision.name)}, no design is valid:"
+                raise ModelError(located(*decision.place, message), *taking[0].problems)
+            outcomes.append([(each.resources, sorted(job.key for job in each.jobs)) for each in taking])
+        if len(outcomes) > 1 and all(each == outcomes[0] for each in outcomes):
+            yield located(*decision.place, f"{quoted(decision.name)} makes no difference to any design.")
+
+
+def hazard(losses: Iterable[float]) -> float:
+    """-ln R of parts in series. Rounding lets equal parts tie that were solved under different keys."""
+    return math.fsum(-math.log1p(-float(f"{loss:.11g}")) if loss < 1 - 1e-11 else math.inf for loss in losses)
+
+
+def table_of(variants: Sequence[Variant], solutions: Mapping[str, Solution]) -> Table:
+    """Of the valid ones."""
+    valid = [number for number, variant in enumerate(variants) if not variant.problems]
+    ends = [
+        [hazard(solutions[job.key].interval[end] for job in variants[each].jobs) for end in (0, 1)] for each in valid
+    ]
+    return Table(np.array(valid)[:, None], np.array([variants[each].resources for each in valid]), np.array(ends))
