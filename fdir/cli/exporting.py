@@ -13,7 +13,7 @@ from fdir.cli.destinations import check_destination, write_into
 from fdir.cli.output import show, timed
 from nddft.errors import ModelError
 
-_FORMATS = "csv, a table; or dot, a drawing for Graphviz."
+_FORMATS = "c, for flight software; csv, a table; or dot, a drawing for Graphviz."
 _TICK = "The period of the clock on board, in the unit of the rates, or such as 100ms or 10Hz for a mission."
 
 

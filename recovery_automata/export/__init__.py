@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from recovery_automata.export.c import export_c
 from recovery_automata.export.dot import export_dot
 from recovery_automata.export.listing import export_listing
 from recovery_automata.export.spreadsheet import export_csv
@@ -11,6 +12,7 @@ from recovery_automata.export.spreadsheet import export_csv
 # Per format, a function from a strategy and a file stem to the text of each file by its name, as a plain dictionary or
 # as `files.Files`. Its keyword-only parameters are the flags of `fdir export` that it takes.
 EXPORTS: dict[str, Callable[..., dict[str, str]]] = {
+    "c": export_c,
     "csv": export_csv,
     "dot": export_dot,
     "text": export_listing,

@@ -79,7 +79,7 @@ class Controller:
 
     @property
     def stranded(self) -> list[str]:
-        """The gates that are left on a child that is known to be failed, and not for an inhibit."""
+        """The gates that use a child that is known to be failed, and have no other that works and can be had."""
         return [gate for gate, trouble in self._troubles(self._health()) if trouble == "no spare left"]
 
     @property
@@ -99,8 +99,9 @@ class Controller:
     @property
     def result(self) -> Result:
         """The most urgent thing to say of the last call."""
-        earlier = self._troubles(self._before) if self._before else []
-        new = {trouble for gate, trouble in self._troubles(self._health()) if (gate, trouble) not in earlier}
+        troubles = self._troubles(self._health())
+        earlier = self._troubles(self._before) if troubles and self._before else []
+        new = {trouble for gate, trouble in troubles if (gate, trouble) not in earlier}
         if "no spare left" in new:
             return "no spare left"
         return "inhibited" if new or self._withheld else "acted" if self._run.actions else "nothing to do"
@@ -254,11 +255,9 @@ class Controller:
         return run.positions.copy(), run.roots, run.forced, run.ground and run.ground.fork()
 
     def _troubles(self, health: _Health) -> list[tuple[str, Result]]:
-        """The gates that use a failed child. After `settle`, only an inhibit keeps one from a refuge."""
         positions, roots, forced, ground = health
         run, ground = Run(self._tables, [], [], positions, roots, forced), ground or Ground(positions)
-        down = [gate for gate, child in positions.items() if ground.is_down(run, child)]
-        return [(gate, "inhibited" if ground.refuges(run, gate) else "no spare left") for gate in down]
+        return [(gate, trouble) for gate in positions if (trouble := ground.trouble(run, gate))]
 
     def _checked_time(self, now: float | None, earliest: float) -> float:
         if not self._tables.has_timers:

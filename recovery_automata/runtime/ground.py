@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from recovery_automata.automaton import Action
 from recovery_automata.runtime.switches import action_between, is_legal, target_of, user_of
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from recovery_automata.runtime.run import Run
 
 Scope = Action | str | None  # of an inhibit: one action, one gate, or everything
+Trouble = Literal["inhibited", "no spare left"]
 
 
 @dataclass
@@ -57,24 +58,33 @@ class Ground:
             if gate in self.owed:
                 self._catch_up(run, gate)
         for gate in gates:
-            refuge = next((child for child in self.refuges(run, gate) if self._allows(run, gate, child)), None)
-            if refuge is not None:
-                self._move(run, gate, refuge)
-                self._arrive(run, gate)
+            if self._is_astray(run, gate) and self.is_down(run, run.positions[gate]):
+                refuge = next((child for child in self._refuges(run, gate) if self._allows(run, gate, child)), None)
+                if refuge is not None:
+                    self._move(run, gate, refuge)
+                    self._arrive(run, gate)
 
     def is_down(self, run: Run, unit: str) -> bool:
         return unit in self.marked or unit in run.roots or run.is_held(unit)
 
-    def refuges(self, run: Run, gate: str) -> list[str]:
-        """Where a gate could go whose child has failed behind the back of its machine: the planned child first."""
-        children, used = run.tables.network.gates[gate], run.positions[gate]
-        if not self.is_down(run, used) or (used == self.plan[gate] and not self._is_unreported(run, used)):
-            return []
+    def trouble(self, run: Run, gate: str) -> Trouble | None:
+        """After `settle`, only an inhibit keeps a gate from a refuge. A machine may leave one failed on purpose."""
+        if not self.is_down(run, run.positions[gate]):
+            return None
+        if not self._refuges(run, gate):
+            return "no spare left"
+        return "inhibited" if self._is_astray(run, gate) else None
+
+    def _refuges(self, run: Run, gate: str) -> list[str]:
+        """The children that work and can be had: the planned one first."""
+        children = run.tables.network.gates[gate]
         working = [child for child in (self.plan[gate], *children) if not self.is_down(run, child)]
         return [child for child in working if child == children[0] or user_of(run.tables, run.positions, child) is None]
 
-    def _is_unreported(self, run: Run, unit: str) -> bool:
-        return unit in self.marked and unit not in run.tables.rank
+    def _is_astray(self, run: Run, gate: str) -> bool:
+        """Whether its machine cannot know how the gate stands."""
+        used = run.positions[gate]
+        return used != self.plan[gate] or (used in self.marked and used not in run.tables.rank)
 
     def _allows(self, run: Run, gate: str, child: str) -> bool:
         action = action_between(run.tables, gate, run.positions[gate], child)

@@ -41,6 +41,9 @@ class Vector(NamedTuple):
     positions: tuple[str, ...]  # of the gates, likewise
     now: int  # in ticks, after the call
     decisions: tuple[Decision, ...]  # what the machines have read, once repeats and dependents were dropped
+    refused: int = 0  # illegal actions of the table
+    elapsed: int = 0  # the ticks that `tick` has let pass
+    sound: bool = True  # whether the state is, after the call
 
 
 def most_reports(network: Network) -> int:
@@ -73,16 +76,19 @@ class Bench:
             return self._reset(call, earlier)
         if self.corrupt and call.verb not in ("init", "resync"):
             return self._vector(call, "corrupt state")
+        before = self.now
         try:
             actions = self._perform(call)
         except ValueError:
             return self._vector(call, "unknown event")
+        elapsed = self.now - before if call.verb == "tick" else 0
         if actions is None:
-            return self._vector(call, "nothing to do")
+            return self._vector(call, "nothing to do")._replace(elapsed=elapsed)
         held = self.controller.withheld
         withheld = tuple(action for action in self.tables.actions if action in held) if held else ()
         vector = self._vector(call, self.controller.result, tuple(actions))
-        return vector._replace(withheld=withheld, decisions=tuple(self.controller.decisions))
+        decisions, refused = tuple(self.controller.decisions), len(self.controller.refused)
+        return vector._replace(withheld=withheld, decisions=decisions, refused=refused, elapsed=elapsed)
 
     def _perform(self, call: Call) -> list[Action] | None:
         controller = self.controller
@@ -144,6 +150,6 @@ class Bench:
 
     def _vector(self, call: Call, result: str, actions: tuple[Action, ...] = ()) -> Vector:
         if self.corrupt:
-            return Vector(call, result, (), (), (), (), 0, ())
+            return Vector(call, result, (), (), (), (), 0, (), sound=False)
         states, positions = self.controller.machine_states, tuple(self.controller.positions.values())
         return Vector(call, result, actions, (), states, positions, min(self.now, MOST_TICKS), ())

@@ -1,0 +1,152 @@
+"""The mission's IDs for events, gates and commands.
+
+A row names its subject in a phrase, such as `event 007`, since a spreadsheet would turn the bare name into a number.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from nddft.errors import ModelError, located
+from nddft.formats.sheets import Cell, read_sheet
+from nddft.formats.sheets.cells import shown
+from nddft.spelling import Speller
+from recovery_automata.automaton import Action
+from recovery_automata.export.vectors.sheet import cell_name, csv_text
+from recovery_automata.network import Network
+from recovery_automata.runtime.tables import Tables
+
+NO_ID = 2**32 - 1
+_MOST_MISSING = 20  # that are listed
+
+Space = Literal["event", "gate", "command"]  # no two rows of one space share an ID
+_SPACES: dict[str, Space] = {"event": "event", "unit": "event", "gate": "gate", "claim": "command", "free": "command"}
+_REMARKS = {
+    "timed": "reported when it fails or is repaired",
+    "drawn": "reported when it fails on demand",
+    "delay": "reported when its delay expires",
+    "seen": "reported when a monitor sees it fail or work",
+    "monitor": "reported when this monitor breaks or works again",
+}
+
+
+@dataclass(frozen=True)
+class Binding:
+    names: dict[str, int]  # the events but the epochs, and the other children of gates
+    gates: dict[str, int]
+    actions: dict[Action, int]
+    warnings: list[str] = field(default_factory=list)
+
+
+class _Entry(NamedTuple):
+    space: Space
+    subject: str | Action
+    phrase: str
+    remark: str
+
+
+def numbered(network: Network) -> Binding:
+    """The IDs of the template: from 1 in each space, in the order of the strategy file."""
+    entries = list(_entries(network))
+    spaces = ([entry for entry in entries if entry.space == space] for space in ("event", "gate", "command"))
+    return _binding({entry: number for space in spaces for number, entry in enumerate(space, 1)}, [])
+
+
+def binding_csv(network: Network, binding: Binding) -> str:
+    def number(entry: _Entry) -> int:
+        if isinstance(entry.subject, Action):
+            return binding.actions[entry.subject]
+        return (binding.gates if entry.space == "gate" else binding.names)[entry.subject]
+
+    return csv_text([["name", "id", "remark"], *([e.phrase, str(number(e)), e.remark] for e in _entries(network))])
+
+
+def read_binding(path: str, network: Network) -> Binding:
+    """Raises ModelError, with every mistake of the file."""
+    sheet, entries = read_sheet(path, required=["name", "id"]), {_key(each.phrase): each for each in _entries(network)}
+    ids: dict[_Entry, int] = {}
+    lines: dict[str, int] = {}
+    holders: dict[tuple[Space, int], Cell] = {}
+    problems, unused = list[str](), list[Cell]()
+    for row in sheet.rows:
+        name, key = row["name"], _key(row["name"].text)
+        if not name.text and not row["id"].text:
+            continue
+        if (space := _SPACES.get(name.text.partition(" ")[0].lower())) is None:
+            forms = '"event A", "unit A", "gate G", "claim B for G" or "free B from G"'
+            problems.append(name.problem(f"holds {shown(name.text)}. Write it in the form {forms}."))
+            continue
+        if key in lines:
+            problems.append(name.problem(f"binds {shown(name.text)} again, after line {lines[key]}."))
+            continue
+        lines[key] = row.line
+        try:
+            number = _id(row["id"])
+        except ModelError as error:
+            problems += error.problems
+            continue
+        if (holder := holders.setdefault((space, number), name)) is not name:
+            taken = f"which {shown(holder.text)} has in line {holder.line}"
+            problems.append(row["id"].problem(f"gives {shown(name.text)} the {space} ID {number}, {taken}."))
+        if key in entries:
+            ids[entries[key]] = number
+        else:
+            unused.append(name)
+
+    missing = [entry.phrase for key, entry in entries.items() if key not in lines]
+    strays = Speller([cell.text for cell in unused])
+    for phrase in missing[:_MOST_MISSING]:
+        hint = strays.hint(phrase).replace("Did you mean", "Is it misspelt as")
+        problems.append(located(sheet.source, None, f"There is no row for: {phrase}. Add one, with a new ID.{hint}"))
+    if len(missing) > _MOST_MISSING:
+        more = f"{len(missing) - _MOST_MISSING} more rows are missing. An export without --binding lists them all."
+        problems.append(located(sheet.source, None, more))
+    if problems:
+        raise ModelError(*problems)
+    notes = [cell.problem(f"names {shown(cell.text)}, which this strategy does not have.") for cell in unused]
+    return _binding({entry: ids[entry] for entry in entries.values()}, notes)
+
+
+def _key(phrase: str) -> str:
+    """A unit may become an event when the tree changes, and keeps its row."""
+    verb, _, rest = phrase.partition(" ")
+    return f"{verb.lower().replace('unit', 'event')} {rest}"
+
+
+def _id(cell: Cell) -> int:
+    number = int(cell.text, 16) if re.fullmatch(r"0[xX][0-9a-fA-F]{1,16}", cell.text) else cell.number()
+    # 1E3 may be a hexadecimal ID that lacks its prefix, and 1.23E+09 a long one that a spreadsheet has rounded.
+    exponent = cell.stored is None and isinstance(number, float) and "e" in cell.text.lower()
+    if exponent or number != int(number) or not 0 <= number < NO_ID:
+        wanted = f"Write a whole number from 0 to {NO_ID - 1}, such as 4097 or 0x1001."
+        raise ModelError(cell.problem(f"holds {shown(cell.text)}, which is no ID. {wanted}"))
+    return int(number)
+
+
+def _entries(network: Network) -> Iterator[_Entry]:
+    tables = Tables(network)
+    for event in network.events:
+        if event.kind != "epoch":
+            yield _Entry("event", event.name, f"event {cell_name(event.name)}", _REMARKS[event.kind])
+    for unit in tables.units:
+        if unit not in tables.rank:
+            yield _Entry("event", unit, f"unit {cell_name(unit)}", "never reported; for ground commands and telemetry")
+    for gate in network.gates:
+        yield _Entry("gate", gate, f"gate {cell_name(gate)}", "for inhibits and telemetry")
+    for action in tables.actions:
+        phrase = str(Action(action.kind, cell_name(action.gate), cell_name(action.spare)))
+        target = "this spare" if action.kind == "claim" else "the primary"
+        yield _Entry("command", action, phrase, f"command: switch off the unit in use and switch on {target}")
+
+
+def _binding(ids: dict[_Entry, int], warnings: list[str]) -> Binding:
+    binding = Binding({}, {}, {}, warnings)
+    for entry, number in ids.items():
+        if isinstance(entry.subject, Action):
+            binding.actions[entry.subject] = number
+        else:
+            (binding.gates if entry.space == "gate" else binding.names)[entry.subject] = number
+    return binding

@@ -1,0 +1,33 @@
+"""A column of the table in ROM: whole numbers, all as wide as the largest needs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from itertools import accumulate
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nddft.errors import ModelError
+
+
+def width_of(largest: int) -> int:
+    """In bytes."""
+    return max(1, (largest.bit_length() + 7) // 8)
+
+
+class Column:
+    """Zeros at the end are left out, since the interpreter reads 0 beyond it."""
+
+    def __init__(self, values: ArrayLike = ()) -> None:
+        cells = np.trim_zeros(np.asarray(values, np.int64).ravel(), "b")
+        self.width = width_of(int(cells.max(initial=0)))
+        if self.width > 4:
+            raise ModelError("A machine of this strategy is too large for a C table. Synthesise with --tolerance.")
+        self.data = cells.astype("<u4").view(np.uint8).reshape(-1, 4)[:, : self.width].tobytes()
+
+
+def ragged(lists: Iterable[Sequence[int]]) -> tuple[Column, Column]:
+    """Where each list starts, and all their members."""
+    lists = list(lists)
+    return Column([0, *accumulate(map(len, lists))]), Column([member for each in lists for member in each])

@@ -1,0 +1,124 @@
+"""The C files of one strategy."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from functools import cache
+from importlib.resources import files
+
+from jinja2 import DictLoader, Environment, StrictUndefined
+
+from recovery_automata.export.binding import Binding
+from recovery_automata.export.c.encoding import MACHINE_COLUMNS
+from recovery_automata.export.c.layout import RECORD_FORMAT, Layout
+from recovery_automata.export.c.spelling import Symbols, comment_lines, harmless, initialisers, prefix_of
+from recovery_automata.export.c.stream import VERBS, vector_stream
+from recovery_automata.export.c.table import CODES, SHARED_COLUMNS, rom_table
+from recovery_automata.export.c.work import worst_work
+from recovery_automata.export.ticks import Clock
+from recovery_automata.export.vectors import Vector
+from recovery_automata.runtime.tables import Tables
+from recovery_automata.strategy import Origin
+
+
+class Program:
+    def __init__(self, origin: Origin, clock: Clock, binding: Binding, stem: str) -> None:
+        self._origin, self._clock, self.binding = origin, clock, binding
+        self.tables = Tables(clock.network)
+        options = [origin.objective, origin.mission_time and float(origin.mission_time), origin.node, str(clock.period)]
+        self.table = rom_table(self.tables, binding, [origin.structure_hash, origin.rates_hash, *options])
+        self.layout = Layout(self.tables)
+        self.work = worst_work(self.tables, self.table.machines, self.layout)
+        self.prefix = prefix_of(stem, _internal_names())
+        self.symbols = Symbols(self.prefix, self.tables, binding)
+
+    @property
+    def code_bytes(self) -> int:
+        """Rounded up from what arm-none-eabi-gcc 12 makes with -Os for a Cortex-M4. The tests compare."""
+        tables = self.tables
+        features = [(300, not tables.partial), (350, tables.drawn), (200, tables.dependents), (250, tables.has_timers)]
+        return 5_900 + sum(size for size, present in features if present)
+
+    @property
+    def costs(self) -> list[str]:
+        layout, work = self.layout, self.work
+        return [
+            f"ROM: {len(self.table.image):,} bytes of table, and about {self.code_bytes:,} of code on a Cortex-M4",
+            f"RAM: {layout.state_bytes + layout.outcome_bytes:,} bytes, of which {layout.state_bytes:,} are the state "
+            f"and {layout.outcome_bytes:,} the outcome of a call; the stack is extra",
+            f"Table reads, at most: {work.one_report:,} for a step with one report, {work.any_step:,} for any step, "
+            f"{work.tick:,} for a tick",
+            f"Actions, at most: {layout.actions_per_report:,} for one report without ground commands, "
+            f"{layout.actions_per_call:,} for any call",
+        ]
+
+    def header(self) -> str:
+        symbols, origin = self.symbols, self._origin
+        groups = {"Events and units": symbols.names, "Gates": symbols.gates, "Commands": symbols.actions}
+        return self._render(
+            "header.h",
+            summary=comment_lines([*self.costs, *map(str, self._clock.roundings)]),
+            structure_hash=harmless(origin.structure_hash),
+            rates_hash=harmless(origin.rates_hash),
+            period=harmless(self._clock.words),
+            partial=self.tables.partial,
+            ids=[(title, list(group.values())) for title, group in groups.items() if group],
+        )
+
+    def source(self) -> str:
+        named = self.symbols.names
+        return self._render(
+            "source.c",
+            record_format=RECORD_FORMAT,
+            shared_columns=SHARED_COLUMNS,
+            machine_columns=MACHINE_COLUMNS,
+            codes=CODES,
+            name_symbols=[named[name].identifier if name in named else harmless(name) for name in self.table.names],
+            slot_symbols=[self.symbols.actions[action].identifier for action in self.tables.actions[::2]],
+            sections=[(remark, initialisers(data)) for remark, data in self.table.sections],
+        )
+
+    def harness(self, vectors: Sequence[Vector]) -> str:
+        return self._render(
+            "harness.c",
+            vector_count=len(vectors),
+            verbs=VERBS,
+            gate_ids=initialisers([*(self.binding.gates[gate] for gate in self.tables.network.gates), 0]),
+            action_ids=initialisers([*(self.binding.actions[action] for action in self.tables.actions), 0]),
+            stream=initialisers(vector_stream(vectors, self.binding)),
+        )
+
+    def _render(self, template: str, **values: object) -> str:
+        origin = self._origin
+        return (_environment().get_template(f"{template}.j2")).render(
+            p=self.prefix,
+            P=self.prefix.upper(),
+            top=harmless(origin.top),
+            source=harmless(origin.source),
+            table=self.table,
+            layout=self.layout,
+            **values,
+        )
+
+
+@cache
+def _templates() -> dict[str, str]:
+    folder = files("recovery_automata.export.c") / "templates"
+    return {each.name: each.read_text("utf-8") for each in folder.iterdir() if each.name.endswith(".j2")}
+
+
+@cache
+def _environment() -> Environment:
+    loader = DictLoader(_templates())
+    return Environment(loader=loader, undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True)
+
+
+@cache
+def _internal_names() -> set[str]:
+    """Those with which a public name could collide, given a prefix that begins them."""
+    code = re.sub(r"/\*.*?\*/", " ", "".join(_templates().values()), flags=re.DOTALL)
+    endings = {*re.findall(r"\{\{ [pP] \}\}(_\w+)", code)}
+    names = {*re.findall(r"(?<![\w}])[A-Za-z]\w*", code), *CODES}
+    kinds = re.compile("_(EVENT|UNIT|GATE|CLAIM|FREE)_")
+    return {name for name in names if name.endswith(tuple(endings)) or kinds.search(name)}

@@ -1,0 +1,78 @@
+"""Users' names in C. Nothing but letters, digits and a few harmless signs ever gets into the text."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+import zlib
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from nddft.errors import ModelError
+from recovery_automata.automaton import Action
+from recovery_automata.export.binding import Binding
+from recovery_automata.export.wording import spelled
+from recovery_automata.runtime.tables import Tables
+
+_SIGNIFICANT = 63  # characters of a macro's name in C99
+_LONGEST_PREFIX = 16  # so that external names differ within the 31 characters that C99 promises
+_LONGEST_REMARK = 100
+_HEADERS = ("stdbool", "stddef", "stdint", "stdio", "features")
+
+
+class Symbol(NamedTuple):
+    identifier: str
+    id: int
+    remark: str  # the name, if the identifier does not show it
+
+
+def harmless(text: str) -> str:
+    """For a comment or a string. No slash, star, question mark, quote or backslash is left."""
+    shown = re.sub(r"[^A-Za-z0-9 _.,:+()-]", lambda match: f"<U+{ord(match[0]):04X}>", text[:_LONGEST_REMARK])
+    return shown + "..." * (len(text) > _LONGEST_REMARK)
+
+
+def prefix_of(stem: str, taken: Iterable[str]) -> str:
+    """Of the files and of all public names. It begins none of the identifiers that are `taken`."""
+    prefix = "_".join(re.findall(r"[a-z0-9]+", stem.lower()))[:_LONGEST_PREFIX].rstrip("_")
+    if not prefix[:1].isalpha() or prefix in _HEADERS or any(each.lower().startswith(prefix + "_") for each in taken):
+        return f"fdir_{prefix}"[:_LONGEST_PREFIX].rstrip("_")
+    return prefix
+
+
+class Symbols:
+    """A macro for each ID. It depends on its own name alone, so it outlasts changes to the tree."""
+
+    def __init__(self, prefix: str, tables: Tables, binding: Binding) -> None:
+        self._prefix, self._meanings = prefix.upper(), dict[str, str]()
+        self.names = {
+            name: self._symbol(number, "event" if name in tables.rank else "unit", name)
+            for name, number in binding.names.items()
+        }
+        self.gates = {gate: self._symbol(number, "gate", gate) for gate, number in binding.gates.items()}
+        self.actions = {action: self._command(number, action) for action, number in binding.actions.items()}
+
+    def _command(self, number: int, action: Action) -> Symbol:
+        return self._symbol(number, action.kind, action.spare, "for" if action.kind == "claim" else "from", action.gate)
+
+    def _symbol(self, number: int, *phrase: str) -> Symbol:
+        """Keywords and names alternate in `phrase`."""
+        meaning = " ".join(spelled(word) for word in phrase)
+        exact = "_".join([self._prefix, *(word if at % 2 else word.upper() for at, word in enumerate(phrase))])
+        identifier = re.sub(r"[^A-Za-z0-9_]", "_", exact)
+        if identifier != exact or len(identifier) > _SIGNIFICANT:
+            digest = zlib.crc32("\0".join(phrase).encode(errors="surrogatepass"))
+            identifier = f"{identifier[: _SIGNIFICANT - 9]}_{digest:08X}"
+        if (other := self._meanings.setdefault(identifier, meaning)) != meaning:
+            raise ModelError(f"In C, {other} and {meaning} would both be {identifier}. Rename one of them in the tree.")
+        return Symbol(identifier, number, "" if identifier == exact else harmless(" ".join(phrase)))
+
+
+def initialisers(values: Iterable[int]) -> list[str]:
+    """The lines of an array."""
+    numbers = [f"{value}u," for value in values]
+    return [" ".join(numbers[at : at + 16]) for at in range(0, len(numbers), 16)]
+
+
+def comment_lines(sentences: Iterable[str]) -> list[str]:
+    return [harmless(line) for each in sentences for line in textwrap.wrap(each, _LONGEST_REMARK)]

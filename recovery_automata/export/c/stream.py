@@ -1,0 +1,79 @@
+"""Vectors as the bytes that the C harness reads. Its template describes them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import cycle
+from typing import TypeVar, get_args
+
+from recovery_automata.automaton import Action
+from recovery_automata.export.binding import NO_ID, Binding
+from recovery_automata.export.vectors.bench import RESULTS, Call, Vector, Verb
+
+VERBS = get_args(Verb)
+
+Subject = TypeVar("Subject")
+
+
+def vector_stream(vectors: Iterable[Vector], binding: Binding) -> bytes:
+    stream = bytearray()
+    for number in _Writer(binding).numbers(vectors):
+        while number > 0x7F:
+            stream.append(number & 0x7F | 0x80)
+            number >>= 7
+        stream.append(number)
+    return bytes(stream)
+
+
+class _Writer:
+    def __init__(self, binding: Binding) -> None:
+        self._binding = binding
+        # What is unknown gets IDs that a careless search would find: those next to bound ones, or cut to fewer bits.
+        bound = {*binding.names.values(), *binding.gates.values(), *binding.actions.values()}
+        least, most = min(bound, default=0), max(bound, default=0)
+        near = (0, NO_ID, most + 1, least + 2**8, least + 2**16, least + 2**31)
+        self._strangers = cycle([number for number in near if number <= NO_ID and number not in bound])
+
+    def numbers(self, vectors: Iterable[Vector]) -> Iterator[int]:
+        actions, observed = self._binding.actions, dict[int, int]()
+        for vector in vectors:
+            yield VERBS.index(vector.call.verb)
+            yield from self._arguments(vector.call)
+            if vector.call.verb == "tick":
+                yield vector.elapsed
+            yield RESULTS.index(vector.result)
+            yield from self._list(actions, vector.actions)
+            yield from self._list(actions, vector.withheld)
+            yield from (vector.refused, vector.sound)
+            if vector.sound:
+                now = [*vector.states, *map(self._binding.names.__getitem__, vector.positions)]
+                changes = {place: value for place, value in enumerate(now) if observed.get(place) != value}
+                observed |= changes
+                yield from (vector.now, len(changes))
+                for change in changes.items():
+                    yield from change
+
+    def _arguments(self, call: Call) -> list[int]:
+        names, gates, actions = self._binding.names, self._binding.gates, self._binding.actions
+        match call.verb, call.scope:
+            case "step", _:
+                return self._list(names, call.failed) + self._list(names, call.repaired)
+            case "resync", _:
+                return [*self._list(names, call.failed), *self._list(actions, call.claims), call.ticks]
+            case "tick", _:
+                return [call.ticks]
+            case "mark_failed" | "mark_healthy", _:
+                return [self._id(names, call.failed[0])]
+            case "inhibit" | "release", None:
+                return [0, 0]
+            case "inhibit" | "release", str(gate):
+                return [1, self._id(gates, gate)]
+            case "inhibit" | "release", Action() as action:
+                return [2, self._id(actions, action)]
+        return []
+
+    def _list(self, ids: Mapping[Subject, int], subjects: tuple[Subject, ...]) -> list[int]:
+        return [len(subjects), *(self._id(ids, subject) for subject in subjects)]
+
+    def _id(self, ids: Mapping[Subject, int], subject: Subject) -> int:
+        return ids[subject] if subject in ids else next(self._strangers)

@@ -1,0 +1,115 @@
+"""The bytes in ROM: a directory, the columns that all machines share, and those of each machine."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import zlib
+from dataclasses import dataclass
+from itertools import accumulate
+
+from nddft.errors import ModelError
+from recovery_automata.export.binding import Binding
+from recovery_automata.export.c.columns import Column, ragged
+from recovery_automata.export.c.encoding import EFFECTS, FACTS, MACHINE_COLUMNS, EncodedMachine, encode
+from recovery_automata.runtime.tables import Tables
+
+_TRAITS = ("EVENT", "UNIT", "DRAWN", "DELAY", "EPOCH", "DEPENDENT", "REPAIRABLE")  # an EVENT can be reported
+_OPTIONS = ("GLOBAL", "PARTIAL", "DRAWS", "EPOCHS", "DEPENDENTS")
+CODES = {
+    **{f"TRAIT_{name}": 1 << bit for bit, name in enumerate(_TRAITS)},
+    **{f"OPTION_{name}": 1 << bit for bit, name in enumerate(_OPTIONS)},
+    **{f"FACT_{name}": place for place, name in enumerate(FACTS)},
+    **{f"EFFECT_{name}": code for code, name in enumerate(EFFECTS[:-1])},
+}
+SHARED_COLUMNS = {
+    "IDENTITY": "the SHA-256",
+    "NAME_IDS": "per name, its ID",
+    "GATE_IDS": "per gate, its ID",
+    "ACTION_IDS": "per action, the ID of its command",
+    "TRAITS": "per name, its traits",
+    "TRIGGER_STARTS": "where the triggers of each name start",
+    "TRIGGERS": "triggers: the events that take a name down",
+    "PRIMARIES": "per gate, its primary",
+    "OWNERS": "per gate, its machine + 1",
+    "FIRST_SLOTS": "where the slots of each gate start",
+    "SLOT_GATES": "per slot, its gate",
+    "SLOT_SPARES": "per slot, its spare",
+    "SHARER_STARTS": "where the sharers of each name start",
+    "SHARERS": "sharers: the slots in which a name is the spare",
+    "EPOCHS": "per epoch, its name",
+    "EPOCH_TICKS": "per epoch, the tick at which it begins",
+}
+_LARGEST = 2**24 - 1  # bytes that the directory can address
+
+
+@dataclass(frozen=True)
+class RomTable:
+    names: list[str]
+    machines: list[EncodedMachine]
+    sections: list[tuple[str, bytes]]  # each with a remark
+    options: int
+    identity: bytes
+
+    @property
+    def image(self) -> bytes:
+        return b"".join(data for _, data in self.sections)
+
+    @property
+    def crc(self) -> int:
+        return zlib.crc32(self.image)
+
+
+def rom_table(tables: Tables, binding: Binding, provenance: object) -> RomTable:
+    """The network's times are whole ticks. `provenance`, which is JSON, goes into the identity."""
+    network = tables.network
+    names = {name: number for number, name in enumerate(dict.fromkeys([*tables.rank, *tables.units]))}
+    actions = {action: number for number, action in enumerate(tables.actions)}
+    machines = [encode(machine, names, actions) for machine in network.machines]
+    columns = list(zip(list(SHARED_COLUMNS.values())[1:], _shared(tables, names, binding), strict=True))
+    for index, machine in enumerate(machines):
+        title = f"machine {index}, {machine.moves.encoding}"
+        columns += [(f"{title}: {MACHINE_COLUMNS[name]}", column) for name, column in machine.columns.items()]
+
+    present = (network.recovery == "global", tables.partial, tables.drawn, tables.epochs, tables.dependents)
+    options = sum(1 << bit for bit, each in enumerate(present) if each)
+    contents = [options, *((column.width, column.data.hex()) for _, column in columns)]
+    identity = hashlib.sha256(json.dumps([provenance, list(names), list(network.gates), contents]).encode()).digest()
+    columns.insert(0, (SHARED_COLUMNS["IDENTITY"], Column(list(identity))))
+    offsets = list(accumulate((len(column.data) for _, column in columns), initial=4 * len(columns) + 4))
+    if offsets[-1] > _LARGEST:
+        raise ModelError("The C table of this strategy would exceed 16 MiB. Synthesise with --tolerance.")
+    widths = [*(column.width for _, column in columns), 0]
+    directory = b"".join(at.to_bytes(3, "little") + bytes([width]) for at, width in zip(offsets, widths, strict=True))
+    sections = [(remark + f" ({c.width} bytes each)" * (c.width > 1), c.data) for remark, c in columns if c.data]
+    return RomTable(list(names), machines, [("the directory", directory), *sections], options, identity)
+
+
+def _shared(tables: Tables, names: dict[str, int], binding: Binding) -> tuple[Column, ...]:
+    network = tables.network
+    epochs = {name for _, name in tables.epochs}
+    holders = (
+        *(set(tables.rank) - epochs, set(tables.units), tables.drawn, tables.delays),
+        *(epochs, tables.dependents, tables.repairable),
+    )
+    slots = [(gate, spare) for gate, children in enumerate(network.gates.values()) for spare in children[1:]]
+    sharers: dict[str, list[int]] = {name: [] for name in names}
+    for slot, (_, spare) in enumerate(slots):
+        sharers[spare].append(slot)
+    # An epoch has no ID. A search for an event's must not find it, so it gets the least that is free.
+    unused = min(set(range(len(names) + 1)).difference(binding.names.values()))
+    return (
+        Column([binding.names.get(name, unused) for name in names]),
+        Column([binding.gates[gate] for gate in network.gates]),
+        Column([binding.actions[action] for action in tables.actions]),
+        Column([sum(1 << bit for bit, members in enumerate(holders) if name in members) for name in names]),
+        *ragged(sorted(names[trigger] for trigger in tables.triggers.get(name, ())) for name in names),
+        Column([names[children[0]] for children in network.gates.values()]),
+        Column([tables.owner.get(gate, -1) + 1 for gate in network.gates]),
+        Column([0, *accumulate(len(children) - 1 for children in network.gates.values())]),
+        Column([gate for gate, _ in slots]),
+        Column([names[spare] for _, spare in slots]),
+        *ragged(sharers.values()),
+        Column([names[name] for _, name in tables.epochs]),
+        Column([int(at) for at, _ in tables.epochs]),
+    )

@@ -1,0 +1,73 @@
+"""Builds the generated C under the sanitisers, and holds it to the Python runtime."""
+
+import subprocess
+from pathlib import Path
+
+from recovery_automata.export.c.program import Program
+from recovery_automata.export.c.stream import vector_stream
+from recovery_automata.export.ticks import clock_of
+from recovery_automata.export.vectors import Bench, Call, vector_suite
+from tests.recovery_automata.flight_inputs import random_binding, random_calls
+from tests.tools import tool
+
+STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror"]
+CORTEX_M = ["-mcpu=cortex-m4", "-mthumb", "-ffreestanding", "-Os"]
+_CELL = "static uint32_t cell(uint32_t column, uint32_t index)\n{\n"
+
+
+def run(*command, folder=None):
+    done = subprocess.run(list(map(str, command)), cwd=folder, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+class Sanitised:
+    def __init__(self, strategy, folder, tick=None, seed=0):
+        clock = clock_of(strategy, tick)
+        self.network, self.folder, self.seed = clock.network, folder, seed
+        self.program = program = Program(strategy.origin, clock, random_binding(clock.network, seed), "sut")
+        source = program.source()
+        assert _CELL in source
+        (folder / "sut.c").write_text(source.replace(_CELL, _CELL + "table_reads++;\n"))
+        (folder / "sut.h").write_text(program.header())
+        (folder / "sut_harness.c").write_text(program.harness([Bench(self.network).answer(Call("init"))]))
+        driver = Path(__file__).with_name("flight_driver.c")
+        sanitisers = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+        run(tool("gcc"), "-std=c99", *sanitisers, "-I.", driver, "-o", "driver", folder=folder)
+
+    def run(self, *arguments):
+        # Nothing is allocated, and the leak checker cannot run in every container.
+        return run("env", "ASAN_OPTIONS=detect_leaks=0", self.folder / "driver", *arguments)
+
+    def answers(self, calls):
+        return list(map(Bench(self.network).answer, calls))
+
+    def first_failure(self, vectors):
+        """Or None. Where all pass, the log, the sizes and the bounds on the work are checked too."""
+        (self.folder / "stream").write_bytes(vector_stream(vectors, self.program.binding))
+        failure, log, *reads, state, outcome = map(int, self.run(self.folder / "stream").split())
+        if failure:
+            return vectors[failure - 1]
+        layout = self.program.layout
+        assert (state, outcome) == (layout.state_bytes, layout.outcome_bytes)
+        assert all(counted <= bound for counted, bound in zip(reads, self.program.work, strict=True))
+        assert log == self._log_sum(vectors)
+        self.reads = reads
+        return None
+
+    def campaign(self, inputs):
+        """The vectors, their tours again with a reset after each call, and random calls."""
+        suite = vector_suite(self.network)
+        resets = [call for tour in suite.tours[:20] for vector in tour for call in (vector.call, Call("reset"))]
+        vectors = suite.vectors + self.answers(resets + random_calls(self.network, self.seed, inputs))
+        assert self.first_failure(vectors) is None
+        return suite
+
+    def _log_sum(self, vectors):
+        total, program = 0, self.program
+        for vector in vectors:
+            for machine, old, read, new in vector.decisions:
+                first = program.tables.in_file_order(read.events)[0] if read and read.events else None
+                event = program.binding.names.get(first, 2**32 - 1)
+                total = (total * 31 + vector.now + 3 * machine + 5 * event + 7 * old + 11 * new) % 2**32
+        return total

@@ -1,0 +1,171 @@
+"""Seeded random networks that no tree would give, and random calls, nonsense included."""
+
+import random
+from dataclasses import replace
+
+from recovery_automata.automaton import Action, Input, Output, Timeout
+from recovery_automata.export.binding import NO_ID, Binding, numbered
+from recovery_automata.export.vectors.bench import UNKNOWN, Call, most_reports
+from recovery_automata.network import Event, Network
+from recovery_automata.runtime.tables import Tables
+from recovery_automata.strategy import Strategy
+from tests.recovery_automata.machines import machine
+from tests.recovery_automata.strategies import ORIGIN
+
+
+def random_strategy(seed, partial=False, states=4, density=0.5):
+    """Its machines try illegal actions too. Some children of its gates are no events."""
+    rng = random.Random(seed)
+    pools = [[f"U{pool}{each}" for each in range(rng.randint(3, 5))] for pool in range(rng.randint(1, 3))]
+    units = [unit for pool in pools for unit in pool]
+    names = [unit for unit in units if rng.random() < 0.85] + ["X", "Y"]
+    rng.shuffle(names)
+    if partial:
+        events = [Event(name, rng.choice(["seen", "seen", "monitor"])) for name in names]
+    else:
+        kinds = ["timed"] * 4 + ["drawn"] * rng.choice([0, 3])
+        events = [Event(name, rng.choice(kinds), tuple(_some(rng, units + names, 0.08))) for name in names]
+        events += [
+            Event("D", "delay"),
+            *(Event(f"epoch {n}", "epoch", at=7.0 * n) for n in range(1, rng.randint(1, 4))),
+        ]
+    gates, machines, repairs = {}, [], partial or rng.random() < 0.6
+    for index, pool in enumerate(pools):
+        own = {f"G{index}{n}": (pool[n], *rng.sample(pool[2:], len(pool) - 2)) for n in range(rng.randint(1, 2))}
+        gates |= own
+        reads = [event for event in events if event.name in pool or rng.random() < 0.3]
+        machines.append(_machine(rng, own, reads, [] if partial else names, repairs, rng.randint(1, states), density))
+    gates["Idle"] = ("X", "Y")
+    recovery = "global" if partial or rng.random() < 0.3 else "local"
+    return Strategy(Network(tuple(events), gates, tuple(machines), recovery, "partial" if partial else "full"), ORIGIN)
+
+
+def _some(rng, items, share):
+    return [item for item in dict.fromkeys(items) if rng.random() < share]
+
+
+def _machine(rng, gates, reads, dependents, repairs, states, density):
+    pairs = [(gate, spare) for gate, children in gates.items() for spare in children[1:]]
+
+    def output():
+        actions = [Action(rng.choice(["claim", "claim", "free"]), *rng.choice(pairs)) for _ in range(rng.randrange(3))]
+        return Output(tuple(actions), tuple(_some(rng, dependents, 0.02)), tuple(_some(rng, dependents, 0.1)))
+
+    inputs = [Input(frozenset([event.name])) for event in reads]
+    inputs += [Input(repaired=frozenset([event.name])) for event in reads if repairs and event.kind != "epoch"]
+    together = [event.name for event in reads if event.kind in ("drawn", "seen", "monitor")]
+    for _ in range(4):
+        failed = frozenset(_some(rng, together, 0.5))
+        if not dependents:
+            inputs.append(Input(failed, frozenset(_some(rng, together, 0.3)) - failed))
+        elif failed:
+            inputs.append(Input(failed))
+    inputs += [] if dependents else [Input()]
+    usual = {symbol: (output(), rng.randrange(states)) for symbol in inputs}
+    entries = [
+        (state, symbol, *(usual[symbol] if rng.random() < density else (output(), rng.randrange(states))))
+        for state in range(states)
+        for symbol in usual
+        if rng.random() < density
+    ]
+    timed = _some(rng, range(states), rng.choice([0, 0.5]))
+    timeouts = tuple(Timeout(state, rng.randint(1, 6), rng.randrange(2), rng.randrange(states)) for state in timed)
+    claim = Output((Action("claim", *rng.choice(pairs)),))
+    return machine(entries, gates, [claim], states, at_start=int(rng.random() < 0.2), timeouts=timeouts)
+
+
+def side_by_side(strategies):
+    """One network of several, which must agree in recovery and observation. It takes one compilation."""
+    events, gates, machines = [], {}, []
+    for number, strategy in enumerate(strategies):
+        network = strategy.network
+
+        def renamed(names, number=number):
+            return tuple(f"{name}_{number}" for name in names)
+
+        def action(old):
+            return Action(old.kind, *renamed([old.gate, old.spare]))
+
+        events += [replace(e, name=renamed([e.name])[0], takes_down=renamed(e.takes_down)) for e in network.events]
+        gates |= {renamed([gate])[0]: renamed(children) for gate, children in network.gates.items()}
+        for old in network.machines:
+            inputs = [Input(frozenset(renamed(each.failed)), frozenset(renamed(each.repaired))) for each in old.inputs]
+            outputs = [
+                Output(tuple(map(action, o.actions)), renamed(o.forces), renamed(o.releases)) for o in old.outputs
+            ]
+            machines.append(replace(old, gates=renamed(old.gates), inputs=tuple(inputs), outputs=tuple(outputs)))
+    epochs = sorted((event for event in events if event.kind == "epoch"), key=lambda event: event.at)
+    events = [event for event in events if event.kind != "epoch"] + epochs
+    return Strategy(replace(network, events=tuple(events), gates=gates, machines=tuple(machines)), ORIGIN)
+
+
+def random_binding(network, seed):
+    """IDs of one to four bytes, with 0 among them."""
+    rng, plain = random.Random(seed), numbered(network)
+
+    def scattered(ids):
+        limit = max(len(ids) + 1, rng.choice([2**8, 2**16, 2**24, NO_ID]))
+        return dict(zip(ids, [0, *rng.sample(range(1, limit), len(ids))], strict=False))
+
+    return Binding(scattered(plain.names), scattered(plain.gates), scattered(plain.actions))
+
+
+def random_calls(network, seed, count):
+    """Lives of about forty calls. Ground keeps out of every third."""
+    rng, tables = random.Random(seed), Tables(network)
+    events, units, gates = [*tables.rank] or [UNKNOWN], [*tables.units] or [UNKNOWN], [*network.gates] or [UNKNOWN]
+    reportable = [event.name for event in network.events if event.kind != "epoch"] or [UNKNOWN]
+    actions = tables.actions or (Action("claim", UNKNOWN, UNKNOWN),)
+    times = [0, 1, 1, 2, 5, 40, *(int(at) for at, _ in tables.epochs), 2**32 - 1]
+
+    def some(names, most):
+        return tuple(rng.choices(names, k=rng.randint(0, most)))
+
+    def scope():
+        return rng.choice([None, rng.choice(gates), rng.choice(actions)])
+
+    def nonsense():
+        anything = [*events, *units, UNKNOWN]
+        return rng.choice(
+            [
+                Call("step", some(anything, 3), some(anything, 3)),
+                Call("step", tuple(rng.choices(reportable, k=most_reports(network) + rng.randrange(2)))),
+                Call(rng.choice(["mark_failed", "mark_healthy"]), (rng.choice(anything),)),
+                Call(rng.choice(["inhibit", "release"]), scope=rng.choice([UNKNOWN, Action("free", UNKNOWN, UNKNOWN)])),
+                Call("resync", some(anything, 2), claims=some(actions, 3)),
+            ]
+        )
+
+    def ground():
+        verb = rng.choice(["inhibit", "release", "release", "mark_failed", "mark_healthy", "mark_healthy", "resync"])
+        if verb == "inhibit":
+            inhibits.append(scope())
+            return Call(verb, scope=inhibits[-1])
+        if verb == "release":
+            return Call(verb, scope=inhibits.pop(rng.randrange(len(inhibits))) if inhibits else scope())
+        if verb == "resync":
+            return Call(verb, some(units, 4), ticks=rng.choice(times), claims=some(actions[::2], 2))
+        return Call(verb, (rng.choice(units),))
+
+    calls, inhibits, meddling = [Call("init")], [], 0.0
+    while len(calls) < count:
+        luck = rng.random()
+        if luck < 0.025:
+            calls.append(Call("init"))
+            inhibits, meddling = [], rng.choice([0, 0.15, 0.4])
+        elif luck < 0.03:
+            calls += [Call("corrupt"), nonsense(), Call("resync", some(units, 3)), Call("reset"), Call("release")]
+        elif luck < 0.08:
+            calls.append(nonsense())
+        elif luck < 0.15:
+            calls.append(Call("reset"))
+        elif luck < 0.25:
+            calls.append(Call("tick", ticks=rng.choice(times)))
+        elif luck < 0.25 + meddling:
+            calls.append(ground())
+        elif rng.random() < 0.3:
+            calls.append(Call("step", some(reportable, 4), some(reportable, 3)))
+        else:
+            one = (rng.choice(reportable),)
+            calls.append(Call("step", one) if rng.random() < 0.6 else Call("step", (), one))
+    return calls
