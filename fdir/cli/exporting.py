@@ -7,27 +7,33 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from fdir import api, arguments
+from fdir import arguments
 from fdir.cli import options as flag
 from fdir.cli.destinations import check_destination, write_into
 from fdir.cli.output import show, timed
 from nddft.errors import ModelError
 
-_FORMATS = "c, for flight software; csv, a table; or dot, a drawing for Graphviz."
+_FORMATS = "c, for flight software; csv, a table; text, a listing of rules; or dot, a drawing for Graphviz."
 _TICK = "The period of the clock on board, in the unit of the rates, or such as 100ms or 10Hz for a mission."
+_MODEL = "The tree: for shorter rules, and for a table without definitions. Default: that beside the strategy."
 
 
 def export(
-    strategy: Annotated[str, Argument(metavar="STRATEGY.json", help="From fdir synthesize -o.", show_default=False)],
+    strategy: Annotated[
+        str, Argument(metavar="STRATEGY", help="From fdir synthesize -o, or a table.", show_default=False)
+    ],
     to: Annotated[str, Option("--to", metavar="FORMAT", help=_FORMATS)],
     output: Annotated[str, Option("--output", "-o", metavar="DIR", help="Where to write.")] = ".",
     binding: Annotated[str | None, Option("--binding", metavar="FILE", help="The mission's IDs, as CSV.")] = None,
     tick: Annotated[str | None, Option("--tick", metavar="PERIOD", help=_TICK)] = None,
+    model: Annotated[str | None, Option("--model", metavar="MODEL", help=_MODEL)] = None,
+    dialect: flag.Dialect = None,
     json: flag.Json = False,
     quiet: flag.Quiet = False,
 ) -> None:
     """Write a strategy in another format."""
     started = time.monotonic()
+    from fdir.fitting import for_export
     from recovery_automata.export import EXPORTS
     from recovery_automata.export.files import Files
 
@@ -37,8 +43,10 @@ def export(
         takers = [each for each, function in EXPORTS.items() if name in inspect.signature(function).parameters]
         if to not in takers:
             raise ModelError(f"--{name} has no bearing on the format {to}. It goes with {', '.join(takers)}.")
-    texts = exporter(api.load_strategy(strategy), Path(strategy).stem, **given)
+    loaded, tree, warnings = for_export(strategy, model, dialect, "model" in inspect.signature(exporter).parameters)
+    texts = exporter(loaded, Path(strategy).stem, **given, **tree)
     files = texts if isinstance(texts, Files) else Files(texts)
+    files.warnings[:0] = warnings
 
     contents = {name: text.encode(errors="replace") for name, text in files.items()}
     for name in files:

@@ -12,8 +12,8 @@ from recovery_automata.export.spreadsheet import export_csv
 # Per format, a function from a strategy and a file stem to the text of each file by its name, as a plain dictionary or
 # as `files.Files`. Its keyword-only parameters are the flags of `fdir export` that it takes.
 EXPORTS: dict[str, Callable[..., dict[str, str]]] = {
-    "c": export_c,
     "csv": export_csv,
     "dot": export_dot,
     "text": export_listing,
+    "c": export_c,
 }

@@ -5,6 +5,7 @@ A row names its subject in a phrase, such as `event 007`, since a spreadsheet wo
 
 from __future__ import annotations
 
+import difflib
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -13,7 +14,6 @@ from typing import Literal, NamedTuple
 from nddft.errors import ModelError, located
 from nddft.formats.sheets import Cell, read_sheet
 from nddft.formats.sheets.cells import shown
-from nddft.spelling import Speller
 from recovery_automata.automaton import Action
 from recovery_automata.export.vectors.sheet import cell_name, csv_text
 from recovery_automata.network import Network
@@ -97,9 +97,10 @@ def read_binding(path: str, network: Network) -> Binding:
             unused.append(name)
 
     missing = [entry.phrase for key, entry in entries.items() if key not in lines]
-    strays = Speller([cell.text for cell in unused])
+    strays = [cell.text for cell in unused[:1000]]
     for phrase in missing[:_MOST_MISSING]:
-        hint = strays.hint(phrase).replace("Did you mean", "Is it misspelt as")
+        near = difflib.get_close_matches(phrase, strays, n=1, cutoff=0.8)
+        hint = f" Is it misspelt as {shown(near[0])}?" if near else ""
         problems.append(located(sheet.source, None, f"There is no row for: {phrase}. Add one, with a new ID.{hint}"))
     if len(missing) > _MOST_MISSING:
         more = f"{len(missing) - _MOST_MISSING} more rows are missing. An export without --binding lists them all."

@@ -55,7 +55,11 @@ class Program:
 
     def header(self) -> str:
         symbols, origin = self.symbols, self._origin
-        groups = {"Events and units": symbols.names, "Gates": symbols.gates, "Commands": symbols.actions}
+        groups = {
+            "Events and units": [*symbols.names.values()],
+            "Gates": [*symbols.gates.values()],
+            "Commands": [*symbols.actions.values()],
+        }
         return self._render(
             "header.h",
             summary=comment_lines([*self.costs, *map(str, self._clock.roundings)]),
@@ -63,7 +67,7 @@ class Program:
             rates_hash=harmless(origin.rates_hash),
             period=harmless(self._clock.words),
             partial=self.tables.partial,
-            ids=[(title, list(group.values())) for title, group in groups.items() if group],
+            ids=[(title, group) for title, group in groups.items() if group],
         )
 
     def source(self) -> str:

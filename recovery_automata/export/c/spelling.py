@@ -27,8 +27,8 @@ class Symbol(NamedTuple):
 
 
 def harmless(text: str) -> str:
-    """For a comment or a string. No slash, star, question mark, quote or backslash is left."""
-    shown = re.sub(r"[^A-Za-z0-9 _.,:+()-]", lambda match: f"<U+{ord(match[0]):04X}>", text[:_LONGEST_REMARK])
+    """For a comment or a string. No slash, star, question mark, double quote or backslash is left."""
+    shown = re.sub(r"[^A-Za-z0-9 _.,:;'+()-]", lambda match: f"<U+{ord(match[0]):04X}>", text[:_LONGEST_REMARK])
     return shown + "..." * (len(text) > _LONGEST_REMARK)
 
 
@@ -75,4 +75,4 @@ def initialisers(values: Iterable[int]) -> list[str]:
 
 
 def comment_lines(sentences: Iterable[str]) -> list[str]:
-    return [harmless(line) for each in sentences for line in textwrap.wrap(each, _LONGEST_REMARK)]
+    return [harmless(line.replace('"', "'")) for each in sentences for line in textwrap.wrap(each, _LONGEST_REMARK)]
