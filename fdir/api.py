@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from fdir import arguments
 from fdir.compatibility import check_model
+from fdir.fitting import fitted
 from fdir.missions.model import lifetime_of
 from fdir.results import Analysis, Synthesis
 from nddft.errors import ModelError, located
@@ -51,11 +52,14 @@ def parse(text: str, dialect: str | None = None) -> FaultTree:
     return parse_galileo(text, dialect)
 
 
-def load_strategy(path: str | os.PathLike[str]) -> Strategy:
-    """Read a strategy file. Raises ModelError."""
+def load_strategy(path: str | os.PathLike[str], model: FaultTree | None = None) -> Strategy:
+    """Read a strategy file or a table. A table without definitions takes them from `model`. Raises ModelError."""
     from recovery_automata import strategy
 
-    return strategy.load_strategy(path)
+    if model is None:
+        return strategy.load_strategy(path)
+    check_model(model)
+    return fitted(model, strategy.load_strategy(path))
 
 
 def synthesize(
@@ -125,7 +129,7 @@ def analyze(
     with _limited(time_limit, memory_limit) as limits:
         from fdir.analysing import Question, analysed
 
-        return analysed(Question(model, strategy, moments, wanted), effort, limits)
+        return analysed(Question(model, fitted(model, strategy), moments, wanted), effort, limits)
 
 
 def simulate(
@@ -147,7 +151,7 @@ def simulate(
     with _limited(time_limit, memory_limit) as limits:
         from fdir.analysing import Question, simulated
 
-        return simulated(Question(model, strategy, moments, wanted), runs, effort, limits)
+        return simulated(Question(model, fitted(model, strategy), moments, wanted), runs, effort, limits)
 
 
 def _request(

@@ -157,7 +157,8 @@ def _run(
     memory = arguments.memory_limit(options.pop("memory_limit")) if "memory_limit" in options else None
 
     def loaded() -> Result:
-        return work(api.load(model, dialect), None if strategy is None else api.load_strategy(strategy))
+        tree = api.load(model, dialect)
+        return work(tree, None if strategy is None else api.load_strategy(strategy, tree))
 
     return supervised(loaded, seconds, memory, quiet)
 

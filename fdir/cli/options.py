@@ -26,7 +26,9 @@ MaxStates = Annotated[
 ]
 Seed = Annotated[int | None, _flag("--seed", "S", "Of the simulation. Default: 0.")]
 Runs = Annotated[int | None, _flag("--runs", "N", "Default: until the estimates are within 1 %.")]
-Saved = Annotated[str | None, _flag("--strategy", "STRATEGY.json", "Default: the fixed order.")]
+Saved = Annotated[
+    str | None, _flag("--strategy", "FILE", "A strategy file, or a table (.csv). Default: the fixed order.")
+]
 Times = Annotated[
     list[str] | None, _flag("--time", "T", "In the unit of the rates, or for a mission such as 15y. May be repeated.")
 ]
