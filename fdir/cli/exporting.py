@@ -13,7 +13,10 @@ from fdir.cli.destinations import check_destination, write_into
 from fdir.cli.output import show, timed
 from nddft.errors import ModelError
 
-_FORMATS = "c, for flight software; csv, a table; text, a listing of rules; or dot, a drawing for Graphviz."
+_FORMATS = (
+    "c, for flight software; csv, a table; text, a listing of rules; dot, a drawing for Graphviz; "
+    "fpp, for F Prime; scxml, for simulators; or promela, for Spin."
+)
 _TICK = "The period of the clock on board, in the unit of the rates, or such as 100ms or 10Hz for a mission."
 _MODEL = "The tree: for shorter rules, and for a table without definitions. Default: that beside the strategy."
 

@@ -1,0 +1,295 @@
+"""A tree as the environment of the Promela export: docs/semantics.md, with every positive rate a possibility.
+
+Per node `down_X` is its status, `before_X` that of the last settled state, `own_X` its own failure or expiry, `seen_X`
+its seen value, and `lost_X` that no repair or switching can bring it back. For two children of a priority gate,
+`lead_N` says that one has failed before the other.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise, permutations
+
+from nddft.model import BasicEvent, FaultTree, Gate, Kind, Monitor, Node
+from nddft.relations import activating_parents, always_active, closure, evaluation_order, heights, status_inputs
+from nddft.structure.influence import with_rivals
+from recovery_automata.export.identifiers import distinct_words, remark
+from recovery_automata.export.promela.environment import Environment, focus
+from recovery_automata.export.promela.syntax import comment, count, either, every, inline, negated, option, when
+from recovery_automata.export.vocabulary import Vocabulary
+from recovery_automata.strategy import Strategy
+
+_FEW = 12  # events, whose combinations Spin goes through in seconds
+_MOST_ROUNDS = 200  # in one step, before the machines count as restless
+
+
+def tree_environment(tree: FaultTree, strategy: Strategy, names: Vocabulary) -> Environment:
+    """A failure that monitors do not show cannot be answered, and an outage may be the best for availability."""
+    world = _World(tree, names, not tree.monitors and strategy.origin.objective != "availability")
+    return Environment([*world.declarations()], [*world.choices()], [*world.before()], [*world.after()])
+
+
+class _Nodes:
+    """Conditions on the state of the tree."""
+
+    def __init__(self, tree: FaultTree, names: Vocabulary) -> None:
+        self.tree, self.names = tree, names
+        self.words = distinct_words({each.name: each.name for each in tree.elements})
+        self.inputs, self.parents, self.steady = status_inputs(tree), activating_parents(tree), always_active(tree)
+        self._triggers = {dependency.name: dependency.trigger for dependency in tree.dependencies}
+        ordered = [gate.children for gate in tree.gates if gate.kind in (Kind.PAND, Kind.POR, Kind.SAND)]
+        pairs = dict.fromkeys(pair for children in ordered for pair in permutations(children, 2))
+        self.leads = {pair: f"lead_{number}" for number, pair in enumerate(pairs)}
+
+    def of(self, prefix: str, name: str) -> str:
+        return f"{prefix}_{self.words[name]}"
+
+    def node(self, name: str) -> str:
+        """A watched dependency stands for its trigger."""
+        return self._triggers.get(name, name)
+
+    def down(self, name: str) -> str:
+        return self.of("down", self.node(name))
+
+    def active(self, name: str) -> str:
+        return "true" if name in self.steady else self.of("active", name)
+
+    def statuses(self) -> Iterator[str]:
+        return self._bottom_up("down", self._status)
+
+    def losses(self) -> Iterator[str]:
+        return self._bottom_up("lost", self._loss)
+
+    def activation(self) -> Iterator[str]:
+        height = heights(self.tree)
+        for name in sorted((name for name in self.tree.nodes if name not in self.steady), key=lambda n: -height[n]):
+            ways = (
+                every([self.active(gate.name), self.names.uses(gate.name, name) if gate.kind is Kind.SPARE else "true"])
+                for gate in self.parents[name]
+            )
+            yield f"{self.active(name)} = {either(ways)}"
+
+    def violated(self, gate: Gate) -> str:
+        down = [self.down(child) for child in gate.children]
+        if gate.kind is Kind.MUTEX:
+            return f"({count(down)} > 1)"
+        return either(every([negated(left), right]) for left, right in pairwise(down))
+
+    def _bottom_up(self, prefix: str, value: Callable[[Node], str]) -> Iterator[str]:
+        """Each pass round an FDEP cycle forces at least one more dependent, or is the last to change anything."""
+        nodes = self.tree.nodes
+        for group in evaluation_order(self.tree):
+            passes = 1 if len(group) == 1 else 1 + sum(isinstance(nodes[name], BasicEvent) for name in group)
+            if passes > 1:
+                yield from (f"{self.of(prefix, name)} = 0" for name in group)
+            yield from [f"{self.of(prefix, name)} = {value(nodes[name])}" for name in group] * passes
+
+    def _loss(self, node: Node) -> str:
+        lost = [self.of("lost", name) for name in self.inputs[node.name]]
+        if isinstance(node, BasicEvent):
+            return either(["false" if node.repairable else self.of("own", node.name), *lost])
+        return f"({count(lost)} >= {node.failures_needed})" if node.static or node.kind is Kind.SPARE else "false"
+
+    def _status(self, node: Node) -> str:
+        down = [self.down(name) for name in self.inputs[node.name]]
+        if isinstance(node, BasicEvent):
+            return either([self.of("own", node.name), *down])
+        first, neighbours = node.children[0], list(pairwise(node.children))
+
+        def in_order(left: str, right: str) -> str:
+            return negated(self.leads[right, left]) if node.inclusive else self.leads[left, right]
+
+        match node.kind:
+            case Kind.AND | Kind.SEQ:
+                return every(down)
+            case Kind.OR:
+                return either(down)
+            case Kind.VOTE:
+                return f"({count(down)} >= {node.threshold})"
+            case Kind.SPARE:
+                return either(every([self.names.uses(node.name, child), self.down(child)]) for child in node.children)
+            case Kind.DELAY:
+                return every([self.of("own", node.name), either(down)])
+            case Kind.PAND:
+                return every([*down, *(in_order(*pair) for pair in neighbours)])
+            case Kind.POR:
+                others = (either([negated(self.down(child)), in_order(first, child)]) for child in node.children[1:])
+                return every([down[0], *others])
+            case Kind.SAND:
+                return every([*down, *(negated(self.leads[p]) for pair in neighbours for p in (pair, pair[::-1]))])
+        return "false"
+
+
+class _World(_Nodes):
+    """The steps of the tree. A timed failure or repair is `restricted`; `repaired` numbers a dependent that is."""
+
+    def __init__(self, tree: FaultTree, names: Vocabulary, must_answer: bool) -> None:
+        super().__init__(tree, names)
+        self.delays = [gate for gate in tree.gates if gate.kind is Kind.DELAY]
+        self.restrictions = [gate for gate in tree.gates if gate.kind in (Kind.SEQ, Kind.MUTEX)]
+        self.drawn = [event for event in tree.events if event.probability]
+        self.watchers: dict[str, list[Monitor]] = {}
+        for monitor in tree.monitors:
+            for name in monitor.watched:
+                self.watchers.setdefault(name, []).append(monitor)
+        self.signs = list(dict.fromkeys([*self.watchers, *(monitor.name for monitor in tree.monitors)]))
+        self.answerable = [gate for gate in tree.spare_gates if must_answer and gate.children[1:]]
+        self.remembered = dict.fromkeys(child for gate in self.answerable for child in gate.children)
+
+        bearing = with_rivals(tree)
+        for monitor in tree.monitors:
+            bearing.setdefault(monitor.name, []).extend(monitor.faults)
+        for name, monitors in self.watchers.items():
+            bearing.setdefault(name, []).extend([self.node(name), *(f for each in monitors for f in each.faults)])
+        subjects = [chart.machine.reads.union(chart.machine.gates) for chart in names.charts]
+        self._concerns = [closure(each, lambda name: bearing.get(name, ())) for each in subjects]
+
+    def declarations(self) -> Iterator[str]:
+        lasting = {event.name for event in self.tree.events} | {gate.name for gate in self.delays}
+        restrictions = {gate.name for gate in self.restrictions}
+        drawn = {event.name for event in self.drawn}
+        if len(self.tree.events) <= _FEW:
+            yield from ("#ifndef TOGETHER", "#define TOGETHER true", "#endif")
+        yield comment("The tree")
+        for name in self.tree.nodes:
+            kept = {"own": name in lasting, "down": True, "active": name not in self.steady}
+            kept |= {"before": name in self.remembered, "violated": name in restrictions, "live": name in drawn}
+            kept["lost"] = self.tree.repairable
+            yield f"bit {', '.join(self.of(p, name) for p in kept if kept[p])}; {comment(remark(name))}"
+        yield from (f"bit {self.of('seen', name)}; {comment(remark(name))}" for name in self.signs)
+        yield from (f"bit {lead}; {comment(' before '.join(map(remark, pair)))}" for pair, lead in self.leads.items())
+        yield "bit restricted, again, top_has_failed, machines_are_restless; byte rounds; int repaired;"
+        yield from inline("evaluate", self.statuses())
+        yield from inline("activate", self.activation())
+        yield from inline("settle", self._settling())
+        if self.tree.monitors:
+            yield from inline("look", self._looking())
+
+    def choices(self) -> Iterator[str]:
+        for event in self.tree.events:
+            name, own = event.name, self.of("own", event.name)
+            if event.rate:
+                stops = [d.trigger for d in self.tree.dependencies if d.factor == 0 and name in d.dependents]
+                possible = [negated(self.down(each)) for each in (name, *stops)]
+                possible.append("true" if event.dormancy else self.active(name))
+                yield from option([self._followed(name), *possible], [f"{own} = 1", *self._timed(name, True)])
+            conditions = [repair.observations for repair in event.conditional_repairs if repair.rate]
+            running = "true" if event.repair else either(every(map(self._seen, each)) for each in conditions)
+            yield from option([own, running], [f"{own} = 0", *self._timed(name, False)])
+        for gate in self.delays:
+            own, waiting = self.of("own", gate.name), either(map(self.down, gate.children))
+            expiry = [f"{own} = 1", self._report(gate.name, True)]
+            yield from option([self._followed(gate.name), negated(own), waiting], expiry)
+        for name, monitors in self.watchers.items():
+            seen, working = self.of("seen", name), either(self._works(each) for each in monitors if each.rate)
+            yield from option([f"{seen} != {self.down(name)}", working], [f"{seen} = !{seen}"])
+
+    def before(self) -> Iterator[str]:
+        yield "evaluate();"
+        broken = [every([self.violated(gate), negated(self.of("violated", gate.name))]) for gate in self.restrictions]
+        yield comment("A failure or repair cannot violate a SEQ or MUTEX, nor is an event repaired while it is forced.")
+        yield when(either([every(["restricted", either(broken)]), *self._stay_forced()]), "goto over") + ";"
+        yield "restricted = 0; repaired = 0;"
+        if self.tree.monitors:
+            yield when("!starting", "look()") + ";"
+
+    def after(self) -> Iterator[str]:
+        yield "skip; evaluate(); activate();"
+        yield "starting = 0; again = 0;"
+        yield from self._draws()
+        if self.tree.monitors:
+            acted = (f"acted_{index}" for index in range(len(self.names.charts)))
+            news = (f"new_{self.names.words[name]}" for name in self.signs if name in self.names.kinds)
+            yield "evaluate(); look();"
+            yield f"again = {either([*acted, *news])};"
+            yield f"rounds++; machines_are_restless = (rounds > {_MOST_ROUNDS}); assert(!machines_are_restless);"
+            yield when("machines_are_restless", "goto over") + ";"
+        yield when("again", "goto read") + ";"
+        yield from self._answered()
+        yield "settle();"
+        yield comment("The run ends when the top has failed for good.")
+        yield when(self.of("lost" if self.tree.repairable else "down", self.tree.top), "goto over")
+
+    def _followed(self, name: str) -> str:
+        return focus(index for index, concerns in enumerate(self._concerns) if name in concerns)
+
+    def _seen(self, name: str) -> str:
+        if not self.tree.monitors:
+            return self.down(name)
+        return self.of("seen", name) if name in self.signs else "false"
+
+    def _works(self, monitor: Monitor) -> str:
+        return negated(either(map(self.down, monitor.faults)))
+
+    def _report(self, name: str, fails: bool) -> str:
+        """What monitors do not see is only printed."""
+        if self.tree.monitors or name not in self.names.kinds:
+            return f'printf("({self.words[name]} {"fails" if fails else "is repaired"})\\n")'
+        return f"{self.names.failure(name) if fails else self.names.repair(name)}()"
+
+    def _timed(self, name: str, fails: bool) -> list[str]:
+        forcible = not fails and self.inputs[name]
+        return ["restricted = 1", *[f"repaired = {self._number(name)}"] * bool(forcible), self._report(name, fails)]
+
+    def _number(self, name: str) -> int:
+        return 1 + list(self.tree.nodes).index(name)
+
+    def _stay_forced(self) -> Iterator[str]:
+        for event in self.tree.events:
+            if event.repairable and self.inputs[event.name]:
+                yield every([f"repaired == {self._number(event.name)}", self.down(event.name)])
+
+    def _draws(self) -> Iterator[str]:
+        for event in self.drawn:
+            live = self.of("live", event.name)
+            active = "true" if event.drawn_once else self.active(event.name)
+            due, certain = every([negated(live), active, negated(self.down(event.name))]), event.probability == 1
+            hit = [f"{self.of('own', event.name)} = 1", "again = 1", self._report(event.name, True)]
+            yield "if"
+            yield from option([due, "true" if certain else self._followed(event.name)], hit)
+            yield from (":: else" if certain else ":: true", "fi;", f"{live} = {active};")
+
+    def _looking(self) -> Iterator[str]:
+        for name in self.signs:
+            seen = self.of("seen", name)
+            if name in self.watchers:
+                at_once = either(self._works(each) for each in self.watchers[name] if not each.rate)
+                yield f"{seen} = ({at_once} -> {self.down(name)} : {seen})"
+            else:
+                yield f"{seen} = {negated(every(self._works(m) for m in self.tree.monitors if m.name == name))}"
+            if name in self.names.kinds:
+                failed = f"failed_{self.names.words[name]}"
+                reports = {every([seen, negated(failed)]): True, every([negated(seen), failed]): False}
+                for news, fails in reports.items():
+                    yield when(news, f"{self.names.failure(name) if fails else self.names.repair(name)}()")
+
+    def _answered(self) -> Iterator[str]:
+        """A branch of the search tries one more move, and ends."""
+        top, trials = self.down(self.tree.top), []
+        for gate in self.answerable:
+            may_move = either(f"{self.down(child)} != {self.of('before', child)}" for child in gate.children)
+            for place, child in enumerate(gate.children):
+                taken = either(self.names.uses(user, child) for user in self.names.rivals(gate.name, child))
+                move = [f'printf("  at hand: {self.words[child]} for {self.words[gate.name]}\\n")']
+                move.append(f"uses_{self.names.words[gate.name]} = {place}")
+                trials += option([self.down(gate.name), may_move, negated(self.down(child)), negated(taken)], move)
+        if trials:
+            yield comment("The top does not first fail where one more move that local recovery allows would save it.")
+            yield from ("if", f":: {top} && !top_has_failed ->", "  if", *(f"  {trial}" for trial in trials))
+            yield from ("  :: else -> goto over", "  fi;", "  skip; evaluate();")
+            yield f"  fault_is_unanswered = !{top}; assert(!fault_is_unanswered); goto over"
+            yield from (":: true", "fi;")
+
+    def _settling(self) -> Iterator[str]:
+        for (first, second), lead in self.leads.items():
+            yield f"{lead} = {every([self.down(first), either([lead, negated(self.down(second))])])}"
+        for gate in self.delays:
+            own = self.of("own", gate.name)
+            yield f"{own} = {every([own, either(map(self.down, gate.children))])}"
+        yield from (f"{self.of('before', name)} = {self.down(name)}" for name in self.remembered)
+        yield from (f"{self.of('violated', gate.name)} = {self.violated(gate)}" for gate in self.restrictions)
+        if self.answerable:
+            yield f"top_has_failed = top_has_failed || {self.down(self.tree.top)}"
+        if self.tree.repairable:
+            yield from self.losses()
+        yield "rounds = 0"

@@ -1,0 +1,39 @@
+"""Users' names in FPP, SCXML and Promela, by the rules of the C export."""
+
+from __future__ import annotations
+
+import re
+import zlib
+from collections.abc import Hashable, Mapping
+from typing import TypeVar
+
+from nddft.errors import ModelError
+from recovery_automata.export.c.spelling import harmless
+from recovery_automata.export.wording import spelled
+
+_Key = TypeVar("_Key", bound=Hashable)
+_LONGEST = 120  # characters
+
+
+def word(name: str) -> str:
+    """It depends on this name alone, so it outlasts changes to the tree. It needs a prefix to be an identifier."""
+    plain = re.sub(r"[^A-Za-z0-9_]", "_", name)
+    if plain == name and len(name) <= _LONGEST:
+        return name
+    return f"{plain[: _LONGEST - 9]}_{zlib.crc32(name.encode(errors='surrogatepass')):08X}"
+
+
+def distinct_words(names: Mapping[_Key, str]) -> dict[_Key, str]:
+    """Raises ModelError if two keys would get the same."""
+    words, holders = {key: word(name) for key, name in names.items()}, dict[str, _Key]()
+    for key, each in words.items():
+        if holders.setdefault(each, key) != key:
+            raise ModelError(
+                f"Two things would both get the identifier {spelled(each)}. Rename one of the nodes in that name."
+            )
+    return words
+
+
+def remark(name: str) -> str:
+    """For a comment. One in XML must not hold two hyphens in a row."""
+    return re.sub(r"(?<=-)-", "<U+002D>", harmless(name))

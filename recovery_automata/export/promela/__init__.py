@@ -1,0 +1,70 @@
+"""A Promela model of the network in an environment, in which Spin proves that the table is safe by itself.
+
+The runtime would refuse an illegal claim, so an assertion behind that guard could never fail. These stand before it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+from recovery_automata.export.files import Files
+from recovery_automata.export.promela import machines
+from recovery_automata.export.promela.environment import Environment, switch, without_tree
+from recovery_automata.export.promela.syntax import comment, either, option
+from recovery_automata.export.vocabulary import Vocabulary, heading, indented
+from recovery_automata.strategy import Strategy
+
+_WITHOUT_TREE = (
+    "The strategy's tree was not found, so only units in use fail in the Promela model, and Spin may report a "
+    "sequence that the tree rules out. Pass --model to check all that can happen, and nothing else."
+)
+
+
+def export_promela(strategy: Strategy, stem: str, *, world: Callable[[Vocabulary], Environment] | None = None) -> Files:
+    """`world` makes the environment from the tree. It comes from a higher layer, as this one knows no trees."""
+    names = Vocabulary(strategy.network)
+    environment = (world or without_tree)(names)
+    parts = [
+        map(comment, [*heading(strategy), "To verify: spin -search -bfs FILE. To see a fault: spin -t FILE."]),
+        machines.declarations(names),
+        environment.declarations,
+        _mission(names, environment),
+    ]
+    text = "\n\n".join("\n".join(part) for part in parts) + "\n"
+    return Files({f"{stem}.pml": text}, warnings=[] if world else [_WITHOUT_TREE])
+
+
+def _mission(names: Vocabulary, environment: Environment) -> Iterator[str]:
+    """One pass of the loop is one step, in no time. Timers may expire at any moment, which covers every timing."""
+    choices = list(environment.choices)
+    for index, chart in enumerate(names.charts):
+        if chart.timers:
+            waiting = either(f"state_{index} == {state}" for state in chart.timers)
+            expire = [f'printf("timeout_{index}\\n")', f"timeout_{index} = 1"]
+            choices += option([f"FOCUS({index})", waiting, environment.calm], expire)
+    for number, epoch in enumerate(names.network.epochs):
+        choices += option([f"epoch == {number}", environment.calm], ["epoch++", f"{names.failure(epoch.name)}()"])
+    step = [
+        comment("The environment"),
+        "if",
+        ":: starting",
+        ":: else ->",
+        *indented(["if", *choices, ":: else -> goto over", "fi"]),
+        "fi;",
+        *environment.before,
+        comment("The machines"),
+        "read:",
+        *machines.read(names),
+        comment("The outcome"),
+        *environment.after,
+    ]
+    yield from switch("TOGETHER", "a run follows all events, not only those that bear on one machine")
+    yield from (
+        "#define FOCUS(machine) (TOGETHER || focus == machine)",
+        "int focus;",
+        "",
+        "active proctype mission() {",
+    )
+    others = (f":: !TOGETHER -> focus = {index}" for index in range(1, len(names.charts)))
+    yield from indented(["if", ":: focus = 0", *others, "fi;"])
+    yield from ("  do", "  :: atomic {", *indented(step, 2), "  }", "  od;", "over:", "  skip", "}")

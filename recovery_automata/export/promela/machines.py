@@ -1,0 +1,138 @@
+"""The table, and as much of the runtime as it takes to run it.
+
+The environment calls `fail_X()` or `repair_X()` for each report, which sets `new_X` unless the runtime would drop it.
+The machines then read all that is new as one input.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from recovery_automata.automaton import Action, Output
+from recovery_automata.export.identifiers import distinct_words, remark
+from recovery_automata.export.promela.syntax import at_once, comment, count, either, every, negated, option
+from recovery_automata.export.vocabulary import TIMEOUT, Chart, Vocabulary, indented, told
+
+
+def declarations(names: Vocabulary) -> Iterator[str]:
+    words = names.words
+    yield comment("What the runtime knows. A gate uses its primary, 0, or a spare, from 1 on.")
+    for name in names.kinds:
+        prefixes = ["failed"] * (name in names.lasting) + ["new"] + ["forced"] * (name in names.forced)
+        yield f"bit {', '.join(f'{prefix}_{words[name]}' for prefix in prefixes)}; {comment(remark(name))}"
+    for gate, children in names.network.gates.items():
+        listed = comment(f"{remark(gate)}: {', '.join(map(remark, children))}")
+        yield f"{_type(len(children))} uses_{words[gate]}; {listed}"
+    for index, chart in enumerate(names.charts):
+        yield f"{_type(chart.machine.states)} state_{index}; bit timeout_{index}, acted_{index};"
+    yield f"{_type(len(names.network.epochs))} epoch;"
+    yield "bit starting = 1, spare_has_a_user, spare_is_failed, fault_is_unanswered;"
+    yield "int input, output;"
+    yield ""
+    yield comment("Inputs and outputs")
+    constants = ["IN_" + name for name in dict.fromkeys([TIMEOUT, *(s for c in names.charts for s in c.signals)])]
+    yield from (f"#define {name} {number}" for number, name in enumerate([*constants, *_outputs(names).values()], 1))
+    yield ""
+    yield comment("Reports. The runtime drops a repeat, and the failure of what something else holds failed.")
+    for name in names.kinds:
+        lasting = name in names.lasting
+        known = [f"failed_{words[name]}"] if names.tables.partial else names.down(name)
+        yield _report(names.failure(name), words[name], negated(either(known)) if lasting else "true")
+        if lasting:
+            yield _report(names.repair(name), words[name], f"failed_{words[name]}")
+    for index, chart in enumerate(names.charts):
+        for action in names.actions([chart]):
+            yield from ("", comment(told(action)), f"inline {names.commands[action]}() {{")
+            yield from indented(_action(names, action, index))
+            yield "}"
+
+
+def read(names: Vocabulary) -> Iterator[str]:
+    words, outputs = names.words, _outputs(names)
+    yield "skip;"  # a jump must not lead into a d_step
+    yield from at_once(f"failed_{words[name]} = failed_{words[name]} ^ new_{words[name]}" for name in names.lasting)
+    for index, chart in enumerate(names.charts):
+        yield comment(f"Machine {index}")
+        yield from _input(names, chart, index)
+        yield from _table(chart, index, outputs)
+        yield "if"
+        for output in chart.outputs:
+            steps = [f"forced_{words[name]} = 1" for name in output.forces]
+            steps += [f"forced_{words[name]} = 0" for name in output.releases]
+            steps += [f"{names.commands[action]}()" for action in output.actions]
+            yield from option([f"output == {outputs[output]}"], steps)
+        yield from (":: else", "fi;", "input = 0; output = 0;")
+    yield from at_once(f"new_{word} = 0" for word in map(words.__getitem__, names.kinds))
+
+
+def _input(names: Vocabulary, chart: Chart, index: int) -> Iterator[str]:
+    words = names.words
+    heard = count(f"new_{words[name]}" for name in names.tables.in_file_order(chart.machine.reads))
+    yield f"input = {heard}; {comment('how many reports; then which')}"
+    yield "if"
+    yield from option([f"timeout_{index}"], [f"input = IN_{TIMEOUT}"])
+    for name, signal in chart.signals.items():
+        facts = [f"input == {len(signal.events)}"]
+        if not signal.events:
+            facts += [f"acted_{index}", f"!timeout_{index}"]
+        for event, fails in names.changes(signal):
+            value = f"failed_{words[event]}" if event in names.lasting else "true"
+            facts += [f"new_{words[event]}", value if fails else negated(value)]
+        yield from option(facts, [f"input = IN_{name}"])
+    yield from (":: else -> input = 0", "fi;", f"timeout_{index} = 0; acted_{index} = 0;")
+
+
+def _table(chart: Chart, index: int, outputs: dict[Output, str]) -> Iterator[str]:
+    def effects(output: Output) -> list[str]:
+        return [f"output = {outputs[output]}"] if output in outputs else []
+
+    yield "if"
+    yield from option(["starting"], effects(chart.at_start))
+    for state, moves in chart.moves.items():
+        if moves:
+            yield f":: !starting && state_{index} == {state} ->"
+            yield "  if"
+            for signal, output, target in moves:
+                onward = [f"state_{index} = {target}"] * (target != state)
+                yield from indented(option([f"input == IN_{signal}"], effects(output) + onward))
+            yield from ("  :: else", "  fi")
+    yield from (":: else", "fi;")
+
+
+def _action(names: Vocabulary, action: Action, index: int) -> Iterator[str]:
+    command, uses = names.commands[action], names.uses(action.gate, action.spare)
+    if action.kind == "claim":
+        rivals = either(names.uses(gate, action.spare) for gate in names.rivals(action.gate, action.spare))
+        yield f"spare_has_a_user = {rivals};"
+        yield f"spare_is_failed = {either(names.barred(action.spare))};"
+        legal, place = (
+            every([negated(uses), "!spare_has_a_user", "!spare_is_failed"]),
+            names.place(action.gate, action.spare),
+        )
+    else:
+        legal, place = uses, 0
+    steps = [f'printf("  {command}\\n")', f"uses_{names.words[action.gate]} = {place}"]
+    yield "if"
+    yield from option([legal], steps + [f"acted_{index} = !starting"] * names.tables.partial)
+    yield f':: else -> printf("  refused: {command}\\n")'
+    yield "fi;"
+    if action.kind == "claim":
+        yield from ("assert(!spare_has_a_user);", "assert(!spare_is_failed)")
+
+
+def _report(signal: str, word: str, is_news: str) -> str:
+    return f'inline {signal}() {{ printf("{signal}\\n"); new_{word} = {is_news} }}'
+
+
+def _outputs(names: Vocabulary) -> dict[Output, str]:
+    def steps(output: Output) -> list[str]:
+        forces = [f"force_{names.words[name]}" for name in output.forces]
+        releases = [f"release_{names.words[name]}" for name in output.releases]
+        return [*(names.commands[action] for action in output.actions), *forces, *releases]
+
+    used = (output for chart in names.charts for output in chart.outputs)
+    return distinct_words({output: "OUT_" + "_then_".join(steps(output)) for output in used})
+
+
+def _type(most: int) -> str:
+    return "byte" if most < 256 else "int"

@@ -1,0 +1,72 @@
+"""Pieces of Promela."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from recovery_automata.export.vocabulary import indented
+
+_AT_ONCE = 100  # statements; Spin limits the length of a d_step
+_INLINE = 20_000  # characters; and that of an inline
+
+
+def comment(text: str) -> str:
+    return f"/* {text} */"
+
+
+def either(terms: Iterable[str]) -> str:
+    return _joined(terms, " || ", "false", "true")
+
+
+def every(terms: Iterable[str]) -> str:
+    return _joined(terms, " && ", "true", "false")
+
+
+def negated(term: str) -> str:
+    known = {"true": "false", "false": "true"}
+    return known.get(term) or (f"!{term}" if term.isidentifier() or term.startswith("(") else f"!({term})")
+
+
+def count(terms: Iterable[str]) -> str:
+    return " + ".join(terms) or "0"
+
+
+def option(conditions: Iterable[str], statements: Iterable[str]) -> list[str]:
+    """Of an `if`; none if it can never be taken."""
+    guard = every(conditions)
+    return [] if guard == "false" else [f":: {guard} -> {'; '.join(statements) or 'skip'}"]
+
+
+def when(condition: str, *statements: str) -> str:
+    return f"if :: {condition} -> {'; '.join(statements)} :: else fi"
+
+
+def at_once(statements: Iterable[str]) -> Iterator[str]:
+    """Statements that neither choose nor jump."""
+    rest = iter(statements)
+    while some := list(islice(rest, _AT_ONCE)):
+        yield from ("d_step {", *indented(f"{statement};" for statement in some), "  skip", "};")
+
+
+def inline(name: str, statements: Iterable[str]) -> Iterator[str]:
+    """Likewise, under a name. A long one calls parts."""
+    parts, size = [list[str]()], 0
+    for statement in statements:
+        if parts[-1] and ((size := size + len(statement)) > _INLINE or len(parts[-1]) == _AT_ONCE):
+            parts.append([])
+            size = len(statement)
+        parts[-1].append(statement)
+    if len(parts) == 1:
+        yield from (f"inline {name}() {{", *indented([*at_once(parts[0])] or ["skip"]), "}")
+        return
+    for number, part in enumerate(parts):
+        yield from inline(f"part{number}_{name}", part)
+    yield from (f"inline {name}() {{", *(f"  part{number}_{name}();" for number in range(len(parts))), "}")
+
+
+def _joined(terms: Iterable[str], link: str, neutral: str, decisive: str) -> str:
+    kept = [term for term in dict.fromkeys(terms) if term != neutral]
+    if decisive in kept:
+        return decisive
+    return f"({link.join(kept)})" if len(kept) > 1 else kept[0] if kept else neutral

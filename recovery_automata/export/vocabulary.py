@@ -1,0 +1,173 @@
+"""What the FPP, SCXML and Promela exports call the parts of a network, and the variables that they keep for it."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from recovery_automata.automaton import NOTHING, Action, Input, Machine, Output
+from recovery_automata.export.identifiers import distinct_words, remark
+from recovery_automata.export.wording import VERBS
+from recovery_automata.network import Network
+from recovery_automata.runtime.tables import Tables
+from recovery_automata.strategy import Strategy
+from recovery_automata.transitions import Reports, transitions
+
+TIMEOUT = "timeout"
+_FAILS = {"delay": "expire", "epoch": "begin"}
+
+
+class Move(NamedTuple):
+    signal: str
+    output: Output
+    target: int
+
+
+class Chart(NamedTuple):
+    """A machine without the states that it cannot reach."""
+
+    machine: Machine
+    signals: dict[str, Input]  # those of the moves, and the reports that it reads one at a time
+    moves: dict[int, list[Move]]  # of each state, with its timeout last
+    timers: dict[int, float]  # per state with a timeout, its length
+
+    @property
+    def at_start(self) -> Output:
+        return self.machine.outputs[self.machine.at_start]
+
+    @property
+    def outputs(self) -> list[Output]:
+        """Those that are used and do something."""
+        used = dict.fromkeys([self.at_start, *(move.output for moves in self.moves.values() for move in moves)])
+        return [output for output in used if output != NOTHING]
+
+
+class Vocabulary:
+    """The variables are `failed_X` for a root failure or seen value, `forced_X`, and `uses_G`: 0 for the primary."""
+
+    def __init__(self, network: Network) -> None:
+        self.network, self.tables = network, Tables(network)
+        self.kinds = {event.name: event.kind for event in network.events}
+        children = [child for children in network.gates.values() for child in children]
+        epochs = {epoch.name: epoch.name.replace(" ", "_") for epoch in network.epochs}
+        self.words = distinct_words({name: name for name in (*self.kinds, *network.gates, *children)} | epochs)
+        self.commands = distinct_words({action: self._command(action) for action in self.tables.actions})
+
+        self.reported = [name for name, kind in self.kinds.items() if kind != "epoch"]
+        self.lasting = [name for name in self.reported if self.kinds[name] != "delay"]
+        outputs = [output for machine in network.machines for output in machine.outputs]
+        self.forced = self.tables.in_file_order({name for each in outputs for name in each.forces + each.releases})
+
+        inputs = [Input(failed=frozenset([name])) for name in self.kinds]
+        inputs += [Input(repaired=frozenset([name])) for name in self.lasting]
+        rows = [list(transitions(network, machine)) for machine in network.machines]
+        inputs += [_input(reports) for reports in dict.fromkeys(row[1] for table in rows for row in table)]
+        self.signals = distinct_words({each: self._signal(each) for each in inputs})
+        self.charts = [self._chart(machine, table) for machine, table in zip(network.machines, rows, strict=True)]
+
+    def failure(self, name: str) -> str:
+        return self.signals[Input(failed=frozenset([name]))]
+
+    def repair(self, name: str) -> str:
+        return self.signals[Input(repaired=frozenset([name]))]
+
+    def meaning(self, signal: Input) -> str:
+        """For a comment."""
+        changes = [f"{remark(name)} {VERBS[self.kinds[name]][not failed]}" for name, failed in self.changes(signal)]
+        return " and ".join(changes) or "Nothing changes after this machine has acted"
+
+    def changes(self, signal: Input) -> list[tuple[str, bool]]:
+        """Each name in it, and whether that fails."""
+        return [(name, name in signal.failed) for name in self.tables.in_file_order(signal.events)]
+
+    def actions(self, charts: Iterable[Chart]) -> list[Action]:
+        used = {action for chart in charts for output in chart.outputs for action in output.actions}
+        return [action for action in self.tables.actions if action in used]
+
+    def concerns(self, chart: Chart) -> list[str]:
+        """The events that it reads, and those that the health of its gates depends on."""
+        units = chart.machine.reads.union(*(self.network.gates[gate] for gate in chart.machine.gates))
+        names = units.union(*(self.tables.triggers.get(unit, ()) for unit in units))
+        return self.tables.in_file_order(names.intersection(self.kinds))
+
+    def held(self, unit: str) -> list[str]:
+        """The variables of which any one says that something else keeps it failed."""
+        return self._failed(self.tables.triggers.get(unit, ())) + [f"forced_{self.words[unit]}"] * (unit in self.forced)
+
+    def down(self, unit: str) -> list[str]:
+        """Likewise, that it is known to be failed."""
+        return self._failed([unit]) + self.held(unit)
+
+    def barred(self, spare: str) -> list[str]:
+        """Likewise, that the runtime refuses to claim it for its health."""
+        return self._failed([spare, *self.tables.triggers.get(spare, ())]) if self.network.recovery == "local" else []
+
+    def place(self, gate: str, child: str) -> int:
+        return self.network.gates[gate].index(child)
+
+    def uses(self, gate: str, child: str) -> str:
+        """A condition."""
+        return f"uses_{self.words[gate]} == {self.place(gate, child)}"
+
+    def users(self, spare: str) -> list[str]:
+        """The gates that may claim it."""
+        return [gate for gate, children in self.network.gates.items() if spare in children[1:]]
+
+    def rivals(self, gate: str, child: str) -> list[str]:
+        """The other gates that can keep this child from it."""
+        return [user for user in self.users(child) if user != gate and self.place(gate, child)]
+
+    def _failed(self, names: Iterable[str]) -> list[str]:
+        lasting = (name for name in names if self.kinds.get(name, "delay") not in _FAILS)
+        return [f"failed_{self.words[name]}" for name in self.tables.in_file_order(lasting)]
+
+    def _command(self, action: Action) -> str:
+        return str(Action(action.kind, self.words[action.gate], self.words[action.spare])).replace(" ", "_")
+
+    def _signal(self, signal: Input) -> str:
+        parts = [
+            f"{_FAILS.get(self.kinds[name], 'fail') if failed else 'repair'}_{self.words[name]}"
+            for name, failed in self.changes(signal)
+        ]
+        return "_and_".join(parts) or "silence"
+
+    def _chart(self, machine: Machine, rows: Iterable[tuple[int, Reports, int, int]]) -> Chart:
+        moves, signals = defaultdict(list), {}
+        for name in self.tables.in_file_order(machine.reads):
+            signals[self.failure(name)] = Input(failed=frozenset([name]))
+        for state, reports, output, target in rows:
+            signal = _input(reports)
+            signals[self.signals[signal]] = signal
+            moves[state].append(Move(self.signals[signal], machine.outputs[output], target))
+        for timeout in machine.timeouts:
+            moves[timeout.state].append(Move(TIMEOUT, machine.outputs[timeout.output], timeout.target))
+        reached, waiting = {0}, [0]
+        while waiting:
+            new = {move.target for move in moves[waiting.pop()]} - reached
+            reached |= new
+            waiting += new
+        timers = {timeout.state: timeout.after for timeout in machine.timeouts if timeout.state in reached}
+        return Chart(machine, signals, {state: moves[state] for state in sorted(reached)}, dict(sorted(timers.items())))
+
+
+def _input(reports: Reports) -> Input:
+    return Input(frozenset(reports.failed), frozenset(reports.repaired))
+
+
+def heading(strategy: Strategy) -> list[str]:
+    """Lines for a comment."""
+    origin = strategy.origin
+    subject = f" for {remark(origin.top)}" if origin.top else ""
+    hashes = f"Hashes of the model: structure {remark(origin.structure_hash)}, rates {remark(origin.rates_hash)}"
+    title = f"Recovery strategy{subject}, from {remark(origin.source)}. Written by fdir export: do not edit."
+    return [title, hashes] if origin.structure_hash else [title]
+
+
+def told(action: Action) -> str:
+    """For a comment."""
+    return str(Action(action.kind, remark(action.gate), remark(action.spare)))
+
+
+def indented(lines: Iterable[str], levels: int = 1) -> list[str]:
+    return ["  " * levels + line if line else line for line in lines]

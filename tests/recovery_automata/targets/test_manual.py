@@ -1,0 +1,88 @@
+"""What docs/other-targets.md shows beside its commands, and what all three exports promise."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+
+from nddft.errors import ModelError
+from recovery_automata.export import EXPORTS
+from recovery_automata.export.identifiers import word
+from recovery_automata.network import Network
+from recovery_automata.strategy import Strategy
+from tests.fdir.shell import ENVIRONMENT, ROOT
+from tests.recovery_automata.strategies import ORIGIN
+from tests.recovery_automata.targets.cases import synthesised
+from tests.tools import tool
+
+PAGE = (ROOT / "docs/other-targets.md").read_text(encoding="utf-8")
+HOST = """
+#include <stdio.h>
+static obc_state memory[2];
+void start_sequence(uint32_t id) { printf("start %u\\n", (unsigned)id); }
+void keep(uint32_t slot, const obc_state *record) { memory[slot] = *record; }
+void enter_safe_mode(void) { puts("safe mode"); }
+int main(void)
+{
+    printf("%u %u\\n", OBC_CLAIM_CPU_B_FOR_Computer, OBC_CLAIM_MEM_WARM_FOR_ProgramMemory);
+    on_start(NULL);
+    on_failure(OBC_EVENT_CPU_A);
+    on_failure(OBC_EVENT_MEM_PROG);
+    on_tick();
+    on_tick();
+    puts("reset");
+    on_start(memory);
+    on_failure(OBC_EVENT_CPU_B);
+    on_tick();
+    puts("first ends");
+    on_sequence_end();
+    on_tick();
+    puts("second ends");
+    on_sequence_end();
+    on_tick();
+    return 0;
+}
+"""
+
+
+def test_the_application_starts_sequences_in_turn_and_resumes_after_a_reset(tmp_path):
+    (application,) = re.findall(r"^```c\n(.*?)^```$", PAGE, re.MULTILINE | re.DOTALL)
+    for name, text in (EXPORTS["c"](synthesised("obc")[1], "obc") | {"host.c": application + HOST}).items():
+        (tmp_path / name).write_text(text)
+    strict = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror"]
+    subprocess.run([tool("gcc"), *strict, "host.c", "obc.c", "-o", "host"], cwd=tmp_path, check=True)
+    ids, *lines = subprocess.run([tmp_path / "host"], capture_output=True, text=True, check=True).stdout.splitlines()
+    first, second = (f"start {number}" for number in ids.split())
+    assert lines == [first, "reset", first, "first ends", second, "second ends", "safe mode"]
+
+
+def test_the_state_machine_on_the_page_is_the_exported_one():
+    shown = re.search(r"^```\n(state RUNNING.*?)^```$", PAGE, re.MULTILINE | re.DOTALL)[1]
+    exported = re.sub(r"#.*", "", EXPORTS["fpp"](synthesised("obc")[1], "obc")["obc.fpp"])
+    assert " ".join(shown.split()) in " ".join(exported.split())
+
+
+def test_the_bytes_do_not_depend_on_the_order_of_sets():
+    program = """if True:
+        import fdir
+        from functools import partial
+        from fdir.promela_tree import tree_environment
+        from recovery_automata.export import EXPORTS
+        from tests.recovery_automata.targets import cases
+        tree, probing = cases.monitored("dependency", 2)
+        print(EXPORTS["promela"](probing, "s", world=partial(tree_environment, tree, probing)))
+        for strategy in (probing, cases.CASES["network"](), cases.stray_states()):
+            print([EXPORTS[to](strategy, "s") for to in ("fpp", "scxml", "promela")])
+    """
+    environments = (ENVIRONMENT | {"PYTHONHASHSEED": seed} for seed in "12")
+    assert len({subprocess.check_output([sys.executable, "-c", program], env=each) for each in environments}) == 1
+
+
+@pytest.mark.parametrize("to", ["fpp", "scxml", "promela"])
+@pytest.mark.parametrize(
+    "gates", [{"c": ("p", "a_for_b"), "b_for_c": ("q", "a")}, {"G": ("a-b", word("a-b"))}], ids=["commands", "units"]
+)
+def test_names_that_collide_are_refused(to, gates):
+    with pytest.raises(ModelError, match="both get the identifier"):
+        EXPORTS[to](Strategy(Network((), gates, ()), ORIGIN), "s")
