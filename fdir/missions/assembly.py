@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, NoReturn
@@ -58,7 +59,7 @@ class Board:
         self.assemblies: dict[str, Assembly] = {}  # parents first
         self.feeds: dict[str, list[str]] = {}  # what each supplies
         self.monitors: dict[str, tuple[list[str], list[str]]] = {}  # what each watches, and what it needs
-        self.copies: dict[str, list[str]] = {}  # by the name that they are copies of
+        self.copies: dict[str, dict[str, None]] = {}  # by the name that they are copies of
         self.used: set[str] = set()  # definitions
         self.warnings: list[str] = []
         self.absent: list[tuple[str, Path]] = []  # what is listed for a feed or monitor, but not on board
@@ -97,6 +98,10 @@ class Board:
                 stack += reversed(self.children(name))
         return [name for name in seen if name in self.units]
 
+    def outage(self, name: str) -> str:
+        """The node that fails as soon as this is out, before any grace has run out. Monitors watch that."""
+        return f"{name}_outage" if name in self.assemblies and self.assemblies[name].block.grace else name
+
     def fail(self, path: Path, message: str) -> NoReturn:
         self.document.fail(path, message)
 
@@ -121,8 +126,8 @@ class Board:
                 f"{quoted(maker)} and {quoted(scope.maker)} both make a copy called {quoted(full)}. "
                 'Give one of them "labels", or list what they have in common under "shared".',
             )
-        elif full not in self.copies.setdefault(name, []):
-            self.copies[name].append(full)
+        else:
+            self.copies.setdefault(name, {})[full] = None
         cuts = range(len(scope.labels), -1, -1)
         cut = next((cut for cut in cuts if self._defined("_".join((name, *scope.labels[:cut])))), None)
         if cut is None:
@@ -157,8 +162,7 @@ class Board:
             self._stage(assembly, scope)
         else:
             self._group(assembly, scope, assembly.name)
-        everyone = (*assembly.members, *assembly.spares)
-        if twice := next((name for place, name in enumerate(everyone) if name in everyone[:place]), None):
+        if twice := next((name for name, count in Counter(self.children(assembly.name)).items() if count > 1), None):
             self.fail(path, f"{quoted(assembly.name)} has {quoted(twice)} twice. For two of a kind, use of and count.")
 
     def _stage(self, whole: Assembly, scope: _Scope) -> None:
@@ -282,7 +286,7 @@ class Board:
     def _warn_of_doubles(self) -> None:
         if both := [name for name in self.copies if name in self._direct and self._has(name)]:
             self.warn(
-                ("blocks", self._makers[self.copies[both[0]][0]]),
+                ("blocks", self._makers[next(iter(self.copies[both[0]]))]),
                 f'{listed(both)}: on board both as itself and as copies. If it is one thing, list it under "shared".',
             )
         fed: dict[str, str] = {}

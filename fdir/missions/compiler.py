@@ -96,7 +96,7 @@ def _switched_on(top: str, board: Board, groups: Mapping[str, Group]) -> set[str
 
 def _block(assembly: Assembly, group: Group | None, draft: Draft, ageing: Ageing, switching: Switching) -> None:
     block, path = assembly.block, assembly.path
-    name = f"{assembly.name}_outage" if block.grace else assembly.name
+    name = draft.board.outage(assembly.name)
     if group:
         in_series = ageing.common_cause(group)
         gate, remark = switching.gate(f"{name}_members" if in_series else name, group)
@@ -135,7 +135,8 @@ def _monitors(draft: Draft) -> None:
     board = draft.board
     for name, (watched, needed) in board.monitors.items():
         delay = board.spec.monitors[name].delay
-        draft.add(Monitor(name, tuple(watched), 1 / delay if delay else 0.0, tuple(needed)), ("monitors", name))
+        nodes = tuple(map(board.outage, watched))
+        draft.add(Monitor(name, nodes, 1 / delay if delay else 0.0, tuple(needed)), ("monitors", name))
     if board.spec.monitors and not board.monitors:  # a tree without any monitor would see everything
         never = draft.add(BasicEvent("NOTHING_SEEN"), ("monitors",), "never happens")
         draft.add(Monitor("NoMonitor", (never,)), ("monitors",), "no monitor is fitted, so the controller is blind")

@@ -106,7 +106,7 @@ class _Reader:
         self.places.setdefault(path, (self.source, node.start_mark.line + 1))
         if len(path) > _DEEPEST or len(self.places) > _MOST_VALUES:
             self._fail(node, "The file is nested too deeply, or its aliases make it too large.")
-        if node.tag and not re.fullmatch(r"tag:yaml.org,2002:(str|seq|map|int|float|bool)", str(node.tag)):
+        if node.tag and not re.fullmatch(r"tag:yaml.org,2002:[a-z]+", str(node.tag)):
             self._fail(node, f"The tag {quoted(str(node.tag))} is not allowed: this file holds plain values only.")
         if isinstance(node, SequenceNode):
             return [self.plain(each, (*path, number)) for number, each in enumerate(node.value)]

@@ -131,7 +131,7 @@ class Ageing:
             repair += 1 / unit.reset
         elif unit.reset:
             watchers = [node for node, below in self._watched.items() if seen_as in below or seen_as == node]
-            resets = [ConditionalRepair(1 / unit.reset, (node,)) for node in watchers]
+            resets = [ConditionalRepair(1 / unit.reset, (self.board.outage(node),)) for node in watchers]
             if not resets:
                 self.board.warn(path, f"No monitor watches {quoted(name)} or a block around it, so it is never reset.")
         dormancy = rates.waiting / rates.serving if rates.serving else 1.0

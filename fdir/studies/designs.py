@@ -97,7 +97,7 @@ class Space:
             hazard(part.interval[1] for part in parts),
             total([part.least_loss for part in parts]),
             total([part.classic_loss for part in parts]),
-            sum(part.states for part in parts if part.states > 1),
+            sum(part.states for part in parts),
             max((part.status for part in parts), key=_STATUSES.index, default="optimal"),
             max((part.classic_status or "unsolved" for part in parts), key=_STATUSES.index, default="exact"),
             tuple(

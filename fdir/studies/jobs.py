@@ -105,7 +105,7 @@ def solve(job: Job) -> Solution:
         result.least_loss,
         result.classic_loss,
         result.classic_status,
-        result.automaton.states,
+        result.automaton.states if job.tree.spare_gates else 0,
         samples,
         "A limit cut the search short." if limits.reached else "",
         bool(limits.reached),

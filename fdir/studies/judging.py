@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise, product
+from itertools import groupby, product
 from typing import Any
 
 import numpy as np
@@ -51,7 +51,7 @@ def shortlist(space: Space, traded: Sequence[int], exhaustive: bool) -> Shortlis
     front = table[fronts.unbeaten(table, traded)]
     for picks, doubtful in zip(_picks(front), fronts.in_doubt(front, traded), strict=True):
         found.note(picks, front="maybe" if doubtful or found.designs[picks].reliability is None else "yes")
-    for lighter, picks in pairwise(_steps(found)):
+    for lighter, picks in _steps(found):
         before, after = found.designs[lighter], found.designs[picks]
         assert before.interval and after.interval and before.loss is not None and after.loss is not None
         if after.interval[0] >= before.interval[1]:
@@ -73,7 +73,7 @@ def add_percentiles(found: Shortlist, space: Space, hazards: Mapping[tuple[int, 
             found.note(
                 picks, percentiles=tuple(np.percentile(reliability, [5, 50, 95]).tolist()), chance_to_meet=chance
             )
-    for lighter, picks in pairwise(_steps(found)):
+    for lighter, picks in _steps(found):
         if (before := sampled(lighter)) is not None and (after := sampled(picks)) is not None:
             found.note(picks, chance_to_gain=float(np.mean(after < before)))
 
@@ -93,14 +93,14 @@ def front_of(found: Shortlist) -> list[tuple[int, ...]]:
     )
 
 
-def _steps(found: Shortlist) -> list[tuple[int, ...]]:
-    """The designs of the front that are more reliable than all lighter ones."""
-    steps, least = [], math.inf
-    for picks in front_of(found):
-        if (loss := found.designs[picks].loss) is not None and loss < least:
-            steps.append(picks)
-            least = loss
-    return steps
+def _steps(found: Shortlist) -> Iterator[tuple[tuple[int, ...], tuple[int, ...]]]:
+    """The designs of the front that are more reliable than all lighter ones, each after the best of those."""
+    best, least = None, math.inf
+    losses = {picks: loss for picks in front_of(found) if (loss := found.designs[picks].loss) is not None}
+    for _, alike in groupby(losses, key=lambda picks: found.designs[picks].mass_kg):
+        if gaining := [picks for picks in alike if losses[picks] < least]:
+            yield from ((best, picks) for picks in gaining if best is not None)
+            best, least = gaining[0], losses[gaining[0]]
 
 
 def _merit(design: Design) -> tuple[float, ...]:

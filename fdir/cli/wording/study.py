@@ -77,9 +77,10 @@ def _front(study: Study, case: Case) -> Iterator[str]:
     doubtful = any(design.front == "maybe" for design in front)
     why = "those marked ? are not known well enough to be ranked" if doubtful else "it had to be thinned out"
     exact = "exact" if case.front_is_exact else f"not exact: {why}"
-    last = len(front) - 1
+    unlike = list({(_budgets(design), design.loss): design for design in reversed(front)}.values())[::-1]
+    last = len(unlike) - 1
     places = {round(step * last / (_MOST_ROWS - 1)) for step in range(_MOST_ROWS)}
-    shown = [design for place, design in enumerate(front) if place in places or design.id == case.winner]
+    shown = [design for place, design in enumerate(unlike) if place in places or design.id == case.winner]
     some = f" Here are {len(shown)}:" if len(shown) < len(front) else ""
     yield f"The front over {', '.join(study.minimize)} has {counted(len(front), 'design')} and is {exact}.{some}"
     heading = ["Design", "kg", "W", "kEUR", "R", "Fixed order", "Gain per kg", "5th to 95th percentile"]

@@ -1,0 +1,211 @@
+"""Studies against closed forms, against the whole mission, and pruned against exhaustive."""
+
+import csv
+import json
+import random
+import shutil
+from dataclasses import replace
+from math import exp, factorial
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from pytest import approx
+from typer.testing import CliRunner
+
+import fdir
+from fdir.cli.app import app
+from fdir.studies import cluster, fronts, jobs
+from fdir.studies.plan import read_plan
+from fdir.studies.results import load_study
+from fdir.studies.store import Store
+from fdir.studies.subsystems import subsystems
+from tests.fdir.shell import ROOT
+
+SAMPLES = Path(__file__).parent / "samples"
+
+
+def closed_form(choices, factor=1.0, pump=0.3):
+    """Reliability and mass."""
+    pumps, fans = int(choices["pumps"]), int(choices["Fans.count"])
+    fan, mass = (0.2, 1) if choices["Fans.supplier"] == "FAN" else (0.1, 1.5)
+    cold = exp(-pump * factor) * sum((pump * factor) ** used / factorial(used) for used in range(pumps))
+    return cold * (1 - (1 - exp(-fan * factor)) ** fans), 3 * pumps + mass * fans
+
+
+def lightest(designs, factor):
+    figures = {each.id: closed_form(each.choices, factor) for each in designs}
+    return min((number for number in figures if figures[number][0] >= 0.7), key=lambda number: figures[number][1])
+
+
+def test_a_study_matches_closed_forms_and_writes_its_files(study):
+    result = study("name: $x^2$ <b>\nlimits: {cost: 12 kEUR}")
+    (case,) = result.cases
+    for design in case.designs:
+        assert (design.reliability, design.mass_kg) == approx(closed_form(design.choices))
+        assert (design.status, design.classic) == ("optimal", approx(design.reliability))
+    allowed = [each for each in case.designs if each.cost_keur <= 12]
+    front = [a for a in allowed if not any(b.mass_kg <= a.mass_kg and b.loss < a.loss for b in allowed)]
+    assert (case.front, case.front_is_exact) == ([each.id for each in sorted(front, key=lambda a: a.mass_kg)], True)
+    first, second = (closed_form(case.design(number).choices) for number in case.front[:2])
+    assert case.design(case.front[1]).gain_per_kg == approx((second[0] - first[0]) / (second[1] - first[1]))
+    winner = case.design(case.winner)
+    assert winner.id == lightest(allowed, 1)
+    for stress in case.stresses:
+        assert stress.winner.reliability == approx(closed_form(winner.choices, stress.factor)[0])
+        assert stress.lightest.id == lightest(allowed, stress.factor)
+    assert [stress.winner.meets_requirement for stress in case.stresses] == [True, False]
+
+    assert load_study("out") == result
+    assert fdir.analyze(fdir.load("out/winner.yaml")).verdict.reliability == approx(winner.reliability)
+    rows = list(csv.DictReader(Path("out/designs.csv").read_text().splitlines()))
+    assert [float(row["reliability"]) for row in rows] == approx([each.reliability for each in case.designs])
+    assert len(Path("out/front.csv").read_text().splitlines()) == 1 + len(front)
+    assert "$x^2$ <b>" in ElementTree.parse("out/front.svg").getroot().itertext()
+
+
+@pytest.mark.usefixtures("unplotted")
+class TestWithoutPlots:
+    def test_each_case_of_a_sweep_has_its_own_winner_and_shares_the_parts(self, study):
+        result = study("sweep: {rate: [1e-4 per h, 9e-4 per h]}\nrequirement: 0.999999")
+        for case, pump in zip(result.cases, (0.1, 0.9), strict=True):
+            assert [each.reliability for each in case.designs] == approx(
+                [closed_form(each.choices, pump=pump)[0] for each in case.designs]
+            )
+        assert result.parts == 2 * 3 + 4 - 1  # one quiet fan is the same part as one good pump
+        assert [case.winner for case in study("sweep: {requirement: [0.5, 0.99]}").cases] == [1, None]
+
+    def test_percentiles_follow_the_lognormal_and_overlaps_are_not_ranked(self, study):
+        mission = study.mission.replace("rate: $rate", "rate: $rate, error_factor: 3")
+        case = study("samples: 100", "options: {Fans: {count: [1, 2]}}\n", mission.replace("pumps: 2", "pumps: 1"))
+        one, two = case.cases[0].designs
+        assert one.percentiles == approx([exp(-0.2 - 0.3 * factor) for factor in (3, 1, 1 / 3)], rel=0.03)
+        assert one.rank == two.rank == (1, 2)
+        assert two.chance_to_gain == 1
+        assert one.chance_to_meet == approx(0.165, abs=0.01)  # Φ(1.645 ln(0.1567 / 0.3) / ln 3)
+
+    def test_a_study_resumes_even_from_a_torn_store(self, study, monkeypatch):
+        whole = study()
+        lines = Path("out/parts.jsonl").read_bytes().splitlines(keepends=True)
+        Path("out/parts.jsonl").write_bytes(b"".join(lines[:5]) + lines[5][:30])
+        solved = []
+        monkeypatch.setattr(cluster, "solve", lambda job: solved.append(job) or jobs.solve(job))
+        resumed = study()
+        assert (resumed.cases, resumed.parts_reused, len(solved)) == (whole.cases, 4, whole.parts - 4)
+        assert study().parts_reused == whole.parts
+
+    def test_a_part_that_hits_its_limit_loses_nothing_else(self, study, monkeypatch):
+        def out_of_time_for_three_pumps(job):
+            slow = "PUMP_3" in job.tree.nodes and job.budget.seconds
+            return jobs.solve(replace(job, budget=jobs.Budget(seconds=1e-9 if slow else None)))
+
+        monkeypatch.setattr(cluster, "solve", out_of_time_for_three_pumps)
+        (case,) = study("requirement: 0.97", time_limit=50).cases
+        assert [each.status for each in case.designs] == ["optimal"] * 8 + ["unsolved"] * 4
+        assert (case.winner, case.front_is_exact, case.contenders) == (None, False, [12])
+        assert "time limit" in case.design(12).message
+        assert study("requirement: 0.97").cases[0].winner == 12
+
+    def test_invalid_combinations_and_idle_options(self, study):
+        options = "options: {Fans: {count: [1, 2], need: [1, 2]}, QUIET_FAN: {factor: [1, 2]}}\n"
+        result = study(options=options)
+        assert [each.status for each in result.cases[0].designs[::2]] == ["optimal", "invalid", "optimal", "optimal"]
+        assert result.warnings == ['s.yaml:3: "QUIET_FAN.factor" makes no difference to any design.']
+
+    def test_labels_stay_text_in_a_spreadsheet(self, study):
+        study(options="alternatives: {'@fan': {'=1+1': {}, b: {FAN: {supplier: QUIET_FAN}}}}\n")
+        header, first, second = csv.reader(Path("out/designs.csv").read_text().splitlines())
+        assert (header[1], first[1]) == ("'@fan", "'=1+1")
+        assert float(second[header.index("mass_kg")]) == 7.5
+
+    @pytest.mark.parametrize(
+        ("options", "message"),
+        [
+            ("options:\n  Fanns: {count: [1, 2]}", 's.yaml:4: .* Did you mean "Fans"'),
+            ("options:\n  Fans: {cuont: [1, 2]}", 's.yaml:4: .* Did you mean "count"'),
+            ("options:\n  Fans: {need: [1, 2]}", "no design is valid"),
+            ("options:\n  Fans: {count: [1, 1]}", "twice"),
+            ("options:\n  Fans: [1, 2]", "which key"),
+            ("options:\n  lifetime: [1 y, 2 y]", 'Use "sweep"'),
+            ("options: {pumps: [1, 2]}\nsweep: {pumps: [3]}", "set the same thing"),
+            ("limits: {mass: 5}", "has no unit"),
+        ],
+    )
+    def test_a_mistake(self, study, options, message):
+        with pytest.raises(fdir.ModelError, match=message):
+            study(options=options)
+        assert not Path("out").exists()
+
+    def test_the_command_answers_first(self, study):
+        study()
+        command = ["study", "s.yaml", "-o", "out", "--workers", "0"]
+        assert CliRunner().invoke(app, command).stdout.startswith("Design 3 is the lightest that meets R(1000 h)")
+        assert json.loads(CliRunner().invoke(app, [*command, "--json"]).stdout)["cases"][0]["winner"] == 3
+
+    def test_stored_files_of_version_1_are_read(self, study, tmp_path):
+        assert load_study(SAMPLES / "study.json").cases[0].design(3).mass_kg == 5
+        (tmp_path / "out").mkdir()
+        shutil.copy(SAMPLES / "parts.jsonl", "out")
+        stored = Store(Path("out")).get(jobs.Job("3188df0fd7b849f22d1ddd9f1e30c387", None, 1000, jobs.Budget()))
+        assert stored.loss == approx(1 - exp(-0.3) * 1.345)
+        Path("out/parts.jsonl").write_text('{"format": "fdir-study-parts", "version": 2}\n')
+        with pytest.raises(fdir.ModelError, match="version 1"):
+            study()
+
+    @pytest.mark.parametrize("seed", range(6))
+    def test_pruning_and_splitting_change_nothing(self, study, seed):
+        mission, options, more = random_study(random.Random(seed))
+        whole = study(f"{more}search: exhaustive", options, mission).cases[0]
+        pruned = study(f"{more}search: pruned", options, mission).cases[0]
+        assert (pruned.front, pruned.winner, pruned.front_is_exact) == (whole.front, whole.winner, True)
+        assert 1 < len(pruned.designs) < len(whole.designs)
+        plan = read_plan("s.yaml")
+        for design in random.Random(seed).sample(whole.designs, 3):
+            chosen = [o for each in plan.decisions for o in each.options if o.label == design.choices[each.name]]
+            built = plan.settings[0].mission.changed(change for each in chosen for change in each.changes).compiled()
+            assert (built.mass_kg, built.power_w) == approx((design.mass_kg, design.power_w))
+            assert fdir.analyze(built, measures=["unreliability"]).unreliability == [approx(design.classic_loss)]
+
+
+def random_study(draw):
+    """Four blocks, some of which a feed, a pool, a parameter or a supplier ties together."""
+    units = "".join(
+        f"  U{n}: {{rate: {draw.randint(1, 4)}e-4 per h, dormancy: 0.1, mass: {draw.randint(1, 9) / 10} kg, "
+        f"power: {draw.randint(1, 5)} W, cost: {draw.randint(1, 9)} kEUR}}\n"
+        for n in range(6)
+    )
+    a, b, c, d = draw.sample(range(4), 4)
+    mission = (
+        f"version: 1\nlifetime: 1000 h\nrequirement: 0.6\nparameters: {{n: 2}}\nunits:\n{units}  ALT: {{like: U{d}}}\n"
+        "blocks:\n  Top: {series: [Left, Right]}\n  Left: {series: [B0, B1]}\n  Right: {series: [B2, B3]}\n"
+    )
+    mission += "".join(f"  B{n}: {{need: 1, of: U{n}, count: 2, standby: warm}}\n" for n in (a, b, c))
+    mission += f"  B{d}: {{need: 1, of: ALT, count: $n, standby: warm}}\n"
+    mission += draw.choice([f"feeds: {{U4: [U{a}_1, U{b}_2]}}", f"feeds: {{U4: [U{a}]}}", "feeds: {U4: Left}"])
+    options = f"options:\n  B{a}: {{count: [1, 2], standby: [hot, warm]}}\n  B{b}: {{count: [1, 2]}}\n  n: [1, 2, 3]\n"
+    options += f"  B{c}: {{count: [1, 2]}}\n  U{draw.choice([c, d])}: {{supplier: [U4, U5]}}\n"
+    return mission, options, draw.choice(["limits: {power: 100 W}\n", "minimize: [mass, cost]\n", "minimize: cost\n"])
+
+
+def test_the_shipped_satellite_splits_where_it_shares_nothing():
+    plan = read_plan(str(ROOT / "missions/satellite-study.yaml"))
+    branches = [each.piece.branches for each in subsystems(plan.settings[0].mission, plan.decisions)]
+    assert [each for each in branches if len(each) > 1] == [("Processors", "Terminals", "Uplinks")]
+
+
+def test_overlapping_intervals_beat_nothing():
+    hazards = np.array([[0.3, 0.5], [0.4, 0.6], [0.5, 0.7], [0.1, 0.2]])
+    table = fronts.Table(np.arange(4)[:, None], np.array([[1.0, 0, 0], [2, 0, 0], [3, 0, 0], [4, 0, 0]]), hazards)
+    kept = fronts.unbeaten(table, [0])
+    assert kept.tolist() == [True, True, False, True]
+    assert fronts.in_doubt(table[kept], [0]).tolist() == [False, True, False]
+    assert fronts.ranks(*np.exp(-hazards).T[::-1]).tolist() == [[2, 4], [2, 4], [2, 4], [1, 1]]
+
+
+def test_a_thinned_front_is_not_called_exact(monkeypatch):
+    steps = np.arange(3.0)[:, None]
+    tables = [fronts.Table(steps.astype(int), steps * 3**n * [1, 0, 0], (2 - steps) * 3**n * [1, 1]) for n in range(3)]
+    assert [(kept.size, exact) for kept, exact in [fronts.pruned(tables, np.full(3, np.inf), [0])]] == [(27, True)]
+    monkeypatch.setattr(fronts, "MOST_KEPT", 10)
+    assert [(kept.size, exact) for kept, exact in [fronts.pruned(tables, np.full(3, np.inf), [0])]] == [(10, False)]
