@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from typing import Literal, NamedTuple
 
 from nddft.formats.sheets.cells import Cell, shown
@@ -136,5 +137,8 @@ def label(cell: Cell) -> str:
         words.mistake(cell.defect)
     if re.match(r"(?:and )?(?:then |claim |free )", cell.text, re.IGNORECASE):
         words.mistake(f"holds {shown(cell.text)}, which belongs to the actions. Put these in double quotes.")
-    number = re.fullmatch(r"0*([0-9]+)(?:[.,]0{1,2})?", cell.text)
-    return number[1] if number else "" if words.are(*BLANK) else cell.text.casefold()
+    if re.fullmatch(r"#[A-Z/0]+[!?]|#N/?[AV]|#+|Err:[0-9]+|n/a|nan", cell.text, re.IGNORECASE):
+        words.mistake(f"holds {shown(cell.text)}, which stands for a missing value.")
+    text = unicodedata.normalize("NFKC", cell.text).casefold()
+    number = re.fullmatch(r"0*([0-9]+)(?:[.,]0{1,2})?", text)
+    return number[1] if number else "" if words.are(*BLANK) else text

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from difflib import get_close_matches
+from itertools import islice
 from typing import Literal, NamedTuple, cast
 
 import numpy as np
@@ -14,6 +16,7 @@ from recovery_automata.rest import restless_states
 from recovery_automata.tables.rows import StateRow
 
 _ANY = ("any", "*")
+_MOST_WARNINGS = 5
 _Trigger = Input | None  # None for the timeout
 
 
@@ -62,7 +65,15 @@ def machine_from(rows: Sequence[StateRow]) -> Built:
         lines = ", ".join(dict.fromkeys(str(row.line) for row in cycle[:10]))
         message = f"makes a machine that never comes to rest: while nothing changes, it acts for ever (lines {lines})."
         raise ModelError(cycle[0]["when"].problem(message))
-    return Built(machine, list(unused.values())[:3])
+    return Built(machine, [*unused.values(), *_misspelt(moves, leaving.keys())][:_MOST_WARNINGS])
+
+
+def _misspelt(moves: Sequence[StateRow], states: Collection[str]) -> Iterator[str]:
+    """A state without rows is where a machine ends, unless its name is nearly that of another."""
+    ends = {row.next: row for row in moves if row.next and row.next not in states and not row.next.isdecimal()}
+    for label, row in islice(ends.items(), _MOST_WARNINGS):
+        for near in get_close_matches(label, states, n=1, cutoff=0.75):
+            yield row.row["next"].problem(f"leads to {shown(label)}, which has no row. Is {shown(near)} meant?")
 
 
 def _initial(starts: Sequence[StateRow], moves: Sequence[StateRow]) -> str:

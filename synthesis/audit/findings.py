@@ -51,10 +51,13 @@ class Auditor:
         reports = {event.name for each in (self.network, better) for event in each.events}
         probe = Probe(self.tree, reports) if self.tree.monitors else self.probe
         walk = Walk(probe, self.network, not self.settings.objective.until_failure, better)
-        return shortest(walk, _agreement, walk.alphabets(), self.budget).found
+        final = self.settings.objective.until_failure and not self.tree.monitors
 
+        def inspect(turn: Turn, note: Hashable) -> Hashable | None:
+            if not (probe.bits(turn.after) ^ probe.bits(turn.rival_after)) & probe.switches:
+                return note
+            if final and all(probe.is_failed(node, self.tree.top) for node in (turn.after, turn.rival_after)):
+                return None  # all is lost either way
+            raise Found(turn, "The best strategy found answers otherwise.", turn.rival_actions)
 
-def _agreement(turn: Turn, note: Hashable) -> Hashable:
-    if not turn.agreed:
-        raise Found(turn, "The best strategy found answers otherwise.", turn.rival_actions)
-    return note
+        return shortest(walk, inspect, walk.alphabets(), self.budget).found

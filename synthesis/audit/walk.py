@@ -39,7 +39,7 @@ class Turn(NamedTuple):
     actions: tuple[Action, ...]
     refused: tuple[Action, ...]
     rival_actions: tuple[Action, ...]
-    agreed: bool  # whether the rival has left the switches in the same positions
+    rival_after: int
 
     def history(self) -> list[Turn]:
         """From the start to this one."""
@@ -111,7 +111,7 @@ class Walk:
         tree = self.probe.tree
         roots = [node for name in names if (node := self.probe.sensors.get(name, name)) in tree.nodes]
         roots += [gate.name for gate in tree.gates if gate.kind in (Kind.PAND, Kind.POR, Kind.SAND)]
-        roots += [name for name in names if name in tree.nodes]
+        roots += [name for name in names if name in tree.nodes]  # a watched gate is also one that is switched
         return closure(roots, with_rivals(tree).__getitem__)
 
     def run(self, inspect: Inspector, alphabet: set[str] | None, budget: int, longest: int | None = None) -> Walked:
@@ -220,14 +220,11 @@ class Walk:
         answers: list[list[Action]],
     ) -> Generator[Request, Row, _Situation | None]:
         self.turns_left -= 1
-        own, rival, actions = at.controllers[0], at.controllers[-1], tuple(answers[0])
+        actions, others = tuple(answers[0]), tuple(answers[-1])
         after = (yield met, actions)[ACT] if actions else met
-        time, agreed = (
-            at.now if cause in ("timeout", "epoch") else None,
-            own is rival or own.positions == rival.positions,
-        )
-        asked = actions, tuple(own.refused), tuple(answers[-1])
-        turn = Turn(at.turn, cause, names, time, outcome, at.node, met, after, *asked, agreed)
+        rival_after = (yield met, others).get(ACT, met) if others else met
+        time, refused = at.now if cause in ("timeout", "epoch") else None, tuple(at.controllers[0].refused)
+        turn = Turn(at.turn, cause, names, time, outcome, at.node, met, after, actions, refused, others, rival_after)
         note = self._inspect(turn, at.note)
         return None if note is None else at._replace(node=after, note=note, turn=turn)
 

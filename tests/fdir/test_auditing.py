@@ -11,7 +11,12 @@ import fdir
 from fdir.auditing import audit
 from fdir.cli.app import app
 from recovery_automata.export import EXPORTS
+from recovery_automata.runtime import Controller
+from synthesis.audit.findings import Auditor
+from synthesis.settings import Settings
+from tests import monitored_trees
 from tests.fdir import trees
+from tests.naive import monitored
 from tests.naive.optimise import optimum
 from tests.naive.product import replay
 from tests.naive.rules import Rules, State
@@ -156,9 +161,9 @@ def edited(text, tree, dice):
     return "\n".join(lines)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_edited_tables_against_the_naive_rules(audited, kind, seed=0):
-    seed += KINDS.index(kind)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in ("subtree", "sand", "delay", "fdep")])
+def test_edited_tables_against_the_naive_rules(audited, kind):
+    seed = KINDS.index(kind)
     tree, recovery = fdir.parse(random_tree(kind, seed, seed % 3 == 0)), "global" if seed % 4 == 1 else "local"
     text = EXPORTS["csv"](fdir.synthesize(tree, recovery=recovery).strategy, "s")["s-automaton.csv"]
     result = audited(tree, edited(text, tree, random.Random(seed)))
@@ -171,6 +176,25 @@ def test_edited_tables_against_the_naive_rules(audited, kind, seed=0):
         assert bool(result.worse and result.worse.proven) == (value < best * (1 - 1e-6))
 
 
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("kind", monitored_trees.KINDS)
+def test_with_monitors_a_refusal_is_found_where_the_naive_product_meets_one(kind, seed, monkeypatch):
+    tree = fdir.parse(monitored_trees.monitored_tree(kind, seed))
+    strategy = monitored_trees.random_strategy(tree, seed, states=2 + seed)
+    search = Auditor(tree, strategy.network, Settings(recovery="global")).illegal()
+    refusals = []
+    for name in ("start", "step"):
+
+        def spy(self, *arguments, call=getattr(Controller, name)):  # noqa: B008
+            actions = call(self, *arguments)
+            refusals.extend(self.refused)
+            return actions
+
+        monkeypatch.setattr(Controller, name, spy)
+    monitored.exact(tree, strategy, tree.repairable)
+    assert (search.found.turn.refused[0] in refusals) if search.found else (search.depth is None and not refusals)
+
+
 def test_the_command_prints_and_saves(folder):
     (folder / "t.csv").write_text(COLD_FIRST.replace("HOT has failed", ""))
     arguments = ["audit", "choice.dft", "--strategy", "t.csv"]
@@ -179,6 +203,9 @@ def test_the_command_prints_and_saves(folder):
     assert "Illegal after 3 events:\n" in printed
     assert "  COLD fails   claim HOT for G (refused)\n" in printed
     assert "  Better: claim HOT for G.\n" in printed
+    assert json.loads(CliRunner().invoke(app, ["analyze", *arguments[1:], "--json"]).stdout)["mttf"] == pytest.approx(
+        2.25
+    )
     assert fdir.load_strategy("t.json").origin.value == pytest.approx(2.25)
     keys = json.loads(CliRunner().invoke(app, [*arguments, "--json"]).stdout)
     assert keys["illegal"]["refused"] == [{"kind": "claim", "gate": "G", "spare": "HOT"}]

@@ -1,8 +1,10 @@
 """Tables that take their names from a tree, and tables that are held against one."""
 
 import pytest
+from typer.testing import CliRunner
 
 import fdir
+from fdir.cli.app import app
 from fdir.fitting import fitted, tree_beside
 from recovery_automata.export import EXPORTS
 from recovery_automata.file_format.writer import strategy_text
@@ -80,3 +82,22 @@ def test_only_the_very_tree_is_found_beside_a_strategy(folder, saved):
     for other in (trees.CHOICE.replace("P lambda=1", "P lambda=2"), "not a tree"):
         (folder / "choice.dft").write_text(other)
         assert tree_beside(saved, strategy, None) is None
+
+
+def test_a_table_without_definitions_goes_wherever_a_strategy_does(folder):
+    tree, draft = fdir.parse(trees.STANDBY), table(folder, "when,actions\nP fails,claim S for G")
+    assert fdir.analyze(tree, draft).mttf == pytest.approx(2)
+    assert fdir.simulate(tree, draft, runs=2000).mttf == pytest.approx(2, rel=0.1)
+    assert [str(each) for each in fdir.load_strategy("t.csv", tree).controller().step({"P"})] == ["claim S for G"]
+    for form in EXPORTS:
+        done = CliRunner().invoke(app, ["export", "t.csv", "--to", form, "--model", "standby.dft", "-o", form])
+        assert done.exit_code == 0, done.exception
+    assert "When P fails, claim S" in (folder / "text/t.txt").read_text()
+    assert "--model" in str(CliRunner().invoke(app, ["export", "t.csv", "--to", "dot"]).exception)
+
+
+def test_a_table_without_a_tree_can_be_exported_in_every_form(folder):
+    names = ",,gate G has primary P and spare S\n,,event P\n,,event S\n"
+    strategy = table(folder, "when,actions,definition\nP fails,claim S for G,\n" + names)
+    for export in EXPORTS.values():
+        assert any("S" in text for text in export(strategy, "t").values())

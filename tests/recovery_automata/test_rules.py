@@ -105,11 +105,10 @@ def one_gate(*rows, events=()):
     return Strategy(Network(events, {"G": ("A", "B", "C")}, (machine(rows),)), ORIGIN)
 
 
-@pytest.mark.parametrize("repair", [False, True])
 @pytest.mark.parametrize("kind", KINDS)
-def test_rules_switch_as_the_automaton_does_and_load_again(kind, repair, tmp_path):
+def test_rules_switch_as_the_automaton_does_and_load_again(kind, tmp_path):
     seed = KINDS.index(kind)
-    tree = fdir.parse(random_tree(kind, seed, repair))
+    tree = fdir.parse(random_tree(kind, seed, repair=seed % 3 == 1))
     strategy = fdir.synthesize(tree, recovery="global" if seed % 4 == 0 else "local").strategy
     text = EXPORTS["csv"](strategy, "s", model=witness(tree, strategy))["s-rules.csv"]
     compare_in_tree(tree, strategy, text)

@@ -97,6 +97,8 @@ def test_each_gate_follows_its_first_rule_that_applies_and_sees_the_gates_before
 def test_rows_that_cannot_matter_are_named(load):
     (rule,) = load(RULES, "G,A fails,,,claim B", "G,A fails,C has failed,,do nothing").warnings
     (state,) = load(STATES, "0,A fails,claim B for G,", "7,C fails,,0").warnings
+    (slip,) = load(STATES, "0,A fails,,down", "0,B fails,,dwon", "down,C fails,,done").warnings[:1]
+    assert 'leads to "dwon", which has no row. Is "down" meant?' in slip
     assert "t.csv:3: This rule never applies" in rule
     assert 't.csv:3: Cell A3 ("state") has the state "7", to which no row leads' in state
 
@@ -144,6 +146,7 @@ def test_rules_that_never_come_to_rest_are_refused(load):
         (STATES, ["0,A fails,free B from H, then claim B for G"], "belongs to the actions"),
         (STATES, ["0,A fails,,1", "0,C fails or A fails,,"], "a second answer to one input, after line 2"),
         (STATES, ["0,after 1,,", "0,after 2,,"], "a second timeout"),
+        (STATES, ["0,A fails,,#REF!"], "stands for a missing value"),
         (STATES, ["0,after 0,,"], "must be above 0"),
         (STATES, ["0,after 2 min,,"], "Give a bare number"),
         (STATES, ['0,"after 1,500",,'], "can be read in two ways"),
