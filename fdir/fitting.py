@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeVar, cast
 
@@ -29,21 +31,25 @@ def fitted(model: FaultTree, strategy: Given, recovery: Literal["local", "global
 
 
 def for_export(
-    path: str, model: str | None, dialect: str | None, writes_rules: bool
-) -> tuple[Strategy, dict[str, Witness], list[str]]:
-    """The strategy, the exporter's argument for the tree if there is one, and the warnings."""
+    path: str, model: str | None, dialect: str | None, parameters: Container[str]
+) -> tuple[Strategy, dict[str, object], list[str]]:
+    """The strategy, the argument for the tree if the exporter has such a parameter, and the warnings."""
     from fdir.api import load
     from fdir.compatibility import check_strategy
     from recovery_automata.strategy import load_strategy
 
     strategy = load_strategy(path)
     if model is None:
-        tree = tree_beside(path, strategy, dialect) if writes_rules else None
-        warnings = list(strategy.warnings)
+        tree = tree_beside(path, strategy, dialect) if "model" in parameters or "world" in parameters else None
+        warnings = check_strategy(tree, strategy) if tree and "world" in parameters else list(strategy.warnings)
     else:
         strategy = fitted(tree := load(model, dialect), strategy)
         warnings = check_strategy(tree, strategy)
-    return strategy, {"model": witness(tree, strategy)} if tree and writes_rules else {}, warnings
+    if tree and "world" in parameters:
+        from fdir.promela_tree import tree_environment
+
+        return strategy, {"world": partial(tree_environment, tree, strategy)}, warnings
+    return strategy, {"model": witness(tree, strategy)} if tree and "model" in parameters else {}, warnings
 
 
 def witness(model: FaultTree, strategy: Strategy) -> Witness:

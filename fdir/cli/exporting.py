@@ -18,7 +18,7 @@ _FORMATS = (
     "fpp, for F Prime; scxml, for simulators; or promela, for Spin."
 )
 _TICK = "The period of the clock on board, in the unit of the rates, or such as 100ms or 10Hz for a mission."
-_MODEL = "The tree: for shorter rules, and for a table without definitions. Default: that beside the strategy."
+_MODEL = "The tree: for shorter rules, Spin, or a table without definitions. Default: that beside the strategy."
 
 
 def export(
@@ -46,7 +46,7 @@ def export(
         takers = [each for each, function in EXPORTS.items() if name in inspect.signature(function).parameters]
         if to not in takers:
             raise ModelError(f"--{name} has no bearing on the format {to}. It goes with {', '.join(takers)}.")
-    loaded, tree, warnings = for_export(strategy, model, dialect, "model" in inspect.signature(exporter).parameters)
+    loaded, tree, warnings = for_export(strategy, model, dialect, inspect.signature(exporter).parameters)
     texts = exporter(loaded, Path(strategy).stem, **given, **tree)
     files = texts if isinstance(texts, Files) else Files(texts)
     files.warnings[:0] = warnings

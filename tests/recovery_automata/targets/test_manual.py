@@ -1,11 +1,15 @@
 """What docs/other-targets.md shows beside its commands, and what all three exports promise."""
 
+import json
 import re
+import shutil
 import subprocess
 import sys
 
 import pytest
+from typer.testing import CliRunner
 
+from fdir.cli.app import app
 from nddft.errors import ModelError
 from recovery_automata.export import EXPORTS
 from recovery_automata.export.identifiers import word
@@ -86,3 +90,18 @@ def test_the_bytes_do_not_depend_on_the_order_of_sets():
 def test_names_that_collide_are_refused(to, gates):
     with pytest.raises(ModelError, match="both get the identifier"):
         EXPORTS[to](Strategy(Network((), gates, ()), ORIGIN), "s")
+
+
+def test_promela_takes_the_tree_that_is_given_or_lies_beside_the_strategy(tmp_path, monkeypatch):
+    def export(*flags):
+        result = CliRunner().invoke(app, ["export", "obc.json", "--to", "promela", "--json", *flags])
+        return (tmp_path / "obc.pml").read_text(), json.loads(result.stdout)["warnings"]
+
+    monkeypatch.chdir(tmp_path)
+    synthesised("obc")[1].save("obc.json")
+    bare, (warning,) = export()
+    assert "tree was not found" in warning and "down_DataHandling" not in bare
+    given = export("--model", str(ROOT / "missions/obc.dft"))
+    assert "down_DataHandling" in given[0] and not given[1]
+    shutil.copy(ROOT / "missions/obc.dft", tmp_path)
+    assert export() == given
