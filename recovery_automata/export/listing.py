@@ -24,6 +24,7 @@ _SCOPES = {
     "failures": "every sequence of failures (the strategy answers no repair)",
     "tree": "every sequence that can occur in the tree, for as long as the strategy has to work",
 }
+_HELD = " in which no unit is repaired while another takes it down"
 
 
 def export_listing(strategy: Strategy, stem: str, *, model: Witness | None = None) -> Files:
@@ -149,8 +150,9 @@ def _key(network: Network, books: list[Rulebook | str]) -> Iterator[str]:
     for scope in dict.fromkeys(book.scope for book in found):
         gates = dict.fromkeys(spelled(rule.gate) for book in found if book.scope == scope for rule in book.rules)
         whose = "" if all(book.scope == scope for book in found) else f" of {', '.join(gates)}"
+        held = scope == "all" and any(event.takes_down for event in network.events)
         if gates:
-            notes.append(f"Checked: the rules{whose} switch as the automaton does, on {_SCOPES[scope]}.")
+            notes.append(f"Checked: the rules{whose} switch as the automaton does, on {_SCOPES[scope]}{_HELD * held}.")
     if len(found) < len(books):
         notes.append(
             "A machine starts in state 0 and reads root causes only. " * (network.observation == "full")

@@ -159,3 +159,42 @@ def test_a_machine_that_counts_repairs_keeps_its_state_table():
 def test_timeouts_stay_in_a_state_table(strategy):
     assert "No rules: it has timeouts." in listing(strategy)
     assert re.search(r"after (0\.5|2\.0) +(claim|free)", listing(strategy))
+
+
+def random_rules(dice, partial):
+    """For two gates that share a spare."""
+    names = ["A", "B", "C", "X"]
+    changes = [f"{name} {verb}" for name in names for verb in ("fails", "is repaired")] + ["nothing changes"] * partial
+    facts = [*(f"{name} has failed" for name in names), "B is in use", "G uses A", "H uses B"]
+    rows = ["gate,when,if,unless,actions,definition"]
+    for _ in range(dice.randint(2, 4)):
+        gate, primary = dice.choice(["GA", "HC"])
+        action = dice.choice(["claim B", "take B", f"return to {primary}"])
+        conditions = (dice.choice(facts) * (dice.random() < 0.5) for _ in range(2))
+        rows.append(",".join([gate, " or ".join(dice.sample(changes, 2)), *conditions, action]))
+    events = [
+        f"event {name} is seen" if partial else f"event {name}{' takes down B' * (name == 'X')}" for name in names
+    ]
+    definitions = ["gate G has primary A and spare B", "gate H has primary C and spare B", *events]
+    return "\n".join([*rows, *(",,,,," + each for each in definitions)])
+
+
+@pytest.mark.parametrize("partial", [False, True])
+@pytest.mark.parametrize("seed", range(6))
+def test_rules_that_need_no_tree_hold_on_any_reports(seed, partial, tmp_path):
+    dice = random.Random(seed)
+    (tmp_path / "a.csv").write_text(random_rules(dice, partial))
+    written = fdir.load_strategy(tmp_path / "a.csv")
+    files = EXPORTS["csv"](written, "s")
+    (tmp_path / "b.csv").write_text(files["s-rules.csv"])
+    found, repairs = fdir.load_strategy(tmp_path / "b.csv"), "nothing is repaired" not in files["s-rules.csv"]
+    for _ in range(20):
+        one, other, down = written.controller(), found.controller(), set()
+        for _ in range(12):
+            names = set(dice.sample("ABCX", dice.randint(0, 2) if partial else 1))
+            if not partial and ((names == {"B"} and "X" in down) or (names <= down and not repairs)):
+                continue
+            for controller in (one, other):
+                controller.step(names - down, names & down)
+            down ^= names
+            assert one.positions == other.positions
