@@ -1,0 +1,146 @@
+"""What the review commands print."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from fdir.cli.wording.layout import table
+from fdir.cli.wording.phrases import between, counted
+from fdir.missions.quantities import moment, span
+from fdir.results import Interval
+from fdir.review.results import CutSet, CutSets, FaultTolerance, Fmeca, Importance
+
+_MOST_SHOWN = 200  # cut sets
+_MOST_STEPS = 12
+
+
+def cutset_lines(result: CutSets, strategy: str | None) -> Iterator[str]:
+    yield _heading(result, strategy)
+    yield from _single_points(result)
+    left = result.omitted
+    rest = "larger ones may exist" if left is None else f"{left:,} larger not listed" if left else "there are no others"
+    yield (
+        f"{counted(len(result.details), 'minimal cut set')} of up to {counted(result.max_order, 'event')} ({rest})"
+        + (":" if result.details else ".")
+    )
+    yield from table(_cut_set(each, result.shown_unit) for each in result.details[:_MOST_SHOWN])
+    if len(result.details) > _MOST_SHOWN:
+        yield f"  ... and {len(result.details) - _MOST_SHOWN:,} less likely ones, which --json lists."
+    if result.fault_tolerance is None:
+        yield "The fault tolerance is not known within the limits."
+    else:
+        yield f"Fault tolerance without repair ({result.fault_tolerance.status}):"
+        yield from table(_tolerance(result.fault_tolerance))
+
+
+def _heading(result: CutSets | Fmeca, strategy: str | None) -> str:
+    under = f"Under the strategy {strategy}" if strategy else "Under the fixed order"
+    return f"{under}, with {result.status} probabilities up to {moment(result.mission_time, result.shown_unit)}:"
+
+
+def _single_points(result: CutSets) -> Iterator[str]:
+    points = result.single_points
+    fits = [each.fit for each in points if each.fit is not None]
+    total = f", {sum(fits):.6g} FIT in all" if fits else ""
+    yield f"{counted(len(points), 'single-point failure')}{total}:" if points else "No single-point failure."
+    rates = (
+        "on demand" if each.rate is None else f"rate {each.rate:.6g}" if each.fit is None else f"{each.fit:.6g} FIT"
+        for each in points
+    )
+    yield from table((_figure(each.probability), each.event, rate) for each, rate in zip(points, rates, strict=True))
+
+
+def _cut_set(cut_set: CutSet, unit: str | None) -> list[str]:
+    notes = []
+    if cut_set.interval:
+        notes.append(f"{cut_set.status}: {between(cut_set.interval)}")
+    if cut_set.mttf is not None:
+        notes.append(f"MTTF {_time(cut_set.mttf, unit)}")
+    if cut_set.detection == []:
+        notes.append("no watched node depends on it")
+    for seen in cut_set.detection or ():
+        notes.append(
+            f"{seen.node}: observability {_figure(seen.observability)}, {_figure(seen.steady_observability)} in the "
+            f"long run, time to observation {_time(seen.time_to_observation, unit and 'h')}"
+            + f" ({seen.status})"
+            * (seen.status != "exact")
+        )
+    marks = ["order"] * cut_set.depends_on_order
+    marks += {True: ["strategy"], None: ["perhaps strategy"], False: []}[cut_set.depends_on_strategy]
+    if marks:
+        notes.append(f"depends on {' and '.join(marks)}: fails by {_sequence(cut_set.sequence)}")
+    return [_figure(cut_set.probability), ", ".join(cut_set.events) or "(no failure is needed)", "; ".join(notes)]
+
+
+def _tolerance(found: FaultTolerance) -> Iterator[tuple[str, str, str]]:
+    fewest = "none can" if found.fewest_failures == math.inf else _count(found.fewest_interval)
+    yield "Fewest failures that lose the mission", fewest, _example(found.fewest_sequence)
+    most = "lost from the start" if found.most_survived == -1 else _count(found.most_interval)
+    yield "Most failures that it can survive", most, _example(found.most_sequence)
+    must = {True: "yes", False: "no", None: "unknown"}[found.must_fail]
+    yield (
+        "The top must fail in the end",
+        must,
+        f"not after {_sequence(found.safe_sequence)}" if found.safe_sequence else "",
+    )
+
+
+def _count(interval: Interval) -> str:
+    low, high = max(interval[0], 0), interval[1]
+    return f"{low:g}" if low == high else f"at least {low:g}" if high == math.inf else f"{low:g} to {high:g}"
+
+
+def _example(sequence: list[str] | None) -> str:
+    return f"such as {_sequence(sequence)}" if sequence and len(sequence) <= _MOST_STEPS else ""
+
+
+def _sequence(names: list[str]) -> str:
+    return " > ".join(names) or "the start"
+
+
+def _figure(value: float | None) -> str:
+    return "-" if value is None else "infinite" if value == math.inf else f"{value:.4g}"
+
+
+def _time(value: float | None, unit: str | None) -> str:
+    return _figure(value) if value in (None, math.inf) else span(value or 0.0, unit, 4)
+
+
+def importance_lines(result: Importance) -> Iterator[str]:
+    yield (
+        f"Importance for the {result.measure} {result.loss:.6g} at {moment(result.mission_time, result.shown_unit)}, "
+        f"with the strategy held fixed ({result.status}):"
+    )
+    repair = result.measure == "unavailability"
+    share = "Fussell-Vesely" if result.fussell_vesely_method == "cut sets" else "1 - Q0/Q"
+    rows = [["Unit", "q", "Birnbaum", "Criticality", share, "RAW", "RRW", "Sensitivity", *["to repair"] * repair, ""]]
+    for unit in result.units:
+        figures = [unit.probability, unit.birnbaum, unit.criticality, unit.fussell_vesely, unit.risk_achievement_worth]
+        figures += [unit.risk_reduction_worth, unit.sensitivity, *[unit.repair_sensitivity] * repair]
+        rows.append([unit.event, *map(_figure, figures), "" if unit.status == "exact" else unit.status])
+    yield from table(rows)
+
+
+def fmeca_lines(result: Fmeca, strategy: str | None, path: str | None) -> Iterator[str]:
+    rows = result.rows
+    yield _heading(result, strategy)
+    critical, single = sum(row.critical == "yes" for row in rows), sum(row.redundancy == "SP" for row in rows)
+    yield f"{counted(len(rows), 'failure mode')}, {critical:,} critical, {counted(single, 'single-point failure')}"
+    if path is None:
+        cells = [
+            [
+                row.id,
+                row.item,
+                f"{row.severity} {row.redundancy}",
+                _figure(row.probability),
+                _figure(row.cn),
+                row.critical,
+            ]
+            for row in rows
+        ]
+        yield from table([["ID", "Item", "Severity", "Probability", "CN", "Critical"], *cells])
+        yield "For effects, detection and recovery, write the sheet: -o FILE.csv or -o FILE.xlsx."
+    else:
+        own = sum(len(row.edited) + sum(map(bool, row.extra.values())) for row in rows)
+        yield f"Wrote {path}" + (f", keeping {counted(own, 'cell')} of your own" if own else "")

@@ -1,0 +1,132 @@
+"""The probability Q of the loss when one unit is changed, without solving again what that unit has no part in.
+
+Q is linear in the probability d of each independent part: Q = Q(part up) + d I, with I the part's Birnbaum importance.
+That holds for being down at one time. For a first failure it holds if the part is fatal or stays down, which shows in
+its unavailability being equal to its unreliability; that is checked for each changed part, too.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fdir.review.subject import with_events, worst
+from fdir.review.units import Figures
+from nddft.errors import LimitError
+from nddft.limits import checkpoint
+from nddft.model import BasicEvent, FaultTree
+from nddft.structure.influence import lasting_nodes
+from nddft.structure.logic import Logic
+from nddft.structure.parts import fatal_nodes
+from synthesis.evaluation.figures import Figure
+
+Triple = NDArray[np.float64]  # a value, and the ends of its interval
+_PARTS_AT_ONCE = 128
+
+
+class Loss(NamedTuple):
+    """A sum of two terms, so that a difference loses no digits to what the unit has no part in."""
+
+    rest: Triple
+    share: Triple
+    status: str
+
+    @staticmethod
+    def of(figure: Figure) -> Loss:
+        return Loss(np.zeros(3), np.array([figure.value, figure.low, figure.high]), figure.status)
+
+    @property
+    def total(self) -> Triple:
+        return np.minimum(self.rest + self.share, 1.0)
+
+    @property
+    def value(self) -> float:
+        return float(self.total[0])
+
+    def above(self, other: Loss) -> float:
+        return float((self.rest[0] - other.rest[0]) + (self.share[0] - other.share[0]))
+
+
+class _Level:
+    def __init__(self, logic: Logic, parts: Sequence[Loss]) -> None:
+        down = np.array([part.total for part in parts])
+        rows = np.stack([down, 1 - down], axis=2)
+        self.parts, self.statuses = parts, [part.status for part in parts]
+        self.inexact = [number for number, status in enumerate(self.statuses) if status != "exact"]
+        self.loss = Loss(np.zeros(3), logic.probabilities(rows)[:, 0], worst(self.statuses))
+        self.weight, self.without = logic.importance(rows), np.empty_like(down)
+        for first in range(0, len(parts), _PARTS_AT_ONCE):
+            checkpoint()
+            chosen = np.arange(first, min(first + _PARTS_AT_ONCE, len(parts)))
+            cases = np.repeat(rows[:, None], len(chosen), axis=1)
+            cases[chosen, chosen - first] = 0.0, 1.0
+            self.without[chosen] = logic.probabilities(cases.reshape(len(parts), -1, 2))[:, 0].reshape(-1, 3)
+
+    def with_part(self, part: int, loss: Loss) -> Loss:
+        status = worst([loss.status, *(self.statuses[each] for each in self.inexact if each != part)])
+        return Loss(self.without[part] + self.weight[part] * loss.rest, self.weight[part] * loss.share, status)
+
+
+class _Branch:
+    def __init__(self, figures: Figures, tree: FaultTree) -> None:
+        self.figures, self.tree, self.fatal = figures, tree, fatal_nodes(tree)
+        split = figures.subject.parts(tree)
+        losses = [self._of_part(part) for part in split.parts] if len(split.parts) > 1 else [None]
+        if None not in losses:
+            self.parts, self.level = split.parts, _Level(split.logic, [each for each in losses if each])
+        elif whole := figures.of(tree):
+            self.parts, self.level = (tree,), _Level(Logic.any_of(1), [Loss.of(whole)])
+        else:
+            checkpoint()
+            raise LimitError(f"The budget was spent before the {figures.measure} was known. Raise --max-states.")
+        self.part_of = {event.name: number for number, part in enumerate(self.parts) for event in part.events}
+
+    def _of_part(self, part: FaultTree, event: BasicEvent | None = None, may_return: bool = True) -> Loss | None:
+        """None if it cannot be combined with the others."""
+        figure = self.figures.changed(part, event) if event else self.figures.of(part)
+        settled = self.figures.measure == "unavailability" or part.top in self.fatal or not may_return
+        if figure and not settled and part.top not in lasting_nodes(part):
+            down = self.figures.of(with_events(part, event) if event else part, "unavailability")
+            if not (down and down.status == figure.status == "exact" and math.isclose(down.low, figure.low)):
+                return None
+        return Loss.of(figure) if figure else None
+
+    def changed(self, event: BasicEvent, may_return: bool) -> Loss | None:
+        number = self.part_of[event.name]
+        if loss := self._of_part(self.parts[number], event, may_return):
+            return self.level.with_part(number, loss)
+        figure = self.figures.changed(self.tree, event) if len(self.parts) > 1 else None
+        return Loss.of(figure) if figure else None
+
+
+class Losses:
+    def __init__(self, figures: Figures) -> None:
+        self.branches = [_Branch(figures, tree) for tree in figures.subject.branches]
+        self.level = _Level(Logic.any_of(len(self.branches)), [branch.level.loss for branch in self.branches])
+        self.loss = self.level.loss
+        self.branch_of = {name: number for number, branch in enumerate(self.branches) for name in branch.part_of}
+
+    def changed(self, event: BasicEvent, may_return: bool = True) -> Loss | None:
+        """With this in place of the event of its name. `may_return` if that could let a part come back."""
+        if (number := self.branch_of.get(event.name)) is None:
+            return self.loss
+        loss = self.branches[number].changed(event, may_return)
+        return self.level.with_part(number, loss) if loss else None
+
+    def is_exact(self, event: str) -> bool:
+        """Whether the part of this event is."""
+        if event not in self.branch_of:
+            return True
+        branch = self.branches[self.branch_of[event]]
+        return branch.level.statuses[branch.part_of[event]] == "exact"
+
+    def unchanged(self, event: str) -> Loss:
+        """Q, in the same two terms as when this event is changed."""
+        if (number := self.branch_of.get(event)) is None:
+            return self.loss
+        level, part = self.branches[number].level, self.branches[number].part_of[event]
+        return self.level.with_part(number, level.with_part(part, level.parts[part]))

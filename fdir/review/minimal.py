@@ -1,0 +1,123 @@
+"""Finds minimal cut sets: within a part by a search of its states, and above the parts in their decision diagram.
+
+Parts share no event, and each can stop once it is down. So the minimal cut sets of the whole are the unions of one
+minimal cut set from each part of a minimal solution of the logic, whether or not a part stays down.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fdir.review.search import Rows, Search, Space
+from nddft.errors import TooLarge
+from nddft.limits import checkpoint, count_model
+from nddft.markov.automaton import Mask
+from nddft.markov.table import distinct_rows
+from nddft.structure.logic import Logic
+
+Events = frozenset[str]
+Pieces = tuple[tuple[int, Events], ...]  # a cut set, as the cut sets of parts
+
+_WORKS, _FAILED = 0, 1
+
+
+def sets_of_part(space: Space, most: int, budget: int) -> Iterator[Events]:
+    """Those of up to `most` units, smallest first. Raises TooLarge."""
+    search, found = Search(space, budget), list[Rows]()
+    waiting, known = np.zeros(1, np.int64), 1
+    for order in range(min(most, len(space.units)) + 1):
+        if order == most:
+            search.stop_failures()
+        while (now := search.counts(waiting) == order).any():
+            nodes, waiting = waiting[now], waiting[~now]
+            nodes = nodes[~_covered(search.own(nodes), found)]
+            lost = search.lost(nodes)
+            new = list(distinct_rows(search.own(nodes[lost]))[0])
+            found += new
+            yield from (frozenset(space.members(row)) for row in new)
+            search.expand(nodes[~_covered(search.own(nodes), new)])
+            waiting, known = np.append(waiting, np.arange(known, search.size)), search.size
+    count_model(search.size)
+
+
+def _covered(sets: Rows, found: Sequence[Rows]) -> Mask:
+    """Which hold one of those found."""
+    if not found:
+        return np.zeros(len(sets), np.bool_)
+    distinct, number = distinct_rows(sets)
+    covered = np.zeros(len(distinct), np.bool_)
+    for row in found:
+        checkpoint()
+        words = np.flatnonzero(row)
+        covered |= ((distinct[:, words] & row[words]) == row[words]).all(axis=1)
+    return covered[number]
+
+
+class _Solutions(NamedTuple):
+    """A linked list, so that a node shares those of its low branch."""
+
+    own: list[tuple[int, frozenset[int]]]  # the least order, and the parts
+    rest: _Solutions | None
+
+
+def _listed(solutions: _Solutions | None) -> Iterator[tuple[int, frozenset[int]]]:
+    while solutions:
+        yield from solutions.own
+        solutions = solutions.rest
+
+
+def sets_above(logic: Logic, families: Sequence[Sequence[Events]], most: int, budget: int) -> list[Pieces]:
+    """From the minimal cut sets of the parts, those of up to `most` units. Raises TooLarge beyond `budget` sets."""
+    weights = [min(map(len, family), default=most + 1) for family in families]
+    found: list[Pieces] = []
+    for least, parts in _solutions(logic, weights, most, budget):
+        partial: list[tuple[int, Pieces]] = [(least, ())]
+        for part in sorted(parts):
+            partial = [
+                (order + more, (*pieces, (part, each)))
+                for order, pieces in partial
+                for each in families[part]
+                if order + (more := len(each) - weights[part]) <= most
+            ]
+            _afford(len(found) + len(partial), budget)
+        found += [pieces for _, pieces in partial]
+    return found
+
+
+def _solutions(logic: Logic, weights: list[int], most: int, budget: int) -> Iterator[tuple[int, frozenset[int]]]:
+    """Rauzy's rule: those of the low branch, and with the node's part those of the high one that solve no low one."""
+    part, high, low = logic.part.tolist(), logic.high.tolist(), logic.low.tolist()
+
+    def solves(node: int, parts: frozenset[int]) -> bool:
+        while node > _FAILED:
+            node = high[node] if part[node] in parts or not weights[part[node]] else low[node]
+        return node == _FAILED
+
+    room = [-1] * (len(part) - 1) + [most]
+    for node in range(len(part) - 1, _FAILED, -1):
+        room[high[node]] = max(room[high[node]], room[node] - weights[part[node]])
+        room[low[node]] = max(room[low[node]], room[node])
+    known: list[_Solutions | None] = [None, _Solutions([(0, frozenset())], None)]
+    made = 0
+    for node in range(_FAILED + 1, len(part)):
+        weight, own = weights[part[node]], []
+        for order, parts in _listed(known[high[node]]) if 0 < weight <= room[node] else ():
+            if order + weight <= room[node] and not solves(low[node], parts):
+                own.append((order + weight, parts | {part[node]}))
+        rest = known[low[node] if weight else high[node]]
+        known.append(_Solutions(own, rest) if own else rest)
+        _afford(made := made + len(own), budget)
+    return (each for each in _listed(known[-1]) if each[0] <= most)
+
+
+def _afford(count: int, budget: int) -> None:
+    checkpoint()
+    if count > budget:
+        raise TooLarge(f"There are more than {budget:,} cut sets.")
+
+
+def events_of(pieces: Pieces) -> Events:
+    return frozenset().union(*(events for _, events in pieces))

@@ -1,0 +1,145 @@
+"""What the review functions return. Attributes are the JSON keys."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from fdir.results import Interval, _Result
+
+
+@dataclass(frozen=True)
+class Detection:
+    """Of a watched node, where only the units of one cut set can fail."""
+
+    node: str
+    observability: float | None  # at the mission time
+    steady_observability: float | None
+    time_to_observation: float | None
+    status: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class CutSet:
+    """Its figures are those of the tree in which only these events can fail."""
+
+    events: list[str]
+    probability: float | None
+    status: str
+    interval: Interval | None  # of the probability, unless that is exact
+    depends_on_order: bool
+    depends_on_strategy: bool | None
+    sequence: list[str]  # loses the mission
+    mttf: float | None = None
+    detection: list[Detection] | None = None
+
+
+@dataclass(frozen=True)
+class SinglePoint:
+    event: str
+    rate: float | None  # None for a `prob` event
+    fit: float | None  # where the model has a unit of time
+    probability: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FaultTolerance:
+    """Without repair. A count that is only bounded is None, and lies within its interval."""
+
+    fewest_failures: float | None  # infinite if the top cannot fail
+    fewest_interval: Interval
+    fewest_sequence: list[str] | None
+    most_survived: int | None  # -1 if the mission is lost from the start
+    most_interval: tuple[int, int]
+    most_sequence: list[str] | None
+    must_fail: bool | None
+    safe_sequence: list[str] | None  # after which the top can no longer fail
+    status: str
+    used_solver: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class CutSets(_Result):
+    """`cutsets` and `details` run in parallel, the likeliest first."""
+
+    cutsets: list[list[str]]
+    details: list[CutSet]
+    single_points: list[SinglePoint]
+    mission_time: float
+    max_order: int  # every minimal cut set of up to this many events is listed
+    omitted: int | None  # how many larger ones there are
+    status: str
+    fault_tolerance: FaultTolerance | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class UnitImportance:
+    """A ratio of 0 to 0, and a figure that is not known, is None."""
+
+    event: str
+    probability: float | None  # q
+    if_failed: float | None  # Q1
+    if_perfect: float | None  # Q0
+    birnbaum: float | None
+    criticality: float | None
+    fussell_vesely: float | None
+    risk_achievement_worth: float | None
+    risk_reduction_worth: float | None
+    sensitivity: float | None  # to its failure rate, or its `prob`
+    repair_sensitivity: float | None
+    status: str
+    intervals: dict[str, Interval]  # of `if_failed` and `if_perfect`, unless the row is exact
+
+
+@dataclass(frozen=True, kw_only=True)
+class Importance(_Result):
+    """With the strategy held fixed. First comes the unit whose being perfect would help most."""
+
+    mission_time: float
+    measure: str  # what Q is: "unreliability", or "unavailability" in a tree with repair
+    loss: float  # Q
+    fussell_vesely_method: str  # "cut sets", or "risk decrease" for 1 - Q0 / Q
+    units: list[UnitImportance]
+    status: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class FailureMode:
+    """A row of the FMECA."""
+
+    id: str
+    item: str
+    function: str
+    failure_mode: str
+    cause: str
+    phase: str
+    local_effect: str
+    end_effect: str
+    severity: str
+    redundancy: str
+    detection: str
+    recovery: str
+    probability: float | None
+    probability_level: str
+    sn: float | None
+    pn: float | None
+    cn: float | None
+    critical: str
+    waiver: str
+    remarks: str
+    event: str | None  # None if the model has none for this row
+    edited: list[str]  # the keys of the cells that are the user's own
+    extra: dict[str, str]  # the user's own columns, by heading
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fmeca(_Result):
+    rows: list[FailureMode]
+    mission_time: float
+    status: str  # of the probabilities
+    _save: Callable[[str], Fmeca] = field(repr=False, compare=False, metadata={"json": False})
+
+    def save(self, path: str | os.PathLike[str]) -> Fmeca:
+        """Write .csv or .xlsx, keeping the user's own cells in a file that is there. Returns what it now holds."""
+        return self._save(os.fspath(path))

@@ -1,0 +1,80 @@
+"""One chain of a part serves for all changes of one unit, since its edges say which event each stands for."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from fdir.review.search import Space
+from fdir.review.subject import Subject
+from nddft.markov.automaton import MarkovAutomaton, Mask
+from nddft.markov.distribution import started_from
+from nddft.markov.reduction import GO_ON, MERGE
+from nddft.markov.transient import Transient
+from nddft.markov.unfolding import reduction, unfold
+from nddft.model import FaultTree
+from nddft.semantics.bits import column
+from nddft.semantics.layout import FAILURE, REPAIR
+from synthesis.evaluation.figures import Figure
+
+
+class Reweighting:
+    """The part must have no timer. Raises TooLarge."""
+
+    def __init__(self, subject: Subject, part: FaultTree, measure: str, time: float, budget: int) -> None:
+        space, ending = Space(subject, part), MERGE if measure == "unreliability" else GO_ON
+        how = reduction(space.flat, "controlled" if space.controller else "classic", ending, relevant=[part.top])
+        self.unfolding = unfold(space.flat, how, controller=space.controller, labelled=True, budget=budget)
+        self.flat, self.chain, self.time = space.flat, self.unfolding.automaton, time
+        self._outcome = np.where(self.chain.timed[self.chain.sources()], self.unfolding.label, -1)
+        self._number = {event: number for number, event in enumerate(self.flat.timed_events())}
+
+    def scaled(self, event: str, factor: float) -> Figure:
+        """With its failure rate times this."""
+        edges = self._edges(event, FAILURE)
+        if not factor:
+            return self._figure(self.chain.keeping(~edges))
+        return self._figure(replace(self.chain, weight=np.where(edges, factor, 1.0) * self.chain.weight))
+
+    def failed_first(self, event: str) -> Figure | None:
+        """It fails as soon as the start has settled, and for good. None if it cannot."""
+        chain, edges, mass = self.chain, self._edges(event, FAILURE), np.zeros(self.chain.size)
+        for node, chance in self._start().items():
+            row = slice(chain.start[node], chain.start[node + 1])
+            if edges[row].any():
+                mass[chain.target[row][edges[row]][0]] += chance
+            elif chain.start[node] == chain.start[node + 1] and chain.failed[node]:
+                mass[node] += chance
+            elif self._is_failed(event)[node] and not self.flat.model.repairable:
+                mass[node] += chance  # forced, or it no longer matters
+            else:
+                return None
+        return self._figure(started_from(chain.keeping(~self._edges(event, REPAIR)), mass))
+
+    def keeps_in_use(self, gate: str) -> bool:
+        """Whether this gate is on its primary for as long as that works and matters."""
+        bit, width = self.flat.fields[gate][1]
+        moved = column(self.unfolding.states, bit, (1 << width) - 1) != 0
+        return not (moved & self.chain.timed & ~self._is_failed(self.flat.model.children(gate)[0])).any()
+
+    def _is_failed(self, name: str) -> Mask:
+        return column(self.unfolding.states, self.flat.bit(name)) != 0
+
+    def _edges(self, event: str, kind: int) -> Mask:
+        return self._outcome == self._number.get((event, kind), -2)
+
+    def _start(self) -> dict[int, float]:
+        chain, settled, waiting = self.chain, defaultdict[int, float](float), [(0, 1.0)]
+        while waiting:
+            node, chance = waiting.pop()
+            if chain.timed[node]:
+                settled[node] += chance
+            else:
+                row = slice(chain.start[node], chain.start[node + 1])
+                waiting += zip(chain.target[row].tolist(), (chance * chain.weight[row]).tolist(), strict=True)
+        return settled
+
+    def _figure(self, chain: MarkovAutomaton) -> Figure:
+        return Figure.exact(float(Transient(chain).at([self.time])[0, 0]))

@@ -1,0 +1,240 @@
+"""Searches the states of a tree for sequences of failures, through the step function.
+
+No reduction is applied to the states, so each still says which units have failed by themselves. A *unit* is a basic
+event that may fail and need not: one that is certain to is part of the scenery, as are delays, reports and timers.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fdir.review.subject import Subject, is_unit
+from nddft.limits import count_model, remark
+from nddft.markov.automaton import DECISION, MarkovAutomaton, Mask
+from nddft.markov.exploration import RESTARTS
+from nddft.markov.graph import can_reach, components, reachable
+from nddft.markov.reduction import STOP
+from nddft.markov.unfolding import Explorer, Recovery, Unfolding, reduction
+from nddft.model import FaultTree
+from nddft.semantics.bits import column
+from nddft.semantics.flattening import FlatTree
+from nddft.semantics.layout import FAILURE, OWN, REPAIR, SETTLED, Span
+from synthesis.evaluation.chains import controlled
+
+Rows = NDArray[np.int64]
+Nodes = NDArray[np.integer]
+
+
+class Step(NamedTuple):
+    epoch: int  # how many have passed
+    turn: float  # the round of draws at the start, 0 for an epoch itself, and infinite for all else
+    name: str
+
+
+Run = tuple[Step, ...]
+
+
+def merged(runs: Iterable[Run]) -> Run:
+    """Of independent parts. These share the start and the clock, and nothing else."""
+    steps = [step for run in runs for step in run]
+    epochs = {step for step in steps if step.turn == 0}
+    return tuple(sorted([*epochs, *(step for step in steps if step.turn)], key=lambda step: step[:2]))
+
+
+def names(run: Run) -> list[str]:
+    return [step.name for step in run]
+
+
+class Space:
+    """A tree under the subject's strategy, or with every choice that a `scope` of recovery has."""
+
+    def __init__(self, subject: Subject, tree: FaultTree, scope: Recovery | None = None) -> None:
+        control = None if scope else subject.control
+        clocked = tree if scope else subject.with_clock(tree)
+        self.tree, self.epochs = tree, [name for name in subject.epochs if name in clocked.nodes]
+        self.flat, self.controller = controlled(clocked, control)
+        self.how = reduction(self.flat, scope or ("controlled" if control else "classic"), STOP)
+        if control and sum(bool(machine.timeouts) for machine in control.machines(tree)) > 1:
+            remark("Machines with timeouts bear on each other. Failure sequences take their timers to expire together.")
+        self.units = [event.name for event in tree.events if is_unit(event)]
+        self.all_units = self.mask(self.units)
+        self._unit_at = {self.flat.bit(name, OWN): name for name in self.units}
+        arrays = self.flat.arrays
+        self._timed = arrays.links[slice(*arrays.events)].reshape(-1, 3)
+        self._drawn = arrays.links[slice(*arrays.drawn)]
+        self._is_unit = np.zeros(len(self.flat.names), np.bool_)
+        self._is_unit[[self.flat.index[name] for name in self.units]] = True
+
+    def mask(self, events: Iterable[str]) -> Rows:
+        """The bits of a state that say that these have failed by themselves."""
+        bits = sum(1 << self.flat.bit(name, OWN) for name in events)
+        return np.frombuffer(bits.to_bytes(8 * self.flat.words, "little"), "<i8")
+
+    def members(self, row: Rows) -> list[str]:
+        bits = np.unpackbits((row & self.all_units).astype("<i8").view(np.uint8), bitorder="little")
+        return [self._unit_at[bit] for bit in np.flatnonzero(bits).tolist()]
+
+    def letting(self, only: Collection[str] | None, repair: bool = False) -> FlatTree:
+        """The arrays in which, of the units, only these fail. The layout of a state stays the same."""
+        allowed = ~self._is_unit if only is not None else np.ones_like(self._is_unit)
+        allowed[[self.flat.index[name] for name in only or ()]] = True
+        timed = self._timed[allowed[self._timed[:, 0]] & (repair | (self._timed[:, 1] != REPAIR))]
+        drawn, arrays = self._drawn[allowed[self._drawn]], self.flat.arrays
+        first, middle = len(arrays.links), len(arrays.links) + timed.size
+        links = np.concatenate([arrays.links, timed.ravel(), drawn])
+        chosen = arrays._replace(links=links, events=Span(first, middle), drawn=Span(middle, len(links)))
+        return replace(self.flat, arrays=chosen)
+
+
+class Search:
+    """The states found so far. Expanding raises TooLarge beyond the budget."""
+
+    def __init__(
+        self, space: Space, budget: int, only: Collection[str] | None = None, ending: int = STOP, repair: bool = False
+    ) -> None:
+        self.space, self.flat = space, space.letting(only, repair)
+        controller = space.controller.afresh() if space.controller else None
+        self.explorer = Explorer(self.flat, space.how._replace(at_failure=ending), controller, None, True, budget)
+        self._agendas: list[NDArray[np.int32]] = []
+        self._row = np.zeros(0, np.int64)  # per node, where its edges are; -1 until it is expanded
+
+    @property
+    def size(self) -> int:
+        return self.explorer.size
+
+    def own(self, nodes: Nodes) -> Rows:
+        return self.explorer.table.states[nodes] & self.space.all_units
+
+    def counts(self, nodes: Nodes) -> NDArray[np.int64]:
+        return np.bitwise_count(self.own(nodes).view(np.uint64)).sum(axis=1, dtype=np.int64)
+
+    def settled(self, nodes: Nodes) -> Mask:
+        return column(self.explorer.table.states[nodes], 0, 3) == SETTLED
+
+    def lost(self, nodes: Nodes) -> Mask:
+        return self.settled(nodes) & (column(self.explorer.table.states[nodes], self.flat.arrays.top_bit) != 0)
+
+    def stop_failures(self) -> None:
+        """From now on only draws and what is no failure happen. No graph can be made after this."""
+        arrays = self.space.letting(()).arrays
+        links = np.concatenate([arrays.links, self.flat.arrays.links[slice(*self.flat.arrays.drawn)]])
+        quiet = arrays._replace(links=links, drawn=Span(len(arrays.links), len(links)))
+        self.explorer.flat = replace(self.flat, arrays=quiet)
+
+    def expand(self, nodes: Nodes) -> None:
+        if len(self._row) < self.size:
+            self._row = np.concatenate([self._row, np.full(max(self.size, len(self._row)), -1)])
+        new, first = nodes[self._row[nodes] < 0].astype(np.int32), self.explorer.expanded
+        try:
+            self.explorer.expand(new)
+        finally:
+            self._agendas.append(new[: self.explorer.expanded - first])
+            self._row[self._agendas[-1]] = np.arange(first, self.explorer.expanded)
+
+    def successors(self, nodes: Nodes) -> NDArray[np.int32]:
+        self.expand(nodes)
+        start, target = self.explorer.rows.start, self.explorer.rows.target
+        first, counts = start[self._row[nodes]], start[self._row[nodes] + 1] - start[self._row[nodes]]
+        return np.unique(target[np.arange(counts.sum()) + np.repeat(first - counts.cumsum() + counts, counts)])
+
+    def exhausted(self) -> Graph:
+        while self.explorer.expanded < self.size:
+            self.expand(np.arange(self.size))
+        return self.graph()
+
+    def graph(self) -> Graph:
+        count_model(self.size)
+        return Graph(self.space, self.explorer.result(np.concatenate([np.zeros(0, np.int32), *self._agendas])))
+
+
+class Graph:
+    """What can be read off a search, finished or not."""
+
+    def __init__(self, space: Space, unfolding: Unfolding) -> None:
+        self.space, self.unfolding = space, unfolding
+        self.chain: MarkovAutomaton = unfolding.automaton
+
+    @cached_property
+    def counts(self) -> NDArray[np.int64]:
+        own = self.unfolding.states & self.space.all_units
+        return np.bitwise_count(own.view(np.uint64)).sum(axis=1, dtype=np.int64)
+
+    @property
+    def settled(self) -> Mask:
+        return column(self.unfolding.states, 0, 3) == SETTLED
+
+    @cached_property
+    def safe(self) -> Mask:
+        """The settled states from which the top is known not to fail any more."""
+        chain = self.chain
+        return chain.timed & ~can_reach(chain, chain.failed | self.unfolding.frontier, components(chain))
+
+    @property
+    def can_escape(self) -> bool:
+        """Whether some order of events leaves the top safe, though every event that is drawn fails."""
+        chain, kept = self.chain, self.chain.timed[self.chain.sources()]
+        kept[chain.start[1:][np.diff(chain.start) > 0] - 1] = True  # the last outcome of a draw is that all fail
+        chain = chain.keeping(kept)
+        return bool((reachable(chain) & ~can_reach(chain, chain.failed, components(chain))).any())
+
+    @property
+    def lasting(self) -> bool:
+        """Whether the top stays failed once it is."""
+        edges, _ = self.chain.edges_of(np.flatnonzero(self.chain.failed))
+        return bool(self.chain.failed[self.chain.target[edges]].all())
+
+    @property
+    def avoidable(self) -> bool:
+        """Whether the decisions can keep the top from failing, whatever happens."""
+        chain, doomed = self.chain, self.chain.failed.copy()
+        needed, sources = np.where(chain.kind == DECISION, np.diff(chain.start), 1).clip(1), chain.sources()
+        while (more := ~doomed & (np.bincount(sources, doomed[chain.target], chain.size) >= needed)).any():
+            doomed |= more
+        return not doomed[0]
+
+    def having(self, events: Iterable[str]) -> Mask:
+        mask = self.space.mask(events)
+        return ((self.unfolding.states & mask) == mask).all(axis=1)
+
+    @cached_property
+    def _first_edges(self) -> NDArray[np.int64]:
+        """Per node, an edge from an earlier one."""
+        first = np.zeros(self.chain.size, np.int64)
+        targets, edges = np.unique(self.chain.target, return_index=True)
+        first[targets] = edges
+        return first
+
+    def before(self, node: int) -> int:
+        """The node from which it was first reached."""
+        return int(np.searchsorted(self.chain.start, self._first_edges[node], "right")) - 1
+
+    def run_to(self, node: int) -> Run:
+        path = []
+        while node:
+            path.append(int(self._first_edges[node]))
+            node = self.before(node)
+        timed, steps = self.unfolding.flat.timed_events(), list[Step]()
+        epoch, turn = 0, 0.0
+        for edge in reversed(path):
+            target, turn = int(self.chain.target[edge]), math.inf if self.chain.timed[node] else turn + 1
+            if self.chain.timed[node]:
+                name, kind = _happening(timed, int(self.unfolding.label[edge]) & (RESTARTS - 1))
+                passes = kind == FAILURE and name in self.space.epochs
+                epoch += passes
+                steps.append(Step(epoch, 0 if passes else turn, name))
+            else:
+                drawn = self.space.members(self.unfolding.states[target] & ~self.unfolding.states[node])
+                steps += [Step(epoch, turn, name) for name in drawn]
+            node = target
+        return tuple(steps)
+
+
+def _happening(timed: Sequence[tuple[str, int]], outcome: int) -> tuple[str, int]:
+    return timed[outcome] if outcome < len(timed) else ("timeout", -1)

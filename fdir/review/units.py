@@ -1,0 +1,139 @@
+"""Figures of a single unit, and of a part in which one unit is changed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import TypeVar
+from weakref import WeakKeyDictionary
+
+from fdir.missions.quantities import HOURS
+from fdir.review.reweighting import Reweighting
+from fdir.review.subject import Subject, failed_for_good, with_events
+from nddft.limits import attempt, checkpoint, in_parallel
+from nddft.model import BasicEvent, Dependency, Element, FaultTree
+from nddft.relations import always_active
+from nddft.structure.influence import influences
+from recovery_automata.network import Network
+from synthesis.evaluation.figures import Figure
+
+Row = TypeVar("Row")
+
+_MANY_TRANSITIONS = 500  # of a part's machines; with fewer, its reductions pay more than a shared chain does
+
+# Importance and the FMECA ask for the same figures of spares, which can take seconds each under a strategy.
+_SOLVED: WeakKeyDictionary[Network, dict[tuple[FaultTree, str, float], Figure]] = WeakKeyDictionary()
+
+
+def fit(rate: float | None, time_unit: str | None) -> float | None:
+    return None if rate is None or time_unit not in HOURS else float(f"{rate / HOURS[time_unit] * 1e9:.12g}")
+
+
+class Figures:
+    """A measure at one time, of trees under the subject's strategy. Each is None if the limits leave it unknown."""
+
+    def __init__(self, subject: Subject, measure: str, time: float) -> None:
+        self.subject, self.measure, self.time = subject, measure, time
+        self._of_events: dict[BasicEvent, Figure | None] = {}
+        self._chains: dict[FaultTree, Reweighting | None] = {}
+        self._solved = _SOLVED.setdefault(subject.strategy.network, {}) if subject.strategy else {}
+
+    def of(self, tree: FaultTree, measure: str | None = None) -> Figure | None:
+        if len(tree.elements) > 1 or measure:
+            return self._evaluated(tree, measure or self.measure)
+        if (key := replace(tree.events[0], name="")) not in self._of_events:
+            self._of_events[key] = self._evaluated(tree, self.measure)
+        return self._of_events[key]
+
+    def changed(self, part: FaultTree, event: BasicEvent) -> Figure | None:
+        """With this in place of the event of its name."""
+        old, found = part.nodes[event.name], None
+        if isinstance(old, BasicEvent) and old.probability is None:
+            large = self._is_large(part)
+            if large and event == replace(old, rate=event.rate) and (chain := self._chain(part)):
+                found = attempt(partial(chain.scaled, old.name, event.rate / old.rate))
+            # As a draw it could fail together with others, which is an input that no machine expects.
+            elif event == failed_for_good(old) and (large or self._has_draws(part)) and (chain := self._chain(part)):
+                found = attempt(partial(chain.failed_first, old.name))
+        return found or self.of(with_events(part, event))
+
+    def of_units(self, stage: str, work: Callable[[BasicEvent], Row]) -> list[Row]:
+        """On two threads where the time goes into kernels. The `work` must cope with a limit that is reached."""
+        units = self.subject.units
+
+        def shown(place: int) -> Row:
+            attempt(partial(checkpoint, stage, place, len(units)))
+            return work(units[place])
+
+        places = range(len(units))
+        return in_parallel(shown, places) if self._is_large(self.subject.tree) else list(map(shown, places))
+
+    def own(self, event: BasicEvent) -> Figure | None:
+        """Of the unit itself, as if no FDEP forced it."""
+        if not self._influences[event.name] or self._stays_in_use(event):
+            return self.of(FaultTree(event.name, (event,)))
+        key = unforced(self.subject.home(event.name), event.name), self.measure, self.time
+        figure = self._solved.get(key) or self.of(key[0])
+        if figure and figure.status == "exact":
+            self._solved[key] = figure
+        return figure
+
+    def _stays_in_use(self, event: BasicEvent) -> bool:
+        """Whether it is a primary that is given up only when it has failed."""
+        home, gates = self.subject.home(event.name), self._influences[event.name]
+        parents = (home.activation or {}).get(event.name, ())
+        if event.repairable or event.probability or len(gates) != 1 or tuple(gates) != parents:
+            return False
+        if gates[0] not in self._active or home.children(gates[0])[0] != event.name:
+            return False
+        if any(event.name in each.dependents for each in home.dependencies if not _is_fdep(each)):
+            return False
+        if self.subject.control is None:
+            return True
+        part = next((each for each in self.subject.parts(home).parts if event.name in each.nodes), None)
+        chain = self._chain(part) if part else None
+        return chain is not None and chain.keeps_in_use(gates[0])
+
+    def _is_large(self, part: FaultTree) -> bool:
+        machines = self.subject.control.machines(part) if self.subject.control else []
+        return self.subject.effort.reductions and sum(each.transitions for each in machines) > _MANY_TRANSITIONS
+
+    def _has_draws(self, part: FaultTree) -> bool:
+        return bool(self.subject.control and part.spare_gates) and any(each.probability for each in part.events)
+
+    def _chain(self, part: FaultTree) -> Reweighting | None:
+        if part not in self._chains:
+            build = partial(Reweighting, self.subject, part, self.measure, self.time, self.subject.effort.states)
+            self._chains[part] = None if self.subject.is_timed(part) else attempt(build)
+        return self._chains[part]
+
+    def _evaluated(self, tree: FaultTree, measure: str) -> Figure | None:
+        found = attempt(lambda: getattr(self.subject.evaluate(tree, [measure], [self.time]), measure))
+        return found[0] if found and found[0].value is not None else None
+
+    @cached_property
+    def _active(self) -> set[str]:
+        return always_active(self.subject.tree)
+
+    @cached_property
+    def _influences(self) -> dict[str, list[str]]:
+        """Per event, what its rates depend on."""
+        tree = self.subject.tree
+        return influences(replace(tree, elements=tuple(each for each in tree.elements if not _is_fdep(each))))
+
+
+def unforced(tree: FaultTree, event: str) -> FaultTree:
+    """The tree whose top is this event, and in which no FDEP forces it."""
+    elements: list[Element] = []
+    for each in tree.elements:
+        if isinstance(each, Dependency) and _is_fdep(each):
+            if dependents := tuple(name for name in each.dependents if name != event):
+                elements.append(replace(each, dependents=dependents))
+        else:
+            elements.append(each)
+    return replace(tree, top=event, elements=tuple(elements))
+
+
+def _is_fdep(element: Element) -> bool:
+    return isinstance(element, Dependency) and element.factor is None

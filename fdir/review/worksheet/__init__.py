@@ -1,0 +1,10 @@
+"""The FMECA: rows from the model, scales to rate them by, and sheets that users go on writing in."""
+
+from pathlib import Path
+
+from nddft.errors import ModelError, located
+
+
+def check_sheet_name(path: str) -> None:
+    if Path(path).suffix.lower() not in (".csv", ".xlsx"):
+        raise ModelError(located(path, None, "An FMECA is written as .csv or .xlsx."))

@@ -1,0 +1,228 @@
+"""What the model says of each unit's failure. The effects and the recovery are found by letting it happen."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from fdir.missions.model import Mission, shown_unit_of
+from fdir.missions.quantities import moment
+from fdir.review.cut_sets import Listing
+from fdir.review.minimal import events_of, sets_of_part
+from fdir.review.search import Graph, Rows, Search, Space
+from fdir.review.sighting import Sighting
+from fdir.review.subject import Subject
+from fdir.review.units import Figures, fit, unforced
+from fdir.review.worksheet.classes import FUNCTION_LOST, MISSION_LOST, OTHER, PROPAGATES
+from nddft.influence import influential_nodes
+from nddft.limits import attempt, checkpoint
+from nddft.markov.exploration import RESTARTS
+from nddft.markov.reduction import GO_ON
+from nddft.model import BasicEvent, Kind
+from nddft.relations import always_active, closure, status_inputs
+from nddft.semantics.bits import column
+from nddft.semantics.layout import EXPIRY, FAILURE
+from nddft.structure.consequences import Consequences
+from nddft.structure.parts import split
+from recovery_automata.automaton import Action
+from synthesis.transcription import actions_between, positions
+
+_MOST_NAMED = 12
+_MOST_PRELUDES = 20
+
+
+class Derived(NamedTuple):
+    event: str
+    cells: dict[str, str]
+    probability: float | None
+    status: str
+    effects: list[str]  # without credit for redundancy
+
+
+class _Outcome(NamedTuple):
+    after: list[str]  # the units that must have failed before this one can
+    down: list[str]  # the other nodes that it leaves failed
+    struck: list[str]  # those, and the ones that are down only until recovery has answered
+    actions: tuple[Action, ...]
+    lost: bool
+
+
+def derived_rows(subject: Subject, time: float) -> list[Derived]:
+    model = _Model(subject, time)
+    figures = Figures(subject, "unreliability", time)
+    rows: list[tuple[str, dict[str, str], list[str]]] = []
+    for event in subject.units:
+        checkpoint("Effects", len(rows), len(subject.units))
+        rows.append((event.name, model.cells(event), list(model.effects(event.name))))
+    chances = figures.of_units("Probabilities", figures.own)
+    return [
+        Derived(name, cells, own.value if own else None, own.status if own else "bounded", effects)
+        for (name, cells, effects), own in zip(rows, chances, strict=True)
+    ]
+
+
+class _Model:
+    def __init__(self, subject: Subject, time: float) -> None:
+        self.subject, self.tree, self.time = subject, subject.model, time
+        self.space = Space(subject, subject.tree)
+        self.active, self.consequences = always_active(self.tree), Consequences(self.tree)
+        self.influential = influential_nodes(self.tree)
+        self.below_top = closure([self.tree.top], status_inputs(self.tree).__getitem__)
+        self.sighting = Sighting(subject)
+        listing = Listing(subject, 2)
+        self.knows_pairs = listing.order == 2
+        sets = [events_of(pieces) for _, pieces in listing.sets]
+        self.hopeless = frozenset() in sets
+        self.single_points = {name for each in sets if len(each) == 1 for name in each}
+        self.partners: dict[str, set[str]] = defaultdict(set)
+        for events in sets:
+            for name in events:
+                self.partners[name] |= events - {name}
+        self.roles: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+        for gate in self.tree.gates:
+            for place, child in enumerate(gate.children):
+                role = {Kind.SPARE: "Spare of" if place else "Primary of", Kind.MUTEX: "Restricted by"}.get(gate.kind)
+                self.roles[child][role or "Part of"].append(gate.name)
+        for each in self.tree.dependencies:
+            self.roles[each.trigger]["Needed by" if each.factor is None else "Bears on"] += each.dependents
+        for monitor in self.tree.monitors:
+            for name in monitor.faults:
+                self.roles[name]["Needed by"].append(monitor.name)
+
+    def cells(self, event: BasicEvent) -> dict[str, str]:
+        name = event.name
+        outcome = attempt(partial(self._outcome, name))
+        single = name in self.single_points
+        return {
+            "item": name,
+            "function": "; ".join(f"{role} {_listed(names)}" for role, names in self.roles[name].items()),
+            "failure_mode": self._mode(event),
+            "cause": self._cause(event),
+            "phase": self._phase(event),
+            "local_effect": self._local_effect(outcome),
+            "end_effect": self._end_effect(name),
+            "redundancy": "SP" if single else "R" if self._is_vital(name) and not self.hopeless else "",
+            "detection": self.sighting.in_words(name, {name, *(outcome.struck if outcome else ())}),
+            "recovery": _recovery(event, outcome),
+        }
+
+    def _is_vital(self, name: str) -> bool:
+        return name in self.below_top or name in self.single_points or bool(self.partners[name])
+
+    def effects(self, name: str) -> Iterator[str]:
+        down = self.consequences.of([name])
+        if any(each.trigger in down and (each.factor is None or each.factor > 1) for each in self.tree.dependencies):
+            yield PROPAGATES
+        if self._is_vital(name):
+            yield MISSION_LOST
+        yield FUNCTION_LOST if self.roles[name] else OTHER
+
+    def _mode(self, event: BasicEvent) -> str:
+        if event.probability is not None:
+            return "Fails on demand"
+        return "Fails in use" if event.name in self.active or not event.dormancy else "Fails in use or in standby"
+
+    def _cause(self, event: BasicEvent) -> str:
+        remark = self.tree.remarks.get(event.name) if isinstance(self.tree, Mission) else None
+        if event.probability is not None:
+            figure = f"probability {event.probability:.4g} per demand"
+        elif (fits := fit(event.rate, self.tree.time_unit)) is not None:
+            figure = f"{fits:.6g} FIT"
+        else:
+            figure = f"rate {event.rate:.4g}"
+        return f"Random failure, {figure}" + (f" ({remark})" if remark else "")
+
+    def _phase(self, event: BasicEvent) -> str:
+        if event.probability is not None:
+            return "At the start" if event.drawn_once or event.name in self.active else "When switched in"
+        span = f"to {moment(self.time, shown_unit_of(self.tree))}"
+        return f"Whole mission, {span}" if event.name in self.active or event.dormancy else f"While in use, {span}"
+
+    def _local_effect(self, outcome: _Outcome | None) -> str:
+        if outcome is None:
+            return "Unknown: no sequence was found in which it fails"
+        units = [name for name in outcome.down if isinstance(self.tree.nodes[name], BasicEvent)]
+        gates = [name for name in outcome.down if name not in units and name != self.tree.top]
+        effects = [f"{verb} {_listed(names)}" for verb, names in (("takes down", units), ("fails", gates)) if names]
+        text = "; ".join(effects) or "loss of the unit only"
+        return f"After {_listed(outcome.after)}: {text}" if outcome.after else text[0].upper() + text[1:]
+
+    def _end_effect(self, name: str) -> str:
+        if self.hopeless:
+            return "The mission can be lost without any unit failing"
+        if name in self.single_points:
+            return "Mission lost"
+        if partners := self.subject.in_file_order(self.partners[name]):
+            return f"None by itself; the mission can be lost with one more failure: {_listed(partners, ' or ')}"
+        if name not in self.influential:
+            return "None"
+        return "None by itself" + ", and in no cut set of two" * self.knows_pairs
+
+    def _outcome(self, name: str) -> _Outcome | None:
+        for prelude in self._preludes(name):
+            graph = Search(self.space, self.subject.effort.states, {name, *prelude}, GO_ON).exhausted()
+            if (after := graph.having([name])).any():
+                first = int(np.argmax(after))
+                states, flat = graph.unfolding.states[[graph.before(first), _at_rest(graph, first)]], self.space.flat
+                failed = {node: column(states, flat.bit(node)).tolist() for node in self.tree.nodes if node != name}
+                earlier = [step.name for step in graph.run_to(graph.before(first)) if step.name in prelude]
+                down = [node for node, status in failed.items() if status == [0, 1]]
+                lost = bool(column(states, flat.arrays.top_bit)[1])
+                return _Outcome(
+                    earlier, down, [*down, *self._struck(name, states[0])], actions_between(flat, *states), lost
+                )
+        return None
+
+    def _struck(self, name: str, state: Rows) -> list[str]:
+        """What fails with this event under the switch positions of a state. Only monitors care."""
+        if not self.tree.monitors:
+            return []
+        flat = self.space.flat
+        used = positions(flat, state)
+        gates = (replace(gate, children=(used[gate.name],)) if gate.name in used else gate for gate in self.tree.gates)
+        frozen = Consequences(replace(self.tree, elements=(*self.tree.events, *gates, *self.tree.dependencies)))
+        earlier = {node for node in self.tree.nodes if column(state[None, :], flat.bit(node))[0]}
+        return list(frozen.of({name, *earlier}) - earlier)
+
+    def _preludes(self, name: str) -> Iterator[Collection[str]]:
+        """Sets of failures after which this one may be possible, smallest first."""
+        yield ()
+        tree = unforced(self.subject.home(name), name)
+        space = Space(self.subject, split(tree, only_or=True, ties=self.subject.ties(tree)).parts[0])
+        yield from islice(sets_of_part(space, len(space.units), self.subject.effort.states), _MOST_PRELUDES)
+
+
+def _at_rest(graph: Graph, node: int) -> int:
+    """Where recovery ends if nothing else fails. Reports and timeouts come before a delay expires."""
+    chain, timed, seen = graph.chain, graph.unfolding.flat.timed_events(), {node}
+    while True:
+        options = []
+        for edge in range(chain.start[node], chain.start[node + 1]):
+            outcome, target = graph.unfolding.label[edge] & (RESTARTS - 1), int(chain.target[edge])
+            kind = timed[outcome][1] if chain.timed[node] and outcome < len(timed) else None
+            if kind != FAILURE and target not in seen:
+                options.append((kind == EXPIRY, kind is None, edge, target))
+        if not options:
+            return node
+        seen.add(node := min(options)[-1])
+
+
+def _recovery(event: BasicEvent, outcome: _Outcome | None) -> str:
+    steps = [str(action) for action in outcome.actions] if outcome else []
+    if event.repairable:
+        steps.append("repair" if event.repair else "repair, once observed")
+    text = "; ".join(steps) or ("unknown" if outcome is None else "none" if outcome.lost else "no switching")
+    return text[0].upper() + text[1:]
+
+
+def _listed(names: Sequence[str], last: str = ", ") -> str:
+    names = list(dict.fromkeys(names))
+    if len(names) > _MOST_NAMED:
+        names[_MOST_NAMED - 1 :] = [f"{len(names) - _MOST_NAMED + 1} others"]
+    return last.join(filter(None, [", ".join(names[:-1]), names[-1]]))

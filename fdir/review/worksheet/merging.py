@@ -1,0 +1,148 @@
+"""Joins the rows from the model with those of an earlier sheet, in which the user's own cells win."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from fdir.review.results import FailureMode
+from fdir.review.worksheet.classes import Classes, Likelihood, Severity, number_of
+from fdir.review.worksheet.columns import DERIVED, HEADINGS, NUMBERS, STAMP, WRITTEN, Stamp, Value, digest, event_key
+from fdir.review.worksheet.documents import is_workbook, unguarded
+from fdir.review.worksheet.effects import Derived
+from nddft.errors import ModelError
+from nddft.formats.sheets import Cell, Row, Sheet, read_sheet
+from nddft.formats.sheets.cells import shown
+
+_GONE = "Not in the model any more"
+
+
+@dataclass
+class Entry:
+    """A row as it is to be written."""
+
+    event: str | None
+    line: int | None  # in the earlier sheet
+    values: dict[str, Value] = field(default_factory=dict)  # of the standard columns
+    own: dict[str, str] = field(default_factory=dict)  # the texts of the user's cells among them
+    extra: dict[str, str] = field(default_factory=dict)
+
+    def published(self) -> FailureMode:
+        cells = {key: value for key, value in self.values.items() if key != STAMP}
+        return FailureMode(**cells, event=self.event, edited=list(self.own), extra=self.extra)  # type: ignore[arg-type]
+
+
+def read_earlier(path: str) -> Sheet:
+    try:
+        sheet = read_sheet(path, ["item", "severity"], [key for key in HEADINGS if key not in ("item", "severity")])
+    except ModelError as error:
+        raise ModelError(*error.problems, "It was to be read as an earlier FMECA, and is left as it is.") from None
+    if is_workbook(path):
+        return sheet
+    plain = ({key: replace(cell, text=unguarded(cell.text)) for key, cell in row.cells.items()} for row in sheet.rows)
+    return replace(sheet, rows=tuple(replace(row, cells=cells) for row, cells in zip(sheet.rows, plain, strict=True)))
+
+
+class Merger:
+    def __init__(self, derived: Sequence[Derived], classes: Classes, earlier: Sheet | None) -> None:
+        self.classes, self.earlier, self.warnings = classes, earlier, list[str]()
+        self.entries: list[Entry] = []
+        self.dropped: list[int] = []  # lines
+        rows = [(row, Stamp.of(row[STAMP])) for row in earlier.rows] if earlier else []
+        by_key = {event_key(each.event): each for each in derived}
+        stamped = {stamp.event for _, stamp in rows if stamp}
+        waiting = {each.event: each for key, each in by_key.items() if key not in stamped}
+        for row, stamp in rows:
+            source = by_key.get(stamp.event) if stamp else waiting.pop(row["item"].text, None)
+            entry = self._entry(source, row, stamp)
+            if stamp and not source and not entry.own and not any(entry.extra.values()):
+                self.dropped.append(row.line)
+                continue
+            self.entries.append(entry)
+            if stamp and not source:
+                self.warnings.append(
+                    row["item"].problem("is not in the model any more. Its row is kept for your cells.")
+                )
+        self.entries += [self._entry(each, None, None) for each in waiting.values()]
+        numbers = (re.fullmatch(r"FM-([0-9]{1,9})", row["id"].text) for row, _ in rows)
+        last = max((int(match[1]) for match in numbers if match), default=0)
+        for number, entry in enumerate(
+            (each for each in self.entries if each.event and not each.values["id"]), last + 1
+        ):
+            entry.values["id"] = f"FM-{number:03}"
+
+    def _entry(self, source: Derived | None, earlier: Row | None, stamp: Stamp | None) -> Entry:
+        row = earlier or Row("", 0, {})
+        entry = Entry(source.event if source else None, earlier.line if earlier else None)
+        entry.values["id"], digests = row["id"].text, {}
+        for key in DERIVED:
+            cell, text = row[key], row[key].text
+            held = self._number(cell) if key in NUMBERS and text else text
+            given = self._given(key, source, entry, row)
+            if stamp and not source and key in ("item", "end_effect"):
+                given = text if key == "item" else _GONE
+            digests[key] = stamp.digests[key] if stamp and not source and key == "item" else digest(given)
+            if stamp:
+                is_own = key in stamp.own or digest(text if held is None else held) != stamp.digests[key]
+            else:
+                is_own = source is None or digest(text if held is None else held) != digests[key]
+            if text and is_own:
+                entry.own[key] = text
+                if source and stamp and stamp.digests[key] != digests[key]:
+                    now = shown(f"{given:.3g}" if isinstance(given, float) else str(given or ""))
+                    self.warnings.append(
+                        cell.problem(f"is yours and is kept, but what it replaces has changed to {now}.")
+                    )
+            entry.values[key] = held if key in entry.own else given
+        for key in WRITTEN:
+            entry.values[key] = text = row[key].text
+            entry.own |= {key: text} if text else {}
+        event = event_key(source.event) if source else stamp.event if stamp else None
+        entry.values[STAMP] = str(Stamp(event, digests, frozenset(entry.own))) if event else ""
+        columns = self.earlier.columns.items() if self.earlier else ()
+        entry.extra = {heading: row[key].text for key, heading in columns if key not in HEADINGS}
+        return entry
+
+    def _given(self, key: str, source: Derived | None, entry: Entry, row: Row) -> Value:
+        """What the cell would hold if the user had not written in it."""
+        numbers = {key: value for key, value in entry.values.items() if isinstance(value, int | float)}
+        match key:
+            case "severity":
+                return self.classes.proposed(source.effects) if source else ""
+            case "probability":
+                return source.probability if source else None
+            case "probability_level":
+                if not 0 <= numbers.get("probability", 0) <= 1:
+                    raise ModelError(row["probability"].problem("must lie between 0 and 1."))
+                return self.classes.likelihood(numbers["probability"]) if "probability" in numbers else ""
+            case "sn":
+                return self._rated(entry, "severity", row, self.classes.severities)
+            case "pn":
+                return self._rated(entry, "probability_level", row, self.classes.likelihoods)
+            case "cn":
+                return _tidy(numbers["sn"] * numbers["pn"]) if {"sn", "pn"} <= numbers.keys() else None
+            case "critical":
+                return {True: "yes", False: "no", None: ""}[self.classes.is_critical(*map(numbers.get, ("sn", "cn")))]
+        return source.cells[key] if source else ""
+
+    def _rated(self, entry: Entry, key: str, row: Row, scale: Sequence[Severity | Likelihood]) -> float | None:
+        if not (text := str(entry.values[key])):
+            return None
+        if (number := number_of(text, scale)) is None:
+            names = ", ".join(each.name for each in scale)
+            self.warnings.append(
+                row[key].problem(f"holds {shown(text)}, which is none of {names}. It gives no number.")
+            )
+        return None if number is None else _tidy(number)
+
+    def _number(self, cell: Cell) -> float | None:
+        try:
+            return _tidy(cell.number())
+        except ModelError as error:
+            self.warnings.append(f"{error} It is kept, and nothing is computed from it.")
+            return None
+
+
+def _tidy(number: float) -> float:
+    return int(number) if number < 1e15 and float(number).is_integer() else number

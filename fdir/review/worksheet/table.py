@@ -1,0 +1,109 @@
+"""Makes the FMECA of a model, and writes it into a sheet."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from fdir.missions.model import shown_unit_of
+from fdir.missions.quantities import moment
+from fdir.review.results import Fmeca
+from fdir.review.subject import Run, Subject, worst
+from fdir.review.worksheet import check_sheet_name
+from fdir.review.worksheet.classes import Classes, read_classes
+from fdir.review.worksheet.columns import HEADINGS, NUMBERS
+from fdir.review.worksheet.documents import Document, Separated, Workbook, is_workbook
+from fdir.review.worksheet.effects import Derived, derived_rows
+from fdir.review.worksheet.merging import Entry, Merger, read_earlier
+from fdir.version import __version__
+from nddft.errors import ModelError, located
+from nddft.files import write_atomically
+from nddft.formats.sheets import Sheet, column_key
+from nddft.limits import Limits
+
+
+def fmeca_of(subject: Subject, time: float, limits: Limits, classes: str | None, keep: str | None) -> Fmeca:
+    scales, earlier = (
+        Classes() if classes is None else read_classes(classes),
+        None if keep is None else read_earlier(keep),
+    )
+    derived, warnings = derived_rows(subject, time), []
+    if loose := [each.event for each in derived if each.status != "exact"]:
+        warnings.append(f"These probabilities are upper bounds, estimates or unknown: {', '.join(loose)}.")
+    about = [
+        ("Model", Path(subject.model.source).name),
+        ("Recovery", "a saved strategy" if subject.network else "the fixed order"),
+        ("Probabilities", f"up to {moment(time, shown_unit_of(subject.model))}, {worst(e.status for e in derived)}"),
+        ("Classes", "the defaults" if classes is None else Path(classes).name),
+        ("Made by", f"fdir {__version__}. Severities are proposals. No compliance with a standard is claimed."),
+        ("Editing", "A cell that you change is kept when the sheet is generated again. Clear it to get it derived."),
+    ]
+    table = _Table(derived, scales, keep, time, about, subject.about(limits, warnings))
+    return table.result(Merger(derived, scales, earlier))
+
+
+@dataclass(frozen=True)
+class _Table:
+    derived: list[Derived]
+    classes: Classes
+    keep: str | None
+    time: float
+    about: list[tuple[str, str]]
+    run: Run
+
+    def result(self, merger: Merger) -> Fmeca:
+        run = self.run.copy()
+        run["warnings"] = [*run["warnings"], *merger.warnings]
+        rows, status = [entry.published() for entry in merger.entries], worst(each.status for each in self.derived)
+        return Fmeca(rows=rows, mission_time=self.time, status=status, _save=self.save, **run)
+
+    def save(self, path: str) -> Fmeca:
+        """The sheets are read now, so that nothing typed in the meantime is lost."""
+        check_sheet_name(path)
+        present = read_earlier(path) if os.path.isfile(path) and os.path.getsize(path) else None
+        elsewhere = self.keep is not None and not (present and os.path.samefile(self.keep, path))
+        merger = Merger(self.derived, self.classes, read_earlier(self.keep) if self.keep and elsewhere else present)
+        if present and elsewhere:
+            self._check_nothing_is_lost(present, merger)
+        as_workbook = Path(path).suffix.lower() == ".xlsx"
+        in_place = present if present and not elsewhere and is_workbook(path) == as_workbook else None
+        document: Document = (Workbook if as_workbook else Separated)(path, in_place)
+        _fill(document, merger.entries, in_place)
+        write_atomically(path, document.content(merger.dropped if in_place else (), self.about))
+        return self.result(merger)
+
+    def _check_nothing_is_lost(self, present: Sheet, merger: Merger) -> None:
+        def own_cells(entry: Entry) -> set[tuple[object, str, str]]:
+            cells = {key: f"{entry.values[key]}" if key in NUMBERS else text for key, text in entry.own.items()}
+            return {(entry.event, key, text) for key, text in (cells | entry.extra).items() if text}
+
+        kept = set().union(*map(own_cells, merger.entries))
+        for entry in Merger(self.derived, self.classes, present).entries:
+            if not own_cells(entry) <= kept:
+                message = (
+                    f"This row has cells of your own that {self.keep} has not. Remove the file, or write to another."
+                )
+                raise ModelError(located(present.source, entry.line, message))
+
+
+def _fill(document: Document, entries: list[Entry], sheet: Sheet | None) -> None:
+    """In the `sheet` that the document holds, the user's cells are not touched."""
+    header = sheet.line if sheet else 1
+    places = {column_key(text): place for place, text in reversed(list(enumerate(document.texts(header))))}
+    extra = {column_key(heading): heading for entry in entries for heading in entry.extra}
+    missing = {key: heading for key, heading in (HEADINGS | extra).items() if key not in places}
+    for place, (key, heading) in enumerate(missing.items(), document.width):
+        places[key] = place
+        document.head(header, place, key, heading)
+    last, ids = max(document.last_line, header), {row.line: row["id"].text for row in sheet.rows} if sheet else {}
+    for entry in entries:
+        if sheet and entry.line:
+            line, left = entry.line, {*entry.own, *["id"] * bool(ids[entry.line])}
+            cells = {key: value for key, value in entry.values.items() if key not in left}
+        else:
+            line = last = last + 1
+            cells = {key: entry.own.get(key) if value is None else value for key, value in entry.values.items()}
+            cells |= {column_key(heading): text for heading, text in entry.extra.items()}
+        for key, value in cells.items():
+            document.put(line, places[key], key, value)

@@ -1,0 +1,116 @@
+"""Importance against brute force and closed forms."""
+
+import math
+from dataclasses import replace
+
+import pytest
+
+import fdir
+from fdir.review import units
+from fdir.review.api import importance
+from tests.fdir.review import brute
+from tests.random_trees import KINDS, random_tree
+
+TIME = 0.6
+
+
+def check_against_brute_force(tree, strategy=None, sample=slice(None, None, 3)):
+    found = importance(tree, strategy, TIME)
+
+    def loss(changed):
+        chain = brute.chain(changed, strategy)
+        return chain.unavailability(TIME) if tree.repairable else chain.unreliability(TIME)
+
+    whole = loss(tree)
+    assert found.loss == pytest.approx(whole, abs=1e-14)
+    assert {unit.event for unit in found.units} == brute.units(tree)
+    for unit in found.units[sample]:
+        event, name = tree.nodes[unit.event], [unit.event]
+        assert unit.if_perfect == pytest.approx(loss(brute.without(tree, name)), abs=1e-14)
+        if strategy is None:
+            failed = {
+                "probability": 1.0,
+                "drawn_once": event.probability is None,
+                "repair": 0.0,
+                "conditional_repairs": (),
+            }
+            assert unit.if_failed == pytest.approx(loss(brute.changed(tree, name, rate=0.0, **failed)))
+            others = (
+                replace(d, dependents=tuple({*d.dependents} - {*name})) if d.factor is None else d
+                for d in tree.dependencies
+            )
+            rules = brute.Rules(replace(tree, elements=(*tree.nodes.values(), *others)))
+            rules.is_down = lambda state, name=unit.event: name in state.own
+            own = brute.unfolded(rules)
+            assert unit.probability == pytest.approx(own.unavailability(TIME), abs=1e-14)
+        key = "rate" if event.probability is None else "probability"
+        more, less = (
+            loss(brute.changed(tree, name, **{key: getattr(event, key) * math.exp(h)})) for h in (1e-5, -1e-5)
+        )
+        assert unit.sensitivity == (pytest.approx((more - less) / 2e-5 / whole, abs=2e-6) if whole else None)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_random_trees_under_the_fixed_order(kind):
+    check_against_brute_force(fdir.parse(random_tree(kind, 5, repair=len(kind) % 2 == 0)))
+
+
+@pytest.mark.parametrize("kind", ["pool", "fdep", "demand"])
+def test_random_trees_under_a_strategy_with_and_without_a_shared_chain(kind, monkeypatch):
+    tree = fdir.parse(random_tree(kind, 6))
+    strategy = fdir.synthesize(tree).strategy
+    apart = importance(tree, strategy, TIME)
+    monkeypatch.setattr(units, "_MANY_TRANSITIONS", -1)
+    check_against_brute_force(tree, strategy)
+    shared = {unit.event: unit.if_failed for unit in importance(tree, strategy, TIME).units}
+    assert shared == pytest.approx({unit.event: unit.if_failed for unit in apart.units})
+
+
+def test_a_cold_standby():
+    """With rates of 1, Q = 1 - (1 + t) exp(-t), and either unit alone lasts an exponential time."""
+    found = importance(fdir.parse("toplevel T; T csp A B; A lambda=1; B lambda=1;"), mission_time=2)
+    loss, alone = 1 - 3 * math.exp(-2), 1 - math.exp(-2)
+    assert (found.measure, found.fussell_vesely_method, found.status) == ("unreliability", "risk decrease", "exact")
+    for unit, own in zip(found.units, (alone, loss), strict=True):
+        assert (unit.probability, unit.birnbaum, unit.criticality) == pytest.approx((own, alone, alone * own / loss))
+        assert (unit.risk_achievement_worth, unit.risk_reduction_worth) == (pytest.approx(alone / loss), math.inf)
+        assert (unit.fussell_vesely, unit.sensitivity) == pytest.approx((1, 2 * math.exp(-2) / loss))
+
+
+def test_a_unit_that_fails_beside_a_draw_is_still_answered():
+    """With P failed too, the strategy has nothing left. Without, it has S."""
+    tree = fdir.parse("toplevel T; T and G H; G wsp A S; H wsp P S; A lambda=1 dorm=0; P prob=0.25; S lambda=2 dorm=0;")
+    found = {unit.event: unit for unit in importance(tree, fdir.synthesize(tree).strategy, 1).units}
+    assert found["A"].if_failed == pytest.approx(0.25 * (1 - math.exp(-2)))
+
+
+def test_a_tiny_importance_keeps_its_digits():
+    tree = fdir.parse("toplevel T; T or A G; G and B C D; A prob=0.5; B prob=1e-9; C prob=1e-9; D prob=1e-9;")
+    assert importance(tree, mission_time=1).units[-1].birnbaum == pytest.approx(0.5e-18, rel=1e-9, abs=0)
+
+
+def test_with_repair_it_is_about_being_down():
+    found = importance(fdir.parse("toplevel T; T or A; A lambda=1 repair=3;"), mission_time=50)
+    assert (found.measure, found.loss) == ("unavailability", pytest.approx(0.25))
+    assert (found.units[0].sensitivity, found.units[0].repair_sensitivity) == pytest.approx((0.75, -0.75))
+
+
+def test_a_part_that_is_too_large_is_said_to_be_bounded():
+    events = [f"E{n}" for n in range(9)]
+    text = f"toplevel T; T pand E0 V; V 2of9 {' '.join(events)};"
+    tree = fdir.parse(
+        text + "".join(f"{name} lambda={n + 1};" for n, name in enumerate(events)).replace("2of9", "5of9")
+    )
+    tree = replace(tree, elements=tuple(replace(e, threshold=6) if e.name == "V" else e for e in tree.elements))
+    rough = importance(tree, mission_time=1e-4, max_states=100, reductions=False)
+    exact = {unit.event: unit for unit in importance(tree, mission_time=1e-4).units}
+    assert rough.status == "bounded"
+    for unit in rough.units:
+        low, high = unit.intervals["if_failed"]
+        assert low * (1 - 1e-8) <= exact[unit.event].if_failed <= high * (1 + 1e-8)
+        assert unit.sensitivity is None
+
+
+def test_it_needs_a_time():
+    with pytest.raises(fdir.ModelError, match="--time"):
+        importance(fdir.parse("toplevel A; A lambda=1;"))
