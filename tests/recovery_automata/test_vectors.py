@@ -36,6 +36,12 @@ def test_the_sheet_has_a_row_for_each_call():
     ]
 
 
+def test_a_reset_repeats_a_request_for_safe_mode_once():
+    bench = Bench(clock_of(clocked(), "1").network)
+    calls = [Call("init"), Call("step", ("A", "B", "C")), Call("reset"), Call("reset")]
+    assert [bench.answer(call).result for call in calls][1:] == ["no spare left", "no spare left", "nothing to do"]
+
+
 def test_a_reset_commands_nothing_that_is_inhibited():
     bench = Bench(clock_of(clocked(), "1").network)
     calls = [Call("init"), Call("inhibit"), Call("resync", claims=(claim("G", "B"),)), Call("reset")]

@@ -60,7 +60,7 @@ class Bench:
         self._fresh = Controller(network, logging=True)
         self.controller = copy.copy(self._fresh)
         self.now, self.corrupt = 0, False
-        self._earlier: dict[str, str] | None = None  # the positions before the last call, if that record was sound
+        self._earlier: Controller | None = None  # as it was before the last call, if that record was sound
 
     def fork(self) -> Bench:
         twin = copy.copy(self)
@@ -68,7 +68,7 @@ class Bench:
         return twin
 
     def answer(self, call: Call) -> Vector:
-        earlier, self._earlier = self._earlier, None if self.corrupt else self.controller.positions
+        earlier, self._earlier = self._earlier, None if self.corrupt else copy.copy(self.controller)
         if call.verb == "corrupt":
             self.corrupt = True
             return self._vector(call, "corrupt state")
@@ -131,12 +131,12 @@ class Bench:
         self.controller, self.now, self.corrupt = controller, call.ticks, False
         return actions
 
-    def _reset(self, call: Call, earlier: dict[str, str] | None) -> Vector:
+    def _reset(self, call: Call, earlier: Controller | None) -> Vector:
         """The moves between the two records are commanded again. With one record, that is every claim in force."""
         if self.corrupt:
             return self._vector(call, "corrupt state")
         gates, now, inhibits = self.tables.network.gates, self.controller.positions, self.controller.inhibits
-        before = earlier or self._fresh.positions
+        before = (earlier or self._fresh).positions
         moved = [gate for gate in gates if before[gate] != now[gate]]
         frees = [
             Action("free", gate, before[gate])
@@ -146,6 +146,8 @@ class Bench:
         ]
         claims = [Action("claim", gate, now[gate]) for gate in moved if now[gate] != gates[gate][0]]
         actions = tuple(action for action in frees + claims if inhibits.isdisjoint((None, action.gate, action)))
+        if set(self.controller.stranded).difference(earlier.stranded if earlier else ()):
+            return self._vector(call, "no spare left", actions)
         return self._vector(call, "acted" if actions else "nothing to do", actions)
 
     def _vector(self, call: Call, result: str, actions: tuple[Action, ...] = ()) -> Vector:
