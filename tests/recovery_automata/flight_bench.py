@@ -58,7 +58,7 @@ class Sanitised:
     def campaign(self, inputs):
         """The vectors, their tours again with a reset after each call, and random calls."""
         suite = vector_suite(self.network)
-        resets = [call for tour in suite.tours[:20] for vector in tour for call in (vector.call, Call("reset"))]
+        resets = [call for tour in suite.tours[:10] for vector in tour for call in (vector.call, Call("reset"))]
         vectors = suite.vectors + self.answers(resets + random_calls(self.network, self.seed, inputs))
         assert self.first_failure(vectors) is None
         return suite

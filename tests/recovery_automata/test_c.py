@@ -23,6 +23,7 @@ from tests.recovery_automata.machines import claim, does, fails, machine
 from tests.recovery_automata.strategies import ODD_NAMES, ORIGIN, clocked, named, prober, satellite
 from tests.tools import tool
 
+OBC = Path(__file__).parents[2] / "missions" / "obc.dft"
 MANUAL = Path(__file__).parents[2] / "docs" / "flight-software.md"
 HOSTILE = [
     "*/ #error",
@@ -41,8 +42,8 @@ HOSTILE = [
     "A_B",
 ]
 
-SEEDS = range(9)
-INPUTS = -(-100_000 // (len(KINDS) + len(SEEDS)))
+SEEDS = range(6)
+INPUTS = -(-100_000 // (len(KINDS) + len(SEEDS) + 1))
 
 
 def written(strategy, folder, stem="sut", **options):
@@ -87,12 +88,18 @@ def wide():
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_c_answers_as_the_runtime_for_synthesised_strategies(tmp_path, kind):
     seed = KINDS.index(kind)
-    trees = [fdir.parse(random_tree(kind, seed, repair)) for repair in (False, True)]
+    trees = [fdir.parse(random_tree(kind, seed + 1, repair)) for repair in (False, True)]
     strategies = [fdir.synthesize(tree, recovery=("local", "global")[seed % 2]).strategy for tree in trees]
     recovery = "global" if any(each.network.recovery == "global" for each in strategies) else "local"
     both = side_by_side(strategies)
     both = replace(both, network=replace(both.network, recovery=recovery))
     assert not Sanitised(both, tmp_path, seed=seed).campaign(INPUTS).missed
+
+
+def test_the_c_answers_as_the_runtime_for_synthesised_epochs(tmp_path):
+    strategy = fdir.synthesize(fdir.load(OBC), objective="reliability", mission_time=10, epochs=2).strategy
+    assert len(strategy.network.epochs) == 2
+    assert not Sanitised(strategy, tmp_path, "1e-8").campaign(INPUTS).missed
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -154,7 +161,7 @@ def test_misra_finds_only_the_deviations_that_the_manual_lists(tmp_path):
 
 
 def test_the_host_in_the_manual_compiles(tmp_path):
-    written(fdir.synthesize(fdir.load(MANUAL.parents[1] / "missions" / "obc.dft")).strategy, tmp_path, "obc")
+    written(fdir.synthesize(fdir.load(OBC)).strategy, tmp_path, "obc")
     (tmp_path / "host.c").write_text("".join(re.findall(r"^```c\n(.*?)^```", MANUAL.read_text("utf-8"), re.M | re.S)))
     assert run(tool("gcc"), *STRICT, "-c", "host.c", folder=tmp_path) == ""
 

@@ -11,7 +11,8 @@ from nddft.errors import ModelError
 from recovery_automata.export.ticks import clock_of, in_ticks
 from recovery_automata.export.vectors import Bench, Call, vector_suite, vectors_csv
 from recovery_automata.export.vectors.bench import RESULTS
-from tests.recovery_automata.machines import claim
+from recovery_automata.network import Event, Network
+from tests.recovery_automata.machines import claim, warm_pairs
 from tests.recovery_automata.strategies import clocked, prober, satellite
 
 
@@ -23,6 +24,14 @@ def test_the_vectors_take_every_transition_and_inhibit_every_action(strategy):
     assert not suite.missed
     assert {vector.call.scope for vector in suite.vectors} >= {None, *network.gates, *Bench(network).tables.actions}
     assert {vector.result for vector in suite.vectors} == set(RESULTS)
+
+
+def test_with_repair_the_tours_do_not_repeat_long_ways():
+    gates = {f"G{each}": (f"P{each}", f"S{each}") for each in range(3)}
+    events = tuple(Event(name) for children in gates.values() for name in children)
+    suite = vector_suite(Network(events, gates, (warm_pairs(3, repairs=True),)))
+    assert not suite.missed
+    assert sum(map(len, suite.tours)) < 3 * suite.transitions
 
 
 def test_the_sheet_has_a_row_for_each_call():

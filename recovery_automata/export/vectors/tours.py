@@ -9,7 +9,7 @@ from __future__ import annotations
 import heapq
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from recovery_automata.automaton import Input, Machine
 from recovery_automata.export.vectors.bench import Bench, Call, Vector
@@ -21,15 +21,11 @@ _SPARE_CALLS = 5_000
 _LONGEST_WAIT = 2_000  # vectors, while other timers expire
 
 
-@dataclass(eq=False)
-class _Stop:
-    """A point that the search has reached, and the last leg of the way there."""
+class _Stop(NamedTuple):
+    """A point that the search has reached, and the way there."""
 
     bench: Bench
-    leg: list[Vector]
-    parent: _Stop | None = None
-    needed: bool = False
-    passed: bool = False  # a needed stop lies beyond it
+    way: list[Vector]
 
 
 def transitions_of(index: int, machine: Machine) -> set[Transition]:
@@ -39,53 +35,43 @@ def transitions_of(index: int, machine: Machine) -> set[Transition]:
 
 
 def tours(bench: Bench, index: int, missing: set[Transition]) -> Iterator[list[Vector]]:
-    """Each starts with `init`. What they take leaves `missing`."""
+    """Each starts with `init`, goes a short way to a missing transition, and goes on for as long as one is next.
+
+    What they take leaves `missing`.
+    """
     machine = bench.tables.network.machines[index]
     moves, budget = _moves(bench, machine), _SPARE_CALLS + _CALLS_PER_TRANSITION * len(missing)
     first = _Stop(bench, [bench.answer(Call("init"))])
-    seen, needed, visits = {bench.controller.state}, [], Counter[int]()
-    queue = [(0, 0, first)]
+    queue, seen, visits = [(0, 0, first)], {bench.controller.state}, Counter[int]()
 
-    def go(stop: _Stop, symbol: Input | None) -> _Stop | None:
+    def go(start: Bench, symbol: Input | None) -> tuple[Bench, list[Vector], bool]:
         nonlocal budget
-        twin = stop.bench.fork()
-        leg = _wait(twin, index, symbol) if moves[symbol] is None else [twin.answer(moves[symbol] or Call("step"))]
-        budget -= len(leg)
+        twin, call = start.fork(), moves[symbol]
+        leg = _wait(twin, index, symbol) if call is None else [twin.answer(call)]
+        budget -= 1 + len(leg)
         taken = {decision[:3] for vector in leg for decision in vector.decisions} & missing
-        if not taken and twin.controller.state in seen:
-            return None
         missing.difference_update(taken)
-        seen.add(twin.controller.state)
-        new, state = _Stop(twin, leg, stop, bool(taken)), twin.controller.machine_states[index]
-        if taken:
-            needed.append(new)
-        visits[state] += 1  # rare states first
-        heapq.heappush(queue, (visits[state], len(seen) + len(needed), new))
-        return new
+        return twin, leg, bool(taken)
+
+    def onward(here: Bench) -> Iterator[Vector]:
+        while True:
+            state = here.controller.machine_states[index]
+            trials = (go(here, symbol) for symbol in moves if (index, state, symbol) in missing)
+            if (found := next((trial for trial in trials if trial[2]), None)) is None:
+                return
+            here = found[0]
+            yield from found[1]
 
     while queue and missing and budget > 0:
         stop = heapq.heappop(queue)[2]
         for symbol in moves:
-            # Whatever is new at the next stop is taken at once, which makes for few and long tours.
-            ahead = [go(stop, symbol)]
-            while ahead and budget > 0:
-                if (here := ahead.pop()) is not None:
-                    state = here.bench.controller.machine_states[index]
-                    onward = (go(here, each) for each in moves if (index, state, each) in missing)
-                    if (further := next((each for each in onward if each and each.needed), None)) is not None:
-                        ahead += [here, further]
-    for stop in needed:
-        for earlier in list(_way(stop))[1:]:
-            earlier.passed = True
-    for stop in needed:
-        if not stop.passed:
-            yield [vector for each in reversed(list(_way(stop))) for vector in each.leg]
-
-
-def _way(stop: _Stop | None) -> Iterator[_Stop]:
-    while stop is not None:
-        yield stop
-        stop = stop.parent
+            there, leg, is_new = go(stop.bench, symbol)
+            if is_new:
+                yield [*stop.way, *leg, *onward(there)]
+            if there.controller.state not in seen:
+                seen.add(there.controller.state)
+                visits[state := there.controller.machine_states[index]] += 1  # rare states first
+                heapq.heappush(queue, (visits[state], len(seen), _Stop(there, stop.way + leg)))
 
 
 def _moves(bench: Bench, machine: Machine) -> dict[Input | None, Call | None]:
