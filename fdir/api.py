@@ -13,6 +13,7 @@ from fdir.compatibility import check_model
 from fdir.fitting import fitted
 from fdir.missions.model import lifetime_of
 from fdir.results import Analysis, Synthesis
+from fdir.scenarios import Assignments, Names, Values, parameter_values, scenario
 from nddft.errors import ModelError, located
 from nddft.formats.galileo import parse_galileo
 from nddft.formats.text import read_text
@@ -35,21 +36,24 @@ _READERS = {
 }
 
 
-def load(path: str | os.PathLike[str], dialect: str | None = None) -> FaultTree:
+def load(path: str | os.PathLike[str], dialect: str | None = None, *, parameters: Values = None) -> FaultTree:
     """Read a model, in the format that its suffix names. `dialect` is for Galileo. Raises ModelError."""
+    values = parameter_values(parameters)
     if reader := _READERS.get(suffix := Path(path).suffix.lower()):
         if dialect is not None and arguments.dialect(dialect) != "default" and (suffix, dialect) != (".json", "storm"):
             raise ModelError(located(os.fspath(path), None, "Only Galileo files have dialects. Leave out --dialect."))
-        read: Callable[[str], FaultTree] = getattr(import_module(reader[0]), reader[1])
-        return read(os.fspath(path))
-    return parse_galileo(read_text(path), dialect, os.fspath(path))
+        if values and suffix != ".json":
+            raise ModelError(located(os.fspath(path), None, "--param is for Galileo and Storm's JSON. Leave it out."))
+        read: Callable[..., FaultTree] = getattr(import_module(reader[0]), reader[1])
+        return read(os.fspath(path), parameters=values) if values else read(os.fspath(path))
+    return parse_galileo(read_text(path), dialect, os.fspath(path), values)
 
 
-def parse(text: str, dialect: str | None = None) -> FaultTree:
+def parse(text: str, dialect: str | None = None, *, parameters: Values = None) -> FaultTree:
     """Read Galileo text. Raises ModelError."""
     if not isinstance(text, str):
         raise TypeError(f"Expected Galileo text, not {type(text).__name__}. To read a file, use fdir.load.")
-    return parse_galileo(text, dialect)
+    return parse_galileo(text, dialect, parameters=parameter_values(parameters))
 
 
 def load_strategy(path: str | os.PathLike[str], model: FaultTree | None = None) -> Strategy:
@@ -78,6 +82,8 @@ def synthesize(
     max_states: int | None = None,
     memory_limit: int | str | None = None,
     seed: int = 0,
+    failed: Names = None,
+    using: Assignments = None,
 ) -> Synthesis:
     """Find the best recovery automaton. Raises LimitError if a limit is reached before there is any result."""
     check_model(model)
@@ -93,6 +99,7 @@ def synthesize(
     gap, tolerance = arguments.gap(gap), arguments.tolerance(tolerance)
     effort = _effort(reductions, max_states, seed)
     with _limited(time_limit, memory_limit) as limits:
+        from fdir.answering import synthesised_from
         from fdir.synthesising import synthesised
         from synthesis.objectives import Objective
         from synthesis.settings import Settings
@@ -107,7 +114,8 @@ def synthesize(
             effort=effort,
             epochs=epochs,
         )
-        return synthesised(model, settings, limits)
+        given = scenario(model, failed, using).given
+        return synthesised_from(model, given, lambda tree: synthesised(tree, settings, limits))
 
 
 def analyze(
@@ -121,6 +129,12 @@ def analyze(
     max_states: int | None = None,
     memory_limit: int | str | None = None,
     seed: int = 0,
+    failed: Names = None,
+    using: Assignments = None,
+    node: str | None = None,
+    degraded: str | None = None,
+    degraded_limit: float | str | None = None,
+    semantics: Names = None,
 ) -> Analysis:
     """Compute measures under a strategy, or under the fixed order."""
     check_model(model)
@@ -128,8 +142,11 @@ def analyze(
     effort = _effort(reductions, max_states, seed)
     with _limited(time_limit, memory_limit) as limits:
         from fdir.analysing import Question, analysed
+        from fdir.answering import answered
 
-        return analysed(Question(model, fitted(model, strategy), moments, wanted), effort, limits)
+        question = Question(model, fitted(model, strategy), moments, wanted)
+        asked = scenario(model, failed, using, node, degraded, degraded_limit, semantics)
+        return answered(question, asked, effort, lambda plain, effort: analysed(plain, effort, limits))
 
 
 def simulate(
@@ -142,6 +159,9 @@ def simulate(
     *,
     time_limit: float | None = None,
     memory_limit: int | str | None = None,
+    failed: Names = None,
+    using: Assignments = None,
+    node: str | None = None,
 ) -> Analysis:
     """Estimate measures by Monte Carlo simulation. Without `runs`, it goes on until they are within 1 %."""
     check_model(model)
@@ -150,8 +170,11 @@ def simulate(
     effort = Effort(seed=arguments.seed(seed))
     with _limited(time_limit, memory_limit) as limits:
         from fdir.analysing import Question, simulated
+        from fdir.answering import answered
 
-        return simulated(Question(model, fitted(model, strategy), moments, wanted), runs, effort, limits)
+        question = Question(model, fitted(model, strategy), moments, wanted)
+        asked = scenario(model, failed, using, node)
+        return answered(question, asked, effort, lambda plain, effort: simulated(plain, runs, effort, limits))
 
 
 def _request(
@@ -163,7 +186,7 @@ def _request(
     if measures is None:
         return moments, list(arguments.MEASURES)
     wanted = arguments.measures(measures)
-    if not moments and (timed := [name for name in wanted if name in arguments.CURVES]):
+    if not moments and (timed := [name for name in wanted if name in (*arguments.CURVES, arguments.AVERAGE_RATE)]):
         raise ModelError(f"The measure {timed[0]} needs a time: pass --time.")
     return moments, wanted
 

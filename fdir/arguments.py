@@ -17,6 +17,7 @@ Choice = TypeVar("Choice", bound=str)
 
 MEASURES: Final = ("mttf", "unreliability", "unavailability", "steady_availability")
 CURVES: Final = ("unreliability", "unavailability")  # the measures that need a time
+AVERAGE_RATE: Final = "average_failure_rate"  # needs one too, and is computed only where it is named
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12, "ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
@@ -53,7 +54,7 @@ def minimize(value: object) -> Literal["none", "trace", "orthogonal", "full"]:
 def measures(values: object) -> list[str]:
     if not (named := _several(values)):
         raise ModelError(f"No measure is named. Choose from {', '.join(MEASURES)}.")
-    return list(dict.fromkeys(one_of("measure", name, MEASURES) for name in named))
+    return list(dict.fromkeys(one_of("measure", name, (*MEASURES, AVERAGE_RATE)) for name in named))
 
 
 def reductions(value: object) -> bool:

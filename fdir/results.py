@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from fdir.scenarios import Degradation, Start
     from recovery_automata.automaton import Action
     from recovery_automata.strategy import Strategy
 
@@ -31,6 +32,7 @@ class _Result:
     time_unit: str | None = None  # of all times, where the model has one
     shown_unit: str | None = None  # in which they are printed
     verdict: Verdict | None = None
+    start: Start | None = None  # where failures or switch positions were given
 
 
 @dataclass(frozen=True)
@@ -108,4 +110,8 @@ class Analysis(_Result):
     statuses: dict[str, str]
     intervals: dict[str, Interval | list[Interval]]
     runs: int | None
+    average_failure_rate: list[float | None] | None = None
+    node: str | None = None  # that is measured in place of the top
+    degradation: Degradation | None = None
+    semantics: list[str] = field(default_factory=list)
     rewrites: list[str] = field(repr=False)

@@ -10,6 +10,8 @@ from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property
 
+from nddft.display import Displayed
+
 
 class Kind(Enum):
     AND = "and"
@@ -23,6 +25,27 @@ class Kind(Enum):
     SEQ = "seq"
     MUTEX = "mutex"
     SEEN = "seen"  # only in derived trees: see `structure.sensors`
+
+
+class Effect(Enum):
+    """What a dependency does that neither forces its dependents nor changes their rates. Its factor is 1."""
+
+    REPAIRS = "repairs"  # they are repaired when the trigger comes back
+    DRAWS = "draws"  # they are drawn when the trigger fails, instead of on activation
+    JUDGES = "judges"  # they can fail only where that fails the trigger at once
+    FAILS = "fails"  # Storm's FDEP: they fail after the trigger, one by one, and stay failed without it
+    RACES = "races"  # the same, in an order that is left open
+
+
+class Role(Enum):
+    """What a gate that `expansion` has made stands for."""
+
+    ERLANG = "erlang"
+    PDEP = "pdep"
+
+
+# What has happened to a node before the start: numbers of steps, each with what its own failure or position became.
+Past = tuple[tuple[int, int], ...]
 
 
 @dataclass(frozen=True)
@@ -45,10 +68,19 @@ class BasicEvent:
     probability: float | None = None
     drawn_once: bool = False  # Storm's `prob=`: drawn at the start, active or not, and never again
     line: int | None = field(default=None, compare=False)
+    phases: int = field(default=1, repr=False)  # Erlang. This and the next are only in trees as they are written
+    transient: bool = field(default=False, repr=False)
+    restored: bool = field(default=False, repr=False)  # a dependency REPAIRS it
+    struck: bool = field(default=False, repr=False)  # a dependency FAILS it, or RACES to
+    past: Past = field(default=(), repr=False)  # a `prob` event that has one is not drawn at the start
 
     @property
     def repairable(self) -> bool:
-        return self.repair > 0 or any(repair.rate > 0 for repair in self.conditional_repairs)
+        return self.repair > 0 or self.restored or any(repair.rate > 0 for repair in self.conditional_repairs)
+
+    @property
+    def starts_failed(self) -> bool:
+        return bool(self.past and self.past[-1][1])
 
 
 @dataclass(frozen=True)
@@ -64,6 +96,13 @@ class Gate:
     line: int | None = field(default=None, compare=False)
     # SEEN: the rates at which it follows its first child; the first holds always, each other while its child works.
     rates: tuple[float, ...] = field(default=(), repr=False)
+    role: Role | None = field(default=None, repr=False)
+    past: Past = field(default=(), repr=False)  # SPARE and DELAY
+    undecided: bool = field(default=False, repr=False)  # SPARE: local recovery may move it at the start
+    # SPARE, as other tools read it: see `structure.variants`.
+    claims_late: bool = field(default=False, repr=False)
+    reclaims: bool = field(default=False, repr=False)
+    keeps_active: bool = field(default=False, repr=False)
 
     @property
     def static(self) -> bool:
@@ -84,6 +123,8 @@ class Dependency:
     dependents: tuple[str, ...]
     factor: float | None = None
     line: int | None = field(default=None, compare=False)
+    effect: Effect | None = field(default=None, repr=False)
+    probability: float | None = field(default=None, repr=False)  # a PDEP; only in trees as they are written
 
 
 @dataclass(frozen=True)
@@ -102,7 +143,7 @@ Element = BasicEvent | Gate | Dependency | Monitor
 
 
 @dataclass(frozen=True)
-class FaultTree:
+class FaultTree(Displayed):
     """A well-formed tree. `elements` are in file order, which ranks rival spare gates under the fixed order.
 
     A tree that is derived from another, by rewriting or as a part, keeps the `ranking` and `activation` of the original
@@ -116,6 +157,7 @@ class FaultTree:
     ranking: tuple[str, ...] | None = None  # the spare gates
     activation: Mapping[str, tuple[str, ...]] | None = field(default=None, hash=False)  # parents of what can be dormant
     time_unit: str | None = field(default=None, compare=False)  # that of the rates, where the file names one
+    written: tuple[Element, ...] | None = field(default=None, compare=False, repr=False)  # see `expansion`
 
     @cached_property
     def nodes(self) -> dict[str, Node]:
@@ -145,6 +187,14 @@ class FaultTree:
     @cached_property
     def repairable(self) -> bool:
         return any(event.repairable for event in self.events)
+
+    @cached_property
+    def has_past(self) -> bool:
+        """Whether it starts from given failures or switch positions."""
+        return any(node.past for node in self.nodes.values())
+
+    def with_effect(self, *effects: Effect) -> list[Dependency]:
+        return [each for each in self.dependencies if each.effect in effects]
 
     def children(self, name: str) -> tuple[str, ...]:
         node = self.nodes[name]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from nddft.model import FaultTree, Gate, Kind
+from nddft.model import FaultTree, Gate, Kind, Role
 
 
 def closure(roots: Iterable[str], successors: Callable[[str], Iterable[str]]) -> set[str]:
@@ -36,10 +36,11 @@ def activating_parents(tree: FaultTree) -> dict[str, list[Gate]]:
         gates = {gate.name: gate for gate in tree.gates}
         return {name: [gates[each] for each in tree.activation.get(name, ()) if each in gates] for name in tree.nodes}
     below_top = closure([tree.top], tree.children)
-    used = {tree.top} | {child for gate in tree.gates if gate.kind is not Kind.MUTEX for child in gate.children}
+    readers = (gate for gate in tree.gates if gate.kind is not Kind.MUTEX and gate.role is not Role.PDEP)
+    used = {tree.top} | {child for gate in readers for child in gate.children}
     parents: dict[str, list[Gate]] = {name: [] for name in tree.nodes}
     for gate in tree.gates:
-        if gate.kind is Kind.MUTEX or (gate.kind is Kind.SEQ and gate.name not in used):
+        if gate.kind is Kind.MUTEX or gate.role is Role.PDEP or (gate.kind is Kind.SEQ and gate.name not in used):
             continue
         for child in gate.children:
             if gate.name in below_top or child not in below_top:
@@ -59,8 +60,8 @@ def always_active(tree: FaultTree) -> set[str]:
 
 
 def heights(tree: FaultTree) -> dict[str, int]:
-    """Per node, the length of its longest path to a leaf."""
-    height: dict[str, int] = {}
+    """Per node, the length of its longest path to a leaf. An Erlang event is one."""
+    height = {gate.name: 0 for gate in tree.gates if gate.role is Role.ERLANG}
     stack = list(tree.nodes)
     while stack:
         name = stack.pop()

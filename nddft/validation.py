@@ -8,17 +8,20 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
+from nddft.expansion import expanded
 from nddft.findings import Findings, quoted
 from nddft.influence import influential_nodes
-from nddft.model import BasicEvent, Dependency, Element, FaultTree, Gate, Kind, Monitor
+from nddft.model import BasicEvent, Dependency, Effect, Element, FaultTree, Gate, Kind, Monitor
 from nddft.relations import status_inputs
 from nddft.spelling import Speller
 
 _LONGEST_CYCLE_SHOWN = 20
+MOST_PHASES = 100
+_MOST_RESTORERS = 60  # of one event: a state has a bit for each, in one word
 
 
 def validate(tree: FaultTree, findings: Findings | None = None, top_line: int | None = None) -> FaultTree:
-    """The tree without its attaching edges and with its warnings, or a ModelError with all its mistakes.
+    """The tree, expanded, without its attaching edges and with its warnings, or a ModelError with all its mistakes.
 
     A reader passes in the `findings` that it has made itself. A tree without a top has "" for it.
     """
@@ -30,9 +33,10 @@ def validate(tree: FaultTree, findings: Findings | None = None, top_line: int | 
         for mistake in _mistakes_in(element):
             findings.error(element.line, f"{quoted(element.name)} {mistake}")
     _check_cycles(resolvable_part(tree), findings)
+    _check_shorthand(tree, findings)
     findings.raise_errors()
     _warn(tree, findings)
-    return replace(tree, warnings=tuple(dict.fromkeys(tree.warnings + findings.warnings())))
+    return replace(expanded(tree), warnings=tuple(dict.fromkeys(tree.warnings + findings.warnings())))
 
 
 def drop_attachments(tree: FaultTree, findings: Findings, kinds: Collection[Kind] = (Kind.MUTEX,)) -> FaultTree:
@@ -90,6 +94,8 @@ def _sort_of(element: Element) -> str:
         case Monitor():
             return "a monitor"
         case Dependency():
+            if element.probability is not None:
+                return "a PDEP"
             return "an FDEP" if element.factor is None else "an RDEP"
         case Gate():
             return f"a {element.kind.name}" if element.kind in (Kind.SEQ, Kind.MUTEX) else "a gate"
@@ -138,7 +144,7 @@ class _References:
         if role == "dependent":
             return f"is {_sort_of(target)}. Dependents must be basic events."
         if isinstance(target, Dependency):
-            if role == "watched node":
+            if role == "watched node" and target.probability is None:
                 return None
             return f"is {_sort_of(target)}, which never fails itself. Name its trigger {quoted(target.trigger)}."
         if isinstance(target, Monitor) or target.kind is Kind.MUTEX:
@@ -175,11 +181,18 @@ def _mistakes_in(element: Element) -> Iterator[str]:
     for quantity, value in _quantities(element):
         if not 0 <= value < math.inf:
             yield f"has the {quantity} {value:g}, which must be finite and not negative."
-    if isinstance(element, BasicEvent) and element.probability is not None:
-        if not 0 <= element.probability <= 1:
-            yield f"has the probability {element.probability:.15g}, which must lie between 0 and 1."
-        if element.rate != 0:
+    probability = element.probability if isinstance(element, BasicEvent | Dependency) else None
+    if probability is not None and not 0 <= probability <= 1:
+        yield f"has the probability {probability:.15g}, which must lie between 0 and 1."
+    if isinstance(element, BasicEvent):
+        if probability is not None and element.rate != 0:
             yield "has both a failure rate and a probability."
+        if not 1 <= element.phases <= MOST_PHASES:
+            yield f"has {element.phases} phases. It must have between 1 and {MOST_PHASES}."
+        elif probability is not None and (element.phases > 1 or element.transient):
+            yield "has a probability, so it can neither have phases nor be transient."
+        elif element.phases > 1 and element.transient:
+            yield "is transient, so it cannot have phases."
     if isinstance(element, Gate):
         count = len(element.children)
         if element.kind is Kind.VOTE and count and not 1 <= element.threshold <= count:
@@ -205,6 +218,19 @@ def _quantities(element: Element) -> list[tuple[str, float]]:
         case Monitor():
             return [("detection rate", element.rate)]
     return []
+
+
+def _check_shorthand(tree: FaultTree, findings: Findings) -> None:
+    forced = {name for each in tree.dependencies if each.factor is None for name in each.dependents}
+    restorers = Counter(name for each in tree.with_effect(Effect.REPAIRS) for name in each.dependents)
+    for event in tree.events:
+        if event.phases > 1 and event.repairable and event.name in forced:
+            message = (
+                "has phases and a repair, and is the dependent of an FDEP. These three together are not supported."
+            )
+            findings.error(event.line, f"{quoted(event.name)} {message}")
+        if restorers[event.name] > _MOST_RESTORERS:
+            findings.error(event.line, f"{quoted(event.name)} has more than {_MOST_RESTORERS} repair dependencies.")
 
 
 def _check_cycles(tree: FaultTree, findings: Findings) -> None:

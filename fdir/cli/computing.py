@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from fdir import api, arguments
 from fdir.cli import options as flag
+from fdir.cli import scenario_options as scenario
 from fdir.cli.destinations import check_destination
 from fdir.cli.output import show, timed
 from fdir.cli.supervision import supervised
@@ -37,6 +38,9 @@ def synthesize(
     tolerance: flag.Tolerance = None,
     gap: flag.Gap = None,
     show_rewrites: flag.ShowRewrites = False,
+    failed: scenario.Failed = None,
+    using: scenario.Using = None,
+    parameters: scenario.Parameters = None,
     dialect: flag.Dialect = None,
     max_states: flag.MaxStates = None,
     time_limit: flag.TimeLimit = None,
@@ -58,6 +62,9 @@ def synthesize(
         minimize=minimize,
         tolerance=tolerance,
         gap=gap,
+        failed=failed,
+        using=using,
+        parameters=parameters,
         dialect=dialect,
         max_states=max_states,
         time_limit=time_limit,
@@ -83,6 +90,13 @@ def analyze(
     measures: flag.Measures = None,
     no_reductions: flag.NoReductions = False,
     show_rewrites: flag.ShowRewrites = False,
+    failed: scenario.Failed = None,
+    using: scenario.Using = None,
+    node: scenario.Node = None,
+    degraded: scenario.Degraded = None,
+    degraded_limit: scenario.DegradedLimit = None,
+    semantics: scenario.Semantics = None,
+    parameters: scenario.Parameters = None,
     dialect: flag.Dialect = None,
     max_states: flag.MaxStates = None,
     time_limit: flag.TimeLimit = None,
@@ -98,6 +112,13 @@ def analyze(
         times=times,
         measures=measures,
         reductions=False if no_reductions else None,
+        failed=failed,
+        using=using,
+        node=node,
+        degraded=degraded,
+        degraded_limit=degraded_limit,
+        semantics=semantics,
+        parameters=parameters,
         dialect=dialect,
         max_states=max_states,
         time_limit=time_limit,
@@ -116,6 +137,10 @@ def simulate(
     times: flag.Times = None,
     measures: flag.Measures = None,
     events: flag.Events = None,
+    failed: scenario.Failed = None,
+    using: scenario.Using = None,
+    node: scenario.Node = None,
+    parameters: scenario.Parameters = None,
     dialect: flag.Dialect = None,
     time_limit: flag.TimeLimit = None,
     memory_limit: flag.MemoryLimit = None,
@@ -131,6 +156,10 @@ def simulate(
         measures=measures,
         runs=runs,
         seed=seed,
+        failed=failed,
+        using=using,
+        node=node,
+        parameters=parameters,
         dialect=dialect,
         time_limit=time_limit,
         memory_limit=memory_limit,
@@ -138,6 +167,8 @@ def simulate(
     if events is not None:
         if runs is not None or seed is not None or times or measures:
             raise ModelError("--events replays one sequence, so --runs, --seed, --time and --measure do not apply.")
+        if failed or using or node:
+            raise ModelError("--events replays from the start, so --failed, --using and --node do not apply.")
         replay = _run(lambda tree, saved: _replay(tree, saved, events), model, strategy, options, quiet)
         return show(timed(started, replay.warnings, steps=replay.steps), replay_lines(replay.steps), json, quiet)
     result = _run(lambda tree, saved: api.simulate(tree, saved, **options), model, strategy, options, quiet)
@@ -152,12 +183,12 @@ def _run(
     quiet: bool,
 ) -> Result:
     """Load the inputs and do the work under the limits. Removes the options that are not the work's own."""
-    dialect = options.pop("dialect", None)
+    dialect, parameters = options.pop("dialect", None), options.pop("parameters", None)
     seconds = arguments.time_limit(options.pop("time_limit")) if "time_limit" in options else None
     memory = arguments.memory_limit(options.pop("memory_limit")) if "memory_limit" in options else None
 
     def loaded() -> Result:
-        tree = api.load(model, dialect)
+        tree = api.load(model, dialect, parameters=parameters)
         return work(tree, None if strategy is None else api.load_strategy(strategy, tree))
 
     return supervised(loaded, seconds, memory, quiet)

@@ -11,6 +11,7 @@ from ruamel.yaml import YAML, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
 from fdir import arguments
+from fdir.scenarios import parameter_values, semantics_named
 from fdir.shipped import presets
 from nddft.errors import ModelError, located
 from nddft.formats.text import read_text
@@ -46,6 +47,8 @@ class _Option(NamedTuple):
 _OPTIONS = {
     "version": _Option("version", _version),
     "dialect": _Option("dialect", arguments.dialect),
+    "param": _Option("parameters", parameter_values),
+    "semantics": _Option("semantics", semantics_named),
     "objective": _Option("objective", arguments.objective),
     "mission-time": _Option("mission_time", _as_written(arguments.mission_time)),
     "epochs": _Option("epochs", arguments.epochs),

@@ -12,6 +12,7 @@ from fdir import api, arguments, shipped
 from fdir.cli import options as flag
 from fdir.cli.destinations import check_destination, write_into
 from fdir.cli.output import show, timed
+from fdir.cli.scenario_options import Parameters
 from fdir.cli.supervision import supervised
 from fdir.cli.wording.layout import table
 from fdir.cli.wording.summary import mission_keys, mission_lines, summary_lines
@@ -57,6 +58,7 @@ def _bare(name: str) -> str:
 
 def check(
     model: flag.Model,
+    parameters: Parameters = None,
     dialect: flag.Dialect = None,
     config: flag.Config = None,
     json: flag.Json = False,
@@ -64,13 +66,16 @@ def check(
 ) -> None:
     """Validate a tree and summarise it."""
     started = time.monotonic()
-    tree = api.load(model, **flag.resolved(config, dialect=dialect))
+    tree = api.load(model, **flag.resolved(config, dialect=dialect, parameters=parameters))
     summary = summarise(tree)
     keys = timed(started) | asdict(summary) | {"kinds": dict(summary.kinds)}
     lines = list(summary_lines(model, summary))
     if isinstance(tree, Mission):
         keys |= mission_keys(tree)
         lines += mission_lines(tree)
+    if summary.depends_on:
+        lines.append("Results can depend on these choices, on which tools differ:")
+        lines += table((each.choice, f"{each.reason}; compare {each.compare}") for each in summary.depends_on)
     show(keys, lines, json, quiet)
 
 
@@ -82,6 +87,7 @@ def convert(
     strategy: Annotated[str | None, Option("--strategy", metavar="STRATEGY.json", help=_STRATEGY)] = None,
     recovery: Annotated[str | None, Option("--recovery", metavar="local|global|classic", help=_RECOVERY)] = None,
     no_reductions: flag.NoReductions = False,
+    parameters: Parameters = None,
     dialect: flag.Dialect = None,
     max_states: flag.MaxStates = None,
     time_limit: flag.TimeLimit = None,
@@ -112,6 +118,7 @@ def convert(
         config,
         recovery=recovery,
         reductions=False if no_reductions else None,
+        parameters=parameters,
         dialect=dialect,
         max_states=max_states,
         time_limit=time_limit,
@@ -124,7 +131,7 @@ def convert(
     check_destination(output, model, config, strategy)
 
     def work() -> tuple[FaultTree, Converted]:
-        tree = api.load(model, options.get("dialect"))
+        tree = api.load(model, options.get("dialect"), parameters=options.get("parameters"))
         if not is_markov:
             return tree, converted_tree(tree, to, to_dialect)
         choices = Choices(None if strategy is None else fitted(tree, api.load_strategy(strategy)), scope)

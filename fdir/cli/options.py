@@ -34,7 +34,11 @@ Times = Annotated[
 ]
 Measures = Annotated[
     list[str] | None,
-    _flag("--measure", "NAME", "mttf, unreliability, unavailability or steady_availability. May be repeated."),
+    _flag(
+        "--measure",
+        "NAME",
+        "mttf, unreliability, unavailability, steady_availability or average_failure_rate. May be repeated.",
+    ),
 ]
 Events = Annotated[
     str | None, _flag("--events", "A,B,...", "Replay these failures instead. repair:A is the repair of A.")

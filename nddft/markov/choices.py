@@ -12,7 +12,7 @@ from nddft.markov.reduction import Reduction, make_canonical
 from nddft.markov.table import ABSENT, StateTable, find
 from nddft.semantics.bits import State, copy_state, same_state
 from nddft.semantics.controller import Controller
-from nddft.semantics.layout import LOCAL, Scratch, Tree, is_lost
+from nddft.semantics.layout import LOCAL, STARTING, Scratch, Tree, is_lost, phase
 from nddft.semantics.step import conclude
 from nddft.semantics.switching import follow_fixed_order, list_movers, moved_gates, next_choice
 
@@ -78,7 +78,7 @@ def follow_guide(
     follow_fixed_order(tree, scratch, classic, state, recovery == LOCAL)
     copy_state(state, reduced)
     make_canonical(tree, scratch, guide.reduction, controller, reduced)
-    node = find(guide.table, reduced)
+    node = 0 if phase(state) == STARTING else find(guide.table, reduced)  # the start is never reduced
     movers = list_movers(tree, scratch, state, recovery)
     least, first = 2 * _UNWANTED, True
     while next_choice(tree, scratch, state, choice, recovery, movers, first):

@@ -14,8 +14,8 @@ from nddft.markov.reduction import GO_ON, Reduction, make_canonical
 from nddft.markov.table import ABSENT, StateTable, find, insert
 from nddft.semantics.bits import State, copy_state
 from nddft.semantics.controller import Controller
-from nddft.semantics.layout import DECIDING, GLOBAL, PROBING, STARTING, Scratch, Tree, is_lost, phase
-from nddft.semantics.step import advance, begin, prepare
+from nddft.semantics.layout import DECIDING, PROBING, STARTING, Scratch, Tree, is_lost, phase
+from nddft.semantics.step import advance, begin, chooses_at_start, prepare
 from nddft.semantics.switching import list_movers, next_choice
 
 FULL = -1  # in place of an edge count: the table or the edges must grow
@@ -87,7 +87,7 @@ def _add_outcomes(run: Exploration, edges: int, state: State) -> int:
             weight = advance(tree, scratch, controller, reduction.recovery, state, after, outcome)
             if weight == 0:
                 continue
-        elif reduction.recovery == GLOBAL:
+        elif chooses_at_start(tree, reduction.recovery):
             copy_state(state, after)
         else:
             begin(tree, scratch, controller, reduction.recovery, state, after)
@@ -117,7 +117,7 @@ def _add_outcomes(run: Exploration, edges: int, state: State) -> int:
 def expand(exploration: Exploration, row: int, agenda: NDArray[np.int32]) -> int:
     """Give each state on the agenda a row, beginning with `row`. Returns how many there was room for."""
     run = borrow(exploration)
-    open_start = run.reduction.recovery == GLOBAL and len(run.guide.allowed) == 0
+    open_start = chooses_at_start(run.tree, run.reduction.recovery) and len(run.guide.allowed) == 0
     for done in range(len(agenda)):
         state, edges = run.table.states[agenda[done]], run.rows.start[row + done]
         if (phase(state) == DECIDING and run.reduction.recovery != PROBING) or (

@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from nddft.borrowing import borrow
 from nddft.compiled import routine
-from nddft.semantics.events import draw, fire
+from nddft.semantics.events import draw
 from nddft.semantics.flattening import FlatTree
-from nddft.semantics.layout import DRAWING, SETTLED, Scratch, Tree, phase
+from nddft.semantics.layout import DRAWING, SETTLED, Scratch, Tree, is_owing, phase
+from nddft.semantics.owed import try_out
 
 
 def before_recovery(flat: FlatTree, states: NDArray[np.int64], outcomes: NDArray[np.int32]) -> NDArray[np.int64]:
@@ -25,7 +26,7 @@ def _happen(
 ) -> None:
     tree, scratch, before, after = borrow(arrays), borrow(memory), borrow(sources), borrow(targets)
     for row in range(len(before)):
-        if phase(before[row]) == DRAWING:
+        if phase(before[row]) == SETTLED or is_owing(before[row]):
+            try_out(tree, scratch, before[row], after[row], outcomes[row], True)
+        elif phase(before[row]) == DRAWING:
             draw(tree, scratch, before[row], after[row], outcomes[row])
-        elif phase(before[row]) == SETTLED:
-            fire(tree, scratch, before[row], after[row], outcomes[row])

@@ -53,13 +53,13 @@ _BLOCKS, _SPLITTERS, _TOUCHED = range(3)  # in `sizes`
 
 
 def lumped(chain: MarkovAutomaton) -> Process:
-    """Node 0 must lead straight to a working node, which gives state 0, and all other nodes must be timed."""
-    if chain.timed[0] or chain.start[1] != 1 or chain.failed[chain.target[0]] or not chain.timed[1:].all():
-        raise ValueError("only a chain of timed nodes with one working initial node can be lumped")
+    """Node 0 must lead straight to one node, which gives state 0, and all other nodes must be timed."""
+    if chain.timed[0] or chain.start[1] != 1 or not chain.timed[1:].all():
+        raise ValueError("only a chain of timed nodes with one initial node can be lumped")
     checkpoint(extra_bytes=64 * chain.size + 28 * len(chain.target))
     chain = chain.restricted_to(reachable(chain))
     forward = _Rates(chain.start[1:] - 1, chain.target[1:] - 1, chain.weight[1:])
-    block = _coarsest(forward, chain.failed[1:])
+    block = _coarsest(forward, chain.failed[1:] != chain.failed[chain.target[0]])
 
     _, members = np.unique(block, return_index=True)
     members = members[np.lexsort((members, block[members] != block[chain.target[0] - 1]))]
@@ -77,6 +77,7 @@ def lumped(chain: MarkovAutomaton) -> Process:
 
 
 def _coarsest(forward: _Rates, failed: Mask) -> Indices:
+    """Some state must not be `failed`."""
     size = len(failed)
     ends = np.cumsum(np.bincount(forward.other, minlength=size + 1))
     backward = _Rates(ends, np.empty_like(forward.other), np.empty_like(forward.rate))

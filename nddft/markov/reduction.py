@@ -9,8 +9,8 @@ from nddft.semantics.bits import State, raise_flag
 from nddft.semantics.controller import Controller
 from nddft.semantics.dont_care import Relevance, forget
 from nddft.semantics.events import pending_count
-from nddft.semantics.layout import DRAWING, Scratch, Tree, is_lost, phase
-from nddft.semantics.step import pass_draw
+from nddft.semantics.layout import DRAWING, Scratch, Tree, is_lost, is_owing, phase
+from nddft.semantics.step import look_for_debts, pass_draw
 from nddft.semantics.symmetry import Mirrors, sort_blocks
 
 # What becomes of a state in which the top is failed: life goes on, it ends there, or it ends in one state for all.
@@ -30,8 +30,10 @@ def make_canonical(tree: Tree, scratch: Scratch, reduction: Reduction, controlle
     merges = reduction.at_failure == MERGE
     if len(reduction.relevance.facts) and not (merges and is_lost(tree, state)):
         forget(tree, reduction.relevance, controller, state, reduction.recovery)
+        if is_owing(state):
+            look_for_debts(tree, scratch, state)
         # If all that was to be drawn is forgotten. Rounds may lead to the next draw, which then has one outcome.
-        if phase(state) == DRAWING and pending_count(tree, state) == 0:
+        elif phase(state) == DRAWING and pending_count(tree, state) == 0:
             pass_draw(tree, scratch, controller, reduction.recovery, state)
             forget(tree, reduction.relevance, controller, state, reduction.recovery)
     if merges and is_lost(tree, state):

@@ -17,7 +17,8 @@ from nddft.compiled import inline, routine, subroutine
 from nddft.semantics.bits import State, copy_state, flag
 from nddft.semantics.controller import RESTLESS, Controller, current_row
 from nddft.semantics.events import event_rate, pending_count, timed_event_count
-from nddft.semantics.layout import DRAWING, PENDING, SETTLED, Scratch, Tree, is_lost, listed, phase
+from nddft.semantics.layout import DRAWING, PENDING, SETTLED, Scratch, Tree, is_lost, is_owing, listed, phase
+from nddft.semantics.owed import first_owed
 from nddft.semantics.step import MOST_DRAWN_AT_ONCE, MOST_ROUNDS, advance, begin, prepare
 
 LANES = 2  # lane k plays the runs k, k + LANES, ...
@@ -90,7 +91,9 @@ def _uniform(run: Any) -> float:
 
 
 @inline
-def _drawn(tree: Tree, run: Any, state: State) -> int:
+def _drawn(tree: Tree, scratch: Scratch, run: Any, state: State) -> int:
+    if is_owing(state):
+        return first_owed(tree, scratch, state)
     outcome = place = 0
     for index in listed(tree, tree.drawn):
         if flag(state, tree.nodes[index].bit + PENDING):
@@ -183,7 +186,7 @@ def _step(lane: Lane) -> int:
             lane.racing[racing], lane.rates[racing] = event, rate
             racing += rate > 0
     while drawing or racing or deadline < np.inf:
-        outcome = _drawn(tree, run, state) if drawing else _race(lane, racing, deadline, then)
+        outcome = _drawn(tree, lane.scratch, run, state) if drawing else _race(lane, racing, deadline, then)
         if run.clock > lane.plan.horizon:
             return FINISHED
         if advance(tree, lane.scratch, lane.controller, lane.recovery, state, after, outcome) > 0 or drawing:

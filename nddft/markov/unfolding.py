@@ -179,7 +179,8 @@ class Explorer:
         phase = column(states, 0, 3).astype(np.int8)
         kind = np.full(self.size, DRAW, np.int8)
         kind[phase == layout.SETTLED], kind[phase == layout.DECIDING] = TIMED, DECISION
-        if self.how.recovery == layout.GLOBAL and not len(self.guide.allowed):
+        undecided = self.how.recovery == layout.LOCAL and self.flat.arrays.undecided
+        if (self.how.recovery == layout.GLOBAL or undecided) and not len(self.guide.allowed):
             kind[0] = DECISION
         failed = (phase == layout.SETTLED) & (column(states, self.flat.arrays.top_bit) != 0)
         start, frontier = self.rows.start[: self.expanded + 1], np.zeros(self.size, np.bool_)

@@ -32,6 +32,7 @@ from nddft.semantics.layout import (
     GLOBAL,
     LOCAL,
     MOVABLE,
+    NO_NODE,
     OWN,
     PAND,
     PENDING,
@@ -92,12 +93,19 @@ def all_relevant() -> Relevance:
 
 
 @inline
-def _own_is_final(tree: Tree, state: State, node: Any) -> bool:
+def _own_is_final(tree: Tree, facts: Any, state: State, node: Any) -> bool:
     if not is_empty(node.process):
         row = node.process.first + position(state, node)
         return tree.links[row] == tree.links[row + 1]
+    if node.demand != NO_NODE:
+        drawn = position(state, node) != 0
+        up_to_date = drawn == is_failed(tree, state, node.demand) and not flag(state, node.bit + PENDING)
+        return facts[node.demand].fixed and up_to_date
     if flag(state, node.bit + OWN):
-        return node.repair == 0 and is_empty(node.repairs)
+        return node.repair == 0 and is_empty(node.repairs) and is_empty(node.restorers)
+    for trigger in listed(tree, node.strikers):
+        if not facts[trigger].fixed or is_failed(tree, state, trigger):
+            return False
     if node.probability > 0:
         return node.drawn_once and phase(state) != STARTING and not flag(state, node.bit + PENDING)
     return node.rate == 0
@@ -155,7 +163,7 @@ def _is_fixed(tree: Tree, facts: Any, state: State, index: int, recovery: int) -
             down += failed
             up += not failed
     if node.kind == EVENT:
-        return down > 0 or (_own_is_final(tree, state, node) and (up == count or flag(state, node.bit + OWN)))
+        return down > 0 or (_own_is_final(tree, facts, state, node) and (up == count or flag(state, node.bit + OWN)))
     if node.kind == COUNT:
         return down >= node.threshold or up > count - node.threshold
     if node.kind == DELAY:
@@ -220,7 +228,7 @@ def _mark_relevant(tree: Tree, known: Relevance, controller: Controller, state: 
         for link in range(facts[index].influences.first, facts[index].influences.last):
             depth = _reach(facts, known.links[link], depth)
         node = tree.nodes[index]
-        if node.kind == SPARE and recovery < CONTROLLED:
+        if node.kind == SPARE and (recovery < CONTROLLED or tree.has_transients):
             for link in range(node.inputs.first + 1, node.inputs.last):
                 spare = tree.links[link]
                 if recovery == GLOBAL or not (facts[spare].fixed and is_failed(tree, state, spare)):

@@ -116,8 +116,8 @@ def _breaks_a_restriction(tree: Tree, before: State, after: State) -> bool:
 
 
 @inline
-def fire(tree: Tree, scratch: Scratch, before: State, after: State, event: int) -> int:
-    """Let a timed event of positive rate happen, under the old switch positions. Returns the news, or IMPOSSIBLE."""
+def fire(tree: Tree, scratch: Scratch, before: State, after: State, event: int, imposed: bool) -> int:
+    """Let a timed event happen, under the old switch positions. Returns the news, or IMPOSSIBLE unless `imposed`."""
     index, kind, choice = timed_event(tree, event)
     node = tree.nodes[index]
     copy_state(before, after)
@@ -132,6 +132,8 @@ def fire(tree: Tree, scratch: Scratch, before: State, after: State, event: int) 
         set_field(after, node.bit + OWN, 1, int(failed))
     raise_flag(scratch.dirty, index)
     news = propagate_here(tree, scratch, after)
+    if imposed:
+        return news
     if kind == REPAIR and flag(after, node.bit):
         return IMPOSSIBLE
     if news & FOR_RESTRICTIONS and kind != EXPIRY and _breaks_a_restriction(tree, before, after):

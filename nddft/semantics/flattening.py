@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nddft.model import BasicEvent, FaultTree, Gate, Kind, Node
+from nddft.model import BasicEvent, Effect, FaultTree, Gate, Kind, Node
 from nddft.relations import (
     activating_parents,
     always_active,
@@ -22,6 +22,7 @@ from nddft.relations import (
 )
 from nddft.semantics import layout
 from nddft.semantics.layout import NODE, Scratch, Span, Tree
+from nddft.semantics.past import catch_up
 
 _KINDS = {
     Kind.AND: layout.COUNT,
@@ -48,7 +49,7 @@ Field = tuple[int, int]  # first bit and width
 
 
 class Process(NamedTuple):
-    """A Markov chain that stands in for a basic event, in compressed rows. It starts in state 0, which works."""
+    """A Markov chain that stands in for a basic event, in compressed rows. It starts in state 0."""
 
     start: NDArray[np.int64]
     target: NDArray[np.int32]
@@ -79,17 +80,49 @@ class FlatTree:
             np.ones((3, count), np.bool_),
             np.zeros(count + 2, np.int32),
             np.zeros((2, len(self.model.spare_gates) + 1), np.int32),
+            np.zeros(self.words, np.int64),
         )
 
     def start(self) -> NDArray[np.int64]:
-        state = np.zeros(self.words, np.int64)
-        state[0] = layout.STARTING
-        return state
+        """With what the tree's past has left."""
+        steps = defaultdict(list)
+        for name, node in self.model.nodes.items():
+            for step, value in ((0, 1),) if name in self.processes and self.processes[name].failed[0] else node.past:
+                steps[step].append((name, value))
+        states, scratch = np.zeros((2, self.words), np.int64), self.scratch()
+        for step in sorted(steps):
+            for name, value in steps[step]:
+                self.impose(states[0], name, value)
+            catch_up(self.arrays, scratch, states, False)
+        for gate in self.model.spare_gates:
+            if gate.undecided:
+                _write(states[0], (self.bit(gate.name, layout.MOVABLE), 1), 1)
+        states[0, 0] |= layout.STARTING
+        return states[0]
+
+    def impose(self, state: NDArray[np.int64], name: str, value: int) -> None:
+        """Set the position of a spare gate, or the own failure of another node. The status does not follow."""
+        node = self.model.nodes[name]
+        if isinstance(node, Gate) and node.kind is Kind.SPARE:
+            if node.keeps_active:
+                _write(state, self.fields[name][2 + self.position(state, name)], 1)
+            _write(state, self.fields[name][1], value)
+        else:
+            _write(state, (self.bit(name, layout.OWN), 1), value)
+
+    def position(self, state: NDArray[np.int64], gate: str) -> int:
+        bit, width = self.fields[gate][1]
+        return int(state[bit >> 6]) >> (bit & 63) & ((1 << width) - 1)
 
     def timed_events(self) -> list[tuple[str, int]]:
         """Name and kind of each timed event, in the order in which the step function numbers them."""
         triples = self.arrays.links[slice(*self.arrays.events)].reshape(-1, 3)
         return [(self.names[node], int(kind)) for node, kind, _ in triples]
+
+
+def _write(state: NDArray[np.int64], place: Field, value: int) -> None:
+    (word, shift), words = divmod(place[0], 64), state.view(np.uint64)
+    words[word] = int(words[word]) & ~(((1 << place[1]) - 1) << shift) | value << shift
 
 
 def flatten(model: FaultTree, processes: Mapping[str, Process] | None = None, machines: Sequence[int] = ()) -> FlatTree:
@@ -122,7 +155,13 @@ class _Builder:
         self.nodes = np.zeros(len(self.names), NODE)
         self.lists = Links()
         self.masks: list[int] = []
-        self.next_bit = 2  # behind the phase
+        self.nodes["demand"] = self.nodes["judge"] = layout.NO_NODE
+        self.triggers: dict[tuple[str, Effect], list[str]] = defaultdict(list)
+        for dependency in model.dependencies:
+            if dependency.effect:
+                for dependent in dependency.dependents:
+                    self.triggers[dependent, dependency.effect].append(dependency.trigger)
+        self.next_bit = layout.OWING + 1  # behind the phase
         self.fields: dict[str, tuple[Field, ...]] = {}
 
     def build(self, machines: Sequence[int]) -> FlatTree:
@@ -143,6 +182,7 @@ class _Builder:
             self.listing(event.name for event in model.events if event.probability),
             self.listing(gate.name for gate in model.gates if gate.kind is Kind.SEEN),
             self.listing(name for name in reversed(self.names) if name not in active),
+            self.lists.add(self.owed_events()),
         )
         arrays = Tree(
             self.nodes,
@@ -152,6 +192,10 @@ class _Builder:
             self.fields[model.top][0][0],
             *spans,
             is_restless(model),
+            any(gate.undecided for gate in model.gates),
+            bool(model.with_effect(Effect.DRAWS, Effect.REPAIRS, Effect.FAILS, Effect.RACES)),
+            bool(model.with_effect(Effect.JUDGES)),
+            any(gate.claims_late or gate.reclaims for gate in model.gates),
         )
         words = (self.next_bit + 63) // 64
         return FlatTree(model, arrays, self.names, self.index, self.fields, spare_fields, words, self.processes)
@@ -160,9 +204,10 @@ class _Builder:
         if isinstance(node, BasicEvent):
             if node.name in self.processes:
                 return [3, (len(self.processes[node.name].failed) - 1).bit_length()]
-            return [3 if node.probability is None else 4]
+            noted = len(self.triggers[node.name, Effect.DRAWS] or self.triggers[node.name, Effect.REPAIRS])
+            return [3 if node.probability is None else 4] + [noted] * bool(noted)
         if node.kind is Kind.SPARE:
-            return [3, (len(node.children) - 1).bit_length()]
+            return [3] + [(len(node.children) - 1).bit_length()] * (1 + len(node.children) * node.keeps_active)
         if node.kind in _ORDERED:
             return [2] + [len(node.children).bit_length()] * len(node.children)
         return [{Kind.DELAY: 3, Kind.SEEN: 4}.get(node.kind, 2)]
@@ -230,6 +275,9 @@ class _Builder:
         self.put(gate.name, kind=_KINDS[gate.kind], threshold=gate.failures_needed, inclusive=gate.inclusive)
         if gate.kind in _ORDERED:
             self.put(gate.name, ranks=self.lists.add(bit for bit, _ in self.fields[gate.name][1:]))
+        elif gate.kind is Kind.SPARE:
+            used = self.lists.add(bit for bit, _ in self.fields[gate.name][2:])
+            self.put(gate.name, ranks=used, claims_late=gate.claims_late, reclaims=gate.reclaims)
         elif gate.kind is Kind.DELAY:
             self.put(gate.name, rate=1 / gate.delay)
         elif gate.kind is Kind.SEEN:
@@ -238,7 +286,7 @@ class _Builder:
     def describe_events(self) -> None:
         factors = defaultdict(list)
         for dependency in self.model.dependencies:
-            if dependency.factor is not None:
+            if dependency.factor is not None and not dependency.effect:
                 for dependent in dependency.dependents:
                     factors[dependent].append((self.index[dependency.trigger], dependency.factor))
         for event in self.model.events:
@@ -250,6 +298,7 @@ class _Builder:
                 repair=event.repair,
                 probability=event.probability or 0.0,
                 drawn_once=event.drawn_once,
+                drawn_before=bool(event.past),
                 factors=self.lists.add(
                     [pair[0] for pair in factors[event.name]], [pair[1] for pair in factors[event.name]]
                 ),
@@ -260,10 +309,35 @@ class _Builder:
                     [len(repair.observations), *map(self.index.__getitem__, repair.observations)], [repair.rate]
                 )
             self.put(event.name, repairs=(first, len(self.lists.links)))
+        for (name, effect), triggers in list(self.triggers.items()):
+            if triggers:
+                self.describe_triggers(name, effect, triggers)
         for name, process in self.processes.items():
             edges = np.stack([process.target, process.failed[process.target]], axis=1).ravel()
             first, _ = self.lists.add(edges.tolist(), np.repeat(process.rate, 2).tolist())
             self.put(name, process=self.lists.add((first + 2 * process.start).tolist()))
+
+    def describe_triggers(self, name: str, effect: Effect, triggers: list[str]) -> None:
+        if effect is Effect.DRAWS:
+            self.put(name, demand=self.index[triggers[0]])
+        elif effect is Effect.JUDGES:
+            self.put(name, judge=self.index[triggers[0]])
+        elif effect is Effect.REPAIRS:
+            self.put(name, restorers=self.listing(triggers))
+        else:
+            racing = self.triggers[name, Effect.RACES]
+            self.put(name, strikers=self.listing(self.triggers[name, Effect.FAILS] + racing), races=bool(racing))
+
+    def owed_events(self) -> list[int]:
+        """Repairs, then the failures whose order does not matter, then the others. Each sort is in file order."""
+        found = []
+        for number, (index, kind, _) in enumerate(self.timed_events()):
+            node = self.model.nodes[self.names[index]]
+            if isinstance(node, BasicEvent) and kind == layout.REPAIR and node.restored:
+                found.append((0, number))
+            elif isinstance(node, BasicEvent) and kind == layout.FAILURE and node.struck:
+                found.append((1 + bool(self.triggers[node.name, Effect.RACES]), number))
+        return [number for _, number in sorted(found)]
 
     def timed_events(self) -> Iterable[tuple[int, int, int]]:
         for name, node in self.model.nodes.items():
@@ -272,7 +346,7 @@ class _Builder:
                 degree = int(np.diff(self.processes[name].start).max())
                 yield from ((number, layout.JUMP, choice) for choice in range(degree))
             elif isinstance(node, BasicEvent):
-                if node.rate > 0 and node.probability is None:
+                if (node.rate > 0 and node.probability is None) or node.struck:
                     yield number, layout.FAILURE, 0
                 if node.repairable:
                     yield number, layout.REPAIR, 0

@@ -5,7 +5,8 @@ adjacent. A *span* is a pair of indices into `links`, `masks` or `numbers`.
 
 A state holds its phase, and per node: FAILED, its status; DONE, set once don't-care propagation has closed it; OWN for
 an own failure, an expired delay or a seen value; and where they apply a switch position, the ranks of the children in
-the failure order (0: not failed) or the state of a process. Controllers keep their machines' states at the end.
+the failure order (0: not failed) the state of a process, or what an event knows of its triggers. Controllers keep
+their machines' states at the end.
 """
 
 from __future__ import annotations
@@ -29,6 +30,9 @@ CHANGED = PENDING  # a seen value has changed since the last round
 
 # Phases of a state: between steps, before recovery, before a draw, and before the start.
 SETTLED, DECIDING, DRAWING, STARTING = range(4)
+OWING = 2  # the bit that says of a DRAWING state that an owed event comes next, instead of a draw
+
+NO_NODE = -1
 
 # Kinds of timed event. A JUMP moves a process along the edge with the event's `choice`.
 FAILURE, REPAIR, EXPIRY, JUMP, DETECTION = range(5)
@@ -53,6 +57,12 @@ NODE = np.dtype(
         ("news", np.int8),  # what a change of this node's status is news for
         ("inclusive", np.bool_),
         ("drawn_once", np.bool_),
+        ("drawn_before", np.bool_),  # the start, so that it is not drawn there
+        ("races", np.bool_),  # its owed failure may come before or after others
+        ("claims_late", np.bool_),
+        ("reclaims", np.bool_),
+        ("demand", np.int32),  # the node whose failure draws it, or NO_NODE; its field says that this has happened
+        ("judge", np.int32),  # of a transient event, or NO_NODE
         ("bit", np.int32),
         ("threshold", np.int32),
         ("field_bit", np.int32),  # the switch position or process state
@@ -62,12 +72,14 @@ NODE = np.dtype(
         ("readers", SPAN),  # links: the nodes that have this one among their inputs
         ("cycle", SPAN),  # the nodes of its FDEP cycle, or empty
         ("parents", SPAN),  # links: the parents that count for activation
-        ("ranks", SPAN),  # links: per child, the bit of its rank
+        ("ranks", SPAN),  # links: per child, the bit of its rank, or of its having been in use
         ("users", SPAN),  # links: pairs of a gate that lists this node as a spare, and its position there
         ("swayed_by", SPAN),  # links: the spare gates whose position bears on the status of this gate's children
         ("factors", SPAN),  # links and numbers: RDEP triggers and their factors, or a sensor's inputs and rates
         ("repairs", SPAN),  # links: per conditional repair the count, then the observations; numbers: rate at the count
         ("process", SPAN),  # links: per process state the first edge, then the end; an edge is (target, failed)
+        ("restorers", SPAN),  # links: the triggers whose return repairs it
+        ("strikers", SPAN),  # links: the triggers after whose failure it fails
         ("rate", np.float64),
         ("dormant_rate", np.float64),
         ("repair", np.float64),
@@ -90,7 +102,12 @@ class Tree(NamedTuple):
     drawn: Span
     sensors: Span
     sleepers: Span  # nodes that can be dormant, parents first
+    owed: Span  # links: the timed events that dependencies can bring about
     restless: bool  # a gate's move can change its own children, so that local recovery may act at any event
+    undecided: bool  # local recovery has a choice at the start
+    eventful: bool  # any event may lead to a draw or to an owed event
+    has_transients: bool
+    has_variants: bool  # of the fixed order
 
 
 class Scratch(NamedTuple):
@@ -100,6 +117,7 @@ class Scratch(NamedTuple):
     active: NDArray[np.bool_]  # three rows: of the state in hand, and before and after a move
     marks: NDArray[np.int32]  # one per node and two more
     movers: NDArray[np.int32]  # two rows: the gates that may move, and the child that each has picked
+    trial: State
 
 
 @inline
@@ -119,7 +137,12 @@ def phase(state: State) -> int:
 
 @inline
 def set_phase(state: State, value: int) -> None:
-    set_field(state, 0, 3, value)
+    set_field(state, 0, 7, value)
+
+
+@inline
+def is_owing(state: State) -> bool:
+    return flag(state, OWING)
 
 
 @inline

@@ -179,4 +179,9 @@ def mark_active(tree: Tree, state: State, active: NDArray[np.bool_]) -> None:
             gate = tree.nodes[parent]
             if active[parent] and (gate.kind != SPARE or child_in_use(tree, state, gate) == index):
                 reached = True
+            elif active[parent]:
+                for child in range(gate.ranks.last - gate.ranks.first):
+                    reached |= (
+                        tree.links[gate.inputs.first + child] == index and stored_rank(tree, state, gate, child) != 0
+                    )
         active[index] = reached

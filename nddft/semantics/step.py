@@ -6,6 +6,9 @@
 After an event, the fixed order or a controller recovers at once. Local and global recovery leave the state DECIDING,
 and each `switching.next_choice` from there is taken on by `conclude`.
 
+Where a dependency owes an event, the state does not settle but is DRAWING and OWING. Its outcomes are numbered as the
+timed events are, and take no time.
+
 Under partial observation a controller recovers in rounds, between which there may be draws. PROBING leaves the state
 DECIDING before each round; its outcomes are to settle, and the outputs of the controller's menu.
 """
@@ -13,19 +16,24 @@ DECIDING before each round; its outcomes are to settle, and the outputs of the c
 from __future__ import annotations
 
 from nddft.compiled import inline, subroutine
-from nddft.semantics.bits import State, copy_state, flag, lower_flag, raise_flag
+from nddft.semantics.bits import State, copy_state, flag, lower_flag, raise_flag, set_field
 from nddft.semantics.controller import RESTLESS, Controller, act, react, switch_on
-from nddft.semantics.events import IMPOSSIBLE, draw, event_rate, fire, pending_count, timed_event_count
+from nddft.semantics.events import IMPOSSIBLE, draw, event_rate, fire, pending_count, timed_event, timed_event_count
 from nddft.semantics.layout import (
     CLASSIC,
     CONTROLLED,
     DECIDING,
     DONE,
     DRAWING,
+    FAILURE,
     FOR_MEMORY,
     FOR_SPARES,
     GLOBAL,
+    LOCAL,
     MOVABLE,
+    NO_NODE,
+    OWING,
+    OWN,
     PENDING,
     PROBING,
     SETTLED,
@@ -33,17 +41,39 @@ from nddft.semantics.layout import (
     Scratch,
     Tree,
     is_empty,
+    is_failed,
+    is_owing,
     listed,
     phase,
+    position,
     set_phase,
 )
+from nddft.semantics.owed import NOTHING_OWED, arm, first_owed, may_come_next
 from nddft.semantics.rounds import expire, read_changes
 from nddft.semantics.sensing import clear_changes, sense
 from nddft.semantics.status import mark_active, propagate, remember
-from nddft.semantics.switching import follow_fixed_order, mark_movable
+from nddft.semantics.switching import mark_movable, recover_classically
 
 MOST_DRAWN_AT_ONCE = 62  # an outcome's number has a bit for each
 MOST_ROUNDS = 1_000_000  # in one step; an automaton that needs more counts as restless
+
+
+@inline
+def chooses_at_start(tree: Tree, recovery: int) -> bool:
+    return recovery == GLOBAL or (recovery == LOCAL and tree.undecided)
+
+
+@subroutine
+def _is_demanded(tree: Tree, scratch: Scratch, state: State, index: int) -> bool:
+    """Whether the trigger of a PDEP has failed since its last draw. When the trigger works, that draw is forgotten."""
+    node = tree.nodes[index]
+    triggered, drawn = is_failed(tree, state, node.demand), position(state, node) != 0
+    set_field(state, node.field_bit, node.field_mask, int(triggered))
+    if not triggered and flag(state, node.bit + OWN):
+        lower_flag(state, node.bit + OWN)
+        raise_flag(scratch.dirty, index)
+        propagate(tree, scratch, state)
+    return triggered and not drawn
 
 
 @subroutine
@@ -53,8 +83,13 @@ def _mark_pending(tree: Tree, scratch: Scratch, state: State, starting: bool) ->
     found = False
     for index in listed(tree, tree.drawn):
         node = tree.nodes[index]
-        woken = scratch.active[2, index] and (starting or not scratch.active[1, index])
-        if (starting if node.drawn_once else woken) and not flag(state, node.bit) and not flag(state, node.bit + DONE):
+        if flag(state, node.bit + DONE):
+            continue
+        first = starting and not node.drawn_before
+        due = first if node.drawn_once else scratch.active[2, index] and (first or not scratch.active[1, index])
+        if node.demand != NO_NODE:
+            due = _is_demanded(tree, scratch, state, index)
+        if due and not flag(state, node.bit):
             raise_flag(state, node.bit + PENDING)
             found = True
     if found:
@@ -70,11 +105,23 @@ def _must_draw(tree: Tree, scratch: Scratch, before: State, after: State) -> boo
     return _mark_pending(tree, scratch, after, phase(before) == STARTING)
 
 
+@subroutine
+def look_for_debts(tree: Tree, scratch: Scratch, state: State) -> None:
+    """For a state that has settled but for its owed events."""
+    set_phase(state, SETTLED)
+    arm(tree, state)
+    if first_owed(tree, scratch, state) != NOTHING_OWED:
+        set_phase(state, DRAWING)
+        raise_flag(state, OWING)
+
+
 @inline
 def _settle(tree: Tree, scratch: Scratch, state: State) -> None:
     set_phase(state, SETTLED)
     if not is_empty(tree.memories):
         remember(tree, scratch, state)
+    if not is_empty(tree.owed):
+        look_for_debts(tree, scratch, state)
 
 
 @subroutine
@@ -99,6 +146,8 @@ def _run_rounds(tree: Tree, scratch: Scratch, controller: Controller, recovery: 
         acted = read_changes(tree, scratch, controller, state)
         clear_changes(tree, state)
         if not acted:
+            if tree.eventful and _mark_pending(tree, scratch, state, False):
+                return
             if recovery == PROBING:
                 set_phase(state, DECIDING)
             else:
@@ -129,7 +178,7 @@ def pass_draw(tree: Tree, scratch: Scratch, controller: Controller, recovery: in
 
 @subroutine
 def begin(tree: Tree, scratch: Scratch, controller: Controller, recovery: int, before: State, after: State) -> None:
-    """The start, where there is no choice: under any recovery but global."""
+    """The start, where there is no choice: see `chooses_at_start`."""
     copy_state(before, after)
     if recovery == CONTROLLED:
         switch_on(tree, scratch, controller, after)
@@ -142,6 +191,8 @@ def prepare(tree: Tree, scratch: Scratch, controller: Controller, recovery: int,
 
     After the timed events of a settled state comes a timeout, where a controller can have one.
     """
+    if is_owing(state):
+        return timed_event_count(tree)
     if phase(state) == DRAWING:
         return 1 << min(pending_count(tree, state), MOST_DRAWN_AT_ONCE)
     if phase(state) != SETTLED:
@@ -170,20 +221,40 @@ def _intervene(
     return weight
 
 
+@subroutine
+def _passes(tree: Tree, scratch: Scratch, before: State, after: State, event: int) -> bool:
+    """A transient failure passes without a trace, unless it fails its judge even after the fixed order's answer."""
+    index, kind, _ = timed_event(tree, event)
+    judge = tree.nodes[index].judge
+    if judge == NO_NODE or kind != FAILURE:
+        return False
+    copy_state(after, scratch.trial)
+    recover_classically(tree, scratch, before, scratch.trial)
+    return is_failed(tree, before, judge) or not is_failed(tree, scratch.trial, judge)
+
+
 @inline
 def advance(
     tree: Tree, scratch: Scratch, controller: Controller, recovery: int, before: State, after: State, outcome: int
 ) -> float:
     """Write to `after` where an outcome leads. Returns its rate or probability: 0 if it cannot happen."""
-    drawing = phase(before) == DRAWING
+    owing = is_owing(before)
+    drawing = phase(before) == DRAWING and not owing
     if drawing:
         weight, news = draw(tree, scratch, before, after, outcome)
-    elif phase(before) != SETTLED or outcome == timed_event_count(tree):
+    elif (phase(before) != SETTLED and not owing) or outcome == timed_event_count(tree):
         return _intervene(tree, scratch, controller, recovery, before, after, outcome)
     else:
-        weight = event_rate(tree, scratch, before, outcome)
-        news = fire(tree, scratch, before, after, outcome) if weight > 0 else IMPOSSIBLE
+        if owing:
+            weight = 1.0 * may_come_next(tree, scratch, before, outcome)
+        else:
+            weight = event_rate(tree, scratch, before, outcome)
+        news = fire(tree, scratch, before, after, outcome, owing) if weight > 0 else IMPOSSIBLE
     if news == IMPOSSIBLE or weight == 0:
+        return 0.0
+    if owing:
+        set_phase(after, SETTLED)
+    elif tree.has_transients and not drawing and _passes(tree, scratch, before, after, outcome):
         return 0.0
     if controller.in_rounds:
         _run_rounds(tree, scratch, controller, recovery, after)
@@ -195,12 +266,12 @@ def advance(
     if drawing and outcome == 0:
         pass  # nothing has failed, so there is no event to recover from
     elif recovery == CLASSIC:
-        moved |= news & FOR_SPARES != 0 and follow_fixed_order(tree, scratch, after, after, False)
+        moved |= news & FOR_SPARES != 0 and recover_classically(tree, scratch, before, after)
     elif recovery == CONTROLLED:
         moved |= react(tree, scratch, controller, before, after, -1 if drawing else outcome)
     elif recovery == GLOBAL or (news & FOR_SPARES != 0 and mark_movable(tree, before, after)) or tree.restless:
         set_phase(after, DECIDING)
         return weight
-    if moved or drawing or news & FOR_MEMORY:
+    if moved or drawing or news & FOR_MEMORY or tree.eventful:
         conclude(tree, scratch, before, after)
     return weight

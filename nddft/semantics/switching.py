@@ -5,19 +5,20 @@ from __future__ import annotations
 from typing import Any
 
 from nddft.compiled import inline, subroutine
-from nddft.semantics.bits import State, copy_state, flag, raise_flag, set_field
+from nddft.semantics.bits import State, copy_state, flag, lower_flag, raise_flag, set_field
 from nddft.semantics.layout import (
     DONE,
     GLOBAL,
     MOVABLE,
     Scratch,
     Tree,
+    child_in_use,
     is_empty,
     is_failed,
     listed,
     position,
 )
-from nddft.semantics.status import propagate
+from nddft.semantics.status import mark_active, propagate
 
 NOBODY = -1
 
@@ -36,6 +37,8 @@ def user_of(tree: Tree, state: State, spare: int) -> int:
 def move(tree: Tree, scratch: Scratch, state: State, index: int, place: int) -> None:
     """Set a switch position. The status follows with the next propagation."""
     gate = tree.nodes[index]
+    if not is_empty(gate.ranks):
+        raise_flag(state, tree.links[gate.ranks.first + position(state, gate)])
     set_field(state, gate.field_bit, gate.field_mask, place)
     raise_flag(scratch.dirty, index)
 
@@ -94,6 +97,72 @@ def follow_fixed_order(tree: Tree, scratch: Scratch, state: State, undecided: St
             moved = True
             link = tree.spare_gates.first
     return moved
+
+
+@subroutine
+def _is_usable(tree: Tree, scratch: Scratch, state: State, index: int, place: int) -> bool:
+    """A dormant gate that claims late only points at a spare. Of two that wake up on one, the first in rank has it."""
+    child, active = tree.links[tree.nodes[index].inputs.first + place], scratch.active[2]
+    if is_failed(tree, state, child) or place == 0:
+        return not is_failed(tree, state, child)
+    holds = position(state, tree.nodes[index]) == place and (active[index] or not tree.nodes[index].claims_late)
+    for other in listed(tree, tree.spare_gates):
+        gate = tree.nodes[other]
+        if other == index and holds:
+            return True
+        uses = other != index and position(state, gate) != 0 and child_in_use(tree, state, gate) == child
+        if uses and (active[other] or not gate.claims_late):
+            return False
+    return True
+
+
+@inline
+def _child_is_back(tree: Tree, before: State, after: State, gate: Any) -> bool:
+    back = 0
+    for pair in range(gate.input_masks.first, gate.input_masks.last, 2):
+        back |= before[tree.masks[pair]] & ~after[tree.masks[pair]] & tree.masks[pair + 1]
+    return back != 0
+
+
+@subroutine
+def _follow_variants(tree: Tree, scratch: Scratch, before: State, state: State) -> bool:
+    """The fixed order where some gates claim late, or claim anew, once in a step, when a child is back."""
+    moved = False
+    link = tree.spare_gates.first
+    mark_active(tree, state, scratch.active[2])
+    while link < tree.spare_gates.last:
+        index = tree.links[link]
+        gate = tree.nodes[index]
+        link += 1
+        if flag(state, gate.bit + DONE):
+            continue
+        old = position(state, gate)
+        anew = gate.reclaims and not flag(state, gate.bit + MOVABLE) and _child_is_back(tree, before, state, gate)
+        pointing = gate.claims_late and not scratch.active[2, index]
+        if not anew and not pointing and _is_usable(tree, scratch, state, index, old):
+            continue
+        new = 0 if pointing or not flag(state, gate.bit) else old
+        for place in range(gate.inputs.last - gate.inputs.first - 1, -1, -1):
+            if _is_usable(tree, scratch, state, index, place):
+                new = place
+        if new != old:
+            if anew:
+                raise_flag(state, gate.bit + MOVABLE)
+            move(tree, scratch, state, index, new)
+            propagate(tree, scratch, state)
+            mark_active(tree, state, scratch.active[2])
+            moved = True
+            link = tree.spare_gates.first
+    for index in listed(tree, tree.spare_gates):
+        lower_flag(state, tree.nodes[index].bit + MOVABLE)
+    return moved
+
+
+@inline
+def recover_classically(tree: Tree, scratch: Scratch, before: State, state: State) -> bool:
+    if tree.has_variants:
+        return _follow_variants(tree, scratch, before, state)
+    return follow_fixed_order(tree, scratch, state, state, False)
 
 
 @subroutine

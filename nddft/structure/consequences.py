@@ -6,7 +6,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
-from nddft.model import BasicEvent, FaultTree, Kind
+from nddft.model import BasicEvent, Effect, FaultTree, Kind
 from nddft.relations import always_active, closure, status_inputs
 
 
@@ -51,6 +51,7 @@ def longest_lifetime(tree: FaultTree) -> float:
     """
     restrictions = [gate.name for gate in tree.gates if gate.kind in (Kind.SEQ, Kind.MUTEX)]
     restricted = closure(restrictions, status_inputs(tree).__getitem__)
+    restricted |= {name for each in tree.with_effect(Effect.JUDGES) for name in each.dependents}
     rates = {
         event.name: event.rate for event in tree.events if event.probability is None and event.name not in restricted
     }

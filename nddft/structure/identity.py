@@ -16,6 +16,7 @@ Header `fdir-structure-1`:
     ["spare" | "seq", name, children]
     ["pand" | "por", name, children, inclusive as true or false]
     ["fdep" | "rdep", name, trigger, {dependents}]
+    ["repairs" | "draws" | "judges", name, trigger, {dependents}]    of the tree as `expansion` leaves it
     ["monitor", name, {watched}, {faults}]
 
 Header `fdir-rates-1`:
@@ -58,7 +59,8 @@ def _structure(tree: FaultTree) -> Iterator[_Record]:
     for gate in tree.gates:
         yield [gate.kind.value, gate.name, *_shape(gate)]
     for each in tree.dependencies:
-        yield ["fdep" if each.factor is None else "rdep", each.name, each.trigger, sorted(each.dependents)]
+        sort = each.effect.value if each.effect else "fdep" if each.factor is None else "rdep"
+        yield [sort, each.name, each.trigger, sorted(each.dependents)]
     for monitor in tree.monitors:
         yield ["monitor", monitor.name, sorted(monitor.watched), sorted(monitor.faults)]
 
@@ -69,7 +71,7 @@ def _shape(gate: Gate) -> _Record:
             return [sorted(gate.children)]
         case Kind.VOTE:
             return [sorted(gate.children), gate.threshold]
-        case Kind.SPARE | Kind.SEQ:
+        case Kind.SPARE | Kind.SEQ | Kind.SEEN:
             return [gate.children]
         case Kind.PAND | Kind.POR:
             return [gate.children, gate.inclusive]

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 
-from nddft.model import BasicEvent, Dependency, Element, FaultTree, Kind, Monitor
+from nddft.model import BasicEvent, Dependency, Effect, Element, FaultTree, Kind, Monitor
 from nddft.relations import (
     activating_parents,
     always_active,
@@ -85,6 +85,8 @@ def lasting_nodes(tree: FaultTree, unknown: Collection[str] = ()) -> set[str]:
     for name, found in status_inputs(tree).items():
         for each in found:
             readers[each].append(name)
+    for dependency in tree.with_effect(Effect.DRAWS):
+        readers[dependency.trigger] += dependency.dependents
     returning = [event.name for event in tree.events if event.repairable or event.name in unknown]
     returning += [gate.name for gate in tree.gates if gate.kind in (Kind.SPARE, Kind.POR)]
     return tree.nodes.keys() - closure(returning, readers.__getitem__)

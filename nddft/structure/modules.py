@@ -2,8 +2,10 @@
 
 Sound if the subtree is always active, nothing outside influences it, and the outside reads only the status of its root,
 as it is when a step has settled. The last needs two more conditions. There is no `prob` event inside, whose draw would
-take a round of its own. And if there is a spare gate inside, no spare gate or sensor outside hears of the root,
-since it would react to failures that recovery hides within the step. A sensor is no root: machines read its changes.
+take a round of its own, and none that a dependency can owe. And if there is a spare gate inside, no spare gate or
+sensor outside hears of the root, since it would react to failures that recovery hides within the step. A sensor is no
+root: machines read its changes.
+A chain does not say when it failed before the start, so a subtree with a past is no module below a priority gate.
 """
 
 from __future__ import annotations
@@ -13,7 +15,7 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import accumulate
 
-from nddft.model import BasicEvent, FaultTree, Gate, Kind
+from nddft.model import BasicEvent, Effect, FaultTree, Gate, Kind
 from nddft.relations import always_active, closure, pinned, status_inputs
 from nddft.structure.cutting import Links, NewGates, Piece, cut_apart, junction, links, nested_gates, widened
 from nddft.structure.influence import cut_out
@@ -106,7 +108,9 @@ class _Search:
         self.active = always_active(tree)
         children = (child for gate in tree.spare_gates if gate.name in found for child in gate.children)
         inputs = status_inputs(tree).__getitem__
-        self.heard = closure(children, inputs)
+        self.heard = closure([*children, *(each.trigger for each in tree.with_effect(Effect.JUDGES))], inputs)
+        priority = (Kind.PAND, Kind.POR, Kind.SAND)
+        self.ordered = closure((gate.name for gate in tree.gates if gate.kind in priority and tree.has_past), inputs)
         self.sensors_of: dict[str, list[int]] = {}  # by their places
         for sensor in (gate for gate in tree.gates if gate.kind is Kind.SEEN and gate.name in found):
             for name in closure(sensor.children, inputs):
@@ -115,7 +119,11 @@ class _Search:
         self.groups: dict[str, list[Gate]] = {}  # by the gate that they come from
         nodes = [tree.nodes[name] for name in walk.order]
         self.events = _sums(isinstance(node, BasicEvent) for node in nodes)
-        self.drawn = _sums(isinstance(node, BasicEvent) and node.probability is not None for node in nodes)
+        self.drawn = _sums(
+            isinstance(node, BasicEvent) and (node.probability is not None or node.restored or node.struck)
+            for node in nodes
+        )
+        self.pasts = _sums(bool(node.past) for node in nodes)
         self.whole = _sums(node.name in whole for node in nodes)
         self.spare_gates = _sums(isinstance(node, Gate) and node.kind is Kind.SPARE for node in nodes)
 
@@ -128,6 +136,8 @@ class _Search:
         node, sensors = self.tree.nodes[root], self.sensors_of.get(root, ())
         is_sensor = isinstance(node, Gate) and node.kind is Kind.SEEN
         if count(self.events) < 2 or count(self.drawn) or count(self.whole) or is_sensor:
+            return False
+        if root in self.ordered and count(self.pasts):
             return False
         heard = root in self.heard or not all(any(place in span for span in spans) for place in sensors)
         return not (heard and count(self.spare_gates))

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from nddft.findings import Findings, quoted
-from nddft.model import FaultTree, Kind
+from nddft.model import Dependency, FaultTree, Kind
+from nddft.structure.readings import Reading, readings
 from nddft.structure.rivals import contests, shared_spares
 
 
@@ -38,17 +39,21 @@ class Summary:
     shared_spares: tuple[SharedSpare, ...]
     votes: tuple[Vote, ...]
     warnings: tuple[str, ...]  # the tree's own, then those about rivals
+    depends_on: tuple[Reading, ...]  # the choices on which tools differ
 
 
-def summarise(tree: FaultTree) -> Summary:
+def summarise(expanded: FaultTree) -> Summary:
+    tree = replace(expanded, elements=expanded.written) if expanded.written else expanded
     counts = Counter(gate.kind.value for gate in tree.gates)
-    counts.update("fdep" if dependency.factor is None else "rdep" for dependency in tree.dependencies)
+    counts.update(map(_sort_of, tree.dependencies))
     return Summary(
         top=tree.top,
         basic_events=len(tree.events),
         gates=len(tree.gates),
         spare_gates=len(tree.spare_gates),
-        kinds=tuple((name, counts[name]) for name in [*(kind.value for kind in Kind), "fdep", "rdep"] if counts[name]),
+        kinds=tuple(
+            (name, counts[name]) for name in [*(kind.value for kind in Kind), "fdep", "pdep", "rdep"] if counts[name]
+        ),
         repairable=tree.repairable,
         monitors=len(tree.monitors),
         shared_spares=tuple(SharedSpare(spare, gates) for spare, gates in shared_spares(tree).items()),
@@ -57,8 +62,13 @@ def summarise(tree: FaultTree) -> Summary:
             for gate in tree.gates
             if gate.kind is Kind.VOTE
         ),
-        warnings=tree.warnings + _rival_warnings(tree),
+        warnings=tree.warnings + _rival_warnings(expanded),
+        depends_on=readings(expanded),
     )
+
+
+def _sort_of(dependency: Dependency) -> str:
+    return "rdep" if dependency.factor is not None else "fdep" if dependency.probability is None else "pdep"
 
 
 def _rival_warnings(tree: FaultTree) -> tuple[str, ...]:

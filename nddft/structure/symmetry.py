@@ -12,9 +12,11 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
+from itertools import pairwise
 from types import MappingProxyType
 
-from nddft.model import FaultTree
+from nddft.model import Effect, FaultTree
+from nddft.relations import classic_ranking
 from nddft.structure.influence import relevant_to
 from nddft.structure.service_order import precedences
 from nddft.structure.wiring import Cells, Edge, Wiring
@@ -40,6 +42,8 @@ def symmetries(
         colours = {name: (1, name) if name in switched else (0, colours[name]) for name in switched | colours.keys()}
     elif recovery not in ("local", "global"):
         raise ValueError(f"unknown recovery: {recovery}")
+    if recovery != "classic" and tree.with_effect(Effect.JUDGES):  # the fixed order judges transient events
+        order = [(gate.name, "before", later.name) for gate, later in pairwise(classic_ranking(tree))]
     wiring = Wiring(tree, colours, order)
     return [[[wiring.names[node] for node in block] for block in group] for group in _Search(wiring).nested_groups()]
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping
+from itertools import pairwise
 
-from nddft.model import BasicEvent, FaultTree, Kind, Node
+from nddft.model import BasicEvent, Effect, FaultTree, Kind, Node
 from nddft.relations import activating_parents, always_active
 
 Edge = tuple[str, Hashable, str]
@@ -46,8 +47,9 @@ def _numbered(values: Iterable[Hashable]) -> tuple[tuple[Hashable, ...], list[in
 def _attributes(node: Node) -> Hashable:
     if isinstance(node, BasicEvent):
         repairs = tuple(repair.rate for repair in node.conditional_repairs)
-        return node.rate, node.dormancy, node.repair, repairs, node.probability, node.drawn_once
-    return node.kind.value, node.threshold, node.inclusive, node.delay, node.rates
+        return node.rate, node.dormancy, node.repair, repairs, node.probability, node.drawn_once, node.past
+    switching = node.undecided, node.claims_late, node.reclaims, node.keeps_active
+    return node.kind.value, node.threshold, node.inclusive, node.delay, node.rates, node.past, switching
 
 
 def _reports(tree: FaultTree) -> dict[str, Hashable]:
@@ -61,18 +63,31 @@ def _reports(tree: FaultTree) -> dict[str, Hashable]:
     return {name: tuple(each) for name, each in found.items()}
 
 
+def _restorers(tree: FaultTree) -> dict[str, list[str]]:
+    found = defaultdict(list)
+    for dependency in tree.with_effect(Effect.REPAIRS):
+        for name in dependency.dependents:
+            found[name].append(dependency.trigger)
+    return found
+
+
 def _edges(tree: FaultTree, active: set[str]) -> Iterator[Edge]:
     for gate in tree.gates:
         positional = gate.kind in _POSITIONAL
         for place, child in enumerate(gate.children):
             yield gate.name, place if positional else "child", child
+    for dependent, triggers in _restorers(tree).items():  # a state has their bits by position
+        yield from ((trigger, ("restorer", place), dependent) for place, trigger in enumerate(triggers))
     forced = (
         (each.trigger, "forces", name) for each in tree.dependencies if each.factor is None for name in each.dependents
     )
     yield from dict.fromkeys(forced)
     for dependency in tree.dependencies:
         if dependency.factor is not None:
-            yield from ((dependency.trigger, ("scales", dependency.factor), name) for name in dependency.dependents)
+            tag = dependency.effect.value if dependency.effect else ("scales", dependency.factor)
+            yield from ((dependency.trigger, tag, name) for name in dependency.dependents)
+    restored = (event.name for event in tree.events if event.restored)
+    yield from ((name, "is repaired before", later) for name, later in pairwise(restored))
     for event in tree.events:
         for number, repair in enumerate(event.conditional_repairs):
             yield from ((event.name, ("observes", number), name) for name in repair.observations)

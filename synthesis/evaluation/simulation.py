@@ -101,7 +101,8 @@ def _at_times(
     sampler: Sampler, endless: Plan, budget: Budget, precision: float, times: Sequence[float], names: list[str]
 ) -> Simulation:
     ascending, places = np.unique(np.array(times, np.float64), return_inverse=True)
-    starts_working = not any(event.probability for event in sampler.flat.model.events)
+    model = sampler.flat.model
+    starts_working = not model.has_past and not any(event.probability for event in model.events)
 
     def figure(tally: Tally, name: str, place: int) -> Figure:
         if ascending[place] == 0 and starts_working:

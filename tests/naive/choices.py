@@ -15,10 +15,10 @@ class Choices:
     decisions with lower numbers. `start` is the decision at the start.
     """
 
-    def __init__(self, tree, recovery, beyond_failure, exact=False):
+    def __init__(self, tree, recovery, beyond_failure, exact=False, rules=None):
         self.beyond_failure, self.exact = beyond_failure, exact
         self.events, self.options, self.down = [], [], set()
-        rules, found = Rules(tree, exact), []
+        rules, found = rules or Rules(tree, exact), []
 
         @cache
         def settled(state):
@@ -27,9 +27,9 @@ class Choices:
 
         @cache
         def option(state, live_before):
-            draws = rules.draws(state, live_before)
-            ends = [(p, settled(rules.settle(state))) for p, hit in draws if not hit]
-            return ends, [(p, after_event(state, state.own | hit)) for p, hit in draws if hit]
+            sequels = rules.sequels(state, live_before)
+            ends = [(p, settled(then)) for p, then, own in sequels if own is None]
+            return ends, [(p, after_event(then, own)) for p, then, own in sequels if own is not None]
 
         @cache
         def decision(own, orders, live_before, moves):
@@ -40,7 +40,7 @@ class Choices:
         def after_event(before, own):
             return decision(own, before.orders, rules.live(before.positions), rules.moves(before, own, recovery))
 
-        self.start = decision(frozenset(), rules.initial.orders, frozenset(), rules.first_moves(recovery))
+        self.start = decision(rules.initial.own, rules.initial.orders, rules.drawn, rules.first_moves(recovery))
         for number, state in enumerate(found):  # grows on the way
             if rules.is_down(state):
                 self.down.add(number)

@@ -15,12 +15,12 @@ class Lifetime(NamedTuple):
     never_fails: float
 
 
-def optimum(tree, objective, recovery="local", *, exact=False):
+def optimum(tree, objective, recovery="local", *, exact=False, rules=None):
     """For "mttf" the greatest Lifetime; for "availability" the least long-run unavailability."""
     if objective == "mttf":
-        return _longest_life(Choices(tree, recovery, False, exact))
+        return _longest_life(Choices(tree, recovery, False, exact, rules))
     if objective == "availability":
-        return _iterate(Choices(tree, recovery, True, exact), lambda chain: chain.gain_and_bias(), -1)
+        return _iterate(Choices(tree, recovery, True, exact, rules), lambda chain: chain.gain_and_bias(), -1)
     raise ValueError(f"unknown objective: {objective}")
 
 

@@ -7,20 +7,20 @@ from tests.naive.chain import Chain
 from tests.naive.rules import Rules, State
 
 
-def classic(tree, *, exact=False):
+def classic(tree, *, exact=False, rules=None):
     """The chain under the fixed order. It goes on after the top has failed."""
-    rules = Rules(tree, exact)
+    rules = rules or Rules(tree, exact)
     return _unfold(rules, _FixedOrder(rules), True, exact)
 
 
-def replay(tree, controller, recovery="local", beyond_failure=None, *, detectors=False, exact=False):
+def replay(tree, controller, recovery="local", beyond_failure=None, *, detectors=False, exact=False, rules=None):
     """The chain under a controller that has not been started. An illegal action raises AssertionError.
 
     The controller reads root causes. With `detectors`, each call also holds the basic events whose status the root
     cause changed, judged before recovery since recovery depends on the answer, and repeats every basic event that is
     still an own failure. What switching does to dependents is never reported.
     """
-    rules = Rules(tree, exact)
+    rules = rules or Rules(tree, exact)
     beyond_failure = tree.repairable if beyond_failure is None else beyond_failure
     return _unfold(rules, _Controlled(rules, controller, recovery, detectors), beyond_failure, exact)
 
@@ -30,11 +30,11 @@ def _unfold(rules, strategy, beyond_failure, exact):
 
     def finish(weight, state, live_before, memory, into):
         """Take a step from just after recovery to its settled ends, and add their weights to `into`."""
-        for p, hit in rules.draws(state, live_before):
-            if hit:
-                recover(weight * p, state, state.own | hit, memory, into)
+        for p, then, own in rules.sequels(state, live_before):
+            if own is not None:
+                recover(weight * p, then, own, memory, into)
                 continue
-            end = (rules.settle(state), memory)
+            end = (then, memory)
             if end not in index:
                 index[end] = len(found)
                 found.append(end)
@@ -46,7 +46,7 @@ def _unfold(rules, strategy, beyond_failure, exact):
 
     initial, rates, down = Counter(), [], set()
     positions, memory = strategy.start()
-    finish(1, rules.initial._replace(positions=positions), frozenset(), memory, initial)
+    finish(1, rules.initial._replace(positions=positions), rules.drawn, memory, initial)
     for number, (state, memory) in enumerate(found):  # grows on the way
         rates.append(Counter())
         if rules.is_down(state):
@@ -84,12 +84,14 @@ class _Controlled:
 
     def respond(self, memory, before, own):
         failed, repaired = self._report(before, own)
-        if (memory, failed, repaired) not in self.answers:
+        idle = frozenset(self.rules.idle_reports(before))
+        if (memory, failed, repaired, idle) not in self.answers:
             controller = deepcopy(self.copies[memory])
+            assert not (idle and controller.step(repaired=idle))
             actions = tuple(controller.step(failed=set(failed), repaired=set(repaired)))
             self.copies.setdefault(controller.state, controller)
-            self.answers[memory, failed, repaired] = actions, controller.state
-        actions, remembered = self.answers[memory, failed, repaired]
+            self.answers[memory, failed, repaired, idle] = actions, controller.state
+        actions, remembered = self.answers[memory, failed, repaired, idle]
 
         def occasion():
             return (

@@ -29,6 +29,8 @@ def reach(name, successors):
 
 
 class Rules:
+    drawn = frozenset()  # before the start
+
     def __init__(self, tree, exact=False):
         if tree.monitors:
             raise ValueError("a tree with monitors needs tests.naive.monitored")
@@ -154,12 +156,7 @@ class Rules:
         failed = self.failed(state)
         seen = failed if seen is None else seen
         for event in self.tree.events:
-            if event.name not in failed:
-                rate, own = self._failure_rate(event, state), state.own | {event.name}
-            elif event.name in state.own:
-                rate, own = self._repair_rate(event, seen), state.own - {event.name}
-            else:
-                continue
+            rate, own = self._change(event, state, failed, seen)
             after = self.failed(State(own, state.positions, state.orders))
             stays_forced = event.name in failed and event.name in after
             forbidden = any(self._violated(g, after) and not self._violated(g, failed) for g in self.restrictions)
@@ -168,6 +165,11 @@ class Rules:
         for gate in self.delays:
             if gate.name not in state.own and not failed.isdisjoint(gate.children):
                 yield 1 / self.number(gate.delay), state.own | {gate.name}
+
+    def _change(self, event, state, failed, seen):
+        if event.name not in failed:
+            return self._failure_rate(event, state), state.own | {event.name}
+        return self._repair_rate(event, seen) if event.name in state.own else 0, state.own - {event.name}
 
     def _failure_rate(self, event, state):
         factors = [event.rate] if event.name in self.active(state.positions) else [event.rate, event.dormancy]
@@ -203,14 +205,14 @@ class Rules:
         """All switch positions that `recovery` allows before the first draw."""
         return self.all_positions if recovery == "global" else (self.initial.positions,)
 
-    def _local_moves(self, before, own):
+    def _local_moves(self, before, own, movable=()):
         was = self.failed(before)
         changed_under_old = was ^ self.failed(State(own, before.positions, before.orders))
         for positions, switches in self.switches(before.positions):
             failed = self.failed(State(own, positions, before.orders))
             changed = changed_under_old | (was ^ failed)
             for gate, new, robbed in switches:
-                may_move = not changed.isdisjoint(gate.children)
+                may_move = gate.name in movable or not changed.isdisjoint(gate.children)
                 if not ((may_move or robbed) if new == gate.children[0] else (may_move and new not in failed)):
                     break
             else:
@@ -248,6 +250,15 @@ class Rules:
             p = self.number(self.tree.nodes[name].probability)
             outcomes = [(q * (1 - p), hit) for q, hit in outcomes] + [(q * p, hit | {name}) for q, hit in outcomes]
         return [(q, hit) for q, hit in outcomes if q > 0]
+
+    def sequels(self, state, live_before):
+        """After recovery: (probability, state, own failures after a further event), or a settled state and None."""
+        draws = self.draws(state, live_before)
+        return [(p, state, state.own | hit) if hit else (p, self.settle(state), None) for p, hit in draws]
+
+    def idle_reports(self, state):
+        """What a host reports as repaired although no event has repaired it."""
+        return set()
 
     def settle(self, state):
         failed = self.failed(state)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
+from fdir.cli.scenario_options import degradation_lines, scenario_lines
 from fdir.cli.wording.layout import table
 from fdir.cli.wording.phrases import between, counted, lifetime, probability, verdict_lines
 from fdir.missions.quantities import moment
@@ -12,9 +13,11 @@ from fdir.results import Analysis, Interval
 
 
 def analysis_lines(result: Analysis, strategy: str | None) -> Iterator[str]:
+    yield from scenario_lines(result)
     runs = f", with {counted(result.runs, 'simulated run')}" if result.runs else ""
     yield (f"Under the strategy {strategy}" if strategy else "Under the fixed order") + runs + ":"
     yield from table(_rows(result))
+    yield from degradation_lines(result)
     yield from verdict_lines(result.verdict, result.shown_unit)
 
 
@@ -28,11 +31,16 @@ def _rows(result: Analysis) -> Iterator[tuple[str, str, str]]:
         value, loss = result.steady_availability, result.steady_unavailability
         shown = "unknown" if value is None or loss is None else probability(value, loss)
         yield "Long-run availability", shown, _certainty(result.statuses["steady_availability"], steady)
-    for name, values in (("unreliability", result.unreliability), ("unavailability", result.unavailability)):
+    per = f" per {result.time_unit}" if result.time_unit else ""
+    for name, values, title in (
+        ("unreliability", result.unreliability, "Unreliability at"),
+        ("unavailability", result.unavailability, "Unavailability at"),
+        ("average_failure_rate", result.average_failure_rate, f"Average failure rate{per} up to"),
+    ):
         if values and isinstance(intervals := result.intervals[name], list):
             for time, value, interval in zip(result.times, values, intervals, strict=True):
                 shown = "unknown" if value is None else f"{value:.6g}"
-                label = f"{name.capitalize()} at {moment(time, result.shown_unit)}"
+                label = f"{title} {moment(time, result.shown_unit)}"
                 yield label, shown, _certainty(result.statuses[name], interval)
 
 

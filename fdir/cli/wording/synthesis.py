@@ -6,6 +6,7 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 from typing import TYPE_CHECKING
 
+from fdir.cli.scenario_options import start_lines
 from fdir.cli.wording.layout import table
 from fdir.cli.wording.phrases import between, counted, happening, lifetime, probability, verdict_lines
 from fdir.missions.quantities import moment, span
@@ -18,6 +19,7 @@ _LABELS = {"mttf": "MTTF", "reliability": "Reliability", "availability": "Long-r
 
 
 def synthesis_lines(result: Synthesis, written: str | None) -> Iterator[str]:
+    yield from start_lines(result.start)
     yield from _verdict(result)
     yield from _certificate(result)
     yield from verdict_lines(result.verdict, result.shown_unit)

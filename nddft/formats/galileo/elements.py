@@ -13,7 +13,8 @@ from nddft.formats.galileo import keywords
 from nddft.formats.galileo.dialects import DEFAULT, STORM, Dialect
 from nddft.formats.galileo.lexer import Token
 from nddft.formats.galileo.numbers import parse_number
-from nddft.model import BasicEvent, ConditionalRepair, Dependency, Element, Gate, Kind, Monitor
+from nddft.formats.galileo.parameters import Parameters
+from nddft.model import BasicEvent, ConditionalRepair, Dependency, Effect, Element, Gate, Kind, Monitor
 from nddft.spelling import Speller
 
 _STAND_IN = 1.0  # for a number that cannot be read: it is in range everywhere
@@ -30,8 +31,9 @@ class Definition:
 
 
 class ElementReader:
-    def __init__(self, dialect: Dialect, findings: Findings) -> None:
+    def __init__(self, dialect: Dialect, findings: Findings, parameters: Parameters) -> None:
         self._dialect = dialect
+        self._parameters = parameters
         self._findings = findings
         self._keywords = Speller(keywords.KEYWORDS)
         self._attributes = Speller(keywords.SUPPORTED)
@@ -80,28 +82,30 @@ class ElementReader:
         return Definition(gate, head.word, vote_size=size)
 
     def _dependency(self, name: Token, head: Token, operands: list[Token]) -> Element:
-        factor = None
+        factor = probability = effect = None
         if head.word == "pdep":
-            self._error(name, head, "is a pdep (probabilistic dependency), which is not supported.")
+            if head.value is None:
+                self._error(name, head, "needs its probability, as in pdep=0.2.")
+            probability = _STAND_IN if head.value is None else self._number(name, head)
         elif head.word == "rdep":
             if head.value is None and operands and operands[0].word == "ratefactor" and operands[0].value is not None:
                 head, *operands = operands
-            if head.value is None:
+            if head.value is None and self._dialect is STORM:
+                effect = Effect.REPAIRS
+            elif head.value is None:
                 self._error(name, head, self._rdep_without_factor())
-            factor = _STAND_IN if head.value is None else self._number(name, head)
+            factor = 1.0 if head.value is None else self._number(name, head)
         names = self._names(name, operands)
         if not names:
             self._error(name, head, "needs a trigger and at least one dependent.")
             return BasicEvent(name.text, line=name.line)
-        return Dependency(name.text, names[0], names[1:], factor, name.line)
+        return Dependency(name.text, names[0], names[1:], factor, name.line, effect, probability)
 
     def _rdep_without_factor(self) -> str:
-        if self._dialect is STORM:
-            return "is a repair dependency (rdep without a factor), which is not supported."
         if self._dialect is DEFAULT:
             return (
                 "is an rdep without a factor, which can mean a rate dependency or a repair dependency.\n"
-                "  For a rate dependency write rdep=FACTOR. Repair dependencies (--dialect storm) are not supported."
+                "  For a rate dependency write rdep=FACTOR. For a repair dependency pass --dialect storm."
             )
         return "is a rate dependency without a factor. Write rdep=FACTOR."
 
@@ -138,6 +142,8 @@ class ElementReader:
             del values["prob"]
         elif "lambda" not in values and "prob" not in values and understood:
             self._error(name, name, "needs a failure rate (lambda=) or a probability (prob=).")
+        if not (phases := values.get("phases", 1.0)).is_integer():
+            self._error(name, name, f"has phases={phases:g}, which is not a whole number.")
         event = BasicEvent(
             name.text,
             rate=values.get("lambda", 0.0),
@@ -147,6 +153,7 @@ class ElementReader:
             probability=values.get("prob"),
             drawn_once="prob" in values and self._dialect.draws_once,
             line=name.line,
+            phases=int(phases) if phases.is_integer() else 1,
         )
         return Definition(event, lacks_dormancy=understood and "dorm" not in values)
 
@@ -179,7 +186,7 @@ class ElementReader:
 
     def _number(self, name: Token, attribute: Token) -> float:
         try:
-            return parse_number(attribute.value or "")
+            return self._parameters.number(attribute.value or "")
         except ValueError as error:
             self._error(name, attribute, f"has {attribute.shown}, which {error}.")
             return _STAND_IN

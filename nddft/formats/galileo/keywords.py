@@ -23,13 +23,12 @@ UNSUPPORTED: dict[str, tuple[str, int | None]] = {
     "res": ("restoration", 0),
     "repl": ("replication", 1),
     "interval": ("periodic inspection", None),
-    "phases": ("the Erlang distribution", None),
     "shape": ("the Weibull distribution", None),
     "rate": ("the Weibull distribution", None),
     "mean": ("the log-normal distribution", None),
     "stddev": ("the log-normal distribution", None),
 }
-SUPPORTED = ("lambda", "prob", "dorm", "repair")
+SUPPORTED = ("lambda", "prob", "dorm", "repair", "phases")
 ATTRIBUTES = (*SUPPORTED, *UNSUPPORTED)
 
 

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from nddft.errors import ModelError, located
 from nddft.findings import Findings, quoted
 from nddft.formats.galileo.dialects import VIRSAT, dialect_named
 from nddft.formats.galileo.dormancy import settle_dormancy
 from nddft.formats.galileo.elements import Definition, ElementReader
 from nddft.formats.galileo.lexer import Token, tokenise
+from nddft.formats.galileo.parameters import Parameters
 from nddft.formats.galileo.statements import is_declaration, split_statements
 from nddft.formats.galileo.virsat import triggers_for_dependencies, warn_of_other_readings
 from nddft.model import FaultTree, Gate, Kind
@@ -16,15 +19,19 @@ from nddft.validation import drop_attachments, validate
 _OTHER_FORMATS = {"{": "JSON or RTF", "<": "XML or HTML"}
 
 
-def parse_galileo(text: str, dialect: str | None = None, source: str = "<text>") -> FaultTree:
+def parse_galileo(
+    text: str, dialect: str | None = None, source: str = "<text>", parameters: Mapping[str, float] | None = None
+) -> FaultTree:
     """The tree that `text` describes, or a ModelError with all its mistakes. `source` names the text in messages."""
     rules = dialect_named(dialect)
     findings = Findings(source)
     statements = split_statements(tokenise(text, findings), findings)
-    top = _top([each for each in statements if is_declaration(each)], findings)
+    declarations = [each for each in statements if is_declaration(each)]
+    top = _top([each for each in declarations if each[0].word == "toplevel"], findings)
+    symbols = _parameters([each for each in declarations if each[0].word == "param"], parameters, findings)
     if top is None and statements and (other := _OTHER_FORMATS.get(statements[0][0].word[:1])):
         raise ModelError(located(source, None, f"This looks like {other}, which is not supported. Expected Galileo."))
-    definitions = _definitions(statements, ElementReader(rules, findings), findings)
+    definitions = _definitions(statements, ElementReader(rules, findings, symbols), findings)
 
     tree = FaultTree(top.text if top else "", tuple(each.element for each in definitions), source)
     if rules.dependency_is_trigger:
@@ -42,10 +49,7 @@ def parse_galileo(text: str, dialect: str | None = None, source: str = "<text>")
 def _top(declarations: list[list[Token]], findings: Findings) -> Token | None:
     top = None
     for keyword, *operands in declarations:
-        if keyword.word == "param":
-            name = f" {operands[0].shown}" if operands else ""
-            findings.error(keyword.line, f"param{name}: symbolic parameters are not supported. Give numbers.")
-        elif keyword.value is not None or not operands:
+        if keyword.value is not None or not operands:
             findings.error(keyword.line, 'toplevel needs a name, as in: toplevel "System";')
         elif top is not None:
             findings.error(keyword.line, f"{operands[0].shown} is a second top, after {top.shown} on line {top.line}.")
@@ -57,6 +61,19 @@ def _top(declarations: list[list[Token]], findings: Findings) -> Token | None:
                     f"toplevel takes one name, but {operands[1].shown} follows {top.shown}. Is a semicolon missing?",
                 )
     return top
+
+
+def _parameters(declarations: list[list[Token]], given: Mapping[str, float] | None, findings: Findings) -> Parameters:
+    parameters, lines = Parameters(given), {}
+    for keyword, *operands in declarations:
+        if keyword.value is not None or len(operands) != 1:
+            findings.error(keyword.line, "param takes one name, as in: param x;")
+        for token in operands[:1]:
+            parameters.declare(token.text)
+            lines[parameters.problem_of(token.text)] = keyword.line
+    for problem in parameters.problems():
+        findings.error(lines.get(problem), problem)
+    return parameters
 
 
 def _definitions(statements: list[list[Token]], reader: ElementReader, findings: Findings) -> list[Definition]:

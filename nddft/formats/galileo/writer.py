@@ -4,19 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
+from nddft.expansion import as_written
 from nddft.findings import Findings, quoted
-from nddft.formats.galileo.dialects import VIRSAT, Dialect, dialect_named
+from nddft.formats.galileo.dialects import STORM, VIRSAT, Dialect, dialect_named
 from nddft.formats.galileo.lexer import can_be_quoted
 from nddft.formats.galileo.numbers import format_number
-from nddft.model import BasicEvent, Dependency, Element, FaultTree, Gate, Kind, Monitor
+from nddft.model import BasicEvent, Dependency, Effect, Element, FaultTree, Gate, Kind, Monitor
+from nddft.relations import always_active
 
 
 def write_galileo(tree: FaultTree, dialect: str | None = None) -> str:
     """The tree's elements in their order, or a ModelError that names those which the dialect cannot express."""
-    rules = dialect_named(dialect)
+    rules, tree = dialect_named(dialect), as_written(tree)
     findings = Findings(tree.source)
+    active = always_active(tree)  # these are drawn once in every dialect
     for element in tree.elements:
-        for obstacle in _obstacles(element, tree, rules):
+        for obstacle in _obstacles(element, tree, rules, element.name in active):
             message = f"{quoted(element.name)} cannot be written in the {rules.name} dialect: {obstacle}."
             findings.error(element.line, message)
     findings.raise_errors()
@@ -24,12 +27,17 @@ def write_galileo(tree: FaultTree, dialect: str | None = None) -> str:
     return "".join(f"{statement};\n" for statement in statements)
 
 
-def _obstacles(element: Element, tree: FaultTree, dialect: Dialect) -> Iterator[str]:
+def _obstacles(element: Element, tree: FaultTree, dialect: Dialect, active: bool) -> Iterator[str]:
     if not can_be_quoted(element.name):
         yield "a name cannot hold a double quote, a line break or a decomposed accent"
-    if isinstance(element, BasicEvent) and element.probability is not None and element.drawn_once != dialect.draws_once:
+    drawn = isinstance(element, BasicEvent) and element.probability is not None and not active
+    if isinstance(element, BasicEvent) and drawn and element.drawn_once != dialect.draws_once:
         when = {True: "once, at the start", False: "at each activation"}
         yield f"it is drawn {when[element.drawn_once]}, while prob= there is drawn {when[dialect.draws_once]}"
+    if isinstance(element, BasicEvent) and element.transient:
+        yield "Galileo has no transient events"
+    if isinstance(element, Dependency) and element.effect is Effect.REPAIRS and dialect is not STORM:
+        yield "only the storm dialect has repair dependencies"
     if isinstance(element, Gate) and dialect.drops_seq:
         for child in map(tree.nodes.__getitem__, element.children):
             if isinstance(child, Gate) and child.kind is Kind.SEQ:
@@ -45,7 +53,7 @@ def _words(element: Element, dialect: Dialect) -> Iterator[str]:
             yield _keyword(element, dialect)
             yield from _names(element.children)
         case Dependency():
-            yield "fdep" if element.factor is None else f"rdep={format_number(element.factor)}"
+            yield _dependency(element)
             yield from _names([element.trigger, *element.dependents])
         case Monitor():
             yield "observer"
@@ -54,12 +62,22 @@ def _words(element: Element, dialect: Dialect) -> Iterator[str]:
             yield from _names(element.faults)
 
 
+def _dependency(dependency: Dependency) -> str:
+    if dependency.probability is not None:
+        return f"pdep={format_number(dependency.probability)}"
+    if dependency.effect is Effect.REPAIRS:
+        return "rdep"
+    return "fdep" if dependency.factor is None else f"rdep={format_number(dependency.factor)}"
+
+
 def _attributes(event: BasicEvent) -> Iterator[str]:
     """In the order that Virtual Satellite's grammar demands."""
     if event.probability is None:
         yield f"lambda={format_number(event.rate)}"
     else:
         yield f"prob={format_number(event.probability)}"
+    if event.phases > 1:
+        yield f"phases={event.phases}"
     yield f"dorm={format_number(event.dormancy)}"
     if event.repair:
         yield f"repair={format_number(event.repair)}"

@@ -73,7 +73,8 @@ def drop_idle_dependencies(graph: Graph) -> None:
     for name in [each for each in graph.events if each not in graph.keep]:
         for trigger in [each for each in graph.triggers[name] if never_fails(graph, each)]:
             graph.record("drop a dependency that is never triggered", graph.release(trigger, name), name)
-        for dependency in [each for each in graph.rate_dependencies.get(name, ()) if never_fails(graph, each.trigger)]:
+        scaling = [each for each in graph.rate_dependencies.get(name, ()) if not each.effect]
+        for dependency in [each for each in scaling if never_fails(graph, each.trigger)]:
             graph.rate_dependencies[name].remove(dependency)
             graph.cited[dependency.trigger] -= 1
             graph.record("drop a dependency that is never triggered", dependency.name, name)
@@ -95,7 +96,9 @@ def _fold_priority(graph: Graph, gate: Gate, certain: str) -> None:
 
 def _is_certain(graph: Graph, name: str) -> bool:
     event = graph.events.get(name)
-    return event is not None and event.probability == 1 and not event.repairable and name not in graph.wakers
+    if event is None or graph.original.has_past or graph.has_effects:
+        return False
+    return event.probability == 1 and not event.repairable and name not in graph.wakers
 
 
 def _is_essential(graph: Graph, gate: str, child: str) -> bool:

@@ -13,11 +13,11 @@ from __future__ import annotations
 from collections import Counter
 from functools import cached_property
 
-from nddft.model import Kind
+from nddft.model import Effect, Kind
 from nddft.relations import closure
 from nddft.structure.rewriting.constants import assume_working, can_assume_working
 from nddft.structure.rewriting.context import returning_nodes, unsteady_nodes
-from nddft.structure.rewriting.graph import RESTRICTIONS, STATIC, Graph, fails_by_itself
+from nddft.structure.rewriting.graph import PRIORITY, RESTRICTIONS, STATIC, Graph, fails_by_itself
 
 _COUNTING = (*STATIC, Kind.SEQ, Kind.SPARE)
 _EFFORT = 32  # edges followed per reader of a node, in search of the top
@@ -26,7 +26,11 @@ _EFFORT = 32  # edges followed per reader of a node, in search of the top
 def isolate_fatal(graph: Graph, until_failure: bool) -> None:
     shared = [name for name, parents in graph.parents.items() if len(parents) > 1 or graph.dependents[name]]
     if shared:
-        isolation = _Isolation(graph, until_failure)
+        # The top may have failed and returned in the past, and may do so between owed events.
+        tree = graph.original
+        unjudged = tree.repairable and graph.has_effects
+        remembers = tree.has_past and any(kind in (*PRIORITY, Kind.DELAY) for kind in graph.kind.values())
+        isolation = _Isolation(graph, until_failure and not unjudged and not remembers)
         for name in shared:
             if name in graph.parents:
                 isolation.isolate(name)
@@ -117,7 +121,11 @@ class _Isolation:
 
     @cached_property
     def _restricted(self) -> set[str]:
-        return closure((name for name, kind in self.graph.kind.items() if kind in RESTRICTIONS), self.graph.inputs)
+        """Also what judges a transient event, unless that is the top."""
+        graph = self.graph
+        judges = [each.trigger for each in graph.original.with_effect(Effect.JUDGES) if not graph.follows_top(each)]
+        roots = [name for name, kind in graph.kind.items() if kind in RESTRICTIONS]
+        return closure([*roots, *(name for name in judges if name in graph.children)], graph.inputs)
 
     @cached_property
     def _read_within_steps(self) -> set[str]:
@@ -126,6 +134,7 @@ class _Isolation:
         has_por = Kind.POR in graph.kind.values()
         roots = [name for name, kind in graph.kind.items() if kind in (Kind.SPARE, Kind.SEEN)]
         roots += [name for name, event in graph.events.items() if event.probability or (has_por and event.repairable)]
+        roots += [each.trigger for each in graph.original.with_effect(Effect.DRAWS) if each.trigger in graph.children]
         return closure(roots, graph.inputs)
 
     @cached_property

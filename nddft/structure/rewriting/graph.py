@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 
 from nddft.findings import quoted
-from nddft.model import BasicEvent, Dependency, Element, FaultTree, Gate, Kind, Node
+from nddft.model import BasicEvent, Dependency, Effect, Element, FaultTree, Gate, Kind, Node
 from nddft.relations import activating_parents, always_active, classic_ranking, closure
 
 Names = dict[str, None]  # a set with an order, so that results repeat
@@ -37,7 +37,8 @@ class Step:
 
 
 def fails_by_itself(event: BasicEvent) -> bool:
-    return event.rate > 0 or bool(event.probability)
+    """As opposed to being forced."""
+    return event.rate > 0 or bool(event.probability) or event.struck or any(value for _, value in event.past)
 
 
 def _feels_dormancy(event: BasicEvent) -> bool:
@@ -51,6 +52,7 @@ class Graph:
         self.original = tree
         self.top = tree.top
         self.steps: list[Step] = []
+        self.has_effects = any(dependency.effect for dependency in tree.dependencies)
         self.events = {event.name: event for event in tree.events}
         self.gates = {gate.name: gate for gate in tree.gates}
         self.kind = {gate.name: gate.kind for gate in tree.gates}
@@ -103,7 +105,11 @@ class Graph:
         if name in self.gates:
             return list(self.children[name]) if self.kind[name] is Kind.SPARE else []
         found = [each for repair in self.events[name].conditional_repairs for each in repair.observations]
-        return found + [dependency.trigger for dependency in self.rate_dependencies.get(name, ())]
+        return found + [each.trigger for each in self.rate_dependencies.get(name, ()) if not self.follows_top(each)]
+
+    def follows_top(self, dependency: Dependency) -> bool:
+        """Where the top judges a transient event, it does so under whichever name it has."""
+        return dependency.effect is Effect.JUDGES and dependency.trigger == self.original.top
 
     def is_named(self, name: str) -> bool:
         """Whether a node of this name and status must stay."""
@@ -253,7 +259,7 @@ class Graph:
             for trigger, dependency in self.triggers[name].items():
                 ends[dependency, trigger].append(name)
             for each in self.rate_dependencies.get(name, ()):
-                ends[each.name, each.trigger].append(name)
+                ends[each.name, self.top if self.follows_top(each) else each.trigger].append(name)
         old = {each.name: each for each in self.original.dependencies}
         for (name, trigger), dependents in ends.items():
             found[name] = replace(old[name], trigger=trigger, dependents=tuple(dependents))

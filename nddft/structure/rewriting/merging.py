@@ -49,8 +49,8 @@ class EqualGates:
 def merge_events(graph: Graph, gate: str, until_failure: bool) -> None:
     """T5.9: private events of an OR become one, with the sum of their rates, active and dormant.
 
-    They must have a rate and depend on nothing. None may be repaired, except below the top where its first failure is
-    all that counts.
+    They must have a rate and no past, and depend on nothing. None may be repaired, except below the top where its
+    first failure is all that counts.
     """
     if graph.kind.get(gate) is not Kind.OR:
         return
@@ -58,7 +58,7 @@ def merge_events(graph: Graph, gate: str, until_failure: bool) -> None:
     events = [
         event
         for name in graph.children[gate]
-        if (event := graph.events.get(name)) and event.rate > 0 and (final or not event.repairable)
+        if (event := graph.events.get(name)) and event.rate > 0 and not event.past and (final or not event.repairable)
         if graph.is_private(name) and not graph.triggers[name] and not graph.rate_dependencies.get(name)
     ]
     rate = sum(event.rate for event in events)

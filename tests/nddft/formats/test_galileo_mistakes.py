@@ -52,7 +52,9 @@ def test_unsupported_attributes(attributes):
     assert all("not supported" in problem for problem in problems(f"toplevel A; A {attributes};"))
 
 
-@pytest.mark.parametrize(("dialect", "words"), [("storm", "repair dependency"), ("virsat", "Write rdep=FACTOR")])
+@pytest.mark.parametrize(
+    ("dialect", "words"), [(None, "For a repair dependency pass --dialect storm"), ("virsat", "Write rdep=FACTOR")]
+)
 def test_rdep_without_a_factor(dialect, words):
     assert words in problems("toplevel A; R rdep B A; A lambda=1; B lambda=1;", dialect)[0]
 

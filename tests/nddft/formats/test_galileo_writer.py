@@ -30,7 +30,7 @@ def test_numbers_are_exact(rate, text):
 
 @pytest.mark.parametrize(("read", "written"), [("storm", None), ("storm", "virsat"), (None, "storm")])
 def test_the_other_kind_of_draw_is_refused(read, written):
-    tree = parse_galileo("toplevel A; A prob=0.5;", read)
+    tree = parse_galileo("toplevel G; G csp P A; P lambda=1 dorm=0; A prob=0.5;", read)
     assert parse_galileo(write_galileo(tree, read), read) == tree
     with pytest.raises(ModelError, match='"A" cannot be written'):
         write_galileo(tree, written)

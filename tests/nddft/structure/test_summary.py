@@ -1,6 +1,7 @@
 import pytest
 
 from nddft.formats.galileo import parse_galileo
+from nddft.structure.readings import Reading
 from nddft.structure.summary import SharedSpare, Summary, Vote, summarise
 
 
@@ -21,6 +22,7 @@ def test_summary():
         shared_spares=(SharedSpare("S", ("G", "H")),),
         votes=(Vote("T", units=4, fails_at=2, needs=3),),
         warnings=(),
+        depends_on=(Reading("reclaiming", 'a repair does not switch "G" and "H" back', "--semantics reclaiming"),),
     )
 
 

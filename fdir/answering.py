@@ -1,0 +1,113 @@
+"""Analysis, simulation and synthesis in a scenario: each poses the plain question that has the same answer."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from fdir.analysing import Question
+from fdir.arguments import AVERAGE_RATE
+from fdir.compatibility import check_strategy
+from fdir.results import Analysis, Interval, Synthesis
+from fdir.scenarios import Given, Scenario, Start
+from fdir.what_if import situation
+from nddft.expansion import phases_of
+from nddft.findings import listed, quoted
+from nddft.model import FaultTree
+from nddft.structure.identity import structure_hash
+from nddft.structure.viewpoints import failing_with
+from synthesis.effort import Effort
+
+Solver = Callable[[Question, Effort], Analysis]
+
+
+@dataclass(frozen=True)
+class _Posed:
+    question: Question
+    effort: Effort
+    start: Start | None
+    warnings: list[str]
+
+
+def answered(question: Question, scenario: Scenario, effort: Effort, solve: Solver) -> Analysis:
+    if scenario == Scenario() and AVERAGE_RATE not in question.measures:
+        return solve(question, effort)
+    from fdir.degrading import degradation
+    from fdir.other_semantics import Range
+
+    posed = _posed(question, scenario, effort)
+    plain, warnings = posed.question, posed.warnings
+    extremes = Range.of(plain, posed.effort)
+    if extremes:
+        plain = replace(plain, model=extremes.in_one_order)
+    degraded = degradation(plain, scenario, posed.effort, warnings, bool(extremes and extremes.matters))
+    result = solve(plain, posed.effort)
+    if extremes and extremes.matters:
+        result = extremes.widened(result)
+    return replace(
+        _with_average_rate(result, question.measures),
+        warnings=[*result.warnings, *warnings],
+        verdict=None if scenario.given or scenario.node else result.verdict,
+        start=posed.start,
+        node=scenario.node,
+        semantics=list(scenario.semantics),
+        degradation=degraded,
+    )
+
+
+def synthesised_from(model: FaultTree, given: Given, solve: Callable[[FaultTree], Synthesis]) -> Synthesis:
+    found = situation(model, None, given)
+    result = solve(found.model)
+    strategy, warnings = found.flyable(result.strategy), [*result.warnings, *found.warnings]
+    reads = {name for machine in strategy.network.machines for name in machine.reads}
+    if worn := [name for name in model.nodes if not reads.isdisjoint(phases_of(model, name)[:-1])]:
+        warnings.append(f"The automaton reads the phases of {listed(worn)}, so its value needs each to be reported.")
+    if found.start is None:
+        return replace(result, warnings=warnings)
+    warnings.append("This strategy is only for a system that is in the given state when the automaton starts.")
+    network = strategy.network
+    size = replace(
+        result.automaton, machines=len(network.machines), states=network.states, transitions=network.transitions
+    )
+    return replace(result, strategy=strategy, automaton=size, start=found.start, verdict=None, warnings=warnings)
+
+
+def _posed(question: Question, scenario: Scenario, effort: Effort) -> _Posed:
+    from fdir.other_semantics import under
+
+    check_strategy(question.model, question.strategy)  # the plain question repeats its warnings
+    model, effort = under(scenario.semantics, question, effort)
+    found = situation(model, question.strategy, scenario.given)
+    model, strategy, warnings = found.model, found.strategy, found.warnings
+    if scenario.node not in (None, model.top):
+        if strategy and not model.repairable:
+            warnings.append(
+                f"The figures for {quoted(scenario.node or '')} include the time after the top has failed, "
+                "for which the strategy was not made."
+            )
+        model = failing_with(model, scenario.node or "")
+        if strategy:
+            strategy = replace(strategy, origin=replace(strategy.origin, structure_hash=structure_hash(model)))
+    measures = list(dict.fromkeys("unreliability" if name == AVERAGE_RATE else name for name in question.measures))
+    return _Posed(replace(question, model=model, strategy=strategy, measures=measures), effort, found.start, warnings)
+
+
+def _with_average_rate(result: Analysis, measures: list[str]) -> Analysis:
+    ends = result.intervals.get("unreliability")
+    if AVERAGE_RATE not in measures or result.unreliability is None or not isinstance(ends, list):
+        return result
+    rates = [
+        value / time if value is not None and time else None
+        for value, time in zip(result.unreliability, result.times, strict=True)
+    ]
+    within: list[Interval] = [
+        (low / time, high / time) if time else (0.0, math.inf)
+        for (low, high), time in zip(ends, result.times, strict=True)
+    ]
+    statuses = result.statuses | {AVERAGE_RATE: result.statuses["unreliability"]}
+    intervals = result.intervals | {AVERAGE_RATE: within}
+    if "unreliability" not in measures:
+        del statuses["unreliability"], intervals["unreliability"]
+        result = replace(result, unreliability=None)
+    return replace(result, average_failure_rate=rates, statuses=statuses, intervals=intervals)

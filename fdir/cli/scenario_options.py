@@ -1,0 +1,69 @@
+"""The flags of `fdir.scenarios`, and what is printed of their answers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Annotated
+
+from typer import Option
+
+from fdir.cli.wording.layout import table
+from fdir.missions.quantities import moment, span
+from fdir.results import Analysis
+from fdir.scenarios import Start
+
+
+def _flag(name: str, metavar: str, text: str) -> object:
+    return Option(name, metavar=metavar, help=text, show_default=False)
+
+
+Failed = Annotated[list[str] | None, _flag("--failed", "A,B,...", "Start after these failures, in this order.")]
+Using = Annotated[list[str] | None, _flag("--using", "GATE=CHILD", "Start with this switch position. May be repeated.")]
+Node = Annotated[str | None, _flag("--node", "NAME", "Measure this gate or event instead of the top.")]
+Degraded = Annotated[str | None, _flag("--degraded", "NAME", "Add the measures of degradation that this node marks.")]
+DegradedLimit = Annotated[str | None, _flag("--degraded-limit", "T", "How long a degraded system may go on.")]
+Semantics = Annotated[
+    list[str] | None, _flag("--semantics", "NAME", "storm, late-claiming or reclaiming. May be repeated.")
+]
+Parameters = Annotated[list[str] | None, _flag("--param", "NAME=VALUE", "For a param of the file. May be repeated.")]
+
+
+def start_lines(start: Start | None) -> Iterator[str]:
+    if start is not None:
+        facts = [f"{', '.join(start.failed) or 'nothing'} failed"]
+        facts += [f"{', '.join(start.forced)} forced"] if start.forced else []
+        facts += [f"{gate} on {child}" for gate, child in start.spares_in_use.items()]
+        yield f"From here on: {'; '.join(facts)}{'; the top is failed' if start.top_failed else ''}"
+
+
+def scenario_lines(result: Analysis) -> Iterator[str]:
+    """Before the figures."""
+    yield from start_lines(result.start)
+    if result.node is not None:
+        yield f'For the node "{result.node}"'
+    if result.semantics:
+        yield f"Semantics: {', '.join(result.semantics)}"
+
+
+def degradation_lines(result: Analysis) -> Iterator[str]:
+    if (found := result.degradation) is None:
+        return
+    unit, rows = result.shown_unit, []
+    limit = "" if found.limit is None else f", for at most {span(found.limit, unit)}"
+    if found.degrades is not None and found.mtdf is not None:
+        rows.append(("Probability of degrading", f"{found.degrades:.6g}", "exact"))
+        rows.append(("Mean time from degradation to failure (MTDF)", span(found.mtdf, unit), "exact"))
+    curves = (
+        ("Full function (FFA)", found.ffa, found.status, ".10g"),
+        ("Failure without degradation (FWD)", found.fwd, "exact", ".6g"),
+        ("Least degraded reliability (MDR)", found.mdr, "exact", ".10g"),
+        ("Failure within the limit (FLOD)", found.flod, "exact", ".6g"),
+        ("Integrity with the limit (SILFO)", found.silfo, "exact", ".10g"),
+    )
+    for label, values, status, digits in curves:
+        for time, value in zip(result.times, values or (), strict=False):
+            shown = ("unknown", "") if value is None else (format(value, digits), status)
+            rows.append((f"{label} at {moment(time, unit)}", *shown))
+    if rows:
+        yield f'Degraded while "{found.node}" is failed{limit}:'
+        yield from table(rows)

@@ -1,0 +1,65 @@
+"""The measures of degraded operation, in the user's terms."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from fdir.analysing import Question
+from fdir.evaluating import evaluator_for
+from fdir.scenarios import Degradation, Scenario
+from nddft.errors import ModelError
+from nddft.findings import quoted
+from nddft.limits import attempt
+from nddft.structure.viewpoints import failing_with
+from synthesis.effort import Effort
+from synthesis.evaluation.degradation import DegradedChain
+
+_STATUSES = ("exact", "bounded", "estimated")  # from best to worst
+
+
+def degradation(
+    question: Question, scenario: Scenario, effort: Effort, warnings: list[str], open_order: bool
+) -> Degradation | None:
+    """FFA is a reliability, which every reduction serves. The others need the chain of the whole tree."""
+    node, model, times = scenario.degraded, question.model, question.times
+    if node is None:
+        return None
+    if open_order:
+        raise ModelError("--degraded is not supported where the order of dependents can change the result.")
+    if scenario.degraded_limit is not None and not times:
+        raise ModelError("--degraded-limit needs a time: pass --time.")
+    network = question.strategy.network if question.strategy else None
+    evaluator = evaluator_for(failing_with(model, model.top, node), network, effort)
+    figures = attempt(lambda: evaluator.evaluate(network, ["unreliability"], times).unreliability, 0.3) or []
+    found = Degradation(
+        node,
+        scenario.degraded_limit,
+        max((figure.status for figure in figures), key=_STATUSES.index, default="exact"),
+        [None if figure.value is None else 1 - figure.value for figure in figures] or [None] * len(times),
+    )
+    if model.monitors or (network and (network.epochs or network.has_timeouts)):
+        warnings.append("With monitors, timeouts or epochs, FFA is the only measure of degradation that is computed.")
+        return found
+    complete = attempt(lambda: _completed(found, DegradedChain.of(model, network, node, effort), times), 0.5)
+    if complete is None:
+        warnings.append(
+            "The measures of degradation other than FFA need the chain of the whole tree, which is beyond the limits. "
+            "Raise --max-states, or measure a subsystem with --node."
+        )
+    elif not complete.degrades:
+        warnings.append(f"{quoted(node)} is never failed while the system works, so nothing is ever degraded.")
+    return complete or found
+
+
+def _completed(found: Degradation, chain: DegradedChain, times: list[float]) -> Degradation:
+    sudden = chain.failure_without_degradation(times)
+    limited = None if found.limit is None else chain.failure_within_limit(times, found.limit)
+    return replace(
+        found,
+        fwd=sudden,
+        mdr=chain.least_reliability(times),
+        flod=limited,
+        silfo=None if limited is None else [1 - one - other for one, other in zip(sudden, limited, strict=True)],
+        mtdf=chain.time_to_failure(),
+        degrades=chain.probability(),
+    )

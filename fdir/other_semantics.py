@@ -1,0 +1,106 @@
+"""`--semantics`: the tree as another tool reads it, and the range of a result that an open order leaves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+from fdir.analysing import Question
+from fdir.results import Analysis, Interval
+from nddft.errors import ModelError
+from nddft.limits import attempt
+from nddft.model import Effect, FaultTree
+from nddft.structure.variants import as_storm_reads, claiming_late, in_file_order, late_claimers, reclaiming
+from synthesis.effort import Effort
+from synthesis.evaluation.orders import Extremes, Orders
+
+_SAME = 1e-8  # relative
+
+
+def under(semantics: Collection[str], question: Question, effort: Effort) -> tuple[FaultTree, Effort]:
+    model = question.model
+    if semantics and question.strategy:
+        raise ModelError("--semantics is for the fixed order. A strategy is made for the default semantics only.")
+    if semantics and model.monitors:
+        raise ModelError("--semantics is not supported for a tree with monitors.")
+    if "late-claiming" in semantics and late_claimers(model):
+        model, effort = claiming_late(model), replace(effort, reductions=False)
+    if "reclaiming" in semantics:
+        model = reclaiming(model)
+    return as_storm_reads(model) if "storm" in semantics else model, effort
+
+
+@dataclass(frozen=True)
+class Range:
+    """The extremes of the measures over the orders of dependents, unless it is known that none `matters`."""
+
+    in_one_order: FaultTree
+    matters: bool
+    extremes: dict[str, list[Extremes] | None]  # None where they are beyond the limits
+
+    @staticmethod
+    def of(question: Question, effort: Effort) -> Range | None:
+        if not question.model.with_effect(Effect.RACES):
+            return None
+        orders, times = Orders(question.model, effort), question.times
+        ways = {
+            "unreliability": lambda: [orders.down(time, ever=True) for time in times],
+            "unavailability": lambda: [orders.down(time, ever=False) for time in times],
+            "steady_availability": lambda: [orders.long_run_unavailability()],
+            "mttf": lambda: [orders.mttf()],
+        }
+        found = {name: attempt(way, 0.5) for name, way in ways.items() if name in question.measures and orders.matter}
+        return Range(in_file_order(question.model), orders.matter, found)
+
+    def widened(self, result: Analysis) -> Analysis:
+        """From the result for one order. The value of a range is its cautious end."""
+        open_ended, unknown = [], []
+        for name, extremes in self.extremes.items():
+            if name not in result.statuses:
+                continue
+            if extremes is None:
+                unknown.append(name)
+                extremes = [(0.0, math.inf if name == "mttf" else 1.0)] * (1 if name in _SINGLE else len(result.times))
+            elif all(high <= low * (1 + _SAME) for low, high in extremes):
+                if name == "mttf" and result.mttf == math.inf:
+                    result = replace(result, never_fails=None)  # that of one order only
+                continue
+            else:
+                open_ended.append(name)
+            result = _with_range(result, name, extremes, name not in unknown)
+        warnings = list(result.warnings)
+        if open_ended:
+            warnings.append(
+                f"The order in which dependents fail changes {', '.join(open_ended)}. "
+                "Each interval is the minimum and the maximum over all orders."
+            )
+        if unknown:
+            warnings.append(
+                f"The order in which dependents fail may change {', '.join(unknown)}, "
+                "and its extremes are beyond the limits. Raise them, or --max-states."
+            )
+        status = "bounded" if (open_ended or unknown) and result.status == "exact" else result.status
+        return replace(result, warnings=warnings, status=status)
+
+
+_SINGLE = ("mttf", "steady_availability")
+
+
+def _with_range(result: Analysis, name: str, extremes: list[Extremes], known: bool) -> Analysis:
+    low, high = extremes[0]
+    intervals: dict[str, Interval | list[Interval]] = {name: extremes}
+    if name == "mttf":
+        intervals = {name: (low, high)}
+        result = replace(result, mttf=low if known else None, interval=(low, high), never_fails=None)
+    elif name == "steady_availability":
+        intervals = {name: (1 - high, 1 - low), "steady_unavailability": (low, high)}
+        up, down = (1 - high, high) if known else (None, None)
+        result = replace(result, steady_availability=up, steady_unavailability=down)
+    else:
+        values = [most if known else None for _, most in extremes]
+        result = (
+            replace(result, unreliability=values) if name == "unreliability" else replace(result, unavailability=values)
+        )
+    statuses = result.statuses | dict.fromkeys(intervals, "bounded")
+    return replace(result, intervals=result.intervals | intervals, statuses=statuses, verdict=None)

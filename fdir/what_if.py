@@ -1,0 +1,214 @@
+"""Turns given failures and switch positions into a tree, and a strategy, that start from there."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+from fdir.scenarios import Given, Start
+from nddft.errors import ModelError
+from nddft.expansion import phases_of
+from nddft.findings import listed, quoted
+from nddft.markov.history import History
+from nddft.model import BasicEvent, Effect, FaultTree, Kind, Role
+from nddft.relations import closure, status_inputs
+from nddft.spelling import Speller
+from recovery_automata.resuming import from_switch_on, resumed
+from recovery_automata.strategy import Strategy
+
+_REPAIR = "repair:"
+
+
+@dataclass(frozen=True)
+class Situation:
+    """`model` and `strategy` stand in for the user's in any analysis. The model may also be synthesised for."""
+
+    model: FaultTree
+    strategy: Strategy | None
+    start: Start | None
+    warnings: list[str]
+
+    def flyable(self, strategy: Strategy) -> Strategy:
+        """What was synthesised for `model`, in the form that the runtime starts."""
+        if self.start is None:
+            return strategy
+        positions = {gate.name: gate.children[0] for gate in self.model.spare_gates} | self.start.spares_in_use
+        return replace(
+            strategy, network=from_switch_on(strategy.network, positions, self.start.failed, self.start.forced)
+        )
+
+
+def situation(model: FaultTree, strategy: Strategy | None, given: Given) -> Situation:
+    """The strategy must be one for this model. Raises ModelError."""
+    if not given:
+        return Situation(model, strategy, None, [])
+    if model.monitors:
+        raise ModelError("--failed and --using are not supported for a tree with monitors.")
+    events, positions = _events(model, given.failed), _positions(model, given.using)
+    replay = _Replay(model, strategy)
+    for name, failed in events:
+        replay.take(name, failed)
+    replay.switch(positions)
+    return replay.result(positions)
+
+
+class _Replay:
+    def __init__(self, model: FaultTree, strategy: Strategy | None) -> None:
+        self.model, self.strategy = model, strategy
+        self.history, self.warnings = History(model, classic=strategy is None), list[str]()
+        self.runtime = strategy.controller() if strategy else None
+        self.demands = {name: each.trigger for each in model.with_effect(Effect.DRAWS) for name in each.dependents}
+        self.order: dict[str, None] = {}  # of the own failures
+        self.drawn: dict[str, None] = {}  # the `prob` events that have had a draw
+        self.live: set[str] = set()
+        self.told: dict[str, str] = {}  # the positions as the runtime has them
+        if self.runtime:
+            self.runtime.start()
+        self._step({})
+
+    def take(self, name: str, failed: bool) -> None:
+        history, node = self.history, self.model.nodes[name]
+        if not failed and not history.is_own_failure(name):
+            raise ModelError(f"--failed: {quoted(name)} cannot be repaired, since it has not failed by itself before.")
+        if failed and history.is_failed(name):
+            if not history.is_own_failure(name):
+                self.warnings.append(f"{quoted(name)} is forced by then, so it is not taken to have failed by itself.")
+            return
+        causes = [self.demands[name]] if name in self.demands else () if isinstance(node, BasicEvent) else node.children
+        if causes and not any(map(history.is_failed, causes)):
+            raise ModelError(
+                f"--failed: {quoted(name)} can only follow a failure of {listed(causes)}. List that first."
+            )
+        self._step({name: failed})
+
+    def switch(self, wanted: Mapping[str, str]) -> None:
+        """A gate that loses its spare to one of these falls back to its primary."""
+        before = self.history.positions
+        taken = {child for gate, child in wanted.items() if child != self.model.children(gate)[0]}
+        robbed = {gate: self.model.children(gate)[0] for gate, child in before.items() if child in taken}
+        if all(before[gate] == child for gate, child in wanted.items()):
+            return
+        self.history.step({}, robbed | dict(wanted))
+        self._go_on()
+        if self.runtime:
+            self.warnings.append(
+                "The strategy would have other spares in use than those given. "
+                "It is not told of the change, and its illegal actions are skipped."
+            )
+
+    def _step(self, own: Mapping[str, bool]) -> None:
+        moves = {}
+        if self.runtime:
+            failed, repaired = ({name for name in own if own[name] == value} for value in (True, False))
+            if own:
+                self.runtime.step(failed, repaired, now=0.0)
+            moves = {gate: child for gate, child in self.runtime.positions.items() if self.told.get(gate) != child}
+            self.told = self.runtime.positions
+        self.history.step(own, moves)
+        self.order = {name: None for name in (*self.order, *own) if self.history.is_own_failure(name)}
+        self._go_on()
+
+    def _go_on(self) -> None:
+        """With what follows for certain."""
+        history, before = self.history, self.live
+        events = [event for event in self.model.events if event.probability]
+        self.live = {event.name for event in events if self._is_live(event)}
+        due = [event for event in events if event.name in self.live - before and not history.is_failed(event.name)]
+        self.drawn |= dict.fromkeys(event.name for event in due)
+        if stale := [name for name in self.demands if name not in self.live and history.is_own_failure(name)]:
+            self._step(dict.fromkeys(stale, False))
+        if certain := [event.name for event in due if event.probability == 1]:
+            self._step(dict.fromkeys(certain, True))
+        if history.owed:
+            self._step(dict([history.owed]))
+
+    def _is_live(self, event: BasicEvent) -> bool:
+        if event.name in self.demands:
+            return self.history.is_failed(self.demands[event.name])
+        return event.drawn_once or self.history.is_active(event.name)
+
+    def result(self, wanted: Mapping[str, str]) -> Situation:
+        model, history, positions = self.model, self.history, self.history.positions
+        dynamic = closure((gate.name for gate in model.gates if not gate.static), status_inputs(model).__getitem__)
+        passed = [name for name in self.drawn if name in dynamic and not history.is_failed(name)]
+        if passed:
+            self.warnings.append(f"The draw of {listed(passed)} lies in the past, and is taken to have gone well.")
+        for gate, child in wanted.items():
+            if positions[gate] != child:
+                moved = f"the fixed order moves {quoted(gate)} on to {quoted(positions[gate])}"
+                self.warnings.append(f"{quoted(child)} is failed, so {moved}.")
+        undecided = [
+            gate.name
+            for gate in model.spare_gates
+            if history.has_moved(gate.name) or any(map(history.is_failed, gate.children))
+            if gate.name not in wanted or history.is_failed(wanted[gate.name])
+        ]
+        events = [event.name for event in model.events]
+        start = Start(
+            failed=list(self.order),
+            forced=[name for name in events if history.is_failed(name) and not history.is_own_failure(name)],
+            spares_in_use={gate: child for gate, child in positions.items() if child != model.children(gate)[0]},
+            top_failed=history.is_failed(model.top),
+        )
+        return Situation(history.situation(passed, undecided), self._resumed(), start, self.warnings)
+
+    def _resumed(self) -> Strategy | None:
+        if self.strategy is None or self.runtime is None:
+            return None
+        if self.strategy.network.epochs:
+            self.warnings.append("The strategy reads the mission clock, which starts at 0 here.")
+        return replace(self.strategy, network=resumed(self.strategy.network, self.runtime.machine_states))
+
+
+def _events(model: FaultTree, words: Iterable[str]) -> list[tuple[str, bool]]:
+    """Names, and whether each fails or is repaired."""
+    known = {
+        name
+        for name, node in model.nodes.items()
+        if isinstance(node, BasicEvent) or node.kind is Kind.DELAY or node.role is Role.ERLANG
+    }
+    events, problems = [], []
+    for word in words:
+        word = _spelt(word, known)
+        name = word if word in known else word.removeprefix(_REPAIR).strip()
+        if name not in known:
+            gate = "is a gate. Name the events that fail it."
+            fault = gate if name in model.nodes else f"is not an event of the tree.{Speller(known).hint(name)}"
+            problems.append(f"--failed: {quoted(name)} {fault}")
+            continue
+        parts = phases_of(model, name) or (name,)
+        if name == word:
+            events += [(part, True) for part in parts]
+        elif isinstance(last := model.nodes[parts[-1]], BasicEvent) and last.repairable:
+            events.append((last.name, False))
+        else:
+            problems.append(f"--failed: {quoted(name)} cannot be repaired, since it has no repair.")
+    if problems:
+        raise ModelError(*problems)
+    return events
+
+
+def _positions(model: FaultTree, using: Iterable[tuple[str, str]]) -> dict[str, str]:
+    gates = {gate.name: gate.children for gate in model.spare_gates}
+    positions: dict[str, str] = {}
+    users: dict[str, str] = {}
+    problems = []
+    for gate, child in using:
+        gate, child = _spelt(gate, gates), _spelt(child, model.nodes)
+        if gate not in gates:
+            problems.append(f"{quoted(gate)} is not a spare gate of the tree.{Speller(gates).hint(gate)}")
+        elif child not in gates[gate]:
+            problems.append(f"{quoted(child)} is not a child of {quoted(gate)}, which has {listed(gates[gate])}.")
+        elif positions.setdefault(gate, child) != child:
+            problems.append(f"{quoted(gate)} cannot use both {quoted(positions[gate])} and {quoted(child)}.")
+        elif child != gates[gate][0] and users.setdefault(child, gate) != gate:
+            problems.append(f"{quoted(users[child])} and {quoted(gate)} cannot both use {quoted(child)}.")
+    if problems:
+        raise ModelError(*(f"--using: {problem}" for problem in problems))
+    return positions
+
+
+def _spelt(word: str, names: Iterable[str]) -> str:
+    word = unicodedata.normalize("NFC", word)
+    return word if word in names else word.strip()

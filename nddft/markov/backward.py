@@ -1,0 +1,127 @@
+"""The probability u of being in a failed node after a given time, from every node at once.
+
+    du[s]/dτ = sum over the edges of a timed node s of rate (u[target] - u[s]),     from u = 1 on the failed nodes.
+
+A draw has the mean of its targets, and a decision their least or greatest value.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from nddft.errors import LimitError, TooLarge
+from nddft.limits import checkpoint
+from nddft.markov.automaton import DECISION, MarkovAutomaton, Mask
+from nddft.markov.equations import Equations
+from nddft.markov.precise import precise
+
+Vector = NDArray[np.float64]
+
+_MOST_JUMPS = 3000  # beyond that, implicit steps cost less than uniformisation
+_WORK = 3_000_000_000  # visits of an edge
+_ACCURACY = 1e-9
+
+
+class Instants:
+    """Gives the nodes that take no time their values, those nearest to a timed node first."""
+
+    def __init__(self, automaton: MarkovAutomaton) -> None:
+        self._levels = []
+        known = automaton.timed
+        while len(waiting := np.flatnonzero(~known)):
+            edges, bounds = automaton.edges_of(waiting)
+            nodes = waiting[np.logical_and.reduceat(known[automaton.target[edges]], bounds[:-1])]
+            if not len(nodes):
+                raise ValueError("a cycle takes no time")
+            edges, bounds = automaton.edges_of(nodes)
+            decides = automaton.kind[nodes] == DECISION
+            self._levels.append((nodes, automaton.target[edges], automaton.weight[edges], bounds[:-1], decides))
+            known[nodes] = True
+
+    def complete(self, values: Vector, choose: np.ufunc = np.minimum) -> Vector:
+        for nodes, targets, weights, firsts, decides in self._levels:
+            ahead = values[targets]
+            values[nodes] = np.where(decides, choose.reduceat(ahead, firsts), np.add.reduceat(weights * ahead, firsts))
+        return values
+
+
+def down_after(chain: MarkovAutomaton, time: float, wanted: Mask) -> Vector:
+    """For a chain whose failed nodes have no edges. The `wanted` nodes get their relative accuracy."""
+    rates, leaving = _rates(chain)
+    mean = float(leaving.max()) * time
+    if mean > _MOST_JUMPS:
+        return _extrapolated(chain, time, wanted)
+    instants = Instants(chain)
+    down = instants.complete(chain.failed.astype(np.float64))
+    if mean == 0:
+        return down
+    total, jumps, fastest = np.zeros(chain.size), 0, leaving.max()
+    while True:
+        checkpoint("Transient analysis", min(jumps, int(mean)), int(mean) + 1)
+        weight = math.exp(jumps * math.log(mean) - mean - math.lgamma(jumps + 1))
+        total += weight * down
+        later = instants.complete((rates @ down + (fastest - leaving) * down) / fastest)
+        spreading = ((later > 0) & (down == 0)).any()
+        least = total[wanted & (total > 0)].min(initial=1.0)
+        if (weight == 0 and jumps > mean) or (
+            jumps > 2 * mean and not spreading and weight <= 1e-3 * _ACCURACY * least
+        ):
+            return np.minimum(total, 1.0)
+        down, jumps = later, jumps + 1
+
+
+def extreme_down(automaton: MarkovAutomaton, time: float, choose: np.ufunc) -> float:
+    """From the initial node, where each decision may depend on the time that is left."""
+    from scipy.integrate import DOP853
+
+    (rates, leaving), instants = _rates(automaton), Instants(automaton)
+    if leaving.max() * time * (len(automaton.target) + 10_000) > _WORK:
+        raise TooLarge("The model is too large and too stiff for the extremes of a curve.")
+
+    def slope(_: float, values: Vector) -> Vector:
+        down = instants.complete(values.copy(), choose)
+        return np.asarray(rates @ down - leaving * down)
+
+    def integrated(floor: float) -> float:
+        down = automaton.failed.astype(np.float64)
+        if time > 0:
+            solver = DOP853(slope, 0.0, down, time, rtol=1e-3 * _ACCURACY, atol=1e-3 * _ACCURACY * floor)
+            while solver.status == "running":
+                checkpoint()
+                solver.step()
+            if solver.status != "finished":
+                raise LimitError(f"The probabilities at time {time:g} could not be computed to the required accuracy.")
+            down = solver.y
+        return float(instants.complete(down, choose)[0])
+
+    floor = 1e-2
+    while (found := integrated(floor)) < floor and floor > 1e-90:  # the absolute accuracy must suit the result
+        floor = found / 2 if found > 1e-6 * floor else 1e-15 * floor
+    return min(max(found, 0.0), 1.0)
+
+
+def _rates(automaton: MarkovAutomaton) -> tuple[csr_array, Vector]:
+    weights = automaton.weight * automaton.timed[automaton.sources()]
+    rates = csr_array((weights, automaton.target.copy(), automaton.start.copy()), shape=(automaton.size,) * 2)
+    return rates, np.bincount(automaton.sources(), weights, automaton.size).astype(np.float64)
+
+
+def _extrapolated(chain: MarkovAutomaton, time: float, wanted: Mask) -> Vector:
+    """n implicit steps give the values at an Erlang-distributed time, which are a series in 1/n (Neville)."""
+    counts, row = list[int](), list[Vector]()
+    for count in (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512):
+        leak = np.where(chain.timed, count / time, 0.0)
+        equations, values = Equations(chain, ~chain.failed, leak), precise(chain.failed)
+        for _ in range(count):
+            equations.solve(leak * values[:, 0], values)
+        previous, row = row, [values[:, 0].copy()]
+        for earlier, estimate in zip(counts[::-1], previous[:7], strict=False):
+            row.append(row[-1] + (row[-1] - estimate) / (count / earlier - 1))
+        counts.append(count)
+        if len(row) > 3 and (np.abs(row[-1] - previous[-1]) <= 2 * _ACCURACY * row[-1])[wanted].all():
+            return np.clip(row[-1], 0.0, 1.0)
+    raise LimitError(f"The probabilities at time {time:g} could not be computed to the required accuracy.")

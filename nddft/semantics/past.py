@@ -1,0 +1,34 @@
+"""Takes a state through what has happened before the start. Nothing is left to chance there, and nothing is refused."""
+
+from __future__ import annotations
+
+from nddft.borrowing import borrow
+from nddft.compiled import routine
+from nddft.semantics.bits import State, copy_state, raise_flag, set_field
+from nddft.semantics.layout import NO_NODE, Scratch, Tree, is_failed, listed
+from nddft.semantics.owed import arm, first_owed
+from nddft.semantics.status import mark_active, propagate, remember
+from nddft.semantics.switching import recover_classically
+
+
+@routine
+def catch_up(arrays: Tree, memory: Scratch, states: State, classic: bool) -> int:
+    """Finish a step in which own failures or positions of `states[0]` were set. `states[1]` is the state before it.
+
+    With `classic` the fixed order answers. The activation goes to `memory.active[0]`. Returns the first owed event.
+    """
+    tree, scratch, state, before = borrow(arrays), borrow(memory), borrow(states)[0], borrow(states)[1]
+    for index in range(len(tree.nodes)):
+        raise_flag(scratch.dirty, index)
+    propagate(tree, scratch, state)
+    if classic:
+        recover_classically(tree, scratch, before, state)
+    remember(tree, scratch, state)
+    arm(tree, state)
+    for index in listed(tree, tree.drawn):
+        node = tree.nodes[index]
+        if node.demand != NO_NODE and node.drawn_before:
+            set_field(state, node.field_bit, node.field_mask, int(is_failed(tree, state, node.demand)))
+    mark_active(tree, state, scratch.active[0])
+    copy_state(state, before)
+    return first_owed(tree, scratch, state)

@@ -1,0 +1,117 @@
+"""Where it can matter that dependents fail after their trigger and one by one, instead of with it.
+
+Within one instant, the order of failures is seen only by a priority gate of which one cause reaches two children, by
+spare gates that one cause makes compete, and by a SEQ or MUTEX. The search errs towards "can".
+"""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from nddft.model import FaultTree, Kind
+from nddft.relations import closure, status_inputs, users_of_spares
+from nddft.structure.consequences import Consequences
+from nddft.structure.influence import sealed_gates
+
+Edge = tuple[str, str]  # a trigger and one of its dependents
+
+
+@dataclass
+class Conflicts:
+    """Each with the gate that can see its order."""
+
+    edges: dict[Edge, str] = field(default_factory=dict)
+    draws: dict[str, str] = field(default_factory=dict)  # the events that are drawn once, at the start
+    ties: list[str] = field(default_factory=list)  # the PANDs and PORs of which one cause can reach two children
+
+
+def conflicts(tree: FaultTree) -> Conflicts:
+    return Conflicts() if all(gate.static for gate in tree.gates) else _Search(tree).run()
+
+
+def lingering_gates(tree: FaultTree) -> list[str]:
+    """The spare gates for which it matters whether a child that they have left stays active."""
+    switching = [gate.name for gate in tree.spare_gates if len(gate.children) > 1]
+    if not switching or not any(event.dormancy != 1 or event.probability for event in tree.events):
+        return []
+    sealed = sealed_gates(tree)
+    return [name for name in switching if name not in sealed]
+
+
+class _Search:
+    def __init__(self, tree: FaultTree) -> None:
+        self.tree, self.found = tree, Conflicts()
+        self.inputs = status_inputs(tree)
+        self.triggers = {event.name: tuple(self.inputs[event.name]) for event in tree.events}
+        self.causes = {each.name for each in tree.events if each.rate or each.probability or each.repairable}
+        self.causes |= {gate.name for gate in tree.gates if gate.kind is Kind.DELAY}
+        self.at_start = {event.name for event in tree.events if event.drawn_once and event.probability}
+        self.follow = Consequences(tree)
+
+    def run(self) -> Conflicts:
+        self.restrictions()
+        for gate in self.tree.gates:
+            tied = gate.kind in (Kind.PAND, Kind.POR, Kind.SAND) and self.look_at(gate.name, gate.children)
+            if tied and gate.kind is not Kind.SAND:
+                self.found.ties.append(gate.name)
+        if not self.at_start and not any(self.triggers.values()):
+            return self.found
+        for name in lingering_gates(self.tree):
+            self.look_at(name, self.tree.children(name))
+        for gates, shared in self.pools():
+            children = dict.fromkeys(child for gate in gates for child in self.tree.children(gate))
+            self.look_at(gates[0], list(children), shared)
+        return self.found
+
+    def restrictions(self) -> None:
+        """A dependent that is held back fails when it is let through, so what lets it through is among its causes."""
+        phases = {gate.children for gate in self.tree.gates if gate.role}  # these are forced all together
+        below = {
+            gate: closure(gate.children, self.inputs.__getitem__)
+            for gate in self.tree.gates
+            if gate.kind in (Kind.SEQ, Kind.MUTEX) and gate.children not in phases
+        }
+        for gate, names in below.items():
+            for name in sorted(names):
+                if triggers := self.triggers.get(name):
+                    self.found.edges |= {(trigger, name): gate.name for trigger in triggers}
+                    self.inputs[name] += gate.children
+            self.found.draws |= dict.fromkeys(names & self.at_start, gate.name)
+
+    @cached_property
+    def readers(self) -> dict[str, list[str]]:
+        found = defaultdict(list)
+        for name, inputs in self.inputs.items():
+            for each in inputs:
+                found[each].append(name)
+        return found
+
+    def pools(self) -> Iterator[tuple[list[str], set[str]]]:
+        """Groups of rivals, in file order, with the spares that they share."""
+        users = {spare: gates for spare, gates in users_of_spares(self.tree).items() if len(gates) > 1}
+        seen: set[str] = set()
+        for first, *_ in users.values():
+            if first not in seen:
+                found = closure([first], lambda gate: (g for s in self.tree.children(gate) for g in users.get(s, ())))
+                seen |= found
+                gates = [gate.name for gate in self.tree.spare_gates if gate.name in found]
+                yield gates, {spare for spare, its_gates in users.items() if its_gates[0] in found}
+
+    def look_at(self, gate: str, children: Sequence[str], shared: set[str] | None = None) -> bool:
+        """Returns whether a cause can reach two children. One that fails all `shared` spares starts no race."""
+        below = [closure([child], self.inputs.__getitem__) for child in children]
+        count = Counter(name for names in below for name in names & self.causes)
+        causes = [name for name in count if count[name] > 1 and not (shared and shared <= self.follow.of([name]))]
+        drawn = self.at_start & count.keys()
+        if sum(not drawn.isdisjoint(names) for names in below) > 1:
+            causes += drawn
+            if len(drawn) > 1:
+                self.found.draws = dict.fromkeys(drawn, gate) | self.found.draws
+        reached = closure(causes, self.readers.__getitem__)
+        for name in reached.intersection(set().union(*below)):
+            for trigger in reached.intersection(self.triggers.get(name, ())):
+                self.found.edges.setdefault((trigger, name), gate)
+        return bool(causes)

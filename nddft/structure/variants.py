@@ -1,0 +1,123 @@
+"""Other tools' semantics, as trees for the one step function. docs/storm.md says what each means.
+
+Each function returns the tree itself where the variant cannot change a result.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+
+from nddft.expansion import Names, with_driven_events
+from nddft.model import BasicEvent, Dependency, Effect, Element, FaultTree, Gate
+from nddft.relations import always_active, closure, pinned, users_of_spares
+from nddft.structure.conflicts import Edge, conflicts, lingering_gates
+
+
+def as_storm_reads(tree: FaultTree) -> FaultTree:
+    """FDEPs that cannot conflict stay as they are, so that every reduction still applies to them."""
+    found, transients = conflicts(tree), _Transients(tree)
+    edges = [(each.trigger, name) for each in tree.dependencies if each.factor is None for name in each.dependents]
+    effects = {edge: Effect.FAILS for edge in edges if tree.repairable or edge[0] in transients.above_dynamic_gates}
+    effects |= dict.fromkeys(found.edges, Effect.RACES)
+    lingering = () if tree.repairable else lingering_gates(tree)
+    if not (effects or found.draws or lingering or any(trigger in transients.above for trigger, _ in edges)):
+        return tree
+    names, elements = transients.names, list[Element]()
+    for element in tree.elements:
+        if isinstance(element, Dependency) and element.factor is None:
+            elements += _delayed(element, effects, transients)
+        elif isinstance(element, BasicEvent) and element.name in found.draws and not element.past:
+            draw = replace(element, name=names.beside(element.name, "draw"), repair=0.0, conditional_repairs=())
+            link = Dependency(names.beside(element.name, "fdep"), draw.name, (element.name,), 1.0, effect=Effect.RACES)
+            elements += [replace(element, probability=None, drawn_once=False), draw, link]
+        elif isinstance(element, Gate) and element.name in lingering:
+            elements.append(replace(element, keeps_active=True))
+        else:
+            elements.append(element)
+    return replace(pinned(tree), elements=with_driven_events([*elements, *transients.copies.values()]))
+
+
+def in_file_order(tree: FaultTree) -> FaultTree:
+    """The order of dependents that was left open becomes that of the file."""
+    racing = set(tree.with_effect(Effect.RACES))
+    elements = (
+        replace(each, effect=Effect.FAILS) if isinstance(each, Dependency) and each in racing else each
+        for each in tree.elements
+    )
+    return replace(tree, elements=tuple(elements))
+
+
+def late_claimers(tree: FaultTree) -> list[str]:
+    """The spare gates that can be dormant and have a rival. For no other does it matter when it claims."""
+    rivals = {gate for users in users_of_spares(tree).values() if len(users) > 1 for gate in users}
+    active = always_active(tree) if rivals else set()
+    return [gate.name for gate in tree.spare_gates if gate.name in rivals - active]
+
+
+def claiming_late(tree: FaultTree) -> FaultTree:
+    """A gate's position then depends on its activation, which no reduction knows: analyse it without them."""
+    return _with_gates(tree, late_claimers(tree), claims_late=True)
+
+
+def reclaimers(tree: FaultTree) -> list[str]:
+    return [gate.name for gate in tree.spare_gates if len(gate.children) > 1 and tree.repairable]
+
+
+def reclaiming(tree: FaultTree) -> FaultTree:
+    return _with_gates(tree, reclaimers(tree), reclaims=True)
+
+
+def _with_gates(tree: FaultTree, names: Collection[str], **changes: bool) -> FaultTree:
+    elements = (
+        replace(each, **changes) if isinstance(each, Gate) and each.name in names else each  # type: ignore[arg-type]
+        for each in tree.elements
+    )
+    return replace(tree, elements=tuple(elements)) if names else tree
+
+
+def _delayed(dependency: Dependency, effects: dict[Edge, Effect], transients: _Transients) -> Iterator[Dependency]:
+    """One dependency for each dependent that fails later, and one for the rest."""
+    trigger = dependency.trigger
+    if rest := tuple(name for name in dependency.dependents if (trigger, name) not in effects):
+        yield replace(dependency, trigger=transients.lasting(trigger), dependents=rest)
+    for name in dependency.dependents:
+        if effect := effects.get((trigger, name)):
+            own = transients.names.beside(dependency.name, name)
+            yield Dependency(own, trigger, (name,), 1.0, dependency.line, effect)
+
+
+class _Transients:
+    """Storm judges a transient failure before any dependency fires. So triggers must not hear of it.
+
+    A static trigger is replaced by a copy without the transient events, and any other fires later.
+    """
+
+    def __init__(self, tree: FaultTree) -> None:
+        self.tree, self.names = tree, Names(tree)
+        parents = defaultdict(list)
+        for gate in tree.gates:
+            for child in gate.children:
+                parents[child].append(gate.name)
+        events = [name for each in tree.with_effect(Effect.JUDGES) for name in each.dependents]
+        self.above = closure(events, parents.__getitem__)
+        forced = {name for each in tree.dependencies if each.factor is None for name in each.dependents}
+        uncopied = [gate.name for gate in tree.gates if gate.name in self.above and not gate.static]
+        self.above_dynamic_gates = closure([*uncopied, *forced.intersection(events)], parents.__getitem__)
+        self.copies: dict[str, Element] = {}
+
+    def lasting(self, name: str) -> str:
+        """A node that is failed when this one is by failures that last."""
+        if name not in self.above:
+            return name
+        needed = closure([name], lambda each: (c for c in self.tree.children(each) if c in self.above))
+        new = {each: self.names.beside(each, "lasting") for each in sorted(needed - self.copies.keys())}
+        known = {each: copy.name for each, copy in self.copies.items()} | new
+        for each, copy in new.items():
+            node = self.tree.nodes[each]
+            children = tuple(known.get(child, child) for child in self.tree.children(each))
+            self.copies[each] = (
+                replace(node, name=copy, children=children) if isinstance(node, Gate) else BasicEvent(copy)
+            )
+        return known[name]

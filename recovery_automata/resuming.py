@@ -1,0 +1,81 @@
+"""Networks that begin in the middle of a mission."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from recovery_automata.automaton import NOTHING, Action, Machine, Output, Table
+from recovery_automata.network import Network
+
+
+def resumed(network: Network, states: Sequence[int]) -> Network:
+    """Each machine begins in its state of these, and does nothing at switch-on."""
+    pairs = zip(network.machines, states, strict=True)
+    return replace(network, machines=tuple(replace(_beginning_in(*pair), at_start=0) for pair in pairs))
+
+
+def from_switch_on(
+    network: Network, positions: Mapping[str, str], failed: Collection[str], forced: Sequence[str]
+) -> Network:
+    """A network that was made for a situation, as one that the runtime can start.
+
+    The runtime begins with every gate on its primary and knows of no failure. So the machines first claim what is to
+    be in use, and then let the reports of the `failed` events pass. `forced` are the dependents that are failed.
+    """
+    positions = dict(positions)
+    for action in (action for machine in network.machines for action in machine.outputs[machine.at_start].actions):
+        positions[action.gate] = action.spare if action.kind == "claim" else network.gates[action.gate][0]
+    claims = {
+        gate: Action("claim", gate, child) for gate, child in positions.items() if child != network.gates[gate][0]
+    }
+    machines = [machine for machine in network.machines if machine.gates]
+    idle = tuple(gate for gate in claims if not any(gate in machine.gates for machine in machines))
+    if idle or not machines:
+        machines.append(Machine(idle, (), (NOTHING,), Table.from_entries(1, [], [], [], [])))
+    started = []
+    for machine in machines:
+        old = machine.outputs[machine.at_start]
+        released = {name for output in machine.outputs for name in output.releases}
+        held = dict.fromkeys([*(name for name in forced if name in released), *old.forces])
+        first = Output(tuple(claims[gate] for gate in machine.gates if gate in claims), tuple(held), old.releases)
+        outputs = tuple(dict.fromkeys((*machine.outputs, first)))
+        started.append(_ignoring(replace(machine, outputs=outputs, at_start=outputs.index(first)), failed))
+    return replace(network, machines=tuple(started))
+
+
+def _beginning_in(machine: Machine, state: int) -> Machine:
+    number, table = np.arange(machine.states), machine.table
+    number[[0, state]] = state, 0
+    return replace(
+        machine,
+        table=Table.from_entries(
+            table.states, number[table.sources()], table.input, table.output, number[table.target]
+        ),
+        timeouts=tuple(
+            replace(each, state=int(number[each.state]), target=int(number[each.target])) for each in machine.timeouts
+        ),
+    )
+
+
+def _ignoring(machine: Machine, failed: Collection[str]) -> Machine:
+    """The initial state may also serve where these events work. Then a copy of it begins, until one is repaired."""
+    table, copy = machine.table, machine.states
+    reports = [number for number, each in enumerate(machine.inputs) if not each.failed.isdisjoint(failed)]
+    repairs = [number for number, each in enumerate(machine.inputs) if not each.repaired.isdisjoint(failed)]
+    first = np.arange(table.start[1])
+    passing = np.isin(table.input[first], reports)
+    if not table.effective()[first[passing]].any():
+        return machine
+    kept, added = first[~passing], np.zeros(len(repairs), np.int32)
+    longer = Table.from_entries(
+        copy + 1,
+        np.concatenate([table.sources(), np.full(len(kept) + len(repairs), copy)]),
+        np.concatenate([table.input, table.input[kept], np.array(repairs, np.int32)]),
+        np.concatenate([table.output, table.output[kept], added]),
+        np.concatenate([table.target, table.target[kept], added]),
+    )
+    timeouts = (*machine.timeouts, *(replace(each, state=copy) for each in machine.timeouts if each.state == 0))
+    return _beginning_in(replace(machine, table=longer, timeouts=timeouts), copy)

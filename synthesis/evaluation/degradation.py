@@ -1,0 +1,86 @@
+"""Volk's measures of degraded operation, on the chain of the whole tree under one strategy.
+
+A settled state is *degraded* if the marking node is failed and the top is not. docs/what-if.md has the definitions.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nddft.markov.automaton import DRAW, TIMED, MarkovAutomaton, Mask
+from nddft.markov.backward import Vector, down_after
+from nddft.markov.equations import Equations
+from nddft.markov.graph import can_reach, components
+from nddft.markov.precise import precise
+from nddft.markov.reduction import MERGE
+from nddft.markov.transient import Transient
+from nddft.model import FaultTree
+from nddft.semantics.bits import column
+from nddft.structure.viewpoints import reading
+from recovery_automata.network import Network
+from synthesis.effort import Effort
+from synthesis.evaluation.chains import Chains
+from synthesis.evaluation.control import Control
+
+
+@dataclass(frozen=True, eq=False)
+class DegradedChain:
+    chain: MarkovAutomaton  # up to the first failure of the top
+    degraded: Mask
+
+    @staticmethod
+    def of(tree: FaultTree, network: Network | None, node: str, effort: Effort) -> DegradedChain:
+        """The network must have no timers. Raises TooLarge."""
+        control = Control(network) if network else None
+        keep = {name for machine in control.network.machines for name in control.events(machine)} if control else ()
+        tree, node = reading(tree, node, keep if effort.reductions else None)
+        unfolding = Chains(control, effort, {}, marked=[node]).whole(tree, MERGE)
+        chain = unfolding.automaton
+        marked = column(unfolding.states, unfolding.flat.bit(node)) != 0
+        return DegradedChain(chain, marked & chain.timed & ~chain.failed)
+
+    def failure_without_degradation(self, times: Sequence[float]) -> list[float]:
+        return list(Transient(self.chain.stopped_at(self.degraded)).at(times)[:, 0].tolist())
+
+    def least_reliability(self, times: Sequence[float]) -> list[float] | None:
+        """Of any degraded state, if there is one."""
+        if not self.degraded.any():
+            return None
+        return [1 - float(down_after(self.chain, time, self.degraded)[self.degraded].max()) for time in times]
+
+    def failure_within_limit(self, times: Sequence[float], limit: float) -> list[float]:
+        """The first degraded state becomes a draw: whether the top fails within the limit from there."""
+        chain, nodes = self.chain.stopped_at(self.degraded), np.flatnonzero(self.degraded)
+        risk, size = down_after(self.chain, limit, self.degraded)[nodes], chain.size
+        order = np.argsort(np.concatenate([chain.sources(), nodes, nodes]), kind="stable")
+        counts = np.append(np.diff(chain.start) + 2 * self.degraded, [0, 0])
+        drawing = MarkovAutomaton(
+            np.append(np.where(self.degraded, DRAW, chain.kind), [TIMED, TIMED]).astype(np.int8),
+            np.arange(size + 2) == size,
+            np.concatenate([[0], np.cumsum(counts)]),
+            np.concatenate([chain.target, np.repeat([size, size + 1], len(nodes))]).astype(np.int32)[order],
+            np.concatenate([chain.weight, risk, 1 - risk])[order],
+        )
+        return list(Transient(drawing).at(times)[:, 0].tolist())
+
+    def probability(self) -> float:
+        return self._on_entry(self.degraded.astype(np.float64))
+
+    def time_to_failure(self) -> float:
+        """From the first degraded state, where a failure without one counts as 0."""
+        chain = self.chain
+        endless = can_reach(chain, ~can_reach(chain, chain.failed, components(chain)), components(chain))
+        if self._on_entry((endless & self.degraded).astype(np.float64)) > 0:
+            return math.inf
+        left = Equations(chain, ~chain.failed & ~endless).solve(chain.timed.astype(float), np.zeros((chain.size, 2)))
+        return self._on_entry(left[:, 0] * self.degraded)
+
+    def _on_entry(self, values: Vector) -> float:
+        """The mean of the first degraded state's value."""
+        chain = replace(self.chain.stopped_at(self.degraded), failed=self.degraded)
+        before = can_reach(chain, self.degraded, components(chain)) & ~self.degraded
+        return float(Equations(chain, before).solve(np.zeros(chain.size), precise(values))[0, 0])

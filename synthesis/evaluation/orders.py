@@ -1,0 +1,139 @@
+"""The least and the greatest value of each measure, over all orders in which dependents can fail.
+
+The order is an adversary's, who knows the state and the time. Recovery is the fixed order.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import cache, cached_property, partial
+
+import numpy as np
+
+from nddft.errors import LimitError
+from nddft.limits import attempt, checkpoint
+from nddft.markov.automaton import DECISION, DRAW, MarkovAutomaton, Mask
+from nddft.markov.backward import Instants, extreme_down
+from nddft.markov.equations import Equations
+from nddft.markov.graph import can_reach, components
+from nddft.markov.long_run import long_run_unavailability
+from nddft.markov.reduction import GO_ON, MERGE
+from nddft.markov.transient import Transient
+from nddft.model import Effect, FaultTree
+from nddft.semantics.bits import column
+from nddft.semantics.layout import OWING
+from nddft.structure.parts import split
+from nddft.structure.rewriting import rewrite
+from synthesis.advice import least_downtime, longest_life
+from synthesis.effort import Effort
+from synthesis.evaluation.chains import Chains
+from synthesis.optimisers.problems import best_edges
+
+Extremes = tuple[float, float]
+
+
+class Orders:
+    """Whatever unfolds may raise TooLarge."""
+
+    def __init__(self, tree: FaultTree, effort: Effort) -> None:
+        self._chains, self._effort = Chains(None, effort, {}), effort
+        self._known: dict[Hashable, MarkovAutomaton] = {}
+        self.tree = rewrite(tree).tree if effort.reductions else tree
+
+    @cached_property
+    def matter(self) -> bool:
+        """False if, in every part, all orders lead to the same states with the same probabilities."""
+        racing = (part for part in self._parts(self.tree) if part.with_effect(Effect.RACES))
+        return not all(attempt(partial(self._is_confluent, part), 0.3) for part in racing)
+
+    def mttf(self) -> Extremes:
+        automaton = self._automaton(self.tree, MERGE)
+        return _shortest_life(automaton), longest_life(automaton, "auto")[1].number
+
+    def down(self, time: float, ever: bool) -> Extremes:
+        """Without repair a failed part stays failed, and the logic above is monotone: the parts' extremes combine."""
+        if self.tree.repairable or not self._effort.reductions:
+            return _down(self._automaton(self.tree, MERGE if ever else GO_ON), time)
+        fine, of_part = split(self.tree), cache(partial(_down, time=time))
+        down = np.array([of_part(self._automaton(part, MERGE)) for part in fine.parts])
+        low, high = fine.logic.probabilities(np.stack([down, 1 - down], axis=2))[:, 0].tolist()
+        return low, high
+
+    def long_run_unavailability(self) -> Extremes:
+        if self.tree.repairable or not self._effort.reductions:
+            return _long_run(self._automaton(self.tree, GO_ON))
+        fine, of_part = split(self.tree), cache(_long_run)
+        down = np.array([of_part(self._automaton(part, MERGE)) for part in fine.parts])
+        low, high = fine.logic.probabilities(np.stack([down, 1 - down], axis=2))[:, 0].tolist()
+        return low, high
+
+    def _parts(self, tree: FaultTree) -> tuple[FaultTree, ...]:
+        return split(tree).parts if self._effort.reductions else (tree,)
+
+    def _is_confluent(self, part: FaultTree) -> bool:
+        """Random values of the timed nodes tell different distributions over them apart."""
+        automaton = self._automaton(part, GO_ON if self.tree.repairable else MERGE)
+        values, instants = 1 + np.random.default_rng(0).random(automaton.size), Instants(automaton)
+        low, high = (instants.complete(values.copy(), choose) for choose in (np.minimum, np.maximum))
+        return bool((high - low <= 4e-15).all())
+
+    def _automaton(self, tree: FaultTree, at_failure: int) -> MarkovAutomaton:
+        key = self._chains.key(tree), at_failure
+        if key not in self._known:
+            unfolding = self._chains.whole(tree, at_failure)
+            owing = column(unfolding.states, OWING) != 0
+            self._known[key] = _deciding(unfolding.automaton, owing & (np.diff(unfolding.automaton.start) > 1))
+        return self._known[key]
+
+
+def _deciding(chain: MarkovAutomaton, decisions: Mask) -> MarkovAutomaton:
+    """No decision may lead to another, so a draw with one outcome goes before each."""
+    nodes = np.flatnonzero(decisions).astype(np.int32)
+    entrance = np.arange(chain.size, dtype=np.int32)
+    entrance[nodes] = chain.size + np.arange(len(nodes))
+    return MarkovAutomaton(
+        np.concatenate([np.where(decisions, DECISION, chain.kind), np.full(len(nodes), DRAW)]).astype(np.int8),
+        np.pad(chain.failed, (0, len(nodes))),
+        np.concatenate([chain.start, chain.start[-1] + 1 + np.arange(len(nodes))]),
+        np.concatenate([entrance[chain.target], nodes]),
+        np.concatenate([chain.weight, np.ones(len(nodes))]),
+    )
+
+
+def _down(automaton: MarkovAutomaton, time: float) -> Extremes:
+    if not len(automaton.decisions):
+        return (value := float(Transient(automaton).at([time])[0, 0])), value
+    return extreme_down(automaton, time, np.minimum), extreme_down(automaton, time, np.maximum)
+
+
+def _long_run(automaton: MarkovAutomaton) -> Extremes:
+    best, worst = (
+        least_downtime(each, "auto")[0].policy
+        for each in (automaton, replace(automaton, failed=automaton.timed & ~automaton.failed))
+    )
+    return long_run_unavailability(automaton.under(best)), long_run_unavailability(automaton.under(worst))
+
+
+def _shortest_life(automaton: MarkovAutomaton) -> float:
+    """Policy iteration from random choices, among the nodes from which the top can be made to fail for sure."""
+    sure, decides, sources = np.ones(automaton.size, np.bool_), automaton.kind == DECISION, automaton.sources()
+    while True:
+        doomed = np.bincount(sources, ~sure[automaton.target] & ~decides[sources], automaton.size) > 0
+        inside = automaton.keeping(sure[automaton.target] & (sure & ~doomed)[sources])
+        before, sure = sure, can_reach(inside, inside.failed, components(inside))
+        if (sure == before).all():
+            break
+    if not sure[0]:
+        return math.inf
+    inside = chain = replace(inside, kind=np.where(decides & ~sure, np.int8(DRAW), inside.kind))
+    shortest = np.full(inside.size, math.inf)
+    for _ in range(1000):
+        checkpoint()
+        left = Equations(chain, sure & ~chain.failed).solve(chain.timed.astype(float), np.zeros((chain.size, 2)))[:, 0]
+        if (left >= shortest * (1 - 1e-12)).all():
+            return float(left[0])
+        shortest = left
+        chain = inside.under(best_edges(inside, -left[inside.target[inside.edges_of(inside.decisions)[0]]]))
+    raise LimitError("The least MTTF could not be computed to the required accuracy.")
