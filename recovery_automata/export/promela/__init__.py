@@ -25,7 +25,10 @@ def export_promela(strategy: Strategy, stem: str, *, world: Callable[[Vocabulary
     names = Vocabulary(strategy.network)
     environment = (world or without_tree)(names)
     parts = [
-        map(comment, [*heading(strategy), "To verify: spin -search -bfs FILE. To see a fault: spin -t FILE."]),
+        map(
+            comment,
+            [*heading(strategy), "To verify: spin -search -O0 -n -m1000000 FILE. To see a fault: spin -t FILE."],
+        ),
         machines.declarations(names),
         environment.declarations,
         _mission(names, environment),

@@ -13,6 +13,8 @@ from recovery_automata.export.identifiers import distinct_words, remark
 from recovery_automata.export.promela.syntax import at_once, comment, count, either, every, negated, option
 from recovery_automata.export.vocabulary import TIMEOUT, Chart, Vocabulary, indented, told
 
+_ROWS = 200  # that fit into a d_step, with which Spin's verifier compiles several times faster
+
 
 def declarations(names: Vocabulary) -> Iterator[str]:
     words = names.words
@@ -90,12 +92,13 @@ def _table(chart: Chart, index: int, outputs: dict[Output, str]) -> Iterator[str
     yield from option(["starting"], effects(chart.at_start))
     for state, moves in chart.moves.items():
         if moves:
-            yield f":: !starting && state_{index} == {state} ->"
+            opening, closing = ("d_step { ", " }") if len(moves) <= _ROWS else ("", "")
+            yield f":: {opening}!starting && state_{index} == {state} ->"
             yield "  if"
             for signal, output, target in moves:
                 onward = [f"state_{index} = {target}"] * (target != state)
                 yield from indented(option([f"input == IN_{signal}"], effects(output) + onward))
-            yield from ("  :: else", "  fi")
+            yield from ("  :: else", f"  fi{closing}")
     yield from (":: else", "fi;")
 
 

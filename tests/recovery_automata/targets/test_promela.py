@@ -36,15 +36,15 @@ def spin(tmp_path):
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
-    def search(text, *flags, simulate=False):
-        """What `spin -search -bfs` does, but with a compiler that takes a tenth of the time."""
+    def search(text, *flags, simulate=False, shortest=False):
+        """What `spin -search` does, but with a compiler that takes a tenth of the time."""
         (tmp_path / "m.pml").write_text(text)
         tool("gcc")  # Spin's preprocessor
         if simulate:
             return run(tool("spin"), "-B", "-T", "m.pml")
         run(tool("spin"), *flags, "-a", "m.pml")
-        run(tool("tcc"), "-w", "-DBFS", "-DSAFETY", "-DPRINTF", "-o", "pan", "pan.c")
-        return run(tmp_path / "pan", "-w16", "-n")
+        run(tool("tcc"), "-w", *["-DBFS"] * shortest, "-DSAFETY", "-DPRINTF", "-o", "pan", "pan.c")
+        return run(tmp_path / "pan", "-w16", "-n", "-m200000")
 
     search.run = run
     return search
@@ -101,7 +101,7 @@ def test_the_machines_replay_the_vectors(spin, case):
 def test_odd_names_and_the_command_of_the_manual(spin, tmp_path):
     (tmp_path / "m.pml").write_text(model(odd_names()))
     tool("gcc")
-    assert fault(spin.run(tool("spin"), "-search", "-bfs", "-O0", "m.pml")) is None
+    assert fault(spin.run(tool("spin"), "-search", "-O0", "-n", "-m1000000", "m.pml")) is None
 
 
 def test_a_long_inline_is_split(spin):
@@ -162,7 +162,7 @@ def test_spin_finds_the_fault_in_a_broken_table(spin, changes, tree, flags, foun
 
 
 def test_the_trail_tells_the_failures_and_actions(spin):
-    spin(model(pool({(0, "S"): (NOTHING, 0)}), POOL))
+    spin(model(pool({(0, "S"): (NOTHING, 0)}), POOL), shortest=True)
     trail = spin.run(tool("spin"), "-t", "-T", "m.pml")
     assert re.findall(r"^ *((?:fail|refused)[_:].*)", trail, re.MULTILINE) == [
         "fail_S",
