@@ -73,6 +73,7 @@ def _heading(origin: Origin, network: Network) -> Iterator[str]:
         at = f" at time {origin.mission_time:.10g}" if origin.mission_time else ""
         digits = 6 if origin.objective == "mttf" else 10
         value = "infinite" if origin.value == math.inf else f"{origin.value:.{digits}g}"
+        value += " h" * (origin.time_unit == "h" and origin.objective == "mttf" and origin.value < math.inf)
         yield f"{_OBJECTIVES.get(origin.objective, origin.objective)} {value}{at} ({spelled(origin.status)})"
     reading = "the monitors' reports" if network.observation == "partial" else "every failure"
     yield f"{network.recovery.capitalize()} recovery, reading {reading}" + ", times in hours" * bool(origin.time_unit)
