@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+from nddft.display import Displayed
 from nddft.errors import ModelError
 from nddft.files import write_atomically
 from nddft.formats.text import read_text
@@ -36,7 +37,7 @@ class Origin:
 
 
 @dataclass(frozen=True)
-class Strategy:
+class Strategy(Displayed):
     network: Network
     origin: Origin
     warnings: tuple[str, ...] = field(default=(), compare=False)  # about the table that it was read from

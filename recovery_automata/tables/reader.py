@@ -46,6 +46,9 @@ class Draft(Strategy):
     def __repr__(self) -> str:
         return f"Draft({self.rows.source!r})"
 
+    def _repr_html_(self) -> None:
+        """There is nothing to draw yet, so a notebook shows the text."""
+
     def completed(self, vocabulary: Vocabulary, recovery: Recovery | None = None) -> Strategy:
         """`recovery` holds unless the table names one. Raises StrategyError."""
         rows = self.rows
