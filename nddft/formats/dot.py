@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
+from nddft.expansion import as_written
 from nddft.findings import quoted
-from nddft.model import BasicEvent, Dependency, Element, FaultTree, Gate, Kind, Monitor
+from nddft.model import BasicEvent, Dependency, Effect, Element, FaultTree, Gate, Kind, Monitor
 from nddft.relations import always_active
 
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;"})  # Graphviz expands entities in plain labels too
@@ -15,6 +16,7 @@ _ASIDE = "style=dashed, color=gray40, fontcolor=gray40"
 
 def write_dot(tree: FaultTree) -> str:
     """Nodes are numbered, so that no name can be mistaken for syntax."""
+    tree = as_written(tree)
     number = {element.name: index for index, element in enumerate(tree.elements)}
     active = always_active(tree)
     lines = [
@@ -36,6 +38,8 @@ def _caption(element: Element, can_be_dormant: bool) -> Iterator[str]:
                 yield f"prob {element.probability:g}{', once' * element.drawn_once}"
             else:
                 yield f"lambda {element.rate:g}{f', dorm {element.dormancy:g}' * can_be_dormant}"
+            if element.phases > 1 or element.transient:
+                yield "transient" if element.transient else f"{element.phases} phases"
             if element.repair:
                 yield f"repair {element.repair:g}"
         case Gate(kind=Kind.VOTE):
@@ -44,6 +48,10 @@ def _caption(element: Element, can_be_dormant: bool) -> Iterator[str]:
             yield f"DELAY {element.delay:g}"
         case Gate():
             yield element.kind.name + ("" if element.inclusive else ", exclusive")
+        case Dependency(effect=Effect.REPAIRS):
+            yield "repair dependency"
+        case Dependency() if element.probability is not None:
+            yield f"PDEP {element.probability:g}"
         case Dependency():
             yield "FDEP" if element.factor is None else f"RDEP × {element.factor:g}"
         case Monitor():

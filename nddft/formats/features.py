@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from dataclasses import MISSING, fields
 
+from nddft.expansion import as_written
 from nddft.findings import Findings, quoted
-from nddft.model import BasicEvent, Dependency, Element, FaultTree, Gate, Kind, Monitor
+from nddft.model import BasicEvent, Dependency, Effect, Element, FaultTree, Gate, Kind, Monitor
 
 # Each completes a sentence that starts with the element's name.
 GATES = {
@@ -21,13 +22,26 @@ GATES = {
 REPAIR = "has a repair rate"
 CONDITIONAL_REPAIR = "has a conditional repair"
 RATE_DEPENDENCY = "is a rate dependency"
+REPAIR_DEPENDENCY = "is a repair dependency"
+PDEP = "is a probabilistic dependency"
+ERLANG = "has an Erlang distribution"
+TRANSIENT = "is a transient event"
 MONITOR = "is a monitor"
 
 # Any other field counts as a feature that no format has, so that one added to the model is never dropped in silence.
 _KNOWN_FIELDS = {
-    BasicEvent: {"rate", "dormancy", "repair", "conditional_repairs", "probability", "drawn_once"},
+    BasicEvent: {
+        "rate",
+        "dormancy",
+        "repair",
+        "conditional_repairs",
+        "probability",
+        "drawn_once",
+        "phases",
+        "transient",
+    },
     Gate: {"threshold", "inclusive", "delay"},
-    Dependency: {"factor"},
+    Dependency: {"factor", "effect", "probability"},
     Monitor: {"rate", "faults"},
 }
 
@@ -40,8 +54,16 @@ def features(element: Element) -> Iterator[str]:
                 yield REPAIR
             if element.conditional_repairs:
                 yield CONDITIONAL_REPAIR
+            if element.phases > 1:
+                yield ERLANG
+            if element.transient:
+                yield TRANSIENT
         case Gate() if not element.static:
             yield GATES.get(element.kind, f"is a {element.kind.name} gate")
+        case Dependency() if element.effect is not None:
+            yield REPAIR_DEPENDENCY if element.effect is Effect.REPAIRS else f"has the effect {element.effect.value}"
+        case Dependency() if element.probability not in (None, 1):
+            yield PDEP
         case Dependency() if element.factor is not None:
             yield RATE_DEPENDENCY
         case Monitor():
@@ -57,7 +79,7 @@ class Refusals:
 
     def __init__(self, tree: FaultTree, name: str, expressible: Collection[str]) -> None:
         self._findings, self._format = Findings(tree.source), name
-        for element in tree.elements:
+        for element in as_written(tree).elements:
             for feature in features(element):
                 if feature not in expressible:
                     self.add(element, feature)

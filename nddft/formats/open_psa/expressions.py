@@ -79,7 +79,7 @@ class Expressions:
             case "ite" | "switch":
                 return self._value(self._branch(tag, scope), scope)
         if tag.kind in _NOT_MARKOVIAN:
-            raise Mistake(tag, f"uses {_NOT_MARKOVIAN[tag.kind]}, which no Markov model can hold.")
+            raise Mistake(tag, f"uses {_NOT_MARKOVIAN[tag.kind]}, which a Markov model cannot hold in general.")
         if tag.kind not in OPERATIONS and tag.kind not in MEANS:
             raise Mistake(tag, f"has the expression <{tag.kind}>, which is not supported.")
         return self._computed(tag, [self._value(each, scope) for each in tag.children])

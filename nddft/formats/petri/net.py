@@ -23,6 +23,8 @@ class Stage(IntEnum):
     ACTIVATE = 4
     DRAW = 5
     SETTLE = 6
+    RESTORE = 7  # a repair that a dependency owes starts the next step at once
+    REPORT = 8
 
 
 Level = tuple[Stage, int]  # the least comes first

@@ -14,7 +14,7 @@ from nddft.relations import evaluation_order, status_inputs
 class Status:
     """Children come before parents and triggers before dependents, so no gate ever reads a passing value.
 
-    The failures of the events in `tentative` may be taken back.
+    The failures of the events in `tentative` may be taken back without a repair.
     """
 
     def __init__(self, tree: FaultTree, net: Net, tentative: Collection[str]) -> None:

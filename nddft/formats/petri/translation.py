@@ -8,14 +8,25 @@ choice open.
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise, product
 from math import prod
 
-from nddft.formats.features import CONDITIONAL_REPAIR, GATES, RATE_DEPENDENCY, REPAIR, Refusals
+from nddft.formats.features import (
+    CONDITIONAL_REPAIR,
+    ERLANG,
+    GATES,
+    PDEP,
+    RATE_DEPENDENCY,
+    REPAIR,
+    REPAIR_DEPENDENCY,
+    TRANSIENT,
+    Refusals,
+)
 from nddft.formats.petri.net import FAILED, Net, Stage, Test
 from nddft.formats.petri.status import Status
-from nddft.model import BasicEvent, FaultTree, Gate, Kind
+from nddft.model import BasicEvent, Dependency, Effect, FaultTree, Gate, Kind
 from nddft.relations import (
     activating_parents,
     always_active,
@@ -26,33 +37,56 @@ from nddft.relations import (
     users_of_spares,
 )
 
+_EXPRESSIBLE = (
+    *GATES.values(),
+    REPAIR,
+    CONDITIONAL_REPAIR,
+    RATE_DEPENDENCY,
+    REPAIR_DEPENDENCY,
+    PDEP,
+    ERLANG,
+    TRANSIENT,
+)
 _MOST_FACTORS = 10  # an event has a timed transition for each set of its rate dependencies
 
 
 def to_net(tree: FaultTree) -> Net:
     """Raises ModelError for elements that the net cannot hold."""
-    refusals = Refusals(tree, "the Petri net", [*GATES.values(), REPAIR, CONDITIONAL_REPAIR, RATE_DEPENDENCY])
-    factors: dict[str, list[tuple[str, float]]] = {event.name: [] for event in tree.events}
-    for dependency in tree.dependencies:
-        for name in dependency.dependents if dependency.factor is not None else ():
-            factors[name].append((dependency.trigger, dependency.factor or 0.0))
+    refusals = Refusals(tree, "the Petri net", _EXPRESSIBLE)
+    scaled = Counter(name for each in tree.dependencies if _scales(each) for name in each.dependents)
+    transient = {name for each in tree.with_effect(Effect.JUDGES) for name in each.dependents}
+    claimed_for = closure((gate.name for gate in tree.spare_gates), status_inputs(tree).__getitem__)
     for event in tree.events:
-        if len(factors[event.name]) > _MOST_FACTORS:
+        if scaled[event.name] > _MOST_FACTORS:
             refusals.add(event, f"has more than {_MOST_FACTORS} rate dependencies")
+        if event.name in transient and event.name in claimed_for:  # it would have to take claims back
+            refusals.add(event, "is a transient event that bears on a spare gate")
     refusals.raise_any()
-    return _Translation(tree, factors).net
+    return _Translation(tree).net
+
+
+def _scales(dependency: Dependency) -> bool:
+    return dependency.factor is not None and dependency.effect is None
 
 
 class _Translation:
-    def __init__(self, tree: FaultTree, factors: dict[str, list[tuple[str, float]]]) -> None:
+    def __init__(self, tree: FaultTree) -> None:
         self.tree, self.net = tree, Net()
+        self.triggers: dict[tuple[str, Effect], list[str]] = defaultdict(list)
+        factors: dict[str, list[tuple[str, float]]] = defaultdict(list)
+        for dependency in tree.dependencies:
+            for name in dependency.dependents:
+                if dependency.effect is not None:
+                    self.triggers[name, dependency.effect].append(dependency.trigger)
+                elif dependency.factor is not None:
+                    factors[name].append((dependency.trigger, dependency.factor))
         inputs = status_inputs(tree)
         restrictions = [gate for gate in tree.gates if gate.kind in (Kind.SEQ, Kind.MUTEX) and len(gate.children) > 1]
-        plain = {event.name for event in tree.events if not inputs[event.name] and event.probability is None}
+        plain = {event.name for event in tree.events if not (inputs[event.name] or event.probability or event.restored)}
         self.guarding = [gate for gate in restrictions if plain.issuperset(gate.children)]
         judged = [gate for gate in restrictions if not plain.issuperset(gate.children)]
         self.tentative = closure((child for gate in judged for child in gate.children), inputs.__getitem__)
-        self.status = Status(tree, self.net, self.tentative)
+        self.status = Status(tree, self.net, self.tentative.union(name for name, _ in self.triggers))
         self.failed, self.word = self.status.failed, self.status.word
         self.veto = self._veto(judged)
         self._claims()
@@ -61,10 +95,11 @@ class _Translation:
             self._failure(event, factors[event.name])
             self._repair(event)
         self._draws()
+        self._restorations()
         for gate in tree.gates:
             if gate.kind is Kind.DELAY:
                 self._delay(gate)
-        self.net.follow(self.word[tree.top], Test(FAILED), Stage.SETTLE, [self.failed[tree.top]], every=True)
+        self.net.follow(self.word[tree.top], Test(FAILED), Stage.REPORT, [self.failed[tree.top]], every=True)
 
     def _veto(self, restrictions: list[Gate]) -> Test | None:
         """Holds while one of the restrictions is violated that was not in the last settled state."""
@@ -132,15 +167,16 @@ class _Translation:
         if name in self.active and event.dormancy != 1:
             switches.append((~self.active[name], event.dormancy))
         gives = [own, *self.status.stale]
-        if self.veto and name in self.tentative:
-            gives.append(self._trial(name, "fails", [self.veto], takes=[own]))
-        when = [~self.failed[name], *self._guards(name, fails=True)]
+        judges = [~self.failed[judge] for judge in self.triggers[name, Effect.JUDGES]]  # of a transient event
+        if objections := judges + ([self.veto] if self.veto and name in self.tentative else []):
+            gives.append(self._trial(name, "fails", objections, takes=[own]))
+        when = [~self.failed[name], *judges, *self._guards(name, fails=True)]
         for case in product(*([(~test, 1.0), (test, factor)] for test, factor in switches)):
             rate = event.rate * prod(factor for _, factor in case)
             self.net.add(self.word[name], "fails", None, [*when, *(test for test, _ in case)], (), gives, rate)
 
     def _repair(self, event: BasicEvent) -> None:
-        if not event.repairable:
+        if not (event.repair or event.conditional_repairs):
             return
         net, name, own = self.net, event.name, self.status.own[event.name]
         gives, when = list(self.status.stale), list(self._guards(name, fails=False))
@@ -180,7 +216,12 @@ class _Translation:
             owner, failed, chance = self.word[event.name], self.failed[event.name], event.probability or 0.0
             drawn, hit, level = net.place(owner, "drawn"), net.place(owner, "hit"), net.level(Stage.DRAW)
             when = [~drawn]
-            if not event.drawn_once and event.name in self.active:
+            if triggers := self.triggers[event.name, Effect.DRAWS]:  # a PDEP's coin lies until its trigger works again
+                when.append(demand := self.failed[triggers[0]])
+                if not net.lasts(demand):
+                    net.add(owner, "forgets", net.level(Stage.ACTIVATE), [~demand], [failed], self.status.stale)
+                    net.add(owner, "sleeps", level, [~demand], takes=[drawn])
+            elif not event.drawn_once and event.name in self.active:
                 when.append(self.active[event.name])
                 net.add(owner, "sleeps", level, [~self.active[event.name]], takes=[drawn])
             net.add(owner, "is_hit", level, [*when, ~failed], gives=[drawn, hit], weight=chance)
@@ -192,6 +233,16 @@ class _Translation:
         for hit in hits:
             net.add(first, "draw_ends", level, [hit], gives=[commit])
         net.add(first, "draw_is_taken", net.level(Stage.COMMIT), takes=[commit], gives=self.status.stale)
+
+    def _restorations(self) -> None:
+        """A repair dependency is armed while its trigger is failed, and stays so until it has no repair to make."""
+        net = self.net
+        for event in self.tree.events:
+            owner, own = self.word[event.name], self.status.own[event.name]
+            for trigger in (self.failed[name] for name in self.triggers[event.name, Effect.REPAIRS]):
+                armed = net.place(owner, "armed")
+                net.switch(owner, armed, net.level(Stage.SETTLE), [[trigger]], [[~trigger, ~own]])
+                net.add(owner, "is_restored", net.level(Stage.RESTORE), [armed, ~trigger], [own], self.status.stale)
 
     def _delay(self, gate: Gate) -> None:
         net, owner = self.net, self.word[gate.name]

@@ -9,7 +9,7 @@ from typing import Any
 
 from nddft.errors import ModelError, located
 from nddft.findings import Findings, quoted
-from nddft.formats.galileo.numbers import parse_number
+from nddft.formats.galileo.parameters import Parameters
 from nddft.formats.storm_json.decoding import Record, decode
 from nddft.formats.text import read_text
 from nddft.model import BasicEvent, Dependency, Element, FaultTree, Gate, Kind
@@ -36,25 +36,24 @@ class _Mistake(Exception):
     """The text completes a sentence that starts with the node's name."""
 
 
-def load_storm_json(path: str) -> FaultTree:
-    return parse_storm_json(read_text(path), path)
+def load_storm_json(path: str, parameters: Mapping[str, float] | None = None) -> FaultTree:
+    return parse_storm_json(read_text(path), path, parameters)
 
 
-def parse_storm_json(text: str, source: str = "<text>") -> FaultTree:
+def parse_storm_json(text: str, source: str = "<text>", parameters: Mapping[str, float] | None = None) -> FaultTree:
     """The tree that `text` describes, or a ModelError with all its mistakes. `source` names the text in messages."""
     document, findings = decode(text, source), Findings(source)
     if not isinstance(document, Record) or not isinstance(document.get("nodes"), list):
         is_strategy = isinstance(document, Record) and "machines" in document
         hint = " It looks like a strategy, which goes after --strategy." if is_strategy else ""
         raise ModelError(located(source, None, f'This is not a tree in Storm\'s JSON: it has no list "nodes".{hint}'))
-    if document.get("parameters"):
-        findings.error(document.line, "Symbolic parameters are not supported. Give numbers.")
+    symbols = _parameters(document, parameters, findings)
     nodes = _nodes(document, findings)
     names = {key: unicodedata.normalize("NFC", data["name"]) for key, data in nodes.items()}
     elements = []
     for key, data in nodes.items():
         try:
-            elements.append(_Node(data, names).element())
+            elements.append(_Node(data, names, symbols).element())
         except _Mistake as mistake:
             findings.error(data.line, f"{quoted(names[key])} {mistake}")
     top = document.get("toplevel")
@@ -67,6 +66,19 @@ def parse_storm_json(text: str, source: str = "<text>") -> FaultTree:
         [each for each in tree.events if each.repair], "The repair of {} counts here, but not in Storm."
     )
     return validate(drop_attachments(tree, findings, (Kind.MUTEX, Kind.SEQ)), findings, document.line)
+
+
+def _parameters(document: Record, given: Mapping[str, float] | None, findings: Findings) -> Parameters:
+    """Storm's versions declare them as a list of names, or as the keys of an object."""
+    parameters, declared = Parameters(given), document.get("parameters") or []
+    if isinstance(declared, list | Record) and all(isinstance(name, str) for name in declared):
+        for name in declared:
+            parameters.declare(name)
+    else:
+        findings.error(document.line, '"parameters" must be a list of names.')
+    for problem in parameters.problems():
+        findings.error(None, problem)
+    return parameters
 
 
 def _nodes(document: Record, findings: Findings) -> dict[str, Record]:
@@ -92,11 +104,11 @@ def _nodes(document: Record, findings: Findings) -> dict[str, Record]:
 class _Node:
     """Keys are crossed off as they are read, so that none is passed over."""
 
-    def __init__(self, data: Record, names: Mapping[str, str]) -> None:
+    def __init__(self, data: Record, names: Mapping[str, str], parameters: Parameters) -> None:
         self._type, self._name, self._line = data.get("type"), names[data["id"]], data.line
         self._unread = {key: value for key, value in data.items() if key not in _WITHOUT_EFFECT}
         self._asked: list[str] = []
-        self._names = names
+        self._names, self._parameters = names, parameters
 
     def element(self) -> Element:
         if self._type not in _TYPES:
@@ -122,12 +134,13 @@ class _Node:
         children = self._children()
         if not children:
             raise _Mistake("needs a trigger and at least one dependent.")
-        if self._number("probability", 1.0 if self._type == "fdep" else None) != 1:
-            raise _Mistake("is a pdep (probabilistic dependency), which is not supported.")
-        return Dependency(self._name, children[0], children[1:], line=self._line)
+        probability = self._number("probability") if self._type == "pdep" else None
+        if probability is None and self._number("probability", 1.0) != 1:
+            raise _Mistake('is an fdep with a probability. Give it the type "pdep".')
+        return Dependency(self._name, children[0], children[1:], line=self._line, probability=probability)
 
     def _event(self) -> BasicEvent:
-        distribution, rate, probability = self._take("distribution", "exponential"), 0.0, None
+        distribution, rate, probability, phases = self._take("distribution", "exponential"), 0.0, None, 1
         if distribution in ("exponential", "exp"):
             rate = self._number("rate")
         elif distribution in ("const", "constant"):
@@ -135,13 +148,15 @@ class _Node:
         elif distribution == "probability":
             probability = self._number("prob")
         elif distribution == "erlang":
-            raise _Mistake("has the Erlang distribution, which is not supported.")
+            rate, phases = self._number("rate"), self._count("phases")
+        elif distribution == "weibull" and self._number("shape") == 1:
+            if not (scale := self._number("rate")):
+                raise _Mistake('has "rate": 0, but that is the scale of a Weibull distribution.')
+            rate = 1 / scale
         elif str(distribution) in _NOT_MARKOVIAN:
             raise _Mistake(f"has the {_NOT_MARKOVIAN[distribution]} distribution, which no Markov model can hold.")
         else:
             raise _Mistake(f"has the unknown distribution {quoted(str(distribution))}.")
-        if self._flag("transient", False):
-            raise _Mistake("is a transient event, which is not supported.")
         return BasicEvent(
             self._name,
             rate,
@@ -150,6 +165,8 @@ class _Node:
             probability=probability,
             drawn_once=probability is not None,
             line=self._line,
+            phases=phases,
+            transient=self._flag("transient", False),
         )
 
     def _children(self) -> tuple[str, ...]:
@@ -163,7 +180,7 @@ class _Node:
     def _number(self, key: str, default: float | None = None) -> float:
         value = self._take(key, None if default is None else repr(default))
         try:
-            return parse_number(value.strip() if isinstance(value, str) else repr(value))
+            return self._parameters.number(value.strip() if isinstance(value, str) else repr(value))
         except ValueError as error:
             raise _Mistake(f'has "{key}": {quoted(str(value))}, which {error}.') from None
 

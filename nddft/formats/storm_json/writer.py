@@ -6,8 +6,9 @@ import json
 from collections import Counter
 from collections.abc import Mapping
 
+from nddft.expansion import as_written
 from nddft.findings import Findings
-from nddft.formats.features import GATES, REPAIR, Refusals
+from nddft.formats.features import ERLANG, GATES, PDEP, REPAIR, TRANSIENT, Refusals
 from nddft.formats.galileo.numbers import format_number
 from nddft.formats.storm_json.reader import GATE_TYPES
 from nddft.model import BasicEvent, Dependency, Element, FaultTree, Gate, Kind
@@ -19,6 +20,7 @@ _SPACING = 160  # of the grid on which editors first draw the tree
 
 def write_storm_json(tree: FaultTree) -> str:
     """The document, or a ModelError that names the elements which Storm lacks."""
+    tree = as_written(tree)
     _refuse(tree)
     ids = {element.name: str(number) for number, element in enumerate(tree.elements)}
     height, filled = heights(tree), Counter[int]()
@@ -35,14 +37,15 @@ def write_storm_json(tree: FaultTree) -> str:
 
 def storm_json_cautions(tree: FaultTree) -> tuple[str, ...]:
     """What the format holds, but Storm passes over without a word."""
-    findings = Findings(tree.source)
+    findings, tree = Findings(tree.source), as_written(tree)
     findings.warn_about([each for each in tree.events if each.repair], "Storm will ignore the repair of {}.")
     findings.warn_about([each for each in tree.gates if not each.inclusive], "Storm will take {} as inclusive.")
     return findings.warnings()
 
 
 def _refuse(tree: FaultTree) -> None:
-    refusals = Refusals(tree, "Storm's JSON", [REPAIR, *(GATES[kind] for kind in _TYPES if kind in GATES)])
+    gates = [GATES[kind] for kind in _TYPES if kind in GATES]
+    refusals = Refusals(tree, "Storm's JSON", [*gates, REPAIR, PDEP, ERLANG, TRANSIENT])
     active = always_active(tree)
     used = {tree.top, *(each.trigger for each in tree.dependencies)}.union(*(gate.children for gate in tree.gates))
     for event in tree.events:
@@ -58,7 +61,10 @@ def _data(element: Element, ids: Mapping[str, str]) -> dict[str, object]:
     if isinstance(element, BasicEvent):
         return _event(element)
     if isinstance(element, Dependency):
-        return {"type": "fdep", "children": [ids[name] for name in (element.trigger, *element.dependents)]}
+        children = [ids[name] for name in (element.trigger, *element.dependents)]
+        if element.probability is None:
+            return {"type": "fdep", "children": children}
+        return {"type": "pdep", "children": children, "probability": format_number(element.probability)}
     assert isinstance(element, Gate)
     data: dict[str, object] = {"type": _TYPES[element.kind], "children": [ids[name] for name in element.children]}
     if element.kind is Kind.VOTE:
@@ -70,8 +76,10 @@ def _data(element: Element, ids: Mapping[str, str]) -> dict[str, object]:
 
 def _event(event: BasicEvent) -> dict[str, object]:
     data: dict[str, object] = {"type": "be"}
-    if event.probability is None:
-        data |= {"distribution": "exponential", "rate": format_number(event.rate), "transient": False}
+    if event.phases > 1:
+        data |= {"distribution": "erlang", "rate": format_number(event.rate), "phases": event.phases}
+    elif event.probability is None:
+        data |= {"distribution": "exponential", "rate": format_number(event.rate), "transient": event.transient}
     else:
         data |= {"distribution": "probability", "prob": format_number(event.probability)}
     data["dorm"] = format_number(event.dormancy)

@@ -194,6 +194,8 @@ def test_a_doctype_and_the_escapes_of_xml_are_harmless():
         "X delay=1 A;",
         "X mutex A B;",
         "X rdep=2 A B;",
+        "X pdep=0.5 A B;",
+        "X lambda=1 phases=2;",
         "X fdep T A;",
         "X observer A obsRate=0;",
         "X lambda=1 repair=1; F fdep A X;",

@@ -3,10 +3,13 @@ from xml.etree import ElementTree
 
 import pytest
 
+import fdir
 from nddft.errors import ModelError
 from nddft.formats.galileo import parse_galileo
 from nddft.formats.petri import write_pnml, write_pnpro
 from nddft.formats.petri.translation import to_net
+from nddft.model import BasicEvent, FaultTree, Gate, Kind
+from nddft.validation import validate
 from tests.naive.product import classic
 from tests.nddft.formats.token_game import chain_of
 from tests.random_trees import BUILDERS, random_tree
@@ -84,3 +87,31 @@ def test_any_name_gives_an_identifier_of_its_own(form, tmp_path):
 def test_a_monitor_is_refused_by_name():
     with pytest.raises(ModelError, match='"M" is a monitor, which the Petri net cannot express'):
         write_pnml(parse_galileo("toplevel A; A lambda=1; M observer A obsRate=0;"))
+
+
+STORMS = [
+    "T and E B; E lambda=2 phases=3 repair=1; B lambda=1 repair=2;",
+    "T and G B; G wsp E S; E lambda=2 phases=2; S lambda=1 phases=2 dorm=0.5; B lambda=1; D pdep=0.3 B E S;",
+    "T pand A B; D pdep=0.4 C A B; A lambda=1 repair=1; B lambda=0.5 repair=2; C lambda=2 repair=3;",
+    "T and A B; R rdep C A B; A lambda=1; B lambda=0.5 repair=0.1; C lambda=2 repair=3;",
+    "T por G B; G wsp A S; F fdep C A; R rdep C A B; Q seq A S;"
+    "A lambda=1; B lambda=1; S lambda=2; C lambda=2 repair=3;",
+]
+
+
+@pytest.mark.parametrize("text", STORMS)
+def test_storms_elements_and_the_repair_dependency(text, tmp_path):
+    tree, path = written(f"toplevel T; {text}", "pnpro", tmp_path, "storm")
+    ours, chain = fdir.analyze(tree), chain_of(to_net(tree))
+    assert (chain.mttf, chain.steady_unavailability) == pytest.approx((ours.mttf, ours.steady_unavailability), rel=1e-7)
+    assert ask(path, "Tmax=? [F FAILED]") == pytest.approx([ours.mttf], rel=1e-5)
+
+
+def test_a_transient_event_counts_only_where_it_fails_the_top():
+    def tree(kind):
+        events = BasicEvent("A", 2.0, transient=True), BasicEvent("B", 4.0)
+        return validate(FaultTree("T", (Gate("T", kind, ("A", "B")), *events)))
+
+    assert chain_of(to_net(tree(Kind.AND))).mttf == pytest.approx(1 / 4 + 1 / 2)
+    with pytest.raises(ModelError, match='"A" is a transient event that bears on a spare gate'):
+        to_net(tree(Kind.SPARE))

@@ -3,9 +3,12 @@ from dataclasses import replace
 
 import pytest
 
+import fdir
 from nddft.errors import ModelError
+from nddft.expansion import as_written
 from nddft.formats.galileo import parse_galileo
 from nddft.formats.storm_json import load_storm_json, parse_storm_json, storm_json_cautions, write_storm_json
+from nddft.model import BasicEvent
 from tests.corpus import CORPUS, needs_corpus
 from tests.naive.product import classic
 from tests.random_trees import random_tree
@@ -56,6 +59,24 @@ def test_storm_solves_what_we_write_and_we_read_what_it_writes(tmp_path):
     (path := tmp_path / "tree.dft").write_text(EVERYTHING)
     back = parse_storm_json(dft.export_dft_json_string(dft.load_dft_galileo_file(path)))
     assert set(back.elements) == set(tree.elements)
+
+
+def test_storms_own_elements():
+    stormpy, dft = package("stormpy"), package("stormpy.dft")
+    rows = [
+        {"id": 3, "name": "E", "type": "be", "distribution": "erlang", "rate": "2*x", "phases": 3},
+        {"id": 4, "name": "W", "type": "be", "distribution": "weibull", "rate": 4, "shape": 1},
+        {"id": 5, "name": "D", "type": "pdep", "probability": "0.3", "children": [4, 6]},
+        {"id": 6, "name": "B", "type": "be", "rate": 0.4},
+    ]
+    text = document({"type": "and", "children": [2, 3, 6]}, {"transient": True}, *rows, parameters=["x"])
+    tree = parse_storm_json(text, parameters={"x": 0.75})
+    assert tree.nodes["W"].rate == 0.25
+    assert as_written(tree).nodes["E"] == BasicEvent("E", 1.5, phases=3)
+    assert parse_storm_json(write_storm_json(tree)) == tree
+    theirs = dft.prepare_for_analysis(dft.load_dft_json_string(write_storm_json(tree)))
+    mttf = dft.analyze_dft(theirs, stormpy.parse_properties('Tmin=? [F "failed"]'))
+    assert mttf == pytest.approx([fdir.analyze(tree).mttf], rel=1e-5)
 
 
 def test_what_storm_passes_over_gets_a_warning():
@@ -131,6 +152,8 @@ def test_what_storm_lacks_is_refused_by_name(statements):
         ('// mine\n{"nodes": []}', "cannot hold comments"),
         ("```json\n{}\n```", 'at "```json"'),
         (document({}, {"name": "A\x00"}), "control character"),
+        (document({}, {"rate": "x"}, parameters={"x": ""}), "Pass --param x=VALUE"),
+        (document({}, {"distribution": "weibull", "shape": 2}), '"A" has the Weibull distribution'),
         ('{"nodes": [1]}', 'Node 1 of the list has no object "data"'),
         ('{"machines": []}', "looks like a strategy"),
         ("[" * 100_000, "nested too deeply"),
@@ -148,9 +171,6 @@ def test_every_public_file_loads():
     paths = sorted((CORPUS / "storm").rglob("*.json"))
     assert paths
     for path in paths:
-        if "vgs" in path.name:
-            with pytest.raises(ModelError, match="transient"):
-                load_storm_json(str(path))
-            continue
-        tree = load_storm_json(str(path))
-        assert len(tree.elements) == len(json.loads(path.read_text())["nodes"])
+        tree, nodes = as_written(load_storm_json(str(path))), json.loads(path.read_text())["nodes"]
+        assert len(tree.elements) == len(nodes)
+        assert sum(each.transient for each in tree.events) == sum(each["data"].get("transient", 0) for each in nodes)
