@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Option, Typer
 
 from fdir.cli import options as flag
+from fdir.cli import scenario_options as scenario
 from fdir.cli.computing import _run
 from fdir.cli.destinations import check_destination
 from fdir.cli.output import show
@@ -42,7 +43,11 @@ def cutsets(
     time: _Time = None,
     mttf: _Mttf = False,
     detection: _Detection = False,
+    failed: scenario.Failed = None,
+    using: scenario.Using = None,
+    node: scenario.Node = None,
     no_reductions: flag.NoReductions = False,
+    parameters: scenario.Parameters = None,
     dialect: flag.Dialect = None,
     max_states: flag.MaxStates = None,
     time_limit: flag.TimeLimit = None,
@@ -53,9 +58,14 @@ def cutsets(
     quiet: flag.Quiet = False,
 ) -> None:
     """List single-point failures and minimal cut sets by probability, and say how many failures are tolerated."""
-    limits = {"max_states": max_states, "time_limit": time_limit, "memory_limit": memory_limit}
-    options = _options(config, time, no_reductions, dialect=dialect, seed=seed, max_order=max_order, **limits)
-    options |= {"mttf": mttf, "detection": detection}
+    common = {
+        "max_states": max_states,
+        "time_limit": time_limit,
+        "memory_limit": memory_limit,
+        "parameters": parameters,
+    }
+    options = _options(config, time, no_reductions, dialect=dialect, seed=seed, max_order=max_order, **common)
+    options |= {"mttf": mttf, "detection": detection, "failed": failed, "using": using, "node": node}
     result = _run(lambda tree, saved: api.cutsets(tree, saved, **options), model, strategy, options, quiet)
     show(_keys(result), cutset_lines(result, strategy), json, quiet)
 
@@ -68,6 +78,7 @@ def fmeca(
     classes: _Classes = None,
     keep: _Keep = None,
     no_reductions: flag.NoReductions = False,
+    parameters: scenario.Parameters = None,
     dialect: flag.Dialect = None,
     max_states: flag.MaxStates = None,
     time_limit: flag.TimeLimit = None,
@@ -78,8 +89,13 @@ def fmeca(
     quiet: flag.Quiet = False,
 ) -> None:
     """Derive the effects, detection, recovery and criticality of each unit's failure."""
-    limits = {"max_states": max_states, "time_limit": time_limit, "memory_limit": memory_limit}
-    options = _options(config, time, no_reductions, dialect=dialect, seed=seed, classes=classes, keep=keep, **limits)
+    common = {
+        "max_states": max_states,
+        "time_limit": time_limit,
+        "memory_limit": memory_limit,
+        "parameters": parameters,
+    }
+    options = _options(config, time, no_reductions, dialect=dialect, seed=seed, classes=classes, keep=keep, **common)
     if output is not None:
         check_destination(output, model, strategy, config, classes)
         check_sheet_name(output)

@@ -10,6 +10,7 @@ from fdir.api import _effort, _limited
 from fdir.compatibility import check_model
 from fdir.missions.model import lifetime_of
 from fdir.review.results import CutSets, Fmeca, Importance
+from fdir.scenarios import Assignments, Names, scenario
 from nddft.errors import ModelError
 from nddft.model import FaultTree
 
@@ -25,6 +26,9 @@ def cutsets(
     *,
     mttf: bool = False,
     detection: bool = False,
+    failed: Names = None,
+    using: Assignments = None,
+    node: str | None = None,
     reductions: bool = True,
     time_limit: float | None = None,
     max_states: int | None = None,
@@ -39,7 +43,7 @@ def cutsets(
         from fdir.review.cut_sets import cut_sets
         from fdir.review.subject import Subject
 
-        subject = Subject(model, strategy, effort)
+        subject = Subject(model, strategy, effort, scenario(model, failed, using, node))
         if time is None:
             subject.warnings.append("No mission time is known, so the probabilities are for time 1. Pass --time.")
         return cut_sets(subject, most, time or 1.0, bool(mttf), bool(detection), limits)
@@ -50,6 +54,9 @@ def importance(
     strategy: Strategy | None = None,
     mission_time: float | str | None = None,
     *,
+    failed: Names = None,
+    using: Assignments = None,
+    node: str | None = None,
     reductions: bool = True,
     time_limit: float | None = None,
     max_states: int | None = None,
@@ -65,7 +72,7 @@ def importance(
         from fdir.review.subject import Subject
         from fdir.review.weighing import weighed
 
-        return weighed(Subject(model, strategy, effort), time, limits)
+        return weighed(Subject(model, strategy, effort, scenario(model, failed, using, node)), time, limits)
 
 
 def fmeca(

@@ -14,10 +14,11 @@ from fdir.review.minimal import Events, Pieces, events_of, sets_above, sets_of_p
 from fdir.review.results import CutSet, CutSets, SinglePoint
 from fdir.review.search import Graph, Run, Search, Space, merged, names
 from fdir.review.sighting import Sighting
-from fdir.review.subject import Subject, only, unrepaired, with_events, worst
+from fdir.review.subject import Subject, unrepaired, with_events, worst
 from fdir.review.tolerance import fault_tolerance
 from fdir.review.units import fit
 from nddft.errors import LimitError
+from nddft.expansion import phases_of
 from nddft.limits import Limits, attempt, checkpoint
 from nddft.markov.long_run import lifetime
 from nddft.markov.reduction import GO_ON
@@ -74,7 +75,7 @@ class Branch:
             chance, mttf = attempt(partial(self._figures, events, time, with_mttf)) or (None, None)
         statuses = [figure.status for figure in (chance, mttf) if figure] if chance else ["bounded"]
         return CutSet(
-            events=self.subject.in_file_order(events),
+            events=self.subject.labels(events),
             probability=chance.value if chance else None,
             status=worst(statuses),
             interval=(0.0, 1.0)
@@ -98,9 +99,9 @@ class Branch:
 
     @cached_property
     def _repairable(self) -> set[str]:
-        """With a repaired event that is certain to fail, everything depends on repair."""
+        """Where an event that is no unit is repaired, any cut set can depend on that."""
         found = [event for event in self.tree.events if event.repairable]
-        return set(self.tree.nodes) if any(each.probability == 1 for each in found) else {each.name for each in found}
+        return set(self.tree.nodes) if not all(map(self.subject.is_unit, found)) else {each.name for each in found}
 
     def _piece(self, part: int, events: Events) -> tuple[_Trial, Graph] | None:
         """None if the part can come back, so that it matters when the other parts fail."""
@@ -116,7 +117,9 @@ class Branch:
 
     def _figures(self, events: Events, time: float, with_mttf: bool) -> tuple[Figure | None, Figure | None]:
         if self._is_timed:
-            found = self.subject.evaluate(only(self.tree, events), ["unreliability", *["mttf"] * with_mttf], [time])
+            found = self.subject.evaluate(
+                self.subject.only(self.tree, events), ["unreliability", *["mttf"] * with_mttf], [time]
+            )
             return found.unreliability[0] if found.unreliability else None, found.life.mttf if found.life else None
         chain = Search(self._space, self.budget, events, repair=True).exhausted().chain
         chance = Figure.exact(float(Transient(chain).at([time])[0, 0]))
@@ -149,7 +152,7 @@ class Branch:
         tree, active = self.tree, always_active(self.tree)
         restrictions = [gate.name for gate in tree.gates if gate.kind in (Kind.SEQ, Kind.MUTEX)]
         held = closure(restrictions, status_inputs(tree).__getitem__)
-        held.update(name for each in tree.dependencies if each.factor == 0 for name in each.dependents)
+        held.update(name for each in tree.dependencies if each.factor == 0 or each.effect for name in each.dependents)
         awake = (each for each in tree.events if each.name in active or (each.dormancy and each.probability is None))
         return {event.name for event in awake} - held
 
@@ -198,15 +201,15 @@ def cut_sets(
         limits.check()
         raise LimitError(f"Not even the single-point failures could be found. {error} Raise --max-states.") from None
     details: list[CutSet] = []
+    sighting = Sighting(subject) if with_detection and subject.model.monitors else None
     for branch, pieces in listing.sets:
         checkpoint("Ranking cut sets", len(details), len(listing.sets))
         details.append(branch.cut_set(pieces, time, with_mttf))
+        if sighting:
+            details[-1] = replace(details[-1], detection=sighting.of_cut_set(events_of(pieces), time))
     details.sort(key=partial(_rank, subject))
     warnings = []
-    if with_detection and subject.model.monitors:
-        sighting = Sighting(subject)
-        details = [replace(each, detection=sighting.of_cut_set(each.events, time)) for each in details]
-    elif with_detection:
+    if with_detection and not sighting:
         warnings.append(
             "The model has no monitors, so every failure is seen at once and there are no detection measures."
         )
@@ -234,7 +237,9 @@ def _rank(subject: Subject, cut_set: CutSet) -> tuple[float, int, list[int]]:
 
 
 def _single_point(model: FaultTree, cut_set: CutSet) -> SinglePoint:
-    event = model.nodes[cut_set.events[0]]
+    name = cut_set.events[0]
+    phases = phases_of(model, name) or (name,)
+    event = model.nodes[phases[-1]]
     assert isinstance(event, BasicEvent)
-    rate = event.rate if event.probability is None else None
-    return SinglePoint(event.name, rate, fit(rate, model.time_unit), cut_set.probability)
+    rate = event.rate / len(phases) if event.probability is None else None
+    return SinglePoint(name, rate, fit(rate, model.time_unit), cut_set.probability)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fdir.review.subject import with_events, worst
+from fdir.review.subject import worst
 from fdir.review.units import Figures
 from nddft.errors import LimitError
 from nddft.limits import checkpoint
@@ -90,7 +90,7 @@ class _Branch:
         figure = self.figures.changed(part, event) if event else self.figures.of(part)
         settled = self.figures.measure == "unavailability" or part.top in self.fatal or not may_return
         if figure and not settled and part.top not in lasting_nodes(part):
-            down = self.figures.of(with_events(part, event) if event else part, "unavailability")
+            down = self.figures.of(self.figures.subject.with_unit(part, event) if event else part, "unavailability")
             if not (down and down.status == figure.status == "exact" and math.isclose(down.low, figure.low)):
                 return None
         return Loss.of(figure) if figure else None

@@ -116,7 +116,9 @@ class _State:
 
     def at_rest(self) -> Iterator[Formula]:
         """No timed failure is possible any more."""
-        stopped = {name for each in self.tree.dependencies if each.factor == 0 for name in each.dependents}
+        stopped = {
+            name for each in self.tree.dependencies if each.factor == 0 or each.effect for name in each.dependents
+        }
         excuses: dict[str, list[Formula]] = {name: [] for name in self.tree.nodes}
         for gate in self.restrictions:
             below = [closure([child], self.inputs.__getitem__) for child in gate.children]
@@ -137,11 +139,13 @@ class _State:
     def _event(self, event: BasicEvent) -> Iterator[Formula]:
         own, triggers = self.own[event.name], self.inputs[event.name]
         yield self.down[event.name] == self.any([own, *(self.down[name] for name in triggers)])
-        if not (event.rate if event.probability is None else event.probability):
+        if event.starts_failed:
+            yield own
+        elif not (event.rate if event.probability is None else event.probability):
             yield z3.Not(own)
         elif not event.drawn_once and (event.probability or not event.dormancy):
             yield z3.Implies(own, self.ever_active[event.name])
-        if event.probability == 1 and not triggers:
+        if event.probability == 1 and not triggers and not self.tree.has_past:
             yield own if event.drawn_once else z3.Implies(self.active[event.name], own)
 
     def _gate(self, gate: Gate) -> Iterator[Formula]:
@@ -161,7 +165,7 @@ class _State:
         for child in gate.children:
             used = self.uses[gate.name, child]
             yield z3.Implies(used, self.all([self.down[gate.name] == self.down[child], self._reached(gate, child)]))
-            if self.fixed_order:
+            if self.fixed_order and not self.tree.has_past:
                 yield z3.Implies(self.down[gate.name], self._unavailable(gate, child))
 
     def _unavailable(self, gate: Gate, child: str) -> Formula:
@@ -170,10 +174,13 @@ class _State:
 
     def _reached(self, gate: Gate, child: str) -> Formula:
         """The fixed order passes a child only if it is failed or taken, and gives one up only when it has failed."""
-        passed = gate.children[: gate.children.index(child)] if self.fixed_order and gate.kind is Kind.SPARE else ()
+        in_order = self.fixed_order and gate.kind is Kind.SPARE and not self.tree.has_past
+        passed = gate.children[: gate.children.index(child)] if in_order else ()
         return self.all([self._unavailable(gate, each) for each in passed if each in self.lasting])
 
     def _always_holds(self, restriction: Gate) -> bool:
-        """Draws, expiries and switching are not restricted."""
+        """Draws, expiries, switching and given failures are not restricted."""
         below = (self.tree.nodes[name] for name in closure(restriction.children, self.inputs.__getitem__))
-        return all(node.static if isinstance(node, Gate) else node.probability is None for node in below)
+        return all(
+            node.static if isinstance(node, Gate) else node.probability is None and not node.past for node in below
+        )

@@ -7,6 +7,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from fdir.results import Interval, _Result
+from fdir.scenarios import Start
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Review(_Result):
+    start: Start | None  # where failures or switch positions were given
+    node: str | None  # what stands in for the top
 
 
 @dataclass(frozen=True)
@@ -38,7 +45,7 @@ class CutSet:
 @dataclass(frozen=True)
 class SinglePoint:
     event: str
-    rate: float | None  # None for a `prob` event
+    rate: float | None  # None for a `prob` event; of an Erlang event, 1 over its mean life
     fit: float | None  # where the model has a unit of time
     probability: float | None
 
@@ -60,7 +67,7 @@ class FaultTolerance:
 
 
 @dataclass(frozen=True, kw_only=True)
-class CutSets(_Result):
+class CutSets(_Review):
     """`cutsets` and `details` run in parallel, the likeliest first."""
 
     cutsets: list[list[str]]
@@ -93,7 +100,7 @@ class UnitImportance:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Importance(_Result):
+class Importance(_Review):
     """With the strategy held fixed. First comes the unit whose being perfect would help most."""
 
     mission_time: float
@@ -134,7 +141,7 @@ class FailureMode:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Fmeca(_Result):
+class Fmeca(_Review):
     rows: list[FailureMode]
     mission_time: float
     status: str  # of the probabilities

@@ -10,12 +10,13 @@ import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fdir.review.subject import Subject, is_unit
+from fdir.review.subject import Subject
 from nddft.limits import count_model, remark
 from nddft.markov.automaton import DECISION, MarkovAutomaton, Mask
 from nddft.markov.exploration import RESTARTS
@@ -63,14 +64,20 @@ class Space:
         self.how = reduction(self.flat, scope or ("controlled" if control else "classic"), STOP)
         if control and sum(bool(machine.timeouts) for machine in control.machines(tree)) > 1:
             remark("Machines with timeouts bear on each other. Failure sequences take their timers to expire together.")
-        self.units = [event.name for event in tree.events if is_unit(event)]
+        self.units = [event.name for event in tree.events if subject.is_unit(event)]
         self.all_units = self.mask(self.units)
         self._unit_at = {self.flat.bit(name, OWN): name for name in self.units}
         arrays = self.flat.arrays
         self._timed = arrays.links[slice(*arrays.events)].reshape(-1, 3)
         self._drawn = arrays.links[slice(*arrays.drawn)]
+        self._owed = arrays.links[slice(*arrays.owed)]
+        self._nodes_of = {
+            unit: [self.flat.index[name] for name in (*subject.early_phases.get(unit, ()), unit) if name in tree.nodes]
+            for unit in self.units
+        }
         self._is_unit = np.zeros(len(self.flat.names), np.bool_)
-        self._is_unit[[self.flat.index[name] for name in self.units]] = True
+        self._is_unit[[node for nodes in self._nodes_of.values() for node in nodes]] = True
+        self.uncertain = [event.name for event in tree.events if 0 < (event.probability or 0) < 1]
 
     def mask(self, events: Iterable[str]) -> Rows:
         """The bits of a state that say that these have failed by themselves."""
@@ -84,13 +91,13 @@ class Space:
     def letting(self, only: Collection[str] | None, repair: bool = False) -> FlatTree:
         """The arrays in which, of the units, only these fail. The layout of a state stays the same."""
         allowed = ~self._is_unit if only is not None else np.ones_like(self._is_unit)
-        allowed[[self.flat.index[name] for name in only or ()]] = True
-        timed = self._timed[allowed[self._timed[:, 0]] & (repair | (self._timed[:, 1] != REPAIR))]
-        drawn, arrays = self._drawn[allowed[self._drawn]], self.flat.arrays
-        first, middle = len(arrays.links), len(arrays.links) + timed.size
-        links = np.concatenate([arrays.links, timed.ravel(), drawn])
-        chosen = arrays._replace(links=links, events=Span(first, middle), drawn=Span(middle, len(links)))
-        return replace(self.flat, arrays=chosen)
+        allowed[[node for name in only or () for node in self._nodes_of[name]]] = True
+        kept = allowed[self._timed[:, 0]] & (repair | (self._timed[:, 1] != REPAIR))
+        owed = (np.cumsum(kept, dtype=np.int32) - 1)[self._owed[kept[self._owed]]]
+        lists = self.flat.arrays.links, self._timed[kept].ravel(), self._drawn[allowed[self._drawn]], owed
+        events, drawn, debts = (Span(*ends) for ends in pairwise(accumulate(map(len, lists))))
+        arrays = self.flat.arrays._replace(links=np.concatenate(lists), events=events, drawn=drawn, owed=debts)
+        return replace(self.flat, arrays=arrays)
 
 
 class Search:
@@ -230,7 +237,8 @@ class Graph:
                 epoch += passes
                 steps.append(Step(epoch, 0 if passes else turn, name))
             else:
-                drawn = self.space.members(self.unfolding.states[target] & ~self.unfolding.states[node])
+                new, flat = self.unfolding.states[[target]] & ~self.unfolding.states[[node]], self.space.flat
+                drawn = (name for name in self.space.uncertain if column(new, flat.bit(name, OWN))[0])
                 steps += [Step(epoch, turn, name) for name in drawn]
             node = target
         return tuple(steps)

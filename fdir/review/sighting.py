@@ -8,7 +8,7 @@ from functools import cached_property, partial
 from fdir.missions.model import shown_unit_of
 from fdir.missions.quantities import span
 from fdir.review.results import Detection
-from fdir.review.subject import Subject, only, worst
+from fdir.review.subject import Subject, worst
 from nddft.limits import attempt
 from nddft.structure.sensors import reports
 from observability.diagnosis import diagnosis
@@ -28,7 +28,7 @@ class Sighting:
         from observability.detection import first_sight, observability
         from observability.evaluation import HiddenEvaluator
 
-        evaluator = HiddenEvaluator(only(self.model, events), self.subject.effort)
+        evaluator = HiddenEvaluator(self.subject.only(self.model, events), self.subject.effort)
         network = self.subject.strategy.network if self.subject.strategy else None
         reached, found = {name for event in events for name in self._reached[event]}, []
         for name in (name for name, report in self.reports.items() if name in reached and not report.is_monitor):

@@ -7,11 +7,15 @@ from dataclasses import replace
 from functools import cached_property
 
 from fdir import bookkeeping
+from fdir.analysing import Question
+from fdir.answering import _posed
 from fdir.compatibility import check_strategy
 from fdir.fitting import fitted
 from fdir.missions.model import shown_unit_of
+from fdir.scenarios import Scenario, Start
+from nddft.errors import ModelError
 from nddft.limits import Limits, attempt
-from nddft.model import BasicEvent, FaultTree
+from nddft.model import BasicEvent, Dependency, Effect, Element, FaultTree, Role
 from nddft.structure.logic import Logic
 from nddft.structure.parts import Split, split
 from nddft.structure.rewriting import rewrite
@@ -28,22 +32,66 @@ _STATUSES = ("exact", "bounded", "estimated")  # from best to worst
 class Run(bookkeeping.Run):
     time_unit: str | None
     shown_unit: str | None
+    start: Start | None
+    node: str | None
 
 
 class Subject:
     """`model` is the user's. In `tree` its monitors have become nodes, which the machines of `network` read."""
 
-    def __init__(self, model: FaultTree, strategy: Strategy | None, effort: Effort) -> None:
-        strategy = fitted(model, strategy)
-        self.model, self.strategy, self.effort = model, strategy, effort
-        self.warnings = check_strategy(model, strategy)
+    def __init__(
+        self, model: FaultTree, strategy: Strategy | None, effort: Effort, scenario: Scenario | None = None
+    ) -> None:
+        self.scenario = scenario or Scenario()
+        if self.scenario.semantics:
+            raise ModelError("Importance is for the default semantics only. Leave out --semantics.")
+        posed = _posed(Question(model, fitted(model, strategy), [], []), self.scenario, effort)
+        model, strategy = posed.question.model, posed.question.strategy
+        self.model, self.strategy, self.effort, self.start = model, strategy, effort, posed.start
+        self.warnings = [*check_strategy(model, strategy), *posed.warnings]
         self.tree, self.network, _ = lowered(model, strategy.network if strategy else None)
         self.control = Control(self.network) if self.network else None
         self.epochs = [epoch.name for epoch in self.network.epochs] if self.network else []
         self.place = {name: place for place, name in enumerate(model.nodes)}
+        erlang = [gate for gate in model.gates if gate.role is Role.ERLANG]
+        self._labels = {gate.children[-1]: gate.name for gate in erlang}
+        self.early_phases = {gate.children[-1]: gate.children[:-1] for gate in erlang}  # by the last one
+        self._scenery = {name for each in model.with_effect(Effect.DRAWS) for name in each.dependents}
+        self._scenery.update(*self.early_phases.values())
 
-    def in_file_order(self, names: Collection[str]) -> list[str]:
-        return sorted(names, key=self.place.__getitem__)
+    def is_unit(self, event: BasicEvent) -> bool:
+        """Whether it may fail, and need not. An Erlang event is its last phase, and the draw of a PDEP is none."""
+        may_fail = event.rate > 0 if event.probability is None else 0 < event.probability < 1
+        return may_fail and not event.starts_failed and event.name not in self._scenery
+
+    def label(self, unit: str) -> str:
+        """The name that the user gave it."""
+        return self._labels.get(unit, unit)
+
+    def labels(self, units: Collection[str]) -> list[str]:
+        """In file order."""
+        return [self.label(name) for name in sorted(units, key=self.place.__getitem__)]
+
+    def with_unit(self, tree: FaultTree, *units: BasicEvent) -> FaultTree:
+        """With these in place of the units of their names. The earlier phases of an Erlang event go along."""
+        phases = (
+            replace(
+                phase,
+                rate=unit.rate,
+                probability=unit.probability,
+                drawn_once=unit.drawn_once,
+                restored=phase.restored and unit.repairable,
+            )
+            for unit in units
+            for name in self.early_phases.get(unit.name, ())
+            if isinstance(phase := tree.nodes.get(name), BasicEvent)
+        )
+        return with_events(tree, *units, *phases)
+
+    def only(self, tree: FaultTree, units: Collection[str]) -> FaultTree:
+        """The tree in which no other unit can fail."""
+        others = (event for event in tree.events if self.is_unit(event) and event.name not in units)
+        return self.with_unit(tree, *map(perfect, others))
 
     def ties(self, tree: FaultTree) -> list[set[str]]:
         return self.control.ties_in(tree) if self.control else []
@@ -73,7 +121,7 @@ class Subject:
 
     @cached_property
     def units(self) -> list[BasicEvent]:
-        return [event for event in self.tree.events if is_unit(event)]
+        return [event for event in self.tree.events if self.is_unit(event)]
 
     def parts(self, tree: FaultTree) -> Split:
         """Independent, below static logic."""
@@ -102,19 +150,22 @@ class Subject:
             **bookkeeping.about_the_run(self.model, limits, [*self.warnings, *warnings]),
             "time_unit": self.model.time_unit,
             "shown_unit": shown_unit_of(self.model),
+            "start": self.start,
+            "node": self.scenario.node,
         }
 
 
 def with_events(tree: FaultTree, *events: BasicEvent) -> FaultTree:
-    """With these in place of the events of their names."""
+    """With these in place of the events of their names. One that is no longer `restored` leaves its dependency."""
     changed = {event.name: event for event in events}
-    elements = (changed.get(each.name, each) if isinstance(each, BasicEvent) else each for each in tree.elements)
+    elements: list[Element] = []
+    for each in tree.elements:
+        if isinstance(each, Dependency) and each.effect is Effect.REPAIRS:
+            left = tuple(name for name in each.dependents if name not in changed or changed[name].restored)
+            elements += [replace(each, dependents=left)] * bool(left)
+        else:
+            elements.append(changed.get(each.name, each) if isinstance(each, BasicEvent) else each)
     return replace(tree, elements=tuple(elements))
-
-
-def only(tree: FaultTree, events: Collection[str]) -> FaultTree:
-    """The tree in which no other unit can fail."""
-    return with_events(tree, *(perfect(each) for each in tree.events if is_unit(each) and each.name not in events))
 
 
 def perfect(event: BasicEvent) -> BasicEvent:
@@ -122,12 +173,7 @@ def perfect(event: BasicEvent) -> BasicEvent:
 
 
 def unrepaired(event: BasicEvent) -> BasicEvent:
-    return replace(event, repair=0.0, conditional_repairs=())
-
-
-def is_unit(event: BasicEvent) -> bool:
-    """Whether it may fail, and need not."""
-    return event.rate > 0 if event.probability is None else 0 < event.probability < 1
+    return replace(event, repair=0.0, conditional_repairs=(), restored=False)
 
 
 def worst(statuses: Iterable[str]) -> str:
@@ -135,6 +181,7 @@ def worst(statuses: Iterable[str]) -> str:
 
 
 def failed_for_good(event: BasicEvent) -> BasicEvent:
-    return replace(
-        unrepaired(event), rate=0.0, probability=1.0, drawn_once=event.drawn_once or event.probability is None
-    )
+    """From the start; a `prob` event whenever it is drawn."""
+    if event.probability is not None:
+        return replace(unrepaired(event), probability=1.0)
+    return replace(unrepaired(event), rate=0.0, probability=1.0, drawn_once=True, past=())

@@ -7,7 +7,6 @@ from collections import defaultdict
 import numpy as np
 
 from fdir.review.minimal import Events, events_of, sets_above
-from fdir.review.subject import is_unit
 from fdir.review.units import Figures
 from nddft.limits import checkpoint
 from nddft.model import Gate, Kind
@@ -24,7 +23,14 @@ def unions(figures: Figures) -> dict[str, float] | None:
         return None
     for split in splits:
         events = [part.events[0] for part in split.parts]
-        families = [[frozenset([e.name])] if is_unit(e) else [frozenset[str]()] * (e.probability == 1) for e in events]
+        if any(event.starts_failed and event.repairable for event in events):
+            return None
+        families = [
+            [frozenset([e.name])]
+            if subject.is_unit(e)
+            else [frozenset[str]()] * (e.probability == 1 or e.starts_failed)
+            for e in events
+        ]
         down = {part.top: figure.low for part in split.parts if (figure := figures.of(part))}
         if len(down) < len(events):
             return None

@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 
 from fdir.missions.quantities import HOURS
 from fdir.review.reweighting import Reweighting
-from fdir.review.subject import Subject, failed_for_good, with_events
+from fdir.review.subject import Subject, failed_for_good
 from nddft.limits import attempt, checkpoint, in_parallel
 from nddft.model import BasicEvent, Dependency, Element, FaultTree
 from nddft.relations import always_active
@@ -49,14 +49,14 @@ class Figures:
     def changed(self, part: FaultTree, event: BasicEvent) -> Figure | None:
         """With this in place of the event of its name."""
         old, found = part.nodes[event.name], None
-        if isinstance(old, BasicEvent) and old.probability is None:
+        if isinstance(old, BasicEvent) and old.probability is None and old.name not in self.subject.early_phases:
             large = self._is_large(part)
             if large and event == replace(old, rate=event.rate) and (chain := self._chain(part)):
                 found = attempt(partial(chain.scaled, old.name, event.rate / old.rate))
             # As a draw it could fail together with others, which is an input that no machine expects.
             elif event == failed_for_good(old) and (large or self._has_draws(part)) and (chain := self._chain(part)):
                 found = attempt(partial(chain.failed_first, old.name))
-        return found or self.of(with_events(part, event))
+        return found or self.of(self.subject.with_unit(part, event))
 
     def of_units(self, stage: str, work: Callable[[BasicEvent], Row]) -> list[Row]:
         """On two threads where the time goes into kernels. The `work` must cope with a limit that is reached."""
@@ -73,7 +73,7 @@ class Figures:
         """Of the unit itself, as if no FDEP forced it."""
         if not self._influences[event.name] or self._stays_in_use(event):
             return self.of(FaultTree(event.name, (event,)))
-        key = unforced(self.subject.home(event.name), event.name), self.measure, self.time
+        key = unforced(self.subject, event.name), self.measure, self.time
         figure = self._solved.get(key) or self.of(key[0])
         if figure and figure.status == "exact":
             self._solved[key] = figure
@@ -83,7 +83,7 @@ class Figures:
         """Whether it is a primary that is given up only when it has failed."""
         home, gates = self.subject.home(event.name), self._influences[event.name]
         parents = (home.activation or {}).get(event.name, ())
-        if event.repairable or event.probability or len(gates) != 1 or tuple(gates) != parents:
+        if event.repairable or event.probability or home.has_past or len(gates) != 1 or tuple(gates) != parents:
             return False
         if gates[0] not in self._active or home.children(gates[0])[0] != event.name:
             return False
@@ -123,12 +123,13 @@ class Figures:
         return influences(replace(tree, elements=tuple(each for each in tree.elements if not _is_fdep(each))))
 
 
-def unforced(tree: FaultTree, event: str) -> FaultTree:
-    """The tree whose top is this event, and in which no FDEP forces it."""
+def unforced(subject: Subject, event: str) -> FaultTree:
+    """The tree whose top is this unit, and in which no FDEP forces it."""
+    tree, freed = subject.home(event), {event, *subject.early_phases.get(event, ())}
     elements: list[Element] = []
     for each in tree.elements:
         if isinstance(each, Dependency) and _is_fdep(each):
-            if dependents := tuple(name for name in each.dependents if name != event):
+            if dependents := tuple(name for name in each.dependents if name not in freed):
                 elements.append(replace(each, dependents=dependents))
         else:
             elements.append(each)

@@ -47,7 +47,7 @@ def _of_unit(event: BasicEvent, figures: Figures, losses: Losses, unions: dict[s
         share = losses.unchanged(event.name).above(spared) if spared else None
     status = worst([losses.loss.status, *(each.status if each else "bounded" for each in (own, failed, spared))])
     return UnitImportance(
-        event=event.name,
+        event=figures.subject.label(event.name),
         probability=own.value if own else None,
         if_failed=failed.value if failed else None,
         if_perfect=spared.value if spared else None,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
+from fdir.cli.scenario_options import start_lines
 from fdir.cli.wording.layout import table
 from fdir.cli.wording.phrases import between, counted
 from fdir.missions.quantities import moment, span
@@ -17,6 +18,9 @@ _MOST_STEPS = 12
 
 def cutset_lines(result: CutSets, strategy: str | None) -> Iterator[str]:
     yield _heading(result, strategy)
+    yield from start_lines(result.start)
+    if result.node is not None:
+        yield f'With "{result.node}" as the mission'
     yield from _single_points(result)
     left = result.omitted
     rest = "larger ones may exist" if left is None else f"{left:,} larger not listed" if left else "there are no others"

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdir.missions.model import Mission, shown_unit_of
-from fdir.missions.quantities import moment
+from fdir.missions.quantities import moment, span
 from fdir.review.cut_sets import Listing
 from fdir.review.minimal import events_of, sets_of_part
 from fdir.review.search import Graph, Rows, Search, Space
@@ -20,6 +20,7 @@ from fdir.review.sighting import Sighting
 from fdir.review.subject import Subject
 from fdir.review.units import Figures, fit, unforced
 from fdir.review.worksheet.classes import FUNCTION_LOST, MISSION_LOST, OTHER, PROPAGATES
+from nddft.expansion import as_written
 from nddft.influence import influential_nodes
 from nddft.limits import attempt, checkpoint
 from nddft.markov.exploration import RESTARTS
@@ -59,7 +60,7 @@ def derived_rows(subject: Subject, time: float) -> list[Derived]:
     rows: list[tuple[str, dict[str, str], list[str]]] = []
     for event in subject.units:
         checkpoint("Effects", len(rows), len(subject.units))
-        rows.append((event.name, model.cells(event), list(model.effects(event.name))))
+        rows.append((subject.label(event.name), model.cells(event), list(model.effects(event.name))))
     chances = figures.of_units("Probabilities", figures.own)
     return [
         Derived(name, cells, own.value if own else None, own.status if own else "bounded", effects)
@@ -71,6 +72,7 @@ class _Model:
     def __init__(self, subject: Subject, time: float) -> None:
         self.subject, self.tree, self.time = subject, subject.model, time
         self.space = Space(subject, subject.tree)
+        self.written = as_written(self.tree)
         self.active, self.consequences = always_active(self.tree), Consequences(self.tree)
         self.influential = influential_nodes(self.tree)
         self.below_top = closure([self.tree.top], status_inputs(self.tree).__getitem__)
@@ -85,30 +87,30 @@ class _Model:
             for name in events:
                 self.partners[name] |= events - {name}
         self.roles: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-        for gate in self.tree.gates:
+        for gate in self.written.gates:
             for place, child in enumerate(gate.children):
                 role = {Kind.SPARE: "Spare of" if place else "Primary of", Kind.MUTEX: "Restricted by"}.get(gate.kind)
                 self.roles[child][role or "Part of"].append(gate.name)
-        for each in self.tree.dependencies:
+        for each in self.written.dependencies:
             self.roles[each.trigger]["Needed by" if each.factor is None else "Bears on"] += each.dependents
         for monitor in self.tree.monitors:
             for name in monitor.faults:
                 self.roles[name]["Needed by"].append(monitor.name)
 
     def cells(self, event: BasicEvent) -> dict[str, str]:
-        name = event.name
+        name, label = event.name, self.subject.label(event.name)
         outcome = attempt(partial(self._outcome, name))
         single = name in self.single_points
         return {
-            "item": name,
-            "function": "; ".join(f"{role} {_listed(names)}" for role, names in self.roles[name].items()),
+            "item": label,
+            "function": "; ".join(f"{role} {_listed(names)}" for role, names in self.roles[label].items()),
             "failure_mode": self._mode(event),
             "cause": self._cause(event),
             "phase": self._phase(event),
             "local_effect": self._local_effect(outcome),
             "end_effect": self._end_effect(name),
             "redundancy": "SP" if single else "R" if self._is_vital(name) and not self.hopeless else "",
-            "detection": self.sighting.in_words(name, {name, *(outcome.struck if outcome else ())}),
+            "detection": self.sighting.in_words(name, {label, *(outcome.struck if outcome else ())}),
             "recovery": _recovery(event, outcome),
         }
 
@@ -116,12 +118,13 @@ class _Model:
         return name in self.below_top or name in self.single_points or bool(self.partners[name])
 
     def effects(self, name: str) -> Iterator[str]:
-        down = self.consequences.of([name])
-        if any(each.trigger in down and (each.factor is None or each.factor > 1) for each in self.tree.dependencies):
+        label = self.subject.label(name)
+        down = self.consequences.of([label])
+        if any(each.trigger in down and (each.factor is None or each.factor > 1) for each in self.written.dependencies):
             yield PROPAGATES
         if self._is_vital(name):
             yield MISSION_LOST
-        yield FUNCTION_LOST if self.roles[name] else OTHER
+        yield FUNCTION_LOST if self.roles[label] else OTHER
 
     def _mode(self, event: BasicEvent) -> str:
         if event.probability is not None:
@@ -132,6 +135,8 @@ class _Model:
         remark = self.tree.remarks.get(event.name) if isinstance(self.tree, Mission) else None
         if event.probability is not None:
             figure = f"probability {event.probability:.4g} per demand"
+        elif phases := len(self.subject.early_phases.get(event.name, ())):
+            return f"Wear-out, mean life {span((phases + 1) / event.rate, shown_unit_of(self.tree), 4)}"
         elif (fits := fit(event.rate, self.tree.time_unit)) is not None:
             figure = f"{fits:.6g} FIT"
         else:
@@ -141,13 +146,13 @@ class _Model:
     def _phase(self, event: BasicEvent) -> str:
         if event.probability is not None:
             return "At the start" if event.drawn_once or event.name in self.active else "When switched in"
-        span = f"to {moment(self.time, shown_unit_of(self.tree))}"
-        return f"Whole mission, {span}" if event.name in self.active or event.dormancy else f"While in use, {span}"
+        end = f"to {moment(self.time, shown_unit_of(self.tree))}"
+        return f"Whole mission, {end}" if event.name in self.active or event.dormancy else f"While in use, {end}"
 
     def _local_effect(self, outcome: _Outcome | None) -> str:
         if outcome is None:
             return "Unknown: no sequence was found in which it fails"
-        units = [name for name in outcome.down if isinstance(self.tree.nodes[name], BasicEvent)]
+        units = [name for name in outcome.down if isinstance(self.written.nodes[name], BasicEvent)]
         gates = [name for name in outcome.down if name not in units and name != self.tree.top]
         effects = [f"{verb} {_listed(names)}" for verb, names in (("takes down", units), ("fails", gates)) if names]
         text = "; ".join(effects) or "loss of the unit only"
@@ -158,7 +163,7 @@ class _Model:
             return "The mission can be lost without any unit failing"
         if name in self.single_points:
             return "Mission lost"
-        if partners := self.subject.in_file_order(self.partners[name]):
+        if partners := self.subject.labels(self.partners[name]):
             return f"None by itself; the mission can be lost with one more failure: {_listed(partners, ' or ')}"
         if name not in self.influential:
             return "None"
@@ -169,9 +174,12 @@ class _Model:
             graph = Search(self.space, self.subject.effort.states, {name, *prelude}, GO_ON).exhausted()
             if (after := graph.having([name])).any():
                 first = int(np.argmax(after))
+                others = [node for node in self.written.nodes if node != self.subject.label(name)]
                 states, flat = graph.unfolding.states[[graph.before(first), _at_rest(graph, first)]], self.space.flat
-                failed = {node: column(states, flat.bit(node)).tolist() for node in self.tree.nodes if node != name}
-                earlier = [step.name for step in graph.run_to(graph.before(first)) if step.name in prelude]
+                failed = {node: column(states, flat.bit(node)).tolist() for node in others}
+                earlier = [
+                    self.subject.label(step.name) for step in graph.run_to(first) if step.name in set(prelude) - {name}
+                ]
                 down = [node for node, status in failed.items() if status == [0, 1]]
                 lost = bool(column(states, flat.arrays.top_bit)[1])
                 return _Outcome(
@@ -188,12 +196,12 @@ class _Model:
         gates = (replace(gate, children=(used[gate.name],)) if gate.name in used else gate for gate in self.tree.gates)
         frozen = Consequences(replace(self.tree, elements=(*self.tree.events, *gates, *self.tree.dependencies)))
         earlier = {node for node in self.tree.nodes if column(state[None, :], flat.bit(node))[0]}
-        return list(frozen.of({name, *earlier}) - earlier)
+        return list(frozen.of({self.subject.label(name), *earlier}) - earlier)
 
     def _preludes(self, name: str) -> Iterator[Collection[str]]:
         """Sets of failures after which this one may be possible, smallest first."""
         yield ()
-        tree = unforced(self.subject.home(name), name)
+        tree = unforced(self.subject, name)
         space = Space(self.subject, split(tree, only_or=True, ties=self.subject.ties(tree)).parts[0])
         yield from islice(sets_of_part(space, len(space.units), self.subject.effort.states), _MOST_PRELUDES)
 
