@@ -57,7 +57,7 @@ def warm_up() -> None:
     import fdir
     from fdir.shipped import examples
 
-    for path in examples().values():
+    for path in (each for each in examples().values() if each.suffix == ".dft"):
         model = fdir.load(path)
         for objective, mission_time in (("mttf", None), ("reliability", 10.0), ("availability", None)):
             fdir.analyze(model, fdir.synthesize(model, objective, mission_time=mission_time).strategy, [1.0])

@@ -4,20 +4,36 @@ docs/python-api.md describes these names; all others are private.
 """
 
 from fdir.api import analyze, load, load_strategy, parse, simulate, synthesize
+from fdir.auditing import Audit, audit
 from fdir.results import Analysis, Synthesis
+from fdir.review.api import cutsets, fmeca, importance
+from fdir.review.results import CutSets, Fmeca, Importance
+from fdir.studies.results import Study, load_study
+from fdir.studying import study
 from fdir.version import __version__
 from nddft.errors import LimitError, ModelError
 
 __all__ = [
     "Analysis",
+    "Audit",
+    "CutSets",
+    "Fmeca",
+    "Importance",
     "LimitError",
     "ModelError",
+    "Study",
     "Synthesis",
     "__version__",
     "analyze",
+    "audit",
+    "cutsets",
+    "fmeca",
+    "importance",
     "load",
     "load_strategy",
+    "load_study",
     "parse",
     "simulate",
+    "study",
     "synthesize",
 ]

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from fdir.arguments import CURVES
 from fdir.bookkeeping import about_the_run, interval
 from fdir.compatibility import check_strategy
+from fdir.evaluating import evaluator_for
 from fdir.missions.model import shown_unit_of
 from fdir.missions.verdict import verdict
 from fdir.results import Analysis, Interval
@@ -18,7 +19,7 @@ from nddft.model import FaultTree
 from recovery_automata.strategy import Strategy
 from synthesis.effort import Effort
 from synthesis.evaluation.figures import Figure
-from synthesis.evaluation.measures import Evaluation, Evaluator
+from synthesis.evaluation.measures import Evaluation
 
 _STATUSES = ("exact", "bounded", "estimated")  # from best to worst
 
@@ -34,14 +35,14 @@ class Question:
 def analysed(question: Question, effort: Effort, limits: Limits) -> Analysis:
     warnings = check_strategy(question.model, question.strategy)
     network = question.strategy.network if question.strategy else None
-    found = Evaluator(question.model, effort).evaluate(network, question.measures, question.times)
+    found = evaluator_for(question.model, network, effort).evaluate(network, question.measures, question.times)
     return _analysis(question, found, warnings, limits)
 
 
 def simulated(question: Question, runs: int | None, effort: Effort, limits: Limits) -> Analysis:
     warnings = check_strategy(question.model, question.strategy)
     network = question.strategy.network if question.strategy else None
-    found = Evaluator(question.model, effort).simulate(network, question.measures, question.times, runs)
+    found = evaluator_for(question.model, network, effort).simulate(network, question.measures, question.times, runs)
     if runs and found.runs and found.runs < runs:
         warnings.append(f"Only {found.runs:,} of the {runs:,} runs were made.")
     return _analysis(question, found, warnings, limits, sampled=True)
@@ -67,9 +68,9 @@ def _analysis(
         if name in question.measures and (figures or not question.times):
             curves[name] = [figure.value for figure in figures or ()]
         if figures:
-            statuses[name] = _worst(figure.status for figure in figures)
+            statuses[name] = worst(figure.status for figure in figures)
             intervals[name] = [interval(figure, probability=True) for figure in figures]
-    if not statuses:
+    if question.measures and not statuses:
         limits.check()
         raise LimitError(_missing(question.measures, sampled, limits))
     if missing := [name for name in question.measures if name not in statuses and name not in curves]:
@@ -94,7 +95,7 @@ def _analysis(
         times=question.times,
         unreliability=curves.get("unreliability"),
         unavailability=curves.get("unavailability"),
-        status=_worst(statuses.values()),
+        status=worst(statuses.values()),
         interval=interval(mttf) if mttf else None,
         statuses=statuses,
         intervals=intervals,
@@ -108,8 +109,8 @@ def _value(figure: Figure | None) -> float | None:
     return figure.value if figure else None
 
 
-def _worst(statuses: Iterable[str]) -> str:
-    return max(statuses, key=_STATUSES.index)
+def worst(statuses: Iterable[str]) -> str:
+    return max(statuses, key=_STATUSES.index, default="exact")
 
 
 def _missing(measures: list[str], sampled: bool, limits: Limits) -> str:

@@ -14,6 +14,7 @@ from fdir.fitting import fitted
 from fdir.missions.model import lifetime_of
 from fdir.results import Analysis, Synthesis
 from fdir.scenarios import Assignments, Names, Values, parameter_values, scenario
+from fdir.wishes import wishes_for
 from nddft.errors import ModelError, located
 from nddft.formats.galileo import parse_galileo
 from nddft.formats.text import read_text
@@ -84,6 +85,9 @@ def synthesize(
     seed: int = 0,
     failed: Names = None,
     using: Assignments = None,
+    node: str | None = None,
+    min_timeout: float | str | None = None,
+    rank_monitors: bool = False,
 ) -> Synthesis:
     """Find the best recovery automaton. Raises LimitError if a limit is reached before there is any result."""
     check_model(model)
@@ -97,7 +101,7 @@ def synthesize(
     horizon = 0.0 if mission_time is None else arguments.mission_time(mission_time, model.time_unit)
     scope, solver, level = arguments.recovery(recovery), arguments.solver(solver), arguments.minimize(minimize)
     gap, tolerance = arguments.gap(gap), arguments.tolerance(tolerance)
-    effort = _effort(reductions, max_states, seed)
+    effort, wishes = _effort(reductions, max_states, seed), wishes_for(model, goal, node, min_timeout, rank_monitors)
     with _limited(time_limit, memory_limit) as limits:
         from fdir.answering import synthesised_from
         from fdir.synthesising import synthesised
@@ -105,7 +109,7 @@ def synthesize(
         from synthesis.settings import Settings
 
         settings = Settings(
-            Objective(goal, horizon),
+            Objective(goal if goal in arguments.OF_THE_TOP else "mttf", horizon),
             scope,
             solver,
             minimise=level,
@@ -115,6 +119,12 @@ def synthesize(
             epochs=epochs,
         )
         given = scenario(model, failed, using).given
+        if model.monitors:
+            from fdir.monitoring import synthesised_with_monitors
+
+            return synthesised_from(
+                model, given, lambda tree: synthesised_with_monitors(tree, settings, wishes, limits)
+            )
         return synthesised_from(model, given, lambda tree: synthesised(tree, settings, limits))
 
 
@@ -124,6 +134,7 @@ def analyze(
     times: Iterable[float | str] | None = None,
     measures: Iterable[str] | None = None,
     *,
+    importance: bool = False,
     reductions: bool = True,
     time_limit: float | None = None,
     max_states: int | None = None,
@@ -139,6 +150,14 @@ def analyze(
     """Compute measures under a strategy, or under the fixed order."""
     check_model(model)
     moments, wanted = _request(model, times, measures)
+    if importance and not moments:
+        raise ModelError("Importance needs a time: pass --time.")
+    detection = [name for name in wanted if name in arguments.DETECTION]
+    if detection and (failed or using or semantics):
+        raise ModelError(f"The measure {detection[0]} does not go with --failed, --using or --semantics.")
+    if measures is None and node is not None and model.monitors and not semantics:
+        detection = list(arguments.DETECTION)
+    wanted = [name for name in wanted if name not in detection]
     effort = _effort(reductions, max_states, seed)
     with _limited(time_limit, memory_limit) as limits:
         from fdir.analysing import Question, analysed
@@ -146,7 +165,17 @@ def analyze(
 
         question = Question(model, fitted(model, strategy), moments, wanted)
         asked = scenario(model, failed, using, node, degraded, degraded_limit, semantics)
-        return answered(question, asked, effort, lambda plain, effort: analysed(plain, effort, limits))
+        result = answered(question, asked, effort, lambda plain, effort: analysed(plain, effort, limits))
+        if detection:
+            from fdir.detecting import with_detection
+
+            result = with_detection(result, question, asked.node or model.top, detection, effort, limits)
+        if importance:
+            from fdir.review.subject import Subject
+            from fdir.review.weighing import with_importance
+
+            result = with_importance(result, Subject(model, strategy, effort, asked), limits)
+        return result
 
 
 def simulate(
@@ -166,6 +195,8 @@ def simulate(
     """Estimate measures by Monte Carlo simulation. Without `runs`, it goes on until they are within 1 %."""
     check_model(model)
     moments, wanted = _request(model, times, measures)
+    if detection := [name for name in wanted if name in arguments.DETECTION]:
+        raise ModelError(f"The measure {detection[0]} is not simulated. Use fdir analyze.")
     runs = None if runs is None else arguments.runs(runs)
     effort = Effort(seed=arguments.seed(seed))
     with _limited(time_limit, memory_limit) as limits:
@@ -186,7 +217,7 @@ def _request(
     if measures is None:
         return moments, list(arguments.MEASURES)
     wanted = arguments.measures(measures)
-    if not moments and (timed := [name for name in wanted if name in (*arguments.CURVES, arguments.AVERAGE_RATE)]):
+    if not moments and (timed := [name for name in wanted if name in arguments.TIMED]):
         raise ModelError(f"The measure {timed[0]} needs a time: pass --time.")
     return moments, wanted
 

@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
-from typing import Final, Literal, TypeVar
+from typing import Final, Literal, TypeVar, get_args
 
 from fdir.missions import quantities
 from nddft.errors import ModelError
@@ -18,6 +18,11 @@ Choice = TypeVar("Choice", bound=str)
 MEASURES: Final = ("mttf", "unreliability", "unavailability", "steady_availability")
 CURVES: Final = ("unreliability", "unavailability")  # the measures that need a time
 AVERAGE_RATE: Final = "average_failure_rate"  # needs one too, and is computed only where it is named
+DETECTION: Final = ("observability", "steady_observability", "time_to_observation")
+TIMED: Final = (*CURVES, AVERAGE_RATE, "observability")
+
+ObjectiveName = Literal["mttf", "reliability", "availability", "observability", "time-to-observation"]
+OF_THE_TOP: Final = ("mttf", "reliability", "availability")
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12, "ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
@@ -35,8 +40,8 @@ def dialect(value: object) -> str:
     return one_of("dialect", value, ("default", "storm", "virsat"))
 
 
-def objective(value: object) -> Literal["mttf", "reliability", "availability"]:
-    return one_of("objective", value, ("mttf", "reliability", "availability"))
+def objective(value: object) -> ObjectiveName:
+    return one_of("objective", value, get_args(ObjectiveName))
 
 
 def recovery(value: object) -> Literal["local", "global"]:
@@ -54,7 +59,7 @@ def minimize(value: object) -> Literal["none", "trace", "orthogonal", "full"]:
 def measures(values: object) -> list[str]:
     if not (named := _several(values)):
         raise ModelError(f"No measure is named. Choose from {', '.join(MEASURES)}.")
-    return list(dict.fromkeys(one_of("measure", name, (*MEASURES, AVERAGE_RATE)) for name in named))
+    return list(dict.fromkeys(one_of("measure", name, (*MEASURES, AVERAGE_RATE, *DETECTION)) for name in named))
 
 
 def reductions(value: object) -> bool:
@@ -87,6 +92,10 @@ def memory_limit(value: object) -> float:
 
 def mission_time(value: object, unit: str | None = None) -> float:
     return time_in(unit, "mission time", value, positive=True)
+
+
+def min_timeout(value: object, unit: str | None = None) -> float:
+    return time_in(unit, "shortest timeout", value, positive=True)
 
 
 def times(values: object, unit: str | None = None) -> list[float]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from nddft.errors import ModelError, located
+from nddft.errors import located
 from nddft.findings import listed, quoted
 from nddft.model import FaultTree, Kind
 
@@ -19,13 +19,6 @@ _WITHOUT_DEFINITIONS = '\n  A table without its column "definition" takes its ga
 def check_model(model: FaultTree) -> None:
     if not isinstance(model, FaultTree):
         raise TypeError(f"Expected a model from fdir.load or fdir.parse, not {type(model).__name__}.")
-    if model.monitors:
-        monitor = model.monitors[0]
-        message = (
-            f'"{monitor.name}" is a monitor, and trees with monitors (partial observation) are not supported.\n'
-            "  Remove the monitors to get the result for a controller that sees every failure."
-        )
-        raise ModelError(located(model.source, monitor.line, message))
 
 
 def check_strategy(model: FaultTree, strategy: Strategy | None) -> list[str]:
@@ -50,8 +43,6 @@ def check_strategy(model: FaultTree, strategy: Strategy | None) -> list[str]:
         message = f"The strategy was made for a tree of another structure: {mismatch}."
         raise StrategyError(located(model.source, None, message + _WITHOUT_DEFINITIONS * (origin.objective is None)))
     warnings = [*strategy.warnings, *(() if origin.structure_hash else _unguarded(model, network))]
-    if any(machine.timeouts for machine in network.machines):
-        raise StrategyError("The strategy has timeouts, which the runtime follows but the analysis does not support.")
     if origin.rates_hash not in ("", rates_hash(model)):
         message = (
             f"The strategy was made for other rates (in {origin.source}), so it may not be the best. "

@@ -49,7 +49,7 @@ def replay(model: FaultTree, strategy: Strategy | None, sequence: str) -> Replay
     warnings = [*model.warnings, *check_strategy(model, strategy)]
     epochs = strategy.network.epochs if strategy else ()
     clocked, passing, now = with_epochs(model, epochs), {epoch.name for epoch in epochs}, 0.0
-    waiting = _with_earlier_epochs(_events(clocked, sequence), epochs)
+    waiting = _with_earlier_epochs(events_named(clocked, words_of(sequence)), epochs)
     if epochs and not any(event.failed & passing for event in waiting):
         first = f'"{epochs[0].name}", at {moment(epochs[0].at or 0.0, model.time_unit)}'
         warnings.append(f"The sequence names no epoch, so all of it comes before {first}.")
@@ -66,24 +66,28 @@ def replay(model: FaultTree, strategy: Strategy | None, sequence: str) -> Replay
             else:
                 actions = tuple(runtime.step(event.failed, event.repaired, now) if steps else runtime.start())
             warnings += [f"In step {len(steps)} the runtime refuses to {action}." for action in runtime.refused]
-        drawn = _named_next(walk.pending, waiting) | certain.intersection(walk.pending)
+        drawn = named_next(walk.pending, waiting) | certain.intersection(walk.pending)
         if walk.pending and not drawn:
             walk.draw(drawn)
-        steps.append(_step(model, walk, event, actions))
+        steps.append(step_of(model, walk, event, actions))
         if not drawn and not waiting:
             return Replay(warnings, steps)
         event = Input(drawn) if drawn else waiting.popleft()
         try:
             actions = walk.take(event)
         except Impossible:
-            raise ModelError(f"--events: in step {len(steps)}, {_why_not(model, walk, event)}") from None
+            raise ModelError(f"--events: in step {len(steps)}, {why_not(model, walk, event)}") from None
 
 
-def _events(model: FaultTree, sequence: str) -> list[Input]:
+def words_of(sequence: str) -> list[str]:
+    text = unicodedata.normalize("NFC", " ".join(sequence.splitlines()))
+    return next(csv.reader([text], skipinitialspace=True), [])
+
+
+def events_named(model: FaultTree, words: Sequence[str]) -> list[Input]:
     known = {name for name, node in model.nodes.items() if isinstance(node, BasicEvent) or node.kind is Kind.DELAY}
     events, problems, speller = [], [], Speller(known)
-    text = unicodedata.normalize("NFC", " ".join(sequence.splitlines()))
-    for word in next(csv.reader([text], skipinitialspace=True), []):
+    for word in words:
         name = word if word in known else word.strip()
         repaired = name.removeprefix(_REPAIR).strip()
         if name in known:
@@ -113,7 +117,7 @@ def _with_earlier_epochs(events: list[Input], epochs: Sequence[Event]) -> deque[
     return found
 
 
-def _named_next(pending: list[str], waiting: deque[Input]) -> frozenset[str]:
+def named_next(pending: list[str], waiting: deque[Input]) -> frozenset[str]:
     """Takes the `prob` events that are being drawn off the head of the sequence: they fail together."""
     named = frozenset[str]()
     while waiting and waiting[0].failed and waiting[0].failed <= set(pending) - named:
@@ -121,7 +125,7 @@ def _named_next(pending: list[str], waiting: deque[Input]) -> frozenset[str]:
     return named
 
 
-def _step(model: FaultTree, walk: Walk, event: Input, actions: tuple[Action, ...]) -> Step:
+def step_of(model: FaultTree, walk: Walk, event: Input, actions: tuple[Action, ...]) -> Step:
     failed, own = [name for name in walk.failed if name in model.nodes], set(walk.own_failures)
     gates = {gate.name for gate in model.gates if gate.kind is not Kind.MUTEX}
     return Step(
@@ -137,7 +141,7 @@ def _step(model: FaultTree, walk: Walk, event: Input, actions: tuple[Action, ...
     )
 
 
-def _why_not(model: FaultTree, walk: Walk, event: Input) -> str:
+def why_not(model: FaultTree, walk: Walk, event: Input) -> str:
     name = min(event.events)
     node = model.nodes[name]
     if not isinstance(node, BasicEvent):

@@ -5,7 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from nddft.display import Displayed
+
 if TYPE_CHECKING:
+    from fdir.review.results import Importance
     from fdir.scenarios import Degradation, Start
     from recovery_automata.automaton import Action
     from recovery_automata.strategy import Strategy
@@ -24,7 +27,7 @@ class Verdict:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Result:
+class _Result(Displayed):
     warnings: list[str]
     seconds: float
     markov_states: int
@@ -67,6 +70,40 @@ class Departure:
     classic_actions: list[Action]
 
 
+@dataclass(frozen=True)
+class Baseline:
+    """The value of another strategy."""
+
+    value: float
+    loss: float | None
+    never_fails: float | None
+    status: str
+
+
+@dataclass(frozen=True)
+class MonitorGain:
+    node: str
+    result: Baseline | None  # with one more monitor, on that node
+    gain: float | None
+
+
+@dataclass(frozen=True)
+class Monitoring:
+    """What a synthesis adds for a tree with monitors."""
+
+    do_nothing: Baseline
+    reactive: Baseline | None
+    full_observation: Baseline | None
+    cost: float | None
+    min_timeout: float
+    timeouts: list[float]
+    switchings: float | None
+    switching_rate: float | None
+    undetected: list[str]
+    ambiguous: list[list[str]]
+    ranking: list[MonitorGain] | None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Synthesis(_Result):
     """A strategy, and how it compares with the fixed order and with the optimum."""
@@ -76,8 +113,8 @@ class Synthesis(_Result):
     epochs: dict[str, float] = field(default_factory=dict)  # the mission times at which the strategy changes, by name
     recovery: str
     value: float
-    classic: float
-    classic_status: str
+    classic: float | None  # only with monitors can it be unknown
+    classic_status: str | None
     upper_bound: float | None
     status: str
     interval: Interval
@@ -90,6 +127,8 @@ class Synthesis(_Result):
     is_classic: bool
     automaton: AutomatonSize
     differences: list[Departure]
+    node: str | None = None  # of a detection objective
+    monitoring: Monitoring | None = None
     rewrites: list[str] = field(repr=False)
     strategy: Strategy = field(repr=False, metadata={"json": False})
 
@@ -111,7 +150,12 @@ class Analysis(_Result):
     intervals: dict[str, Interval | list[Interval]]
     runs: int | None
     average_failure_rate: list[float | None] | None = None
+    observability: list[float | None] | None = None
+    steady_observability: float | None = None
+    time_to_observation: float | None = None
+    ever_observed: float | None = None
     node: str | None = None  # that is measured in place of the top
     degradation: Degradation | None = None
     semantics: list[str] = field(default_factory=list)
+    importance: list[Importance] | None = field(default=None, repr=False)  # one for each time
     rewrites: list[str] = field(repr=False)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from threadpoolctl import ThreadpoolController
 
 from nddft.errors import TooLarge
 from nddft.limits import checkpoint
@@ -20,6 +21,7 @@ Stack = NDArray[np.float64]
 
 _ORDER = 12
 _MOST_SQUARINGS = 26  # each doubles the rounding error
+_ONE_THREAD = ThreadpoolController().wrap(limits=1)  # on a busy machine, BLAS threads spend their time waiting
 
 
 class Blocks:
@@ -44,6 +46,7 @@ class Blocks:
         """The multiplications of one matrix product."""
         return float((self.sizes.astype(np.float64) ** 3).sum())
 
+    @_ONE_THREAD
     def occupancy(self) -> Matrix:
         """The expected time in each node from each, until they are left. Every node must be able to leave."""
         found = []
@@ -52,6 +55,7 @@ class Blocks:
             found.append((nodes, np.maximum(inverse, 0.0) * _reachable(rates)))
         return self._scattered(found)
 
+    @_ONE_THREAD
     def within(self, time: float) -> tuple[Matrix, Matrix]:
         """The probability of being in each node after that time, and the expected time there until then.
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from nddft.errors import TooLarge
 from nddft.limits import attempt
 from nddft.markov.automaton import MarkovAutomaton, Mask
 from nddft.markov.equations import Equations
@@ -15,6 +17,7 @@ from nddft.markov.likely import unfold_likely
 from nddft.markov.reduction import GO_ON, MERGE, STOP, Reduction
 from nddft.markov.unfolding import Explorer, Unfolding, reduction, unfold
 from nddft.model import FaultTree
+from nddft.relations import users_of_spares
 from nddft.semantics.flattening import flatten
 from nddft.structure.influence import needs_every_event
 from nddft.structure.symmetry import symmetries
@@ -56,6 +59,8 @@ class OpenModel:
 
     def _reduction(self, at_failure: int) -> Reduction:
         tree, recovery = self.tree, self.settings.recovery
+        if recovery == "global" and _settings(tree) > max(self.budget // 16, 256):
+            raise TooLarge("There are too many switch positions.")  # one decision lists them all, with no checkpoint
         if not self.settings.effort.reductions:
             return reduction(self.flat, recovery, at_failure)
         clocked = recovery == "global" and self.settings.objective.name == "reliability"
@@ -129,6 +134,12 @@ class OpenModel:
             ):
                 return other
         return piece
+
+
+def _settings(tree: FaultTree) -> int:
+    """At most so many."""
+    by_spare = math.prod(len(users) + 1 for users in users_of_spares(tree).values())
+    return min(by_spare, math.prod(len(gate.children) for gate in tree.spare_gates))
 
 
 def stakes(advice: Advice, horizon: float) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Every row of the corpus's expected.csv that needs no monitors and none of Storm's semantics."""
+"""Every row of the corpus's expected.csv that needs none of Storm's semantics."""
 
 import math
 from functools import cache
@@ -8,7 +8,7 @@ import pytest
 import fdir
 from tests.corpus import CORPUS, expected_rows
 
-ROWS = expected_rows("core") + expected_rows("scale")
+ROWS = expected_rows("core") + expected_rows("scale") + expected_rows("monitors")
 
 
 @cache
@@ -25,8 +25,9 @@ def _figure(row):
         return result.unreliability[0] if times else getattr(result, measure)
     if measure == "least_unreliability":
         return _synthesis(file, dialect, strategy, "reliability", times[0]).least_loss
-    result = _synthesis(file, dialect, strategy, "availability" if measure == "steady_availability" else "mttf")
-    assert result.status == "optimal"
+    recovery = "global" if strategy == "monitored" else strategy
+    result = _synthesis(file, dialect, recovery, "availability" if measure == "steady_availability" else "mttf")
+    assert result.status == "optimal" or (strategy == "monitored" and result.status == "bounded")
     return result.automaton.states if measure == "automaton_states" else result.value
 
 
@@ -39,6 +40,8 @@ def test_row(row):
     figure, expected = _figure(row), float(row["value"])
     if row["relation"] == "<=":
         assert figure <= expected
+    elif row["relation"] == ">=":
+        assert figure >= expected * (1 - float(row["tolerance"]))
     elif row["measure"] == "steady_availability" and expected < 1e-15:
         assert figure == pytest.approx(0, abs=1e-15)  # these trees end failed for good; the row holds a rounding error
     else:

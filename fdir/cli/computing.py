@@ -13,7 +13,6 @@ from fdir.cli.supervision import supervised
 from fdir.cli.wording.analysis import analysis_lines
 from fdir.cli.wording.replay import replay_lines
 from fdir.cli.wording.synthesis import synthesis_lines
-from fdir.compatibility import check_model
 from fdir.results import Analysis, Synthesis
 from nddft.errors import ModelError
 from nddft.model import FaultTree
@@ -31,6 +30,9 @@ def synthesize(
     objective: flag.Objective = None,
     mission_time: flag.MissionTime = None,
     epochs: flag.Epochs = None,
+    node: flag.Watched = None,
+    min_timeout: flag.MinTimeout = None,
+    rank_monitors: flag.RankMonitors = False,
     recovery: flag.Recovery = None,
     solver: flag.Solver = None,
     no_reductions: flag.NoReductions = False,
@@ -56,6 +58,9 @@ def synthesize(
         objective=objective,
         mission_time=mission_time,
         epochs=epochs,
+        node=node,
+        min_timeout=min_timeout,
+        rank_monitors=rank_monitors or None,
         recovery=recovery,
         solver=solver,
         reductions=False if no_reductions else None,
@@ -88,6 +93,7 @@ def analyze(
     strategy: flag.Saved = None,
     times: flag.Times = None,
     measures: flag.Measures = None,
+    importance: flag.Importance = False,
     no_reductions: flag.NoReductions = False,
     show_rewrites: flag.ShowRewrites = False,
     failed: scenario.Failed = None,
@@ -111,6 +117,7 @@ def analyze(
         config,
         times=times,
         measures=measures,
+        importance=importance,
         reductions=False if no_reductions else None,
         failed=failed,
         using=using,
@@ -195,7 +202,10 @@ def _run(
 
 
 def _replay(tree: FaultTree, strategy: "Strategy | None", events: str) -> "Replay":
-    check_model(tree)
+    if tree.monitors:
+        from fdir.replaying_rounds import replay_rounds
+
+        return replay_rounds(tree, strategy, events)
     from fdir.replaying import replay
 
     return replay(tree, strategy, events)

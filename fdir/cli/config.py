@@ -51,6 +51,7 @@ _OPTIONS = {
     "semantics": _Option("semantics", semantics_named),
     "objective": _Option("objective", arguments.objective),
     "mission-time": _Option("mission_time", _as_written(arguments.mission_time)),
+    "min-timeout": _Option("min_timeout", _as_written(arguments.min_timeout)),
     "epochs": _Option("epochs", arguments.epochs),
     "recovery": _Option("recovery", arguments.recovery),
     "solver": _Option("solver", arguments.solver),

@@ -37,19 +37,27 @@ Measures = Annotated[
     _flag(
         "--measure",
         "NAME",
-        "mttf, unreliability, unavailability, steady_availability or average_failure_rate. May be repeated.",
+        "mttf, unreliability, unavailability, steady_availability, average_failure_rate, observability, "
+        "steady_observability or time_to_observation. May be repeated.",
     ),
 ]
 Events = Annotated[
-    str | None, _flag("--events", "A,B,...", "Replay these failures instead. repair:A is the repair of A.")
+    str | None,
+    _flag("--events", "A,B,...", "Replay these failures instead. Also repair:A, and with monitors seen:A and timeout."),
 ]
-Objective = Annotated[str | None, _flag("--objective", "NAME", "mttf (default), reliability or availability.")]
+Objective = Annotated[
+    str | None,
+    _flag("--objective", "NAME", "mttf (default), reliability, availability, observability or time-to-observation."),
+]
 MissionTime = Annotated[
     str | None, _flag("--mission-time", "T", "For the objective reliability. Default: a mission's lifetime.")
 ]
 Epochs = Annotated[
     int | None, _flag("--epochs", "N", "For reliability: let the strategy change at up to N mission times.")
 ]
+Watched = Annotated[str | None, _flag("--node", "NAME", "The watched node of a detection objective. Default: the top.")]
+MinTimeout = Annotated[str | None, _flag("--min-timeout", "T", "With monitors: the shortest timeout that may be used.")]
+RankMonitors = Annotated[bool, Option("--rank-monitors", help="Rank the unwatched nodes by what a monitor would gain.")]
 Recovery = Annotated[
     str | None, _flag("--recovery", "local|global", "Global may also switch working units. Default: local.")
 ]
@@ -65,6 +73,7 @@ StrategyFile = Annotated[str | None, _flag("--output", "STRATEGY.json", "Save th
 
 NoReductions = Annotated[bool, Option("--no-reductions", help="Unfold the whole tree as it is.")]
 ShowRewrites = Annotated[bool, Option("--show-rewrites", help="List the rewriting rules that were applied.")]
+Importance = Annotated[bool, Option("--importance", help="Also say how much each unit matters, at each time.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="No progress and no warnings.")]
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from fdir.results import Analysis
 from fdir.review.losses import Loss, Losses
 from fdir.review.results import Importance, UnitImportance
 from fdir.review.subject import Subject, failed_for_good, perfect, worst
@@ -15,6 +16,14 @@ from nddft.limits import Limits, attempt
 from nddft.model import BasicEvent
 
 _STEP = 5e-4  # in the logarithm of a rate
+
+
+def with_importance(analysis: Analysis, subject: Subject, limits: Limits) -> Analysis:
+    """At each of its times."""
+    found = [weighed(subject, time, limits) for time in analysis.times]
+    run = subject.about(limits)
+    run["warnings"] = list(dict.fromkeys(warning for each in (analysis, *found) for warning in each.warnings))
+    return replace(analysis, importance=found, **run)
 
 
 def weighed(subject: Subject, time: float, limits: Limits) -> Importance:

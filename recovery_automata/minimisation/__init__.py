@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal, get_args
 
-from recovery_automata.automaton import Machine
+from recovery_automata.automaton import Input, Machine, Table
 from recovery_automata.minimisation.dont_care import merge_compatible
 from recovery_automata.minimisation.fail_state import bypass_fail_state
 from recovery_automata.minimisation.orthogonal import merge_orthogonal
@@ -26,21 +27,28 @@ def minimise(machine: Machine, level: Level = "full", once: bool = True) -> tupl
     """
     if level not in get_args(Level):
         raise ValueError(f'"{level}" is no level of minimisation. Choose from {", ".join(get_args(Level))}.')
-    extracted = machine.table
-    stages = [("extracted", extracted.states)]
     if machine.timeouts:
-        return pruned(machine), tuple(stages)
+        return pruned(machine), (("extracted", machine.states),)
+    table, stages = reduced(machine.table, level, machine.inputs if once else None)
+    return pruned(replace(machine, table=table)), stages
+
+
+def reduced(
+    extracted: Table, level: Level, once: Sequence[Input] | None = None
+) -> tuple[Table, tuple[tuple[str, int], ...]]:
+    """`once` are the inputs, if no event occurs twice."""
+    stages = [("extracted", extracted.states)]
     if level == "none":
-        return pruned(replace(machine, table=renumbered(extracted))), tuple(stages)
+        return renumbered(extracted), tuple(stages)
 
     # Trace equivalence goes first: it gathers the FAIL states into one, and the rule would set equivalent states apart.
     table = merge_equivalent(extracted)
     stages.append(("trace equivalence", table.states))
-    if once:
+    if once is not None:
         table = bypass_fail_state(table, extracted)
         stages.append(("FAIL-state rule", table.states))
-    if once and level != "trace":
-        table = merge_orthogonal(table, machine.inputs)
+    if once is not None and level != "trace":
+        table = merge_orthogonal(table, once)
         stages.append(("orthogonal states", table.states))
     if level == "full":
         table = merge_compatible(table, extracted)
@@ -49,4 +57,4 @@ def minimise(machine: Machine, level: Level = "full", once: bool = True) -> tupl
     table = renumbered(table)
     if not implements(table, extracted):
         raise AssertionError("Minimisation has changed what the automaton does. Pass --minimize none, and report this.")
-    return pruned(replace(machine, table=table)), tuple(stages)
+    return table, tuple(stages)

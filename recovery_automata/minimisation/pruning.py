@@ -9,16 +9,21 @@ import numpy as np
 from recovery_automata.automaton import Machine, Table
 
 
-def pruned(machine: Machine) -> Machine:
-    """An entry for several events stays even if it does nothing: it tells the runtime that they can fail together."""
+def pruned(machine: Machine, in_rounds: bool = False) -> Machine:
+    """An entry for several events stays even if it does nothing: it tells the runtime that they can fail together.
+
+    `in_rounds` it need not, but a report stays read where it could pass for silence, or be part of a set.
+    """
     table = machine.table
     several = np.array([len(symbol.events) > 1 for symbol in machine.inputs], np.bool_)
-    kept = table.effective() | several[table.input]
+    kept = table.effective() | (several[table.input] & (not in_rounds))
     symbols, outputs = table.input[kept], table.output[kept]
 
     needed_input = np.bincount(symbols, minlength=len(machine.inputs)) > 0
     read = {name for index in np.flatnonzero(needed_input) for name in machine.inputs[index].events}
     needed_input |= np.array([not read.isdisjoint(symbol.events) for symbol in machine.inputs], np.bool_)
+    if in_rounds and any(len(machine.inputs[index].events) != 1 for index in np.flatnonzero(needed_input)):
+        needed_input[:] = True
     needed_output = np.bincount(outputs, minlength=len(machine.outputs)) > 0
     needed_output[[0, machine.at_start, *(timeout.output for timeout in machine.timeouts)]] = True
     new_input = np.cumsum(needed_input, dtype=np.int32) - 1

@@ -23,11 +23,15 @@ class Walk:
 
     def __init__(self, flat: FlatTree, controller: Controller | None = None) -> None:
         self.flat = flat
-        how = reduction(flat, "controlled" if controller else "classic", GO_ON)
-        self._explorer = Explorer(flat, how, controller, labelled=True)
+        self._controller = controller
         self._timed = {event: number for number, event in enumerate(timed_inputs(flat))}
         self._node = 0
-        self.at_start = self._move(0)
+        self.at_start = self._begin()
+
+    def _begin(self) -> tuple[Action, ...]:
+        how = reduction(self.flat, "controlled" if self._controller else "classic", GO_ON)
+        self._explorer = Explorer(self.flat, how, self._controller, labelled=True)
+        return self._move(0)
 
     @property
     def _state(self) -> np.ndarray:

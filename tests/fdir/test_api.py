@@ -106,8 +106,6 @@ def test_a_bad_option_is_named(function, options, message):
 
 
 @pytest.mark.parametrize("function", [fdir.synthesize, fdir.analyze, fdir.simulate])
-def test_monitors_and_paths_are_refused_as_models(function):
-    with pytest.raises(fdir.ModelError, match=':2: "M" is a monitor'):
-        function(fdir.parse(trees.MONITORED))
+def test_paths_are_refused_as_models(function):
     with pytest.raises(TypeError, match=r"fdir\.load"):
         function("obc.dft")

@@ -20,7 +20,7 @@ pytestmark = pytest.mark.usefixtures("folder")
         ("check choice.dft --dialect galileo", "dialect"),
         ("example nothing", "Choose from"),
         ("example obc -o choice.dft", "This is a file"),
-        ("synthesize monitored.dft", 'monitored.dft:2: "M" is a monitor'),
+        ("synthesize monitored.dft --objective observability", 'No monitor watches "T"'),
         ("synthesize choice.dft --gap nan", "gap"),
         ("synthesize choice.dft --time-limit -1", "time limit"),
         ("synthesize choice.dft -o choice.dft", "input of the command"),
@@ -30,7 +30,7 @@ pytestmark = pytest.mark.usefixtures("folder")
         ("analyze choice.dft --strategy choice.dft", "not a strategy file"),
         ("simulate choice.dft --runs many", "--runs"),
         ("simulate choice.dft --events P --runs 5", "do not apply"),
-        ("simulate monitored.dft --events A", "monitor"),
+        ("simulate monitored.dft --events seen:A", 'in step 1, no report of "A" is due'),
         ("export missing.json --to pdf", "Choose from csv, dot"),
     ],
 )

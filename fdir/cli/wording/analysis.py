@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from fdir.cli.scenario_options import degradation_lines, scenario_lines
 from fdir.cli.wording.layout import table
 from fdir.cli.wording.phrases import between, counted, lifetime, probability, verdict_lines
+from fdir.cli.wording.review import importance_lines
 from fdir.missions.quantities import moment
 from fdir.results import Analysis, Interval
 
@@ -18,6 +19,8 @@ def analysis_lines(result: Analysis, strategy: str | None) -> Iterator[str]:
     yield (f"Under the strategy {strategy}" if strategy else "Under the fixed order") + runs + ":"
     yield from table(_rows(result))
     yield from degradation_lines(result)
+    for each in result.importance or ():
+        yield from importance_lines(each)
     yield from verdict_lines(result.verdict, result.shown_unit)
 
 
@@ -36,12 +39,23 @@ def _rows(result: Analysis) -> Iterator[tuple[str, str, str]]:
         ("unreliability", result.unreliability, "Unreliability at"),
         ("unavailability", result.unavailability, "Unavailability at"),
         ("average_failure_rate", result.average_failure_rate, f"Average failure rate{per} up to"),
+        ("observability", result.observability, "Failed and seen (observability) at"),
     ):
         if values and isinstance(intervals := result.intervals[name], list):
             for time, value, interval in zip(result.times, values, intervals, strict=True):
                 shown = "unknown" if value is None else f"{value:.6g}"
                 label = f"{title} {moment(time, result.shown_unit)}"
                 yield label, shown, _certainty(result.statuses[name], interval)
+    if isinstance(steady := result.intervals.get("steady_observability"), tuple):
+        shown = "unknown" if result.steady_observability is None else f"{result.steady_observability:.6g}"
+        yield "Long-run observability", shown, _certainty(result.statuses["steady_observability"], steady)
+    if result.ever_observed is not None and result.time_to_observation is not None:
+        yield "Probability that its failure is ever seen", f"{result.ever_observed:.6g}", "exact"
+        yield (
+            "Mean time to observation, if it is",
+            lifetime(result.time_to_observation, None, result.shown_unit),
+            "exact",
+        )
 
 
 def _certainty(status: str, interval: Interval, unit: str | None = None) -> str:

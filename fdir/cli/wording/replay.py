@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from fdir.cli.wording.layout import table
+from fdir.cli.wording.monitoring import round_rows
 from fdir.cli.wording.phrases import happening
 
 if TYPE_CHECKING:
@@ -13,6 +14,13 @@ if TYPE_CHECKING:
 
 
 def replay_lines(steps: Sequence[Step]) -> Iterator[str]:
+    yield from table(round_rows(steps) if hasattr(steps[0], "rounds") else _rows(steps), indent="")  # type: ignore[arg-type]
+    lost = next((number for number, step in enumerate(steps) if step.top_failed), None)
+    back = "" if steps[-1].top_failed else ", and works again at the end"
+    yield "The top has not failed." if lost is None else f"The top fails in step {lost}{back}."
+
+
+def _rows(steps: Sequence[Step]) -> list[list[str]]:
     rows = [["Step", "Event", "Actions", "Spares in use", "Failed gates", "Forced events"]]
     for number, step in enumerate(steps):
         in_use = [f"{gate}: {spare}" for gate, spare in step.spares_in_use.items()]
@@ -20,7 +28,4 @@ def replay_lines(steps: Sequence[Step]) -> Iterator[str]:
         event = f"{step.expired[0]} expires" if step.expired else happening(step.failed, step.repaired)
         event = f"{step.passed[0]} passes" if step.passed else event
         rows.append([str(number), event, *(", ".join(cell) or "-" for cell in cells)])
-    yield from table(rows if any(step.forced for step in steps) else [row[:-1] for row in rows], indent="")
-    lost = next((number for number, step in enumerate(steps) if step.top_failed), None)
-    back = "" if steps[-1].top_failed else ", and works again at the end"
-    yield "The top has not failed." if lost is None else f"The top fails in step {lost}{back}."
+    return rows if any(step.forced for step in steps) else [row[:-1] for row in rows]

@@ -29,7 +29,7 @@ def summary_lines(source: str, summary: Summary) -> Iterator[str]:
     yield f"{counted(summary.basic_events, 'basic event')}, {'with' if summary.repairable else 'without'} repair"
     yield f"Gates and dependencies: {kinds or 'none'}"
     if summary.monitors:
-        yield f"{counted(summary.monitors, 'monitor')}; synthesis and analysis do not support these"
+        yield f"{counted(summary.monitors, 'monitor')}, whose reports are all that recovery sees"
     if summary.votes:
         yield "Votes:"
         yield from table(

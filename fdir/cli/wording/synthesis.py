@@ -4,23 +4,33 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 from fdir.cli.scenario_options import start_lines
 from fdir.cli.wording.layout import table
+from fdir.cli.wording.monitoring import baseline_lines, monitoring_lines
 from fdir.cli.wording.phrases import between, counted, happening, lifetime, probability, verdict_lines
 from fdir.missions.quantities import moment, span
-from fdir.results import Departure, Report, Synthesis
+from fdir.results import Baseline, Departure, Report, Synthesis
 
 if TYPE_CHECKING:
     from recovery_automata.automaton import Action
 
-_LABELS = {"mttf": "MTTF", "reliability": "Reliability", "availability": "Long-run availability"}
+_LABELS = {
+    "mttf": "MTTF",
+    "reliability": "Reliability",
+    "availability": "Long-run availability",
+    "observability": "Long-run observability",
+    "time-to-observation": "Mean time to observation",
+}
 
 
 def synthesis_lines(result: Synthesis, written: str | None) -> Iterator[str]:
     yield from start_lines(result.start)
     yield from _verdict(result)
+    if result.monitoring:
+        yield from baseline_lines(result, result.monitoring, partial(_worth_of, result))
     yield from _certificate(result)
     yield from verdict_lines(result.verdict, result.shown_unit)
     size = result.automaton
@@ -29,6 +39,8 @@ def synthesis_lines(result: Synthesis, written: str | None) -> Iterator[str]:
     yield f"{counted(size.states, 'state')}, {counted(size.transitions, 'transition')}{network}, {where}"
     if stages := ", ".join(f"{stage.name} {stage.states:,}" for stage in size.stages[1:]):
         yield f"Minimised from {counted(size.states_before, 'state')}: {stages}"
+    if result.monitoring:
+        yield from monitoring_lines(result, result.monitoring, partial(_worth_of, result))
     if result.epochs:
         yield "Changes with the mission clock:"
         yield from table((name, _epoch_time(time, result.shown_unit)) for name, time in result.epochs.items())
@@ -39,9 +51,11 @@ def synthesis_lines(result: Synthesis, written: str | None) -> Iterator[str]:
 
 def _verdict(result: Synthesis) -> Iterator[str]:
     at = "" if result.mission_time is None else f" at {moment(result.mission_time, result.shown_unit)}"
-    worth = (
-        f"{_LABELS[result.objective]} {_worth(result.value, result.loss, result.never_fails, result.shown_unit)}{at}"
-    )
+    label = _LABELS[result.objective] + ("" if result.node is None else f' of "{result.node}":')
+    worth = f"{label} {_worth(result.value, result.loss, result.never_fails, _unit(result))}{at}"
+    if result.monitoring or result.classic is None:
+        yield f"{worth} with the synthesised strategy ({result.status}), against"
+        return
     if result.is_classic:
         yield f"{worth} with the fixed order ({result.status})"
     else:
@@ -64,13 +78,15 @@ def _certificate(result: Synthesis) -> Iterator[str]:
     if result.status == "optimal":
         return
     low, high = result.interval
-    unit = result.shown_unit if result.loss is None else None
+    unit = _unit(result)
     if result.status == "estimated":
         yield f"Simulated: {between(result.interval, unit)} with 99 % confidence"
     elif low < high and (high == math.inf or high - low > 1e-7 * min(high, result.loss or high)):
         yield f"The value lies {between(result.interval, unit)}"
     if result.upper_bound is None or result.gap is None:
         yield "No useful bound on the optimum is known"
+    elif result.monitoring and result.monitoring.cost == result.gap:
+        pass  # the best strategy that sees everything is the bound
     elif result.upper_bound == math.inf:
         yield f"The probability of never failing is within {100 * result.gap:.3g} % of the best possible"
     else:
@@ -78,6 +94,14 @@ def _certificate(result: Synthesis) -> Iterator[str]:
         gap = f": a gap of {100 * result.gap:.3g} %{'' if result.loss is None else ' of the loss'}"
         bound = _worth(result.upper_bound, result.least_loss, None, unit)
         yield f"No strategy exceeds {bound}{clock}{gap if result.gap < math.inf else ''}"
+
+
+def _unit(result: Synthesis) -> str | None:
+    return result.shown_unit if result.objective in ("mttf", "time-to-observation") else None
+
+
+def _worth_of(result: Synthesis, other: Baseline) -> str:
+    return _worth(other.value, other.loss, other.never_fails, _unit(result))
 
 
 def _worth(value: float, loss: float | None, never_fails: float | None, unit: str | None) -> str:

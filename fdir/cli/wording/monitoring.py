@@ -1,0 +1,114 @@
+"""What the commands add for a tree with monitors."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from fdir.cli.wording.layout import table
+from fdir.cli.wording.phrases import happening
+from fdir.missions.quantities import span
+from fdir.results import Baseline, Monitoring, Synthesis
+
+if TYPE_CHECKING:
+    from fdir.replaying_rounds import Round, SeenStep
+
+_MOST_NAMED = 8
+
+
+def baseline_lines(result: Synthesis, found: Monitoring, worth: Callable[[Baseline], str]) -> Iterator[str]:
+    classic = None
+    if result.classic is not None and result.classic_status:
+        classic = Baseline(result.classic, result.classic_loss, result.classic_never_fails, result.classic_status)
+    rows = [
+        ("doing nothing", found.do_nothing),
+        ("the fixed order, on the reports", found.reactive),
+        ("the fixed order, seeing everything", classic),
+        *[("the best strategy, seeing everything", found.full_observation)] * (result.node is None),
+    ]
+    cells = [[label, worth(each), each.status] if each else [label, "unknown", ""] for label, each in rows]
+    if is_bound := found.full_observation is not None and found.full_observation.status == "bounded":
+        cells[-1][2] = "at most"
+    yield from table(cells)
+    if found.cost is not None and 1e-6 < found.cost < math.inf:
+        share = f"{'at most ' * is_bound}{100 * found.cost:.3g} %"
+        yield f"Limited observation {f'costs {share}' if result.loss is None else f'adds {share} to the loss'}"
+
+
+def monitoring_lines(result: Synthesis, found: Monitoring, worth: Callable[[Baseline], str]) -> Iterator[str]:
+    unit = result.shown_unit
+    if found.timeouts:
+        lengths = ", ".join(span(each, unit) for each in found.timeouts)
+        yield f"Timeouts: {lengths} (none below {span(found.min_timeout, unit)}; see --min-timeout)"
+    if found.switchings:
+        end = "the top fails" + ("" if result.mission_time is None else " or the mission ends")
+        yield f"About {found.switchings:.3g} switchings until {end} (estimated)"
+    elif found.switching_rate:
+        yield f"About one switching per {span(1 / found.switching_rate, unit, 3)} until the top fails (estimated)"
+    if found.undetected:
+        yield f"Never detected: {_some(found.undetected)}"
+    if found.ambiguous:
+        yield "Not told apart by the reports alone:"
+        yield from (f"  {_some(group)}" for group in found.ambiguous[:_MOST_NAMED])
+        if len(found.ambiguous) > _MOST_NAMED:
+            yield f"  and {len(found.ambiguous) - _MOST_NAMED} more groups"
+    if found.ranking == []:
+        yield "Every node that bears on the top is watched already."
+    elif found.ranking:
+        yield "With one more monitor, immediate and unfailing, on:"
+        yield from table(
+            (each.node, worth(each.result), each.result.status, _gain(each.gain, result))
+            if each.result and each.gain is not None
+            else (each.node, "unknown", "", "")
+            for each in found.ranking
+        )
+
+
+def _gain(gain: float, result: Synthesis) -> str:
+    if abs(gain) < 1e-6 or gain == math.inf:
+        return "no gain" if gain < 1 else ""
+    saves = result.loss is not None or result.value == math.inf or result.objective == "time-to-observation"
+    return f"saves {100 * gain:.3g} %" if saves else f"{100 * gain:+.3g} %"
+
+
+def _some(names: Sequence[str]) -> str:
+    return ", ".join(names[:_MOST_NAMED]) + (
+        f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    )
+
+
+def round_rows(steps: Sequence[SeenStep]) -> Iterator[list[str]]:
+    """A row for each round. The last of a step shows the settled state."""
+    yield ["Step", "Event", "Reads", "Actions", "Spares in use", "Truly failed", "Seen as failed"]
+    for number, step in enumerate(steps):
+        answered = sum(len(each.actions) for each in step.rounds)
+        unprompted = step.actions[: len(step.actions) - answered]
+        rounds = [("-", unprompted)] * bool(unprompted or not step.rounds)
+        rounds += [(_changes(each), each.actions) for each in step.rounds]
+        in_use = [f"{gate}: {spare}" for gate, spare in step.spares_in_use.items()]
+        for place, (reads, actions) in enumerate(rounds):
+            state = [", ".join(cell) or "-" for cell in (in_use, step.truth, step.seen)]
+            yield [
+                *((str(number), _event(step)) if place == 0 else ("", "")),
+                reads,
+                ", ".join(map(str, actions)) or "-",
+                *(state if place == len(rounds) - 1 else [""] * 3),
+            ]
+
+
+def _event(step: SeenStep) -> str:
+    if step.timeout is not None:
+        cause = f"timeout at {step.timeout:.10g}"
+    elif step.reported or step.expired:
+        cause = f"{step.reported} is reported" if step.reported else f"{step.expired[0]} expires"
+    else:
+        cause = happening((), step.repaired) if step.repaired else ""
+    return ", ".join(filter(None, [cause, happening(step.failed, ()) if step.failed or not cause else ""]))
+
+
+def _changes(read: Round) -> str:
+    return (
+        ", ".join([*(f"{name} failed" for name in read.failed), *(f"{name} works" for name in read.repaired)])
+        or "silence"
+    )

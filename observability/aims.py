@@ -1,0 +1,120 @@
+"""What a synthesis under partial observation is after: how networks score, and the goals of each unit's search."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from nddft.model import FaultTree, Kind
+from observability.controllers.process import Goal
+from observability.detection import first_sight, observability
+from observability.evaluation import HiddenEvaluator
+from observability.hidden import HiddenModel
+from recovery_automata.network import Network
+from synthesis.evaluation.figures import Figure
+from synthesis.objectives import Objective, Score
+
+_MOST_TIMEOUTS = 10
+
+
+@dataclass(frozen=True)
+class Detection:
+    """An objective for one watched node. A time to observation scores as a loss."""
+
+    name: Literal["observability", "time-to-observation"]
+    node: str
+
+
+Aim = Objective | Detection
+
+
+def score_of(aim: Aim, evaluator: HiddenEvaluator, network: Network | None, simulate: bool = True) -> Score | None:
+    if isinstance(aim, Objective):
+        return aim.evaluate(evaluator, network, simulate)[0]
+    if aim.name == "observability":
+        figure = observability(evaluator, network, aim.node, ()).in_the_long_run
+        return Score(figure, False) if figure else None
+    if (sight := first_sight(evaluator, network, aim.node)) is None:
+        return None
+    unseen = 0.0 if sight.probability is None else math.inf
+    return Score(Figure.exact(unseen if sight.mean_time is None else sight.mean_time), True)
+
+
+@dataclass(frozen=True)
+class Pace:
+    """The times over which things happen in a tree."""
+
+    lifetime: float  # about its MTTF, and finite
+    slowest: float  # the mean time of its slowest event
+    min_timeout: float
+
+    @staticmethod
+    def of(tree: FaultTree, lifetime: float, min_timeout: float | None) -> Pace:
+        """The default for the shortest timeout is a tenth of the lifetime or of the likeliest failure's mean time,
+        whichever is less, rounded down to 1, 2 or 5 times a power of ten.
+        """
+        failing = [event.rate for event in tree.events if event.rate] or [1.0]
+        rates = failing + [event.repair for event in tree.events if event.repair]
+        slowest = max([1 / min(rates), *(gate.delay for gate in tree.gates if gate.kind is Kind.DELAY)])
+        lifetime = lifetime if 0 < lifetime < math.inf else slowest
+        tenth = min(lifetime, 1 / max(failing)) / 10
+        power = math.floor(math.log10(tenth))
+        rounded = max(
+            float(f"{digit}e{power}") for digit in (1, 2, 5) if digit == 1 or digit * 10.0**power <= tenth * (1 + 1e-9)
+        )
+        return Pace(lifetime, slowest, min_timeout or rounded)
+
+    @property
+    def timeouts(self) -> list[float]:
+        """Whole multiples of the shortest, the longest first."""
+        longest = max(2 * min(self.lifetime, self.slowest) / self.min_timeout, 1.0)
+        multiples = {int(float(f"{each:.2g}") + 0.5) for each in np.geomspace(1, longest, _MOST_TIMEOUTS)}
+        return [float(f"{each * self.min_timeout:.13g}") for each in sorted(multiples, reverse=True)]
+
+
+def goals(aim: Aim, model: HiddenModel, pace: Pace, alone: bool, fatal: bool) -> list[Goal]:
+    """The objective, then up-time, then few actions.
+
+    A unit that is not `alone` is discounted by the rest of the tree. If its failure is not `fatal`, the time that it is
+    up stands in for its share of the lifetime. A mission time stands as the mean of twice an exponential one.
+    """
+    unit = model.unit
+    down = np.mean([model.failed(top) for top in unit.tops], axis=0)
+    fastest = float((model.unnoticed.sum(axis=1) + model.noticed.sum(axis=1)).max())
+    least = max(1e-7 / max(pace.lifetime, pace.slowest), 1e-13 * fastest)  # for the long run
+    in_the_long_run = Goal(-down, max(1e-6 / pace.slowest, 1e-13 * fastest), worthwhile=2e-8)
+    uptime = (
+        replace(in_the_long_run, worthwhile=1e-4) if unit.tree.repairable else Goal(1 - down, least, worthwhile=1e-4)
+    )
+    few_actions = Goal(0 * down, 1 / pace.lifetime, per_move=-1.0, worthwhile=0.02)
+    if isinstance(aim, Detection):
+        seen = model.failed(unit.sensors[aim.node])
+        if aim.name == "observability":
+            return [replace(in_the_long_run, reward=down * seen), uptime, few_actions]
+        until_seen, until_failed = Goal(0 * down - 1, least, seen), Goal(0 * down + 1, least, down > 0, adds=True)
+        return [until_seen, until_failed, uptime, few_actions]
+    if aim.name == "availability":
+        return [in_the_long_run, *([] if unit.tree.repairable else [uptime]), few_actions]
+    discount = (least if alone else 1 / pace.lifetime) + (2 / aim.mission_time if aim.mission_time else 0.0)
+    if not fatal:
+        return [Goal(-down, discount) if aim.mission_time else Goal(1 - down, discount), uptime, few_actions]
+    life = Goal(0 * down, discount, down > 0, -1.0) if aim.mission_time else Goal(1 + 0 * down, discount, down > 0)
+    return [life, uptime, few_actions]
+
+
+def near_sighted(wanted: list[Goal], tree: FaultTree, pace: Pace) -> list[Goal] | None:
+    """The same over a few lifetimes, if they look much further. A good start for the search.
+
+    In the long run a detour that is made once counts for nothing, so a cycle of several nodes is never begun.
+    """
+    first, discount = wanted[0], 0.2 / min(pace.lifetime, pace.slowest)
+    if (
+        wanted[1].adds
+        or not tree.repairable
+        or first.discount + (first.ends is not None) / pace.lifetime > discount / 2
+    ):
+        return None
+    return [replace(first, discount=discount, worthwhile=1e-4), *wanted[1:]]

@@ -1,0 +1,111 @@
+"""The fixed order, applied to what is seen.
+
+A gate counts as failed while the child that it uses is seen as failed; or when the gate itself has just been reported,
+or is still reported right after it has moved. It then takes the leftmost child that is free and not seen as failed.
+Of children that no monitor watches it tries only those to its right, and where there is repair it goes round once.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nddft.relations import classic_ranking
+from nddft.semantics.bits import column
+from nddft.semantics.layout import DECIDING, DRAWING, STARTING
+from observability.controllers.flowchart import Decision, Flowchart, View
+from observability.hidden import prober, single_moves, views_of
+from observability.units import Unit, Watch
+from synthesis.effort import Effort
+
+# A view, and the gates whose reports are yet to be answered, each with the moves that it has made for that.
+Memory = tuple[View, frozenset[tuple[int, int]]]
+
+
+class _Rule:
+    def __init__(self, unit: Unit, watch: Watch) -> None:
+        place = {name: number for number, name in enumerate(unit.sensors)}
+        self._reports = {
+            name: [place[each] for each in watch.watching.get(name, ()) if each in place] for name in unit.tree.nodes
+        }
+        self._prompt = [watch.reports[name].is_immediate for name in unit.sensors]
+        self.tree, self.gates = unit.tree, unit.gates
+        self._ranking = [unit.gates.index(gate.name) for gate in classic_ranking(unit.tree) if gate.name in unit.gates]
+
+    def after(self, memory: Memory, view: View) -> Memory:
+        """On reading `view`."""
+        (old, tries), alarms = memory, set()
+        made = dict(tries)
+        for number, gate in enumerate(self.gates):
+            moved = old.positions[number] != view.positions[number]
+            for report in (each for each in self._reports[gate] if view.seen[each]):
+                if moved and self._prompt[report]:
+                    alarms.add((number, made.get(number, 0) + 1))
+                elif not moved and (not old.seen[report] or number in made):
+                    alarms.add((number, made.get(number, 0)))
+        return (view, frozenset(alarms)) if self.move((view, frozenset(alarms))) else (view, frozenset())
+
+    def move(self, memory: Memory) -> tuple[int, int] | None:
+        """A gate and its new position."""
+        view, tries = memory[0], dict(memory[1])
+        taken = {
+            self.tree.children(gate)[place] for gate, place in zip(self.gates, view.positions, strict=True) if place
+        }
+
+        def is_down(name: str) -> bool:
+            return any(view.seen[each] for each in self._reports[name])
+
+        for number in self._ranking:
+            children, here = self.tree.children(self.gates[number]), view.positions[number]
+            if tries.get(number, len(children)) < len(children) - 1 or is_down(children[here]):
+                watched = [place for place, child in enumerate(children[:here]) if self._reports[child]]
+                round_again = range(here) if self.tree.repairable and number in tries else ()
+                for place in (*watched, *range(here + 1, len(children)), *round_again):
+                    if not is_down(children[place]) and not (place and children[place] in taken):
+                        return number, place
+        return None
+
+
+def reactive(unit: Unit, watch: Watch, effort: Effort, budget: int) -> Flowchart:
+    """Tabulated on the hidden model, for the shortest sequences up to about `budget` states."""
+    rule, moves = _Rule(unit, watch), single_moves(unit.tree)
+    explorer, outcome = prober(unit, moves.values(), effort, None), {move: 1 + each for each, move in enumerate(moves)}
+    idle, rows = len(explorer.flat.timed_events()), dict[int, int]()
+    start: Memory = View((0,) * len(unit.gates), (False,) * len(unit.sensors)), frozenset()
+    memories, chosen, successors = {start: 0}, [rule.move(start)], [dict[int, None]()]
+    listed = [start]
+    wave, seen = [(0, 0)], {(0, 0)}  # hidden states, each with the decision in force
+    while wave and len(seen) < budget:
+        new = list(dict.fromkeys(node for node, _ in wave if node not in rows))
+        rows |= {node: explorer.expanded + place for place, node in enumerate(new)}
+        explorer.expand(np.array(new, np.int32))
+        states, following = explorer.table.states[: explorer.size], []
+        views, view = views_of(unit, explorer.flat, states)
+        phases = column(states, 0, 3)
+        for node, decision in wave:
+            edges = slice(*explorer.rows.start[rows[node] : rows[node] + 2])
+            targets = dict(zip(explorer.rows.label[edges].tolist(), explorer.rows.target[edges].tolist(), strict=True))
+            if phases[node] in (DECIDING, STARTING):
+                if views[view[node]] != listed[decision][0]:
+                    memory = rule.after(listed[decision], views[view[node]])
+                    if memories.setdefault(memory, len(listed)) == len(listed):
+                        listed.append(memory)
+                        chosen.append(rule.move(memory))
+                        successors.append({})
+                    successors[decision][memories[memory]] = None
+                    decision = memories[memory]
+                move = chosen[decision]
+                onward = [targets[outcome[unit.gates[move[0]], move[1]] if move else 0]]
+            else:
+                onward = [target for label, target in targets.items() if label != idle or phases[node] == DRAWING]
+            following += [(target, decision) for target in onward]
+        wave = [each for each in dict.fromkeys(following) if each not in seen]
+        seen.update(wave)
+    decisions = tuple(
+        Decision(memory[0], _moved(memory[0], move), 0.0, tuple(after))
+        for memory, move, after in zip(listed, chosen, successors, strict=True)
+    )
+    return Flowchart(unit.gates, tuple(unit.sensors), decisions, cut_off=bool(wave))
+
+
+def _moved(view: View, move: tuple[int, int] | None) -> tuple[int, ...] | None:
+    return None if move is None else (*view.positions[: move[0]], move[1], *view.positions[move[0] + 1 :])

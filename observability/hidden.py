@@ -1,0 +1,134 @@
+"""The hidden model of a unit, with every round of recovery left open. The one step function unfolds it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nddft.markov.automaton import Mask
+from nddft.markov.reduction import GO_ON
+from nddft.markov.unfolding import Explorer, reduction
+from nddft.model import FaultTree
+from nddft.semantics.bits import column
+from nddft.semantics.controller import Controller, no_controller
+from nddft.semantics.flattening import FlatTree, Links, flatten
+from nddft.semantics.layout import DECIDING, DRAWING, SETTLED, STARTING
+from observability.blocks import Matrix, beyond_draws, matrix
+from observability.controllers.flowchart import View
+from observability.units import Unit
+from recovery_automata.automaton import Action
+from synthesis.effort import Effort
+from synthesis.evaluation.chains import Chains
+from synthesis.evaluation.control import action_links
+
+_MOST_SETTINGS = 16  # up to here, any switch positions are one move away
+
+
+def offering(flat: FlatTree, menu: Iterable[Iterable[Action]]) -> Controller:
+    """For probing: the k-th list of actions is outcome k + 1 of a round. Its illegal ones are skipped."""
+    lists = Links()
+    span = lists.add([lists.add(action_links(flat, tuple(actions))).first for actions in menu])
+    links, causes = np.array(lists.links, np.int32), np.zeros((len(flat.names), 2), np.int32)
+    return no_controller()._replace(links=links, causes=causes, menu=span, in_rounds=True).afresh()
+
+
+def single_moves(tree: FaultTree) -> dict[tuple[str, int], list[Action]]:
+    """Per gate and place of a child, what puts it there. A gate that holds that child falls back to its primary."""
+    held = [(gate.name, spare) for gate in tree.spare_gates for spare in gate.children[1:]]
+    return {
+        (gate.name, place): [Action("free", user, spare) for user, spare in held if spare == child]
+        + [Action("claim", gate.name, child)]
+        if place
+        else [Action("free", user, spare) for user, spare in held if user == gate.name]
+        for gate in tree.spare_gates
+        if len(gate.children) > 1
+        for place, child in enumerate(gate.children)
+    }
+
+
+def all_settings(tree: FaultTree, most: int) -> list[list[Action]] | None:
+    """For any switch positions, what leads to them from any others. None if there are more than `most`."""
+    gates = [gate for gate in tree.spare_gates if len(gate.children) > 1]
+
+    def settings(number: int, claims: tuple[Action, ...]) -> Iterator[tuple[Action, ...]]:
+        if number == len(gates):
+            yield claims
+            return
+        yield from settings(number + 1, claims)
+        for spare in gates[number].children[1:]:
+            if all(each.spare != spare for each in claims):
+                yield from settings(number + 1, (*claims, Action("claim", gates[number].name, spare)))
+
+    if len(gates) >= most or len(few := list(islice(settings(0, ()), most + 1))) > most:
+        return None
+    frees = [Action("free", gate.name, spare) for gate in gates for spare in gate.children[1:]]
+    return [[*frees, *claims] for claims in few]
+
+
+def prober(
+    unit: Unit, menu: Iterable[Iterable[Action]], effort: Effort, budget: int | None, at_failure: int = GO_ON
+) -> Explorer:
+    """Subtrees without switches or sensors are lumped first."""
+    tree, kept = unit.tree, [*unit.tops, *unit.sensors.values(), *unit.gates]
+    if not effort.reductions:
+        flat = flatten(tree)
+        return Explorer(flat, reduction(flat, "probing", at_failure), offering(flat, menu), None, True, budget)
+    flat = flatten(*Chains(None, Effort(max_states=20_000), {}, kept).composed(tree, GO_ON))
+    how = reduction(flat, "probing", at_failure, relevant=[*unit.tops, *unit.sensors.values()])
+    return Explorer(flat, how, offering(flat, menu), None, True, budget)
+
+
+def views_of(unit: Unit, flat: FlatTree, states: NDArray[np.int64]) -> tuple[list[View], NDArray[np.int64]]:
+    """The distinct views of these states, and the number of each state's."""
+    fields = [flat.fields[gate][1] for gate in unit.gates] + [(flat.bit(name), 1) for name in unit.sensors.values()]
+    columns = np.stack([column(states, bit, (1 << width) - 1) for bit, width in fields], axis=1)
+    distinct, number = np.unique(columns, axis=0, return_inverse=True)
+    count = len(unit.gates)
+    return [View(tuple(row[:count]), tuple(map(bool, row[count:]))) for row in distinct.tolist()], number.ravel()
+
+
+class HiddenModel:
+    """A controller decides in *open* states, of which 0 is the start. Time passes in *settled* ones.
+
+    What happens without a change of view is not noticed, so it leads straight to the next settled state.
+    """
+
+    def __init__(self, unit: Unit, effort: Effort, budget: int) -> None:
+        """Raises TooLarge."""
+        self.unit, menu = unit, all_settings(unit.tree, _MOST_SETTINGS) or list(single_moves(unit.tree).values())
+        unfolding = prober(unit, menu, effort, budget).whole()
+        graph, label, self._flat = unfolding.automaton, unfolding.label, unfolding.flat
+        source, phase = graph.sources(), column(unfolding.states, 0, 3)
+        opened, settled = np.flatnonzero((phase == DECIDING) | (phase == STARTING)), np.flatnonzero(phase == SETTLED)
+        self.views, view = views_of(unit, self._flat, unfolding.states)
+        self.view, self.settled_view, self._settled = view[opened], view[settled], unfolding.states[settled]
+
+        def edges(chosen: Mask) -> Matrix:
+            return matrix(graph.weight[chosen], source[chosen], graph.target[chosen], graph.size)
+
+        drawn = beyond_draws(edges(phase[source] == DRAWING))[:, opened]
+        idle = label == len(self._flat.timed_events())
+        events = edges((phase[source] == SETTLED) & ~idle)[settled] @ drawn
+        begins = edges((phase[source] == STARTING) & (label == 0))[opened] @ drawn
+        settles = edges((phase[source] == DECIDING) & (label == 0))[opened][:, settled]
+        unnoticed, self.noticed = self._by_change(events, self.settled_view)
+        quiet_start, self.eventful_start = self._by_change(begins, self.view)
+        self.unnoticed: Matrix = unnoticed @ settles  # rates among settled states; `noticed` leads to open ones
+        self.settling: Matrix = settles + quiet_start @ settles
+        self.waking: Matrix = edges((phase[source] == SETTLED) & idle)[settled][:, opened]
+        places = np.unique([each.positions for each in self.views], axis=0, return_inverse=True)[1].ravel()[view]
+        moving = ((phase == DECIDING) | (phase == STARTING))[source] & (places[source] != places[graph.target])
+        self.moves: list[Matrix] = [edges(moving & (label == 1 + each))[opened] @ drawn for each in range(len(menu))]
+
+    def failed(self, name: str) -> Mask:
+        """Per settled state, for a top or a sensor."""
+        return column(self._settled, self._flat.bit(name)) != 0
+
+    def _by_change(self, steps: Matrix, view: NDArray[np.int64]) -> tuple[Matrix, Matrix]:
+        steps = steps.tocoo()
+        same = view[steps.row] == self.view[steps.col]
+        kept, changed = (matrix(steps.data * each, steps.row, steps.col, *steps.shape) for each in (same, ~same))
+        return kept, changed

@@ -1,0 +1,50 @@
+"""What one more monitor would gain, found by synthesising again with it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+from nddft.limits import attempt
+from nddft.model import FaultTree, Gate, Kind, Monitor
+from nddft.relations import closure
+from nddft.structure.influence import with_rivals
+from nddft.structure.sensors import fresh_name, reports, sensed
+from nddft.structure.shape import shape
+from observability.aims import Aim
+from observability.search import Outcome, synthesise
+from synthesis.objectives import Score
+from synthesis.settings import Settings
+
+
+def with_one_more_monitor(
+    tree: FaultTree, aim: Aim, settings: Settings, present: Outcome
+) -> Iterator[tuple[str, Score | None]]:
+    """Per unwatched node that bears on the top, the value if it were watched at once and without fail.
+
+    None where the limits leave no time. Of nodes that are interchangeable, one is tried.
+    """
+    known = reports(tree)
+    watched = {report.sources[0] for report in known.values() if not report.is_monitor}
+    relevant = closure([tree.top], with_rivals(tree).__getitem__)
+    names = [
+        name
+        for name, node in tree.nodes.items()
+        if name in relevant - watched and not (isinstance(node, Gate) and node.kind is Kind.MUTEX)
+    ]
+    plain = sensed(tree, known).tree
+    keys = {name: shape(plain, {name: "watched"}).key if settings.objective is aim else name for name in names}
+    scores: dict[object, Score | None] = {}
+    for name, key in keys.items():
+        if key not in scores:
+            monitor = Monitor(fresh_name("monitor", {each.name for each in tree.elements}), (name,))
+            work = partial(
+                synthesise, replace(tree, elements=(*tree.elements, monitor)), aim, settings, present.min_timeout
+            )
+            found = attempt(work, 1 / (len(set(keys.values())) - len(scores)))
+            scores[key] = found.delivered.score if found else None
+        score, now = scores[key], present.delivered.score
+        # The present automaton can ignore the new monitor, unless a repair has waited for it.
+        awaited = any(name in repair.observations for event in tree.events for repair in event.conditional_repairs)
+        yield name, now if score and not awaited and score.shortfall(now) > 0 else score

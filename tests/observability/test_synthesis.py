@@ -1,0 +1,163 @@
+"""Synthesis under partial observation, against the naive product, full observation, and closed forms."""
+
+import math
+import re
+from dataclasses import replace
+
+import pytest
+
+import fdir
+from tests.monitored_trees import KINDS, monitored_tree, random_strategy
+from tests.naive import monitored as naive
+
+OPTIONS = {"mttf": {}, "availability": {}, "reliability": {"mission_time": 0.7}}
+CASES = [(kind, number, list(OPTIONS)[number % 3]) for number, kind in enumerate(KINDS)]
+WEAR = """toplevel H; H csp A B; A and A1 A2; B and B1 B2; T observer H obsRate=1;
+A1 lambda=1 dorm=0; A2 lambda=1 dorm=0; B1 lambda=1 dorm=0; B2 lambda=1 dorm=0;"""
+
+
+def _chain(units, watch):
+    """Cold pairs in series."""
+    gates = [f"G{number}" for number in range(units)]
+    pairs = "".join(f"{gate} csp {gate}a {gate}b; {gate}a lambda=1; {gate}b lambda=1;" for gate in gates)
+    return fdir.parse(f"toplevel T; T or {' '.join(gates)}; {pairs} M observer {watch or ' '.join(gates)} obsRate=0;")
+
+
+def _naive_value(tree, strategy, objective):
+    product = naive.exact(tree, strategy)
+    if objective == "mttf":
+        return product.mttf
+    return 1 - (product.unreliability(0.7) if objective == "reliability" else product.steady_unavailability)
+
+
+@pytest.mark.parametrize(("kind", "seed", "objective"), CASES)
+def test_the_value_is_what_the_runtime_achieves_on_reports_alone(kind, seed, objective, tmp_path):
+    tree = fdir.parse(monitored_tree(kind, seed, objective == "availability" or seed % 2 == 1))
+    result = fdir.synthesize(tree, objective, **OPTIONS[objective])
+    result.strategy.save(tmp_path / "saved.json")
+    strategy, found = fdir.load_strategy(tmp_path / "saved.json"), result.monitoring
+    if strategy.network.has_timeouts:
+        sample, own = naive.simulate(tree, strategy, [0.7], runs=600, mttf=False), fdir.analyze(tree, strategy, [0.7])
+        assert sample.unreliability[0].agrees(own.unreliability[0]) or own.unreliability[0] < 0.01
+        assert sample.unavailability[0].agrees(own.unavailability[0]) or own.unavailability[0] < 0.01
+        again = {"mttf": own.mttf, "availability": own.steady_availability, "reliability": 1 - own.unreliability[0]}
+        assert result.value == pytest.approx(again[objective], rel=1e-7)
+    else:
+        assert result.value == pytest.approx(_naive_value(tree, strategy, objective), rel=1e-7, abs=1e-12)
+    assert result.value >= max(found.do_nothing.value, found.reactive.value) * (1 - 1e-9)
+    if result.upper_bound is not None:
+        others = (_naive_value(tree, random_strategy(tree, each), objective) for each in range(2))
+        assert result.upper_bound >= max(result.value, *others) * (1 - 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("objective", ["mttf", "availability"])
+def test_a_monitor_on_every_node_is_as_good_as_full_observation(seed, objective):
+    text = monitored_tree("transparent", seed, objective == "availability" or seed % 2 == 1)
+    full = fdir.synthesize(fdir.parse(re.sub(r".* observer .*\n", "", text)), objective, "global")
+    result = fdir.synthesize(fdir.parse(text), objective)
+    assert full.status == "optimal"
+    assert result.value == pytest.approx(full.value, rel=1e-6, abs=1e-12)
+    assert result.monitoring.full_observation.value == pytest.approx(full.value, rel=1e-6, abs=1e-12)
+
+
+@pytest.mark.parametrize("kind", ["immediate", "failable", "dependency"])
+def test_reductions_lose_nothing_that_the_plain_search_finds(kind):
+    tree = fdir.parse(monitored_tree(kind, 20))
+    reduced, plain = (fdir.synthesize(tree, reductions=each, gap=0.5) for each in (True, False))
+    assert reduced.value >= plain.value * (1 - 1e-3)
+    assert reduced.monitoring.reactive.value == pytest.approx(plain.monitoring.reactive.value, rel=1e-8)
+    assert reduced.upper_bound == pytest.approx(plain.upper_bound, rel=1e-6)
+
+
+def test_timeouts_keep_to_the_shortest_and_are_confirmed_by_the_naive_simulation():
+    tree = fdir.parse(WEAR)
+    result = fdir.synthesize(tree, min_timeout=0.7)
+    assert min(result.monitoring.timeouts) >= 0.7
+    assert 1.749 < result.value < 11 / 6
+    assert naive.simulate(tree, result.strategy, runs=4000).mttf.agrees(result.value)
+    assert 0 < result.monitoring.switchings < result.value / 0.7 + 1
+
+
+def test_equal_units_get_a_machine_each_and_reach_the_bound():
+    result = fdir.synthesize(_chain(20, None))
+    expected = sum(math.perm(20, count) / 20 ** (count + 1) for count in range(21))
+    assert (result.value, result.status) == (pytest.approx(expected, rel=1e-6), "optimal")
+    assert result.automaton.machines == 20
+
+
+def test_a_tree_that_is_too_large_to_search_gets_a_probing_machine():
+    tree = _chain(5, "T")
+    result = fdir.synthesize(tree, max_states=10_000)
+    assert result.monitoring.do_nothing.value == pytest.approx(1 / 5)
+    assert result.value == pytest.approx(sum(math.perm(5, count) / 5 ** (count + 1) for count in range(6)))
+
+
+def test_where_the_mttf_ties_the_automaton_keeps_the_system_up():
+    tree = fdir.parse("toplevel G; G csp A B; A lambda=1; B lambda=1; M observer G obsRate=5;")
+    result = fdir.synthesize(tree)
+    assert result.value == pytest.approx(1)
+    assert [str(each) for each in result.strategy.controller().step(failed={"G"})] == ["claim B for G"]
+
+
+def test_a_controller_that_can_act_at_any_time_exceeds_global_recovery():
+    """It hides each expiry of the delay behind a moment on the cold spare, so global recovery is no bound."""
+    text = "toplevel D; D delay=0.5 G; G csp A B; A lambda=1; B lambda=1;"
+    result = fdir.synthesize(fdir.parse(text + "M observer A obsRate=10;"))
+    assert result.upper_bound is None
+    assert result.monitoring.full_observation.value == pytest.approx(
+        fdir.synthesize(fdir.parse(text), recovery="global").value
+    )
+
+
+def test_the_bound_by_parts_allows_for_keeping_spares_cold_below_an_and():
+    disks = [f"D{number}" for number in range(7)]
+    text = f"toplevel T; T or All Bus; Bus lambda=0.01; All and {' '.join(disks)}; M observer All obsRate=0;"
+    for place, disk in enumerate(disks):
+        text += f"{disk} wsp {disk}a {disk}b; {disk}a lambda={1 + place / 100} dorm=0; {disk}b lambda=1 dorm=0.5;"
+        text += f"M observer {disk} obsRate=0;"
+    result = fdir.synthesize(fdir.parse(text), max_states=50_000)
+    assert 6 < result.value < result.upper_bound
+
+
+def test_the_detection_objectives():
+    """B is repaired more slowly than A, so fewer of its failures pass unseen."""
+    tree = fdir.parse("toplevel G; G csp A B; A lambda=1 repair=3; B lambda=1 repair=1; M observer G obsRate=2;")
+    most = fdir.synthesize(tree, "observability", node="G", min_timeout=100)
+    assert most.monitoring.do_nothing.value == pytest.approx(
+        naive.exact(tree, replace(most.strategy, network=replace(most.strategy.network, machines=())))
+        .failed_and_seen("G")
+        .steady_unavailability
+    )
+    assert most.value >= 1 / 2 * 3 / 4 - 1e-9  # on B for good: down half the time, and then seen with chance 3/4
+    assert most.value == pytest.approx(fdir.analyze(tree, most.strategy, node="G").steady_observability)
+    soonest = fdir.synthesize(tree, "time-to-observation", min_timeout=100)
+    assert soonest.monitoring.do_nothing.value == pytest.approx(1 / 2 + 3 / 2)
+    assert soonest.value == pytest.approx(1 / 2 + 1 / 2)
+    assert soonest.strategy.origin.node == "G"
+
+
+def test_the_ranking_puts_first_the_monitor_that_lets_a_spare_be_used():
+    tree = fdir.parse(
+        "toplevel T; T or G H X; G csp A B; H csp C D; A lambda=1; B lambda=1; C lambda=0.01; D lambda=0.01;"
+        "X lambda=0.01; M observer H C D obsRate=0;"
+    )
+    found = fdir.synthesize(tree, rank_monitors=True, min_timeout=1000).monitoring
+    gains = {each.node: each.gain for each in found.ranking}
+    assert {each.node for each in found.ranking[:3]} == {"T", "G", "A"}
+    assert gains["A"] == pytest.approx(0.99, abs=0.01)
+    assert gains["X"] == pytest.approx(0, abs=1e-6)
+    assert found.undetected == ["A", "B", "X"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"objective": "observability", "node": "A"}, 'No monitor watches "A"'),
+        ({"node": "H"}, "--node does not apply"),
+        ({"min_timeout": 0}, "shortest timeout must be"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(fdir.ModelError, match=message):
+        fdir.synthesize(fdir.parse(WEAR), **options)
