@@ -195,6 +195,24 @@ def test_with_monitors_a_refusal_is_found_where_the_naive_product_meets_one(kind
     assert (search.found.turn.refused[0] in refusals) if search.found else (search.depth is None and not refusals)
 
 
+def test_a_table_that_reads_monitors_is_compared_with_the_best_one_found(audited):
+    """It tries only the receiver's spare, which helps in half of the cases: 1/2 + 1/4. Trying both gives 5/4."""
+    tree = "toplevel Link; Link or Rx Tx; Rx csp RA RB; Tx csp TA TB; M observer Link obsRate=0;"
+    tree += "".join(f"{unit} lambda=1;" for unit in ("RA", "RB", "TA", "TB"))
+    result = audited(tree, "state,when,actions,next\n0,Link is seen failed,claim RB for Rx,1")
+    assert (result.value, result.best, result.gap) == pytest.approx((0.75, 1.25, 0.4))
+    assert (result.recovery, result.illegal, result.worse.proven) == ("global", None, False)
+    assert sum(step.cause == "failure" for step in result.worse.steps) == 1
+
+
+def test_a_table_with_a_timeout(audited):
+    """It switches at time 1, whatever has happened, and tries again at time 2."""
+    result = audited(trees.STANDBY.replace("S lambda=1", "S lambda=0.5"), "state,when,actions\n0,after 1,claim S for G")
+    assert (result.value, result.best) == pytest.approx((1 + math.exp(-1), 3))
+    assert [(step.cause, step.time) for step in result.illegal.steps] == [("timeout", 1), ("timeout", 2)]
+    assert (events(result.worse), result.worse.proven) == ([("failure", "P")], True)
+
+
 def test_the_command_prints_and_saves(folder):
     (folder / "t.csv").write_text(COLD_FIRST.replace("HOT has failed", ""))
     arguments = ["audit", "choice.dft", "--strategy", "t.csv"]
