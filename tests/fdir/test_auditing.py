@@ -161,7 +161,9 @@ def edited(text, tree, dice):
     return "\n".join(lines)
 
 
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in ("subtree", "sand", "delay", "fdep")])
+@pytest.mark.parametrize(
+    "kind", ["pool", "nested", "overlap", "fdep_cycle", "spare_trigger", "seq", "demand", "mixed", "free"]
+)
 def test_edited_tables_against_the_naive_rules(audited, kind):
     seed = KINDS.index(kind)
     tree, recovery = fdir.parse(random_tree(kind, seed, seed % 3 == 0)), "global" if seed % 4 == 1 else "local"

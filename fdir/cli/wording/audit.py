@@ -58,7 +58,8 @@ def _figures(result: Audit, name: str) -> Iterator[str]:
     if result.upper_bound is not None and not optimum and result.upper_bound < math.inf:
         bound = worth(result.upper_bound, result.least_loss, None)
         rows.append(("no strategy exceeds", bound, _distance(result, result.gap)))
-    rows.append(("fixed order", worth(result.classic, result.classic_loss, result.classic_never_fails), ""))
+    classic = "fixed order" + ", seeing everything" * (result.strategy.network.observation == "partial")
+    rows.append((classic, worth(result.classic, result.classic_loss, result.classic_never_fails), ""))
     yield from table(rows)
 
 
