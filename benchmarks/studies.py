@@ -21,7 +21,7 @@ parameters: {rate: 1000 FIT}
 units:
   TUBE: {rate: $rate, dormancy: 0.1, mass: 2 kg}
 blocks:
-  Ring: {need: 5, of: TUBE, count: 6, spares: 3, standby: warm, strapping: ring 2}
+  Ring: {need: 6, of: TUBE, count: 8, spares: 4, standby: warm, strapping: ring 2}
 """
 
 
@@ -42,7 +42,7 @@ def ring_study(folder: Path, designs: int) -> Path:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("what", choices=["layouts", "workers"])
-    parser.add_argument("--designs", type=int, default=150, help="for workers")
+    parser.add_argument("--designs", type=int, default=60, help="for workers")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         study(ring_study(Path(scratch), 1), Path(scratch, "warm"), workers=0)  # compiles the kernels, if need be

@@ -3,7 +3,7 @@
 version: 1
 name: CubeSat
 lifetime: 2 y
-requirement: 0.7
+requirement: 0.8
 
 units:
   PANEL: {rate: 2500 FIT, mass: 50 g, power: 0 W, cost: 2 kEUR}

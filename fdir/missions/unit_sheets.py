@@ -48,7 +48,7 @@ _QUANTITIES: list[tuple[str, str, Callable[[str], float], dict[str, str]]] = [
     ("reset", "reset reset_time", values.positive(quantities.duration), _TIMES),
     ("mass", "mass weight", quantities.mass, {"kg": "kg", "g": "g"}),
     ("power", "power", quantities.power, {"w": "W", "mw": "mW", "kw": "kW"}),
-    ("cost", "cost price", quantities.cost, {"keur": "kEUR", "eur": "EUR", "meur": "MEUR"}),
+    ("cost", "cost price", quantities.cost, {"keur": "kEUR", "k_eur": "kEUR", "eur": "EUR", "meur": "MEUR"}),
     ("error_factor", "error_factor", values.error_factor, {}),
 ]
 _COLUMNS = {key: _Column("rate", quantities.rate, "FIT") for key in ("fit", "fits", "fit_rate")} | {

@@ -99,6 +99,7 @@ def local_cluster(workers: int | None) -> Iterator[Any]:
             host=_LOOPBACK,
             dashboard_address=f"{_LOOPBACK}:0",
             scheduler_kwargs={"dashboard": False},
+            preload=["fdir.studies.worker"],
             memory_limit=0,  # the engine keeps to its own
             local_directory=os.fspath(scratch),
             silence_logs=logging.CRITICAL,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -42,6 +43,8 @@ class Solution:
     message: str = ""
     cut_short: bool = False  # by the budget, so that another may do better
     failed: bool = False  # for a cause that may pass, such as a dead worker
+    markov_states: int = 0
+    largest_model_states: int = 0
 
 
 @dataclass(frozen=True)
@@ -88,6 +91,8 @@ def solve(job: Job) -> Solution:
     if job.version != __version__:
         return Solution("unsolved", message=f"A worker has release {__version__}, not {job.version}.", failed=True)
     try:
+        if job.budget.seconds:
+            _load_engine()
         with limited(job.budget.seconds, job.budget.memory) as limits:
             result = api.synthesize(job.tree, "reliability", mission_time=job.lifetime, max_states=job.budget.states)
         samples = _sampled(job, result) if job.samples else ()
@@ -109,7 +114,16 @@ def solve(job: Job) -> Solution:
         samples,
         "A limit cut the search short." if limits.reached else "",
         bool(limits.reached),
+        markov_states=result.markov_states,
+        largest_model_states=result.largest_model_states,
     )
+
+
+@cache
+def _load_engine() -> None:
+    """So that a worker's first part does not spend its time limit on that."""
+    tree = api.parse("toplevel T; T and A B; A csp P S; B csp Q S; P lambda=1; Q lambda=2; S lambda=3;")
+    api.synthesize(tree, "reliability", mission_time=1)
 
 
 def _sampled(job: Job, nominal: Synthesis) -> tuple[float, ...]:

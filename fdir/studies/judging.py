@@ -95,11 +95,12 @@ def front_of(found: Shortlist) -> list[tuple[int, ...]]:
 
 def _steps(found: Shortlist) -> Iterator[tuple[tuple[int, ...], tuple[int, ...]]]:
     """The designs of the front that are more reliable than all lighter ones, each after the best of those."""
-    best, least = None, math.inf
+    best: tuple[int, ...] = ()
+    least = math.inf
     losses = {picks: loss for picks in front_of(found) if (loss := found.designs[picks].loss) is not None}
     for _, alike in groupby(losses, key=lambda picks: found.designs[picks].mass_kg):
         if gaining := [picks for picks in alike if losses[picks] < least]:
-            yield from ((best, picks) for picks in gaining if best is not None)
+            yield from ((best, picks) for picks in gaining if best)
             best, least = gaining[0], losses[gaining[0]]
 
 

@@ -86,6 +86,8 @@ class Study:
     parts_reused: int
     warnings: list[str]
     seconds: float
+    markov_states: int = 0
+    largest_model_states: int = 0
 
 
 def study_text(study: Study) -> bytes:

@@ -62,6 +62,8 @@ def run_study(
         parts_reused=solver.reused,
         warnings=[*dict.fromkeys(each for trade in trades for each in trade.warnings), *_setbacks(solver)],
         seconds=time.monotonic() - started,
+        markov_states=sum(each.markov_states for each in solver.solutions.values()),
+        largest_model_states=max((each.largest_model_states for each in solver.solutions.values()), default=0),
     )
     winners = {case.winner_file: trade.winning() for case, trade in zip(cases, trades, strict=True) if case.winner_file}
     write_results(study, winners, folder)

@@ -2,13 +2,13 @@
 
 from math import comb, exp, factorial
 
+import numpy as np
 import pytest
 from pytest import approx
 from scipy.integrate import quad
 
 import fdir
 from fdir.missions.writing import annotated_galileo
-from nddft.model import ConditionalRepair, Monitor
 
 U, V = exp(-1), exp(-0.5)
 PAIR = "need: 1, of: U, count: 2, standby: cold"
@@ -203,10 +203,29 @@ def test_a_pair_that_comes_back(load, key):
 
 
 def test_a_reset_waits_for_a_monitor(load):
-    rest = "monitors: {Dog: {watches: Top, delay: 30 h}}"
-    mission = load("series: [W]", rest, "  W: {like: U, reset: 10 h}\n")
-    assert mission.monitors == (Monitor("Dog", ("Top",), 1 / 30),)
-    assert mission.nodes["W"].conditional_repairs == (ConditionalRepair(0.1, ("Top",)),)
+    def mttf(monitor):
+        mission = load("series: [W], grace: 50 h", f"monitors: {{Dog: {{{monitor}}}}}", "  W: {like: U, reset: 10 h}\n")
+        return fdir.analyze(mission, measures=["mttf"]).mttf
+
+    fail, see, reset, expire = 1e-3, 1 / 30, 1 / 10, 1 / 50
+    leaving = [  # up; down unseen; down and seen; up but still seen as down
+        [fail, -fail, 0, 0],
+        [0, see + expire, -see, 0],
+        [0, 0, reset + expire, -reset],
+        [-see, 0, -fail, see + fail],
+    ]
+    assert mttf("watches: Top, delay: 30 h") == approx(np.linalg.solve(leaving, np.ones(4))[0])
+    assert mttf("watches: W") == approx((1 / fail + 1 / (reset + expire)) * (reset + expire) / expire)
+    assert mttf("watches: W, fitted: no") == approx(1 / fail + 1 / expire)
+
+
+@pytest.mark.parametrize(
+    ("monitor", "expected"),
+    [("watches: U", poisson(1, 1)), ("watches: U_1, unit: V", one_spare(1, 0.5)), ("watches: U, fitted: no", U)],
+)
+def test_a_spare_is_claimed_only_on_a_report(load, monitor, expected):
+    result = fdir.synthesize(load(PAIR, f"monitors: {{Dog: {{{monitor}}}}}"), "reliability")
+    assert (result.value, result.classic) == approx((expected, poisson(1, 1)))
 
 
 def test_budgets_count_all_units_but_power_only_those_that_are_on(load):

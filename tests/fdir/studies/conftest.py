@@ -1,6 +1,6 @@
 import pytest
 
-from fdir import studying
+import fdir
 
 MISSION = """version: 1
 lifetime: 1000 h
@@ -26,7 +26,7 @@ def study(tmp_path, monkeypatch):
     def running(more="", options=OPTIONS, mission=MISSION, output="out", **keywords):
         (tmp_path / "m.yaml").write_text(mission)
         (tmp_path / "s.yaml").write_text(f"version: 1\nmission: m.yaml\n{options}{more}\n")
-        return studying.study("s.yaml", output, **(keywords if "scheduler" in keywords else {"workers": 0} | keywords))
+        return fdir.study("s.yaml", output, **(keywords if "scheduler" in keywords else {"workers": 0} | keywords))
 
     running.mission = MISSION
     return running

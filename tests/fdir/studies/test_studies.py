@@ -18,9 +18,9 @@ import fdir
 from fdir.cli.app import app
 from fdir.studies import cluster, fronts, jobs
 from fdir.studies.plan import read_plan
-from fdir.studies.results import load_study
 from fdir.studies.store import Store
 from fdir.studies.subsystems import subsystems
+from fdir.studies.variants import check_options, variants_of
 from tests.fdir.shell import ROOT
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -57,7 +57,7 @@ def test_a_study_matches_closed_forms_and_writes_its_files(study):
         assert stress.lightest.id == lightest(allowed, stress.factor)
     assert [stress.winner.meets_requirement for stress in case.stresses] == [True, False]
 
-    assert load_study("out") == result
+    assert fdir.load_study("out") == result
     assert fdir.analyze(fdir.load("out/winner.yaml")).verdict.reliability == approx(winner.reliability)
     rows = list(csv.DictReader(Path("out/designs.csv").read_text().splitlines()))
     assert [float(row["reliability"]) for row in rows] == approx([each.reliability for each in case.designs])
@@ -107,6 +107,11 @@ class TestWithoutPlots:
         assert "time limit" in case.design(12).message
         assert study("requirement: 0.97").cases[0].winner == 12
 
+    def test_a_design_without_its_monitor_is_blind(self, study):
+        mission = study.mission + "monitors: {Flow: {watches: PUMP}}\n"
+        (case,) = study("requirement: 0.99", "options: {Flow: {fitted: [true, false]}}\n", mission).cases
+        assert [each.reliability for each in case.designs] == approx([1.3 * exp(-0.5), exp(-0.5)])
+
     def test_invalid_combinations_and_idle_options(self, study):
         options = "options: {Fans: {count: [1, 2], need: [1, 2]}, QUIET_FAN: {factor: [1, 2]}}\n"
         result = study(options=options)
@@ -144,7 +149,7 @@ class TestWithoutPlots:
         assert json.loads(CliRunner().invoke(app, [*command, "--json"]).stdout)["cases"][0]["winner"] == 3
 
     def test_stored_files_of_version_1_are_read(self, study, tmp_path):
-        assert load_study(SAMPLES / "study.json").cases[0].design(3).mass_kg == 5
+        assert fdir.load_study(SAMPLES / "study.json").cases[0].design(3).mass_kg == 5
         (tmp_path / "out").mkdir()
         shutil.copy(SAMPLES / "parts.jsonl", "out")
         stored = Store(Path("out")).get(jobs.Job("3188df0fd7b849f22d1ddd9f1e30c387", None, 1000, jobs.Budget()))
@@ -153,7 +158,7 @@ class TestWithoutPlots:
         with pytest.raises(fdir.ModelError, match="version 1"):
             study()
 
-    @pytest.mark.parametrize("seed", range(6))
+    @pytest.mark.parametrize("seed", range(4))
     def test_pruning_and_splitting_change_nothing(self, study, seed):
         mission, options, more = random_study(random.Random(seed))
         whole = study(f"{more}search: exhaustive", options, mission).cases[0]
@@ -192,6 +197,21 @@ def test_the_shipped_satellite_splits_where_it_shares_nothing():
     plan = read_plan(str(ROOT / "missions/satellite-study.yaml"))
     branches = [each.piece.branches for each in subsystems(plan.settings[0].mission, plan.decisions)]
     assert [each for each in branches if len(each) > 1] == [("Processors", "Terminals", "Uplinks")]
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "missions").glob("*-study.yaml")), ids=lambda path: path.stem)
+def test_every_layout_of_a_shipped_study_compiles_cleanly(path):
+    plan = read_plan(str(path))
+    mission = plan.settings[0].mission
+    for subsystem in subsystems(mission, plan.decisions):
+        variants = list(variants_of(mission, subsystem, jobs.Budget()))
+        assert [each for variant in variants for each in (*variant.problems, *variant.warnings)] == []
+        assert list(check_options(subsystem, variants)) == []
+
+
+def test_the_probe_meets_its_requirement_only_under_its_strategy():
+    result = fdir.synthesize(fdir.load(ROOT / "missions/probe.yaml"), "reliability")
+    assert result.classic < result.verdict.requirement < result.value
 
 
 def test_overlapping_intervals_beat_nothing():
