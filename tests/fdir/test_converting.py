@@ -1,13 +1,19 @@
 import json
 import math
+from dataclasses import replace
 
 import pytest
 from typer.testing import CliRunner
 
 import fdir
 from fdir.cli.app import app
+from fdir.converting import Choices, converted_model
 from nddft.errors import LimitError
+from nddft.structure.identity import structure_hash
+from synthesis.effort import Effort
 from tests.fdir.shell import ROOT
+from tests.monitored_trees import KINDS, monitored_tree, random_strategy
+from tests.naive.monitored import exact
 from tests.naive.optimise import least_unreliability, optimum
 from tests.naive.product import classic
 from tests.random_trees import random_tree
@@ -153,3 +159,12 @@ def test_the_snippet_of_the_manual(folder):
     names = {}
     exec((ROOT / "docs" / "exchange.md").read_text(encoding="utf-8").split("```py\n")[1].split("```")[0], names)
     assert names["mttf"] == pytest.approx(fdir.synthesize(fdir.load("choice.dft")).value, rel=1e-5)
+
+
+@pytest.mark.parametrize("kind", list(KINDS)[:4])
+def test_storm_confirms_an_automaton_that_reads_monitors(folder, kind):
+    tree = fdir.parse(monitored_tree(kind, 1, repair=True))
+    strategy = random_strategy(tree, 1)
+    strategy = replace(strategy, origin=replace(strategy.origin, structure_hash=structure_hash(tree)))
+    (path := folder / "model.drn").write_bytes(converted_model(tree, "drn", Choices(strategy), Effort()).content)
+    assert ask(path, MTTF) == pytest.approx([exact(tree, strategy).mttf], rel=1e-5)

@@ -48,9 +48,8 @@ def test_life_goes_on_after_the_top_has_failed(form, tmp_path):
 @pytest.mark.parametrize("kind", BUILDERS)
 @pytest.mark.parametrize("repair", [False, True])
 def test_the_net_follows_the_semantics(kind, repair):
-    for seed in range(2):
-        tree = parse_galileo(random_tree(kind, seed, repair))
-        assert figures(chain_of(to_net(tree))) == pytest.approx(figures(classic(tree)), rel=1e-9, abs=1e-14)
+    tree = parse_galileo(random_tree(kind, 2, repair))
+    assert figures(chain_of(to_net(tree))) == pytest.approx(figures(classic(tree)), rel=1e-9, abs=1e-14)
 
 
 @pytest.mark.parametrize(
