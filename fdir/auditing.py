@@ -68,7 +68,7 @@ class Audit:
     best_loss: float | None
     best_never_fails: float | None
     best_status: str
-    classic: float
+    classic: float | None
     classic_loss: float | None
     classic_never_fails: float | None
     upper_bound: float | None

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from nddft.model import FaultTree
-from recovery_automata.automaton import NOTHING, Input, Machine, Output, Table, Timeout
+from recovery_automata.automaton import NOTHING, SILENCE, Input, Machine, Output, Table, Timeout
 from recovery_automata.minimisation import Level
 from recovery_automata.minimisation.rounds import minimise_in_rounds
 from synthesis.transcription import actions_for
@@ -83,18 +83,30 @@ class Flowchart:
         for number in order:  # grows on the way
             here = decisions[number]
             for following in here.successors:
-                if state.setdefault(following, len(order)) == len(order):
-                    order.append(following)
-                there = decisions[following]
+                there, target = decisions[following], self._resting_after(following)
+                if state.setdefault(target, len(order)) == len(order):
+                    order.append(target)
                 actions = output(there.view.positions, there.move)
-                if there.view == here.view:
-                    timeouts.append(Timeout(state[number], here.timeout, actions, state[following]))
-                else:
+                if there.view != here.view:
                     symbol = inputs.setdefault(self._changes(here.view, there.view), len(inputs))
-                    entries.append((state[number], symbol, actions, state[following]))
+                    entries.append((state[number], symbol, actions, state[target]))
+                elif following != number:
+                    timeouts.append(Timeout(state[number], here.timeout, actions, state[target]))
+                if target != following:
+                    entries.append((state[target], inputs.setdefault(SILENCE, len(inputs)), 0, state[target]))
         table = Table.from_entries(len(order), *(zip(*entries, strict=True) if entries else ([], [], [], [])))
         at_start = output(decisions[0].view.positions, decisions[first].view.positions)
         return Machine(self.gates, tuple(inputs), tuple(outputs), table, at_start, tuple(timeouts))
+
+    def _resting_after(self, number: int) -> int:
+        """A move that only silence and waiting can follow needs no state of its own."""
+        move = self.decisions[number]
+        if not move.move or len(move.successors) != 1:
+            return number
+        after = self.decisions[move.successors[0]]
+        return (
+            move.successors[0] if not after.move and after.view.seen == move.view.seen and not self.cut_off else number
+        )
 
     def _changes(self, before: View, after: View) -> Input:
         changed = [

@@ -28,6 +28,7 @@ _MOST_ROUNDS = 60
 _PATIENCE = 15  # rounds without a worthwhile gain
 _BRISK = 1e-3  # a smaller gain restores only half the patience
 _LONGEST_DETOUR = 4  # rounds below the best value
+_TIDYING = 4  # rounds
 _EXPLORED = 150  # beliefs in a round, of each sort
 _NEW_PER_VIEW = 3
 
@@ -71,7 +72,7 @@ class Improvement:
             self.round += 1
             changed = self._changed(here, share)
             here, idle = (self._evaluated(*changed), idle + 1) if changed else (here, idle + _PATIENCE // 3)
-            if verdict((best.values - here.values)[None], 1e-3 * self.worthwhile * np.abs(best.values)[None])[0][0]:
+            if self._beats(best, here):
                 if (detour := detour + 1) > _LONGEST_DETOUR:
                     here, share, detour = best, share / 2, 0
                 continue
@@ -82,6 +83,25 @@ class Improvement:
                 kept, share = best.values, min(2 * share, 1.0)
                 yield Found(best.product.flowchart(best.root), kept)
 
+        if (tidy := self._tidied(best)) is not best:
+            yield Found(tidy.product.flowchart(tidy.root), tidy.values)
+
+    def _tidied(self, best: _Stand) -> _Stand:
+        """A few rounds in which the nodes in use change only for the later goals, such as fewer actions."""
+        here = best
+        for _ in range(_TIDYING):
+            self.round += 1
+            if not (changed := self._changed(here, 1.0, least_goal=1)):
+                break
+            here = self._evaluated(*changed)
+            best = here if self._beats(here, best) else best
+        return best
+
+    def _beats(self, one: _Stand, other: _Stand) -> bool:
+        return bool(
+            verdict((one.values - other.values)[None], 1e-3 * self.worthwhile * np.abs(other.values)[None])[0][0]
+        )
+
     def _evaluated(self, controller: Controller, beliefs: Matrix) -> _Stand:
         product = Product(self.process, controller)
         start = Lookahead(product, self.certain[[0]])
@@ -91,7 +111,7 @@ class Improvement:
             product, beliefs, root, np.bincount(self.process.rank_of, product.base) + start.now[0, :, start.slot[0]]
         )
 
-    def _changed(self, here: _Stand, share: float) -> tuple[Controller, Matrix] | None:
+    def _changed(self, here: _Stand, share: float, least_goal: int = 0) -> tuple[Controller, Matrix] | None:
         """Of the nodes in use that could gain, about this `share` is changed."""
         product, beliefs, root, values = here
         old, occupancy = product.controller, product.occupancy(root)
@@ -99,8 +119,8 @@ class Improvement:
         beliefs = occupancy + diagonal(~reached) @ beliefs
         nodes = np.flatnonzero(old.act != UNUSED)
         own = Lookahead(product, beliefs[nodes], nodes % self.slots == 0)
-        gains = verdict(own.gain(nodes % self.slots), own.noise)[0]
-        gains &= ~reached[nodes] | (self.dice.random(len(nodes)) < share)
+        gains, goal = verdict(own.gain(nodes % self.slots), own.noise)
+        gains &= ~reached[nodes] | ((self.dice.random(len(nodes)) < share) & (goal >= least_goal))
         new = old.copy()
         for row in np.flatnonzero(gains).tolist():
             self._set(new, nodes[row], own, row)

@@ -59,7 +59,8 @@ def _figures(result: Audit, name: str) -> Iterator[str]:
         bound = worth(result.upper_bound, result.least_loss, None)
         rows.append(("no strategy exceeds", bound, _distance(result, result.gap)))
     classic = "fixed order" + ", seeing everything" * (result.strategy.network.observation == "partial")
-    rows.append((classic, worth(result.classic, result.classic_loss, result.classic_never_fails), ""))
+    if result.classic is not None:
+        rows.append((classic, worth(result.classic, result.classic_loss, result.classic_never_fails), ""))
     yield from table(rows)
 
 
