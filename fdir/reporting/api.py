@@ -1,0 +1,99 @@
+"""The public function for reports."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
+
+from fdir import arguments
+from fdir.api import _effort, _limited
+from fdir.compatibility import check_model
+from fdir.fitting import fitted
+from fdir.results import _Result
+from fdir.review.api import _mission_time
+from fdir.studies.results import Study
+from nddft.errors import ModelError
+from nddft.files import write_atomically
+from nddft.model import FaultTree
+
+if TYPE_CHECKING:
+    from recovery_automata.strategy import Strategy
+
+
+@dataclass(frozen=True, kw_only=True)
+class Page(_Result):
+    """A report. Its attributes are the JSON keys; those that a study does not have are None."""
+
+    mission_time: float | None = None
+    single_points: list[str] | None = None
+    _render: Callable[[], str] = field(repr=False, compare=False, metadata={"json": False})
+
+    @cached_property
+    def html(self) -> str:
+        return self._render()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the page. On any failure an earlier file stays as it was."""
+        write_atomically(path, self.html)
+
+
+def report(
+    model: FaultTree | Study,
+    strategy: Strategy | None = None,
+    mission_time: float | str | None = None,
+    *,
+    synthesis: bool = True,
+    max_order: int = 3,
+    classes: str | os.PathLike[str] | None = None,
+    keep: str | os.PathLike[str] | None = None,
+    reductions: bool = True,
+    time_limit: float | None = None,
+    max_states: int | None = None,
+    memory_limit: int | str | None = None,
+    seed: int = 0,
+) -> Page:
+    """The review pack of a model, or the results of a study, as one HTML page.
+
+    Without a strategy it reviews the fixed order, and unless `synthesis` is off shows what a strategy would gain.
+    """
+    if isinstance(model, Study):
+        if (strategy, mission_time, classes, keep) != (None,) * 4:
+            raise ModelError(
+                "A study's page shows its saved results. Leave out --strategy, --time, --classes and --keep."
+            )
+        return _of_study(model)
+    check_model(model)
+    strategy, most = fitted(model, strategy), arguments._count("largest order", max_order, 1)
+    end, effort = _mission_time(model, strategy, mission_time), _effort(reductions, max_states, seed)
+    scales, earlier = (None if path is None else os.fspath(path) for path in (classes, keep))
+    with _limited(time_limit, memory_limit) as limits:
+        from fdir.bookkeeping import about_the_run
+        from fdir.reporting.gathering import Request, gathered
+        from fdir.reporting.model_page import model_page, warnings_of
+
+        pack = gathered(Request(model, strategy, end, bool(synthesis), most, scales, earlier, effort))
+        run = about_the_run(model, limits, warnings_of(pack))
+        run["warnings"] = list(dict.fromkeys(run["warnings"]))
+    reviewed = pack.reviewed
+    return Page(
+        time_unit=model.time_unit,
+        shown_unit=reviewed.shown_unit if reviewed else None,
+        verdict=reviewed.verdict if reviewed else None,
+        mission_time=pack.time,
+        single_points=[each.event for each in pack.cutsets.single_points] if pack.cutsets else None,
+        _render=partial(model_page, pack, run["warnings"]),
+        **run,
+    )
+
+
+def _of_study(study: Study) -> Page:
+    started = time.monotonic()
+    from fdir.reporting.study_page import study_page
+
+    html = study_page(study)
+    seconds = time.monotonic() - started
+    return Page(warnings=study.warnings, seconds=seconds, markov_states=0, largest_model_states=0, _render=lambda: html)

@@ -1,0 +1,185 @@
+// The state of a tree, and what docs/semantics.md lets follow from it. `tree` is what walking.py writes.
+
+class State {
+  constructor(tree) {
+    this.tree = tree;
+    this.own = new Set(); // own failures, expired delays, and sensors that say "failed"
+    this.positions = new Map(tree.ranking.map((gate) => [gate, tree.nodes[gate].inputs[0]]));
+    this.ranks = new Map(); // per priority gate and child, its place in the failure order; 0 while it works
+    this.tossed = new Set(); // the PDEPs that have been drawn since their trigger failed
+    this.armed = new Map(); // per event, the triggers that repair it when they come back
+    this.evaluate();
+  }
+
+  fork() {
+    const { tree, ...rest } = this;
+    return Object.assign(Object.create(State.prototype), structuredClone(rest), { tree });
+  }
+
+  set(name, failed) {
+    this.own[failed ? "add" : "delete"](name);
+    this.evaluate();
+  }
+
+  evaluate() {
+    this.failed = new Set();
+    for (const group of this.tree.groups) {
+      for (let size = -1; size < this.failed.size; ) {
+        size = this.failed.size;
+        for (const name of group) if (this.shouldBeFailed(name)) this.failed.add(name);
+      }
+    }
+  }
+
+  count(names) {
+    return names.filter((name) => this.failed.has(name)).length;
+  }
+
+  shouldBeFailed(name) {
+    const node = this.tree.nodes[name];
+    switch (node.kind) {
+      case "event":
+        return this.own.has(name) || this.count(node.inputs) > 0;
+      case "spare":
+        return this.failed.has(this.positions.get(name));
+      case "delay":
+        return this.own.has(name) && this.count(node.inputs) > 0;
+      case "seen":
+        return this.own.has(name);
+      case "mutex":
+        return false;
+      case "pand":
+      case "por":
+      case "sand":
+        return this.failedInOrder(node, this.order(name));
+      default:
+        return this.count(node.inputs) >= node.needed;
+    }
+  }
+
+  // Those that have failed in this step come last, in a tie.
+  order(gate) {
+    const stored = this.ranks.get(gate) ?? [];
+    return this.tree.nodes[gate].inputs.map((child, place) => (this.failed.has(child) ? stored[place] || Infinity : 0));
+  }
+
+  failedInOrder({ kind, inclusive }, [first, ...others]) {
+    const inOrder = (left, right) => left < right || (inclusive && left === right);
+    if (!first) return false;
+    if (kind === "por") return others.every((rank) => !rank || inOrder(first, rank));
+    if (kind === "sand") return others.every((rank) => rank === first);
+    return others.every((rank, place) => inOrder(place ? others[place - 1] : first, rank));
+  }
+
+  active() {
+    const active = new Set(this.tree.awake);
+    for (const name of active) {
+      const node = this.tree.nodes[name];
+      for (const child of node.wakes ?? []) {
+        if (node.kind !== "spare" || this.positions.get(name) === child) active.add(child);
+      }
+    }
+    return active;
+  }
+
+  followFixedOrder() {
+    const children = (gate) => this.tree.nodes[gate].inputs;
+    const busy = (spare) => [...this.positions].some(([gate, used]) => used === spare && children(gate)[0] !== spare);
+    const choice = (gate) => children(gate).find((child, place) => !this.failed.has(child) && !(place && busy(child)));
+    for (;;) {
+      const gate = this.tree.ranking.find((each) => this.failed.has(each) && choice(each) !== undefined);
+      if (gate === undefined) return;
+      this.positions.set(gate, choice(gate));
+      this.evaluate();
+    }
+  }
+
+  // 0 if the seen value is right or no monitor works, 1 if a slow monitor is on its way, 2 for an immediate one.
+  urgency(sensor) {
+    const { inputs, speeds } = this.tree.nodes[sensor];
+    if (this.own.has(sensor) === this.failed.has(inputs[0])) return 0;
+    return Math.max(...speeds.map((speed, place) => (place && this.failed.has(inputs[place]) ? 0 : speed)));
+  }
+
+  sense() {
+    for (const [sensor] of this.tree.sensors) if (this.urgency(sensor) === 2) this.set(sensor, !this.own.has(sensor));
+  }
+
+  // The `prob` events that are to be drawn now. `before` is what was active, or null at the start.
+  takePending(before) {
+    const active = this.tree.drawn.length ? this.active() : null;
+    return this.tree.drawn.filter((name) => {
+      const { once, demand } = this.tree.nodes[name];
+      const due = demand === undefined ? (once ? !before : active.has(name) && !before?.has(name)) : this.toss(name);
+      return due && !this.failed.has(name);
+    });
+  }
+
+  toss(name) {
+    const [triggered, tossed] = [this.failed.has(this.tree.nodes[name].demand), this.tossed.has(name)];
+    this.tossed[triggered ? "add" : "delete"](name);
+    if (!triggered && this.own.has(name)) this.set(name, false);
+    return triggered && !tossed;
+  }
+
+  // Returns the event whose repair a dependency now owes, if there is one.
+  settle() {
+    let owed;
+    this.tree.nodes.forEach((node, name) => {
+      if (node.kind === "delay" && !this.count(node.inputs)) this.own.delete(name);
+      if (["pand", "por", "sand"].includes(node.kind)) {
+        const order = this.order(name);
+        const last = Math.max(0, ...order.filter(Number.isFinite)) + 1;
+        this.ranks.set(name, order.map((rank) => Math.min(rank, last)));
+      }
+      if (node.restorers) {
+        const kept = (this.own.has(name) && this.armed.get(name)) || [];
+        const armed = node.restorers.filter((trigger) => this.failed.has(trigger) || kept.includes(trigger));
+        this.armed.set(name, armed);
+        if (this.count(armed) < armed.length) owed ??= name;
+      }
+    });
+    return owed;
+  }
+
+  violates(restriction) {
+    const { kind, inputs } = this.tree.nodes[restriction];
+    const count = this.count(inputs);
+    return kind === "mutex" ? count > 1 : this.count(inputs.slice(0, count)) < count;
+  }
+
+  // Why a timed event cannot happen in this settled state, or "" if it can.
+  obstacle(kind, name) {
+    const node = this.tree.nodes[name];
+    if (node.kind === "seen") return this.urgency(name) ? "" : "no report of it is due";
+    if (node.kind === "delay") {
+      const running = kind === "fail" && !this.own.has(name) && this.count(node.inputs);
+      return running ? "" : "a delay expires once, and only while one of its children is failed";
+    }
+    const reason = kind === "fail" ? this.cannotFail(name, node) : this.cannotBeRepaired(name, node);
+    if (reason) return reason;
+    const after = this.fork();
+    after.set(name, kind === "fail");
+    if (kind === "repair" && after.failed.has(name)) return "a dependency still forces it";
+    const broken = this.tree.restrictions.find((each) => after.violates(each) && !this.violates(each));
+    if (broken !== undefined) return `${this.tree.names[broken]} forbids it`;
+    if (kind === "repair" || node.judge === undefined) return "";
+    after.followFixedOrder();
+    const counts = after.failed.has(node.judge) && !this.failed.has(node.judge);
+    return counts ? "" : "it is transient, and would pass without a trace";
+  }
+
+  cannotFail(name, node) {
+    if (this.failed.has(name)) return this.own.has(name) ? "it is failed already" : "a dependency has failed it already";
+    if (node.chance !== undefined) return node.chance ? "it can fail only at the moment of a demand" : "its probability is 0";
+    if (!node.ages) return "its rate is 0";
+    if (node.cold && !this.active().has(name)) return "it is cold and switched off";
+    return this.count(node.stoppers ?? []) ? "a dependency has set its rate to 0" : "";
+  }
+
+  cannotBeRepaired(name, node) {
+    if (!this.own.has(name)) return "it has not failed by itself";
+    if (!node.repairs) return "it has no repair";
+    return node.repairs.some((seen) => this.count(seen) === seen.length) ? "" : "its repair waits for an observation";
+  }
+}

@@ -1,0 +1,129 @@
+// Takes a tree through a list of moves, as `fdir simulate --events` does.
+//
+// A move is [kind, name]: "fail" (also a delay's expiry and a sensor's report), "repair", or "timer" with the next
+// epoch or null. A `prob` event fails only if it is certain, or is named right after the move that demands it.
+
+const MOST_ROUNDS = 10000;
+
+class Impossible extends Error {}
+
+class Walk {
+  // Without `tables` it follows the fixed order. `steps` then holds the start and one entry for each timed move.
+  constructor(tree, tables, moves) {
+    this.tree = tree;
+    this.state = new State(tree);
+    this.runtime = tables && new Runtime(tables);
+    this.waiting = [...moves];
+    this.steps = [];
+    this.demanded = new Set(); // the `prob` events that may be named next
+    this.play(null);
+    while (this.waiting.length) this.play(this.waiting.shift());
+  }
+
+  get timer() {
+    const { deadline = Infinity, nextEpoch } = this.runtime ?? {};
+    return deadline === Infinity ? null : { at: deadline, epoch: nextEpoch?.at === deadline ? nextEpoch.name : null };
+  }
+
+  // Why this move cannot come next, or "".
+  obstacle([kind, name]) {
+    if (kind === "timer") return this.timer?.epoch === name ? "" : "that timer is not the next to run out";
+    return kind === "fail" && this.demanded.has(name) ? "" : this.state.obstacle(kind, name);
+  }
+
+  play(move) {
+    const { state, runtime } = this;
+    const [kind, name] = move ?? ["start", null];
+    this.demanded.clear();
+    const reason = move && this.obstacle(move);
+    if (reason) throw new Impossible(reason);
+    const [before, active] = [state.failed, move && state.active()];
+    this.notes = [];
+    this.rounds = 0;
+    if (kind === "start" || kind === "timer") {
+      const answer = runtime && (move ? runtime.expire() : runtime.start());
+      this.note({ kind, names: name === null ? [] : [name], at: runtime?.now }, answer);
+      this.finish(active);
+    } else {
+      const failing = this.tree.nodes[name].kind === "seen" ? !state.own.has(name) : kind === "fail";
+      this.happen(failing ? "fail" : "repair", [name]);
+      this.finish(active);
+    }
+    this.steps.push({ notes: this.notes, before, after: state.failed });
+  }
+
+  // The event, and recovery's answer unless that comes in rounds.
+  happen(kind, names, cause = kind) {
+    const { state, runtime } = this;
+    names.forEach((name) => state.set(name, kind === "fail"));
+    if (runtime?.tables.partial) return this.note({ kind: cause, names });
+    state.sense();
+    if (runtime) {
+      const forgotten = [...runtime.roots].filter((name) => this.tree.nodes[name]?.demand !== undefined);
+      runtime.step([], forgotten.filter((name) => !state.own.has(name)));
+      return this.note({ kind: cause, names }, kind === "fail" ? runtime.step(names, []) : runtime.step([], names));
+    }
+    const old = new Map(state.positions);
+    state.followFixedOrder();
+    const actions = [...state.positions]
+      .filter(([gate, child]) => child !== old.get(gate))
+      .map(([gate, child]) => (child === this.tree.nodes[gate].inputs[0] ? ["free", gate, old.get(gate)] : ["claim", gate, child]));
+    this.notes.push({ kind: cause, names, actions: actions.sort((a, b) => b[0].localeCompare(a[0])) });
+  }
+
+  note(entry, answer) {
+    this.notes.push({ ...entry, ...answer });
+    if (!answer) return;
+    this.runtime.positions.forEach((child, gate) => this.state.positions.set(gate, child));
+    this.state.evaluate();
+  }
+
+  // Draws, rounds and owed repairs, until the state has settled. `active` is what was so before the last switching.
+  finish(active) {
+    const { state, runtime } = this;
+    let readFirst = ["fail", "repair"].includes(this.notes[0].kind);
+    for (;;) {
+      if (++this.rounds > MOST_ROUNDS) throw new Impossible("the automaton would not come to rest");
+      const reading = readFirst && runtime?.tables.partial;
+      const acted = reading && this.round();
+      const pending = state.takePending(active);
+      active = state.active();
+      const rested = !runtime?.tables.partial || (reading && !acted);
+      readFirst = true;
+      if (pending.length) this.draw(pending);
+      if (pending.length || !rested) continue;
+      state.sense();
+      const owed = state.settle();
+      if (owed === undefined) return;
+      this.happen("repair", [owed], "owed");
+    }
+  }
+
+  draw(pending) {
+    const failing = [];
+    while (this.waiting[0]?.[0] === "fail" && minus(pending, failing).includes(this.waiting[0][1])) {
+      failing.push(this.waiting.shift()[1]);
+    }
+    failing.push(...minus(pending, failing).filter((name) => this.tree.nodes[name].chance === 1));
+    const passing = minus(pending, failing);
+    if (!this.waiting.length) passing.forEach((name) => this.demanded.add(name));
+    if (passing.length) this.note({ kind: "passed", names: passing });
+    if (failing.length) this.happen("fail", failing, "drawn");
+    else this.state.sense();
+  }
+
+  // Returns whether a machine has acted.
+  round() {
+    const { state, runtime } = this;
+    state.sense();
+    const known = this.tree.sensors.filter(([, report]) => runtime.tables.rank.has(report));
+    const changed = known.filter(([sensor, report]) => state.own.has(sensor) !== runtime.roots.has(report));
+    const [failed, repaired] = [true, false].map((says) =>
+      changed.filter(([sensor]) => state.own.has(sensor) === says).map(([, report]) => report),
+    );
+    if (!changed.length && !runtime.looking.size) return false;
+    const answer = runtime.step(failed, repaired);
+    this.note({ kind: "round", names: failed, repaired }, answer);
+    return answer.actions.length > 0;
+  }
+}

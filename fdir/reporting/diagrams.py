@@ -1,0 +1,105 @@
+"""The machines as pictures: states in a row, with an arc for each change of state. Arcs name rows of a table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import NamedTuple
+
+from recovery_automata.automaton import Machine, Table
+from recovery_automata.export import wording
+from recovery_automata.network import Network
+from recovery_automata.rules.finding import Rulebook
+
+_MOST_STATES, _OF_A_LARGE_ONE = 12, 4
+_MOST_ROWS, _MOST_RULES = 120, 60
+_GAP, _RADIUS, _RISE = 88, 15, 17  # between states; of a state; of an arc, per state that it passes
+_OTHERS = -1
+
+
+class Circle(NamedTuple):
+    state: int  # negative for all that are not drawn
+    x: float
+
+
+class Arc(NamedTuple):
+    path: str
+    label: str
+    x: float
+    y: float
+
+
+@dataclass(frozen=True)
+class Diagram:
+    number: int
+    machine: Machine
+    circles: list[Circle]
+    arcs: list[Arc]
+    box: tuple[float, float, float]  # top, width and height; the states lie at y = 0
+    at_start: str
+    rows: list[wording.Rule]
+    left_out: int  # further rows of the states that are drawn
+    rules: list[tuple[str, str]] | None  # gates with sentences
+    scope: str | None  # on which the rules were checked
+
+    @property
+    def is_whole(self) -> bool:
+        return self.circles[-1].state != _OTHERS
+
+
+def diagrams(network: Network, books: Mapping[int, Rulebook]) -> list[Diagram]:
+    machines = enumerate(network.machines)
+    return [_diagram(network, number, machine, books.get(number)) for number, machine in machines if machine.gates]
+
+
+def _diagram(network: Network, number: int, machine: Machine, book: Rulebook | None) -> Diagram:
+    is_small = machine.states <= _MOST_STATES and machine.transitions <= _MOST_ROWS
+    drawn = machine.states if is_small else min(machine.states, _OF_A_LARGE_ONE)
+    while drawn > 1 and machine.table.start[drawn] > _MOST_ROWS:
+        drawn -= 1
+    start, *entries = wording.rules(network, _first_states(machine, drawn))
+
+    def ends(row: wording.Rule) -> tuple[int, int]:
+        return row.state or 0, min(row.target, drawn)
+
+    rows = sorted((row for row in entries if row.actions or row.target != row.state), key=ends)
+    rows, left_out = rows[: 2 * _MOST_ROWS], max(len(rows) - 2 * _MOST_ROWS, 0)
+    circles = [Circle(state, 40 + _GAP * state) for state in range(drawn)]
+    circles += [Circle(_OTHERS, 40 + _GAP * drawn)] * (drawn < machine.states)
+    arcs = []
+    for (source, target), group in groupby(enumerate(rows, 1), lambda each: ends(each[1])):
+        first, *others = (place for place, _ in group)
+        arcs.append(_arc(circles[source].x, circles[target].x, f"{first}–{others[-1]}" if others else f"{first}"))
+    top, bottom = min(-_RADIUS, 0, *(arc.y for arc in arcs)) - 10, max(_RADIUS, 0, *(arc.y for arc in arcs)) + 10
+    book = book if book and 0 < len(book.rules) <= _MOST_RULES else None
+    rules = [(rule.gate, _sentence(wording.clauses(network, rule))) for rule in book.rules] if book else None
+    box = top, circles[-1].x + 30, bottom - top
+    return Diagram(
+        number, machine, circles, arcs, box, start.actions, rows, left_out, rules, book.scope if book else None
+    )
+
+
+def _first_states(machine: Machine, count: int) -> Machine:
+    start, *columns = machine.table
+    table = Table(start[: count + 1], *(column[: start[count]] for column in columns))
+    return replace(machine, table=table, timeouts=tuple(each for each in machine.timeouts if each.state < count))
+
+
+def _arc(source: float, target: float, label: str) -> Arc:
+    """Forward above the states, back below them. A label sits on the crest, where no other arc has its own."""
+    if source == target:
+        return Arc(f"M{source + 5},14 C{source + 22},48 {source - 22},48 {source - 5},15", label, source, 41)
+    side = -1 if target > source else 1
+    crest = side * (12 + _RISE * abs(target - source) / _GAP)
+    (x0, x1), y = (source - 9 * side, target + 10 * side), 12 * side
+    bend, inward = y + (crest - y) * 4 / 3, (x1 - x0) / 6
+    return Arc(
+        f"M{x0},{y} C{x0 + inward:.0f},{bend:.0f} {x1 - inward:.0f},{bend:.0f} {x1},{y}", label, (x0 + x1) / 2, crest
+    )
+
+
+def _sentence(clauses: wording.Clauses) -> str:
+    opening = "At the start" if clauses.when == "start" else f"When {clauses.when}"
+    conditions = [f"{word} {text}" for word, text in (("if", clauses.provided), ("unless", clauses.unless)) if text]
+    return f"{opening}, {clauses.actions}{''.join(f', {each}' for each in conditions)}."

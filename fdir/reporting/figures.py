@@ -1,0 +1,76 @@
+"""Curves with what is known of them, and numbers in words."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from fdir.cli.wording.phrases import between, probability
+from fdir.missions.quantities import HOURS, span
+from fdir.results import Analysis, Interval
+from nddft.model import FaultTree
+
+
+class Point(NamedTuple):
+    value: float | None  # None where only the interval is known
+    interval: Interval
+    status: str
+
+    @property
+    def certainty(self) -> str:
+        return certainty(self.status, self.interval)
+
+    def complement(self) -> Point:
+        low, high = self.interval
+        return Point(None if self.value is None else 1 - self.value, (1 - high, 1 - low), self.status)
+
+
+Curve = Sequence[Point]
+
+
+def curve_of(analysis: Analysis | None, measure: str) -> Curve:
+    """Empty if it is not known."""
+    if analysis is None or not isinstance(intervals := analysis.intervals.get(measure), list):
+        return []
+    pairs = zip(getattr(analysis, measure), intervals, strict=True)
+    return [Point(value, interval, analysis.statuses[measure]) for value, interval in pairs]
+
+
+def point_of(analysis: Analysis | None, measure: str) -> Point | None:
+    if analysis is None or not isinstance(interval := analysis.intervals.get(measure), tuple):
+        return None
+    return Point(getattr(analysis, measure), interval, analysis.statuses[measure])
+
+
+def certainty(status: str, interval: Interval | None, unit: str | None = None) -> str:
+    if status == "exact" or interval is None or interval[0] == interval[1]:
+        return status
+    return f"{status}: {between(interval, unit)}" + " with 99 % confidence" * (status == "estimated")
+
+
+def figure(value: float | None) -> str:
+    return "–" if value is None else "infinite" if value == math.inf else f"{value:.4g}"
+
+
+def success(loss: float | None) -> str:
+    """1 minus the loss, with all its nines."""
+    return "unknown" if loss is None else probability(1 - loss, loss)
+
+
+def time_span(time: float, unit: str | None) -> str:
+    """A short time is given in hours."""
+    if time == math.inf:
+        return "infinite"
+    return span(time, "h" if unit and time < 0.1 * HOURS[unit] else unit, 4)
+
+
+def rate(value: float, model: FaultTree) -> str:
+    return f"{value / HOURS[model.time_unit] * 1e9:.4g} FIT" if model.time_unit else f"λ {value:.4g}"
+
+
+def change(new: float | None, old: float | None) -> str:
+    if new is None or old is None or not (0 < old < math.inf and new < math.inf):
+        return ""
+    share = new / old - 1
+    return "none" if abs(share) < 1e-7 else f"{100 * share:+,.1f} %" if abs(share) >= 0.01 else f"{100 * share:+.2g} %"

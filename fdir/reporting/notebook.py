@@ -1,0 +1,100 @@
+"""What a notebook shows of models, strategies and results: HTML without scripts, with styles that stay inside it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import groupby
+from typing import Any
+
+from fdir.auditing import Audit
+from fdir.cli.wording import review
+from fdir.cli.wording.analysis import analysis_lines
+from fdir.cli.wording.audit import audit_lines
+from fdir.cli.wording.summary import mission_lines
+from fdir.cli.wording.synthesis import synthesis_lines
+from fdir.missions.model import Mission
+from fdir.reporting.api import Page
+from fdir.reporting.diagrams import diagrams
+from fdir.reporting.figures import curve_of
+from fdir.reporting.outline import Outline
+from fdir.reporting.plots import OURS, Axis, curve_svg
+from fdir.reporting.rendering import asset, rendered
+from fdir.results import Analysis, Synthesis
+from fdir.review.results import CutSets, Fmeca, Importance
+from fdir.studies.results import Study
+from nddft.model import FaultTree
+from recovery_automata.export.listing import _heading
+from recovery_automata.strategy import Strategy
+
+_MOST_NODES, _MOST_MACHINES = 1000, 20
+_FOR_A_CURVE = 3  # times
+
+
+def notebook_html(value: object) -> str | None:
+    if isinstance(value, Page):
+        return rendered("frame", html=value.html)
+    if (parts := _parts(value)) is None:
+        return None
+    return rendered("cell", style=asset("parts.css"), warnings=getattr(value, "warnings", ()), **parts)
+
+
+def _parts(value: object) -> dict[str, Any] | None:
+    match value:
+        case FaultTree():
+            lines = [
+                f"{getattr(value, 'title', '') or value.top}: {len(value.events):,} events, {len(value.gates):,} gates",
+                *(mission_lines(value) if isinstance(value, Mission) else ()),
+            ]
+            return _text(lines) | ({"outline": Outline(value)} if len(value.nodes) <= _MOST_NODES else {})
+        case Strategy():
+            drawn = diagrams(value.network, {})
+            more = [f"The first {_MOST_MACHINES} of {len(drawn)} machines:"] * (len(drawn) > _MOST_MACHINES)
+            return _text([*_heading(value.origin, value.network), *more]) | {"diagrams": drawn[:_MOST_MACHINES]}
+        case Synthesis():
+            return _text(line.removesuffix(", not saved (add -o FILE)") for line in synthesis_lines(value, None))
+        case Analysis():
+            return _analysis(value)
+        case Audit():
+            return _text(audit_lines(value, "the strategy"))
+        case Study():
+            from fdir.reporting.study_page import cases_of
+
+            return _text([value.name]) | {"cases": cases_of(value)}
+        case CutSets() | Importance() | Fmeca():
+            return _review(value)
+    return None
+
+
+def _text(lines: Iterable[str]) -> dict[str, Any]:
+    """The commands indent their tables."""
+    return {"blocks": [(is_table, list(run)) for is_table, run in groupby(lines, lambda line: line.startswith("  "))]}
+
+
+def _analysis(result: Analysis) -> dict[str, Any]:
+    """A result does not know its strategy, which the first of its lines would name."""
+    _, *lines = analysis_lines(result, None)
+    subject = getattr(result, "node", None)
+    heading = ("Simulation" if result.runs else "Analysis") + (f" of {subject}" if subject else "")
+    order = sorted(range(len(result.times)), key=result.times.__getitem__)
+    axis, plots = Axis([result.times[place] for place in order], result.shown_unit), []
+    for measure in ("unreliability", "unavailability"):
+        if len(curve := curve_of(result, measure)) >= _FOR_A_CURVE:
+            points = [curve[place] for place in order]
+            plots.append(curve_svg(measure, axis, [(points, OURS)], measure.capitalize()))
+    return _text([heading, *lines]) | {"plots": plots}
+
+
+def _review(result: CutSets | Importance | Fmeca) -> dict[str, Any]:
+    from fdir.reporting import review_tables
+
+    if isinstance(result, Importance):
+        return _text([next(review.importance_lines(result))]) | {"table": review_tables.importance_table(result)}
+    when = review._heading(result, None).partition(", ")[2].rstrip(":")
+    if isinstance(result, Fmeca):
+        table, common = review_tables.fmeca_table(result)
+        return _text([f"FMECA, {when}", *(f"{key}: {text}" for key, text in common.items())]) | {"table": table}
+    tolerance = review._tolerance(result.fault_tolerance) if result.fault_tolerance else ()
+    lines = [f"Minimal cut sets of up to {result.max_order} events, {when}", *(f"{a}: {b}" for a, b, _ in tolerance)]
+    if len(result.details) > review_tables.MOST_CUT_SETS:
+        lines.append(f"The {review_tables.MOST_CUT_SETS:,} likeliest of {len(result.details):,}:")
+    return _text(lines) | {"table": review_tables.cut_set_table(result)}

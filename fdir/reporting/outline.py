@@ -1,0 +1,133 @@
+"""The tree as panels of boxes that read from left to right. A gate is opened once; elsewhere its box points there."""
+
+from __future__ import annotations
+
+from collections import deque
+from dataclasses import dataclass, field
+
+from fdir.missions.model import Mission, shown_unit_of
+from fdir.reporting.figures import rate, time_span
+from nddft.model import BasicEvent, Dependency, Effect, FaultTree, Gate, Kind, Monitor, Role
+from nddft.relations import always_active, closure
+
+_LEVELS = 3  # of gates below a panel's own
+_ONE_PANEL = 30  # nodes; a larger tree has a panel for each subsystem
+_ORDERED = (Kind.SPARE, Kind.PAND, Kind.POR, Kind.SEQ)
+_EFFECTS = {Effect.REPAIRS: "comes back, it repairs", Effect.DRAWS: "fails, it demands"}
+
+
+@dataclass
+class Box:
+    name: str
+    number: int
+    kind: str
+    caption: str
+    remark: str
+    place: str = ""  # among the children of a gate for which their order matters
+    children: list[Box] = field(default_factory=list)
+
+    @property
+    def clickable(self) -> bool:
+        return self.kind == "event"
+
+    @property
+    def is_reference(self) -> bool:
+        return self.kind != "event" and not self.children
+
+    @property
+    def has_only_leaves(self) -> bool:
+        return not any(child.children for child in self.children)
+
+
+@dataclass(frozen=True)
+class Link:
+    """A dependency or a monitor, as a sentence of words and boxes."""
+
+    name: str
+    parts: list[str | Box]
+
+
+class Outline:
+    def __init__(self, model: FaultTree) -> None:
+        spares = [spare for gate in model.spare_gates for spare in gate.children[1:]]
+        self._model, self._standing_by = model, closure(spares, model.children) - always_active(model)
+        self._number = {name: number for number, name in enumerate(model.nodes)}
+        self._triggers = {each.name: each.trigger for each in model.dependencies}
+        self._opened: set[str] = set()
+        self._waiting = deque[str]()
+        below = {child for gate in model.gates for child in gate.children}
+        self.panels: list[Box] = []
+        for name in [model.top, *(gate.name for gate in model.gates if gate.name not in below)]:
+            self._defer(name)
+            while self._waiting:
+                self.panels.append(self._panel(self._waiting.popleft()))
+        self.links = [self._dependency(each) for each in model.dependencies if each.effect is not Effect.JUDGES]
+        self.links += [self._monitor(each) for each in model.monitors]
+        linked = {part.name for link in self.links for part in link.parts if isinstance(part, Box)}
+        if loose := [each.name for each in model.events if each.name not in below | linked | {model.top}]:
+            self.links.append(Link("Below no gate", list(map(self._box, loose))))
+
+    def _defer(self, name: str) -> None:
+        if name not in self._opened:
+            self._opened.add(name)
+            self._waiting.append(name)
+
+    def _panel(self, name: str) -> Box:
+        model = self._model
+        is_split = name == model.top and len(closure([name], model.children)) > _ONE_PANEL
+        return self._opened_box(name, 0 if is_split else _LEVELS)
+
+    def _opened_box(self, name: str, levels: int) -> Box:
+        box, node = self._box(name), self._model.nodes[name]
+        for place, child in enumerate(self._model.children(name)):
+            if child in self._opened or not self._model.children(child):
+                box.children.append(self._box(child))
+            elif levels:
+                self._opened.add(child)
+                box.children.append(self._opened_box(child, levels - 1))
+            else:
+                self._defer(child)
+                box.children.append(self._box(child))
+            if isinstance(node, Gate) and node.kind in _ORDERED:
+                box.children[-1].place = f"{place or 'P'}" if node.kind is Kind.SPARE else f"{place + 1}"
+        return box
+
+    def _box(self, name: str) -> Box:
+        node, model = self._model.nodes[name], self._model
+        remark = model.remarks.get(name, "") if isinstance(model, Mission) else ""
+        if isinstance(node, BasicEvent):
+            return Box(name, self._number[name], "event", self._event(node), remark)
+        return Box(name, self._number[name], node.kind.value, self._gate(node), remark)
+
+    def _event(self, event: BasicEvent) -> str:
+        words = [rate(event.rate, self._model) if event.probability is None else f"{event.probability:.4g} on demand"]
+        if event.name in self._standing_by and event.probability is None:
+            words.append({0.0: "cold", 1.0: "hot"}.get(event.dormancy, f"dorm {event.dormancy:.2g}"))
+        words += ["repair"] * event.repairable
+        words += ["transient"] * any(event.name in each.dependents for each in self._model.with_effect(Effect.JUDGES))
+        return ", ".join(words)
+
+    def _gate(self, gate: Gate) -> str:
+        if gate.role is Role.ERLANG:
+            return "Erlang phases"
+        if gate.kind is Kind.VOTE:
+            return f"fails at {gate.threshold}, needs {len(gate.children) - gate.threshold + 1} of {len(gate.children)}"
+        if gate.kind is Kind.DELAY:
+            return f"DELAY {time_span(gate.delay, shown_unit_of(self._model))}"
+        return gate.kind.name + ("" if gate.inclusive else ", exclusive")
+
+    def _dependency(self, each: Dependency) -> Link:
+        if each.effect:
+            effect = _EFFECTS[each.effect]
+        else:
+            effect = "fails, so do" if each.factor is None else f"fails, the rate is × {each.factor:g} for"
+        return Link(each.name, ["When", self._box(each.trigger), effect, *map(self._box, each.dependents)])
+
+    def _monitor(self, each: Monitor) -> Link:
+        def boxes(names: tuple[str, ...]) -> list[Box]:
+            return [self._box(self._triggers.get(name, name)) for name in names]
+
+        unit = shown_unit_of(self._model)
+        delay = f"after {time_span(1 / each.rate, unit)} on average" if each.rate else "at once"
+        broken: list[str | Box] = ["It breaks with", *boxes(each.faults)] if each.faults else []
+        return Link(each.name, ["Reports", *boxes(each.watched), f"{delay}.", *broken])

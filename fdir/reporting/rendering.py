@@ -1,0 +1,48 @@
+"""Fills the templates. Everything is escaped, and a page may run its own script and fetch nothing."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import re
+from collections.abc import Sequence
+from functools import cache
+from importlib.resources import files
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from fdir.cli.wording.phrases import counted
+from fdir.reporting.figures import figure
+from fdir.version import __version__
+
+_UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff]")  # a file's name need not be valid text
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("fdir.reporting"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters |= {"figure": figure, "counted": counted, "sentence": lambda text: text[:1].upper() + text[1:]}
+    return environment
+
+
+def asset(*names: str) -> Markup:
+    folder = files("fdir.reporting") / "assets"
+    return Markup("\n".join((folder / name).read_text(encoding="utf-8") for name in names))
+
+
+def rendered(template: str, **context: object) -> str:
+    return _UNWRITABLE.sub("\ufffd", _environment().get_template(f"{template}.html.j2").render(**context))
+
+
+def page(template: str, scripts: Sequence[str], **context: object) -> str:
+    script = Markup('"use strict";\n') + asset(*scripts)
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    style = asset("parts.css", "page.css")
+    return rendered(template, script=script, digest=digest, style=style, version=__version__, **context)

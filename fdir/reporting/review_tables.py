@@ -1,0 +1,122 @@
+"""The tables of single-point failures, cut sets, importance, the FMECA and detection."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from operator import attrgetter
+from typing import Any
+
+from fdir.reporting.figures import certainty
+from fdir.reporting.gathering import Sight
+from fdir.reporting.tables import Cell, Column, Table, number, tabled, text, yes_no
+from fdir.review.results import CutSet, CutSets, FailureMode, Fmeca, Importance
+from fdir.review.units import fit
+from fdir.review.worksheet.columns import HEADINGS, NUMBERS, STAMP
+from nddft.model import FaultTree
+from observability.diagnosis import Diagnosis
+
+MOST_CUT_SETS = 3000
+_PROSE = ("function", "local_effect", "end_effect", "detection", "recovery", "waiver", "remarks")
+
+
+def single_point_table(found: CutSets, fmeca: Fmeca | None) -> Table:
+    waivers = {row.event: row.waiver for row in fmeca.rows if row.waiver} if fmeca else {}
+    known = {each.events[0]: certainty(each.status, each.interval) for each in found.details if len(each.events) == 1}
+    columns = [
+        text("Event", attrgetter("event"), "name"),
+        number("FIT", attrgetter("fit")) if found.time_unit else number("Rate", attrgetter("rate")),
+        number("Probability", attrgetter("probability")),
+        text("Status", lambda each: known.get(each.event, found.status)),
+        text("Waiver rationale", lambda each: waivers.get(each.event, ""), "prose"),
+    ]
+    return tabled("single-points", found.single_points, columns)
+
+
+def cut_set_table(found: CutSets, moves: Callable[[Sequence[str]], Any] = lambda _: None) -> Table:
+    def sequence(each: CutSet) -> Cell:
+        shown = each.depends_on_order or each.depends_on_strategy is not False
+        return Cell(" > ".join(each.sequence) * shown, play=moves(each.sequence))
+
+    columns = [
+        text("Events", lambda each: ", ".join(each.events) or "(no failure is needed)", "prose"),
+        number("Order", lambda each: len(each.events)),
+        number("Probability", attrgetter("probability")),
+        text("Status", lambda each: certainty(each.status, each.interval)),
+        text("Depends on order", lambda each: yes_no(each.depends_on_order)),
+        text("Depends on strategy", lambda each: yes_no(each.depends_on_strategy)),
+        Column("Failing sequence", sequence, "prose"),
+    ]
+    return tabled("cut-sets", found.details[:MOST_CUT_SETS], columns)
+
+
+def importance_table(found: Importance) -> Table:
+    headings = {
+        "probability": "q",
+        "birnbaum": "Birnbaum",
+        "criticality": "Criticality",
+        "fussell_vesely": "Fussell-Vesely" if found.fussell_vesely_method == "cut sets" else "1 − Q0/Q",
+        "risk_achievement_worth": "RAW",
+        "risk_reduction_worth": "RRW",
+        "sensitivity": "Sensitivity",
+    }
+    if found.measure == "unavailability":
+        headings["repair_sensitivity"] = "Sensitivity to repair"
+    figures = [number(heading, attrgetter(key)) for key, heading in headings.items()]
+    columns = [text("Unit", attrgetter("event"), "name"), *figures, text("Status", attrgetter("status"))]
+    return tabled("importance", found.units, columns)
+
+
+def fmeca_table(found: Fmeca) -> tuple[Table, dict[str, str]]:
+    """A column that says the same in every row is only saved, and comes back by its heading with what it says."""
+    columns, common = list[Column](), dict[str, str]()
+    for key, heading in HEADINGS.items():
+        if key in NUMBERS:
+            columns.append(number(heading, attrgetter(key)))
+        elif key != STAMP:
+            texts = {getattr(row, key) for row in found.rows}
+            is_common = len(texts) == 1 and (len(found.rows) > 1 or not any(texts)) and key != "critical"
+            style = "unshown" if is_common else "prose" if key in _PROSE else "name" * (key == "id")
+            columns.append(text(heading, attrgetter(key), style))
+            common |= {heading: min(texts)} if is_common and any(texts) else {}
+
+    def own_cell(heading: str, row: FailureMode) -> str:
+        return row.extra.get(heading, "")
+
+    extra = dict.fromkeys(heading for row in found.rows for heading in row.extra)
+    columns += [text(heading, partial(own_cell, heading), "prose") for heading in extra]
+    return tabled("fmeca", found.rows, columns, lambda row: row.critical == "yes"), common
+
+
+def coverage_table(model: FaultTree, found: Diagnosis) -> Table:
+    twins = {name: group for group in found.ambiguous for name in group}
+    columns = [
+        text("Unit", attrgetter("name"), "name"),
+        number(
+            "FIT" if model.time_unit else "Rate",
+            lambda each: fit(each.rate, model.time_unit) or each.rate if each.probability is None else None,
+        ),
+        text("Can show in", lambda each: ", ".join(found.reached[each.name]) or "no report", "prose"),
+        text("Looks like", lambda each: ", ".join(x for x in twins.get(each.name, ()) if x != each.name), "prose"),
+    ]
+    units = [event for event in model.events if event.name in found.reached]
+    return tabled("coverage", units, columns, lambda each: not found.reached[each.name])
+
+
+def sight_table(sights: Mapping[str, Sight], unit: str | None) -> Table:
+    def seen(name: str) -> float | None:
+        point = sights[name].observability
+        return point.value if point else None
+
+    def known(name: str) -> str:
+        point = sights[name].observability
+        return point.certainty if point else "unknown"
+
+    columns = [
+        text("Watched node", str, "name"),
+        number("Observability", seen),
+        text("Status", known),
+        number("Ever seen", lambda name: sights[name].ever),
+        number("Time to observation" + " (h)" * bool(unit), lambda name: sights[name].mean_time),
+    ]
+    return tabled("watched", list(sights), columns)

@@ -1,0 +1,86 @@
+"""The page of a study."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+from functools import partial
+from operator import attrgetter
+from typing import Any
+
+from fdir.cli.wording.study import _answer, _classic, _figure
+from fdir.missions.quantities import moment
+from fdir.reporting.plots import inline
+from fdir.reporting.rendering import page
+from fdir.reporting.tables import Table, number, tabled, text, yes_no
+from fdir.studies.plotting import front_svg
+from fdir.studies.results import Case, Design, Study
+from fdir.studies.schema import RESOURCES
+
+MOST_DESIGNS = 3000  # in the tables of all cases together
+
+
+def study_page(study: Study) -> str:
+    context = {"title": study.name, "study": study, "warnings": study.warnings, "units": RESOURCES}
+    return page("study", ["tables.js"], cases=cases_of(study), **context)
+
+
+def cases_of(study: Study) -> list[dict[str, Any]]:
+    return [_case(study, case, place) for place, case in enumerate(study.cases, 1)]
+
+
+def _case(study: Study, case: Case, place: int) -> dict[str, Any]:
+    by_id, most = {design.id: design for design in case.designs}, max(MOST_DESIGNS // len(study.cases), 50)
+    winner = None if case.winner is None else by_id[case.winner]
+    ranked = sorted(case.designs, key=lambda each: (not each.within_limits, 2.0 if each.loss is None else each.loss))
+    goal = f"R({moment(case.lifetime, case.shown_unit)}) ≥ {case.requirement or 0:.12g}"
+    suffix = f"-{place}" * (len(study.cases) > 1)
+    choices = winner.choices if winner else {}
+    lines = list(_answer(case, ""))
+    return {
+        "case": case,
+        "id": f"case{place}",
+        "name": ", ".join(f"{name} = {label}" for name, label in case.sweep.items()),
+        "mood": "good" if winner else "plain" if case.requirement is None else "open" if case.contenders else "bad",
+        "headline": f"Design {winner.id} is the lightest that meets {goal}" if winner else lines[0],
+        "sentences": [f"{line.rstrip('.')}." for line in lines[1 + len(choices) :]],
+        "winner": winner,
+        "plot": inline(front_svg(replace(study, name="", cases=[replace(case, sweep={})])), f"front{place}"),
+        "tally": ", ".join(f"{n:,} {status}" for status, n in Counter(d.status for d in case.designs).most_common()),
+        "front": _table(f"front{suffix}", study, case, [by_id[each] for each in case.front][:most]),
+        "designs": _table(f"designs{suffix}", study, case, ranked[:most]),
+    }
+
+
+def _table(name: str, study: Study, case: Case, designs: list[Design]) -> Table:
+    def choice(decision: str, design: Design) -> str:
+        return design.choices.get(decision, "")
+
+    def percentile(place: int, design: Design) -> float | None:
+        return design.percentiles[place] if design.percentiles else None
+
+    def budget(heading: str, key: str) -> Any:
+        return number(heading, attrgetter(key), lambda each: f"{getattr(each, key):.6g}")
+
+    columns = [
+        number("Design", attrgetter("id"), lambda each: f"{each.id}"),
+        budget("Mass (kg)", "mass_kg"),
+        budget("Power (W)", "power_w"),
+        budget("Cost (kEUR)", "cost_keur"),
+        number("Reliability", attrgetter("reliability"), _figure),
+        text("Status", lambda each: f"{each.status}: {each.message}" if each.message else each.status),
+        number("Fixed order", attrgetter("classic"), _classic),
+    ]
+    if case.requirement is not None:
+        columns.append(text("Meets it", lambda each: yes_no(each.meets_requirement)))
+    if name.startswith("front"):
+        columns.append(number("Gain per kg", attrgetter("gain_per_kg")))
+    else:
+        columns.append(text("Within limits", lambda each: yes_no(each.within_limits)))
+    if not (name.startswith("front") and case.front_is_exact):
+        columns.append(text("On the front", attrgetter("front")))
+    if study.samples and name.startswith("front"):
+        columns += [number(f"R, {share}th percentile", partial(percentile, at)) for share, at in ((5, 0), (95, 2))]
+        columns.append(number("Chance to meet it", attrgetter("chance_to_meet")))
+    columns += [text(decision, partial(choice, decision)) for decision in study.decisions]
+    return tabled(name, designs, columns, lambda each: each.id == case.winner)

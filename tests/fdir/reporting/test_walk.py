@@ -1,0 +1,170 @@
+"""The page's rules against the engine's step function, and its runtime against the reference one, on random walks.
+
+Set FDIR_SEEDS to a range such as 100:140 to try other trees.
+"""
+
+import json
+import os
+import random
+
+import pytest
+
+import fdir
+from fdir.reporting.differences import Side
+from fdir.reporting.rendering import asset
+from fdir.reporting.walking import Walkthrough
+from nddft.model import Kind
+from nddft.semantics.bits import column
+from nddft.semantics.layout import DRAWING, FAILED, OWING, PENDING, SETTLED
+from observability.lowering import lowered
+from recovery_automata.automaton import Action
+from synthesis.evaluation.clocked.chains import with_epochs
+from synthesis.evaluation.control import Control
+from synthesis.transcription import positions, timed_inputs
+from tests import monitored_trees, random_trees, storm_trees
+from tests.synthesis.epochs.strategies import arbitrary
+
+SEEDS = range(*map(int, os.environ.get("FDIR_SEEDS", "0:1").split(":")))
+WALKS, LENGTH = 3, 9
+
+# For each prefix of each walk: what is failed, the positions, the moves that can follow, and what the last step noted.
+PLAY = """(text) => {
+  const { tree, network, walks } = JSON.parse(text);
+  const tables = network && new Tables(network);
+  const timed = [...tree.nodes.keys()].flatMap((name) => {
+    const { kind, chance } = tree.nodes[name];
+    const fails = ["event", "delay", "seen"].includes(kind) && chance === undefined;
+    return [...(fails ? [["fail", name]] : []), ...(kind === "event" ? [["repair", name]] : [])];
+  });
+  return JSON.stringify(walks.map((prefixes) => prefixes.map((moves) => {
+    const walk = new Walk(tree, tables, moves);
+    const next = timed.filter((move) => !walk.obstacle(move));
+    if (walk.timer) next.push(["timer", walk.timer.epoch]);
+    const { failed, positions } = walk.state;
+    return { failed: [...failed], positions: [...positions], next, ...walk.steps.at(-1), states: walk.runtime?.states };
+  })));
+}"""
+
+
+@pytest.fixture(scope="module")
+def play(browser):
+    tab = browser.new_page()
+    tab.add_script_tag(content=str(asset("state.js", "runtime.js", "walk.js")))
+    return lambda data: json.loads(tab.evaluate(PLAY, json.dumps(data)))
+
+
+class Engine:
+    """Random walks by the step function."""
+
+    def __init__(self, model, network, page):
+        tree, network, _ = lowered(model, network, page.sensors)
+        self.page, self.tree = page, tree
+        self.side = Side(with_epochs(tree, network.epochs if network else ()), network and Control(network))
+        self.flat = self.side.flat
+        self.judged = tree.nodes.keys() - {gate.name for gate in tree.gates if gate.kind is Kind.MUTEX}
+        events = timed_inputs(self.flat)
+        self.moves = [page.moves([min(e.failed) if e.failed else f"repair:{min(e.repaired)}"])[0] for e in events]
+        self.moves.append(("timer", None))
+
+    def walk(self, dice):
+        """At each settled state: the moves so far, what is failed, the positions, and the moves that can follow."""
+        node, moves, passed, stops = 0, [], set(), 0
+        while stops <= LENGTH:
+            state, following = self.side.states([node]), self.side.successors(node)
+
+            def flagged(names, offset, state=state):
+                return [name for name in names if column(state, self.flat.bit(name, offset))[0]]
+
+            phase = column(state, 0, 3)[0]
+            if phase == SETTLED:
+                possible = {self.moves[each] for each in following}
+                yield list(moves), set(flagged(self.judged, FAILED)), positions(self.flat, state[0]), possible
+                if not following:
+                    return
+                outcome, passed, stops = dice.choice(list(following)), set(), stops + 1
+                moves.append(self.moves[outcome])
+            elif phase == DRAWING and not column(state, OWING)[0]:
+                # A list of moves cannot say that an event passes one draw and fails in a later one of the same step.
+                pending = flagged([each.name for each in self.tree.events if each.probability], PENDING)
+                failing = {each: [x for bit, x in enumerate(pending) if each >> bit & 1] for each in following}
+                outcome = dice.choice([each for each in following if passed.isdisjoint(failing[each])])
+                moves += self.page.moves([name for name in failing[outcome] if self.tree.nodes[name].probability < 1])
+                passed |= set(pending) - set(failing[outcome])
+            else:
+                (outcome,) = following
+            node = following[outcome]
+
+
+def check(play, model, strategy=None):
+    """Returns the number of actions that were compared."""
+    network = strategy and strategy.network
+    page, dice, compared = Walkthrough(model, network), random.Random(0), 0
+    engine, names = Engine(model, network, page), list(page.number)
+    walks = [list(engine.walk(dice)) for _ in range(WALKS)]
+    shown = play(page.data() | {"walks": [[stop[0] for stop in walk] for walk in walks]})
+    for walk, stops in zip(walks, shown, strict=True):
+        controller, now = strategy and strategy.controller(), 0.0
+        used = {gate.name: gate.children[0] for gate in model.spare_gates}
+        for (moves, failed, in_use, possible), stop in zip(walk, stops, strict=True):
+            where = [(kind, name if name is None else names[name]) for kind, name in moves]
+            assert {names[each] for each in stop["failed"]} == failed, where
+            assert {names[gate]: names[child] for gate, child in stop["positions"]} == in_use, where
+            assert set(map(tuple, stop["next"])) == possible, where
+            for note in (each for each in stop["notes"] if "actions" in each):
+                actions, refused = (
+                    [Action(kind, names[gate], names[spare]) for kind, gate, spare in note.get(key, ())]
+                    for key in ("actions", "refused")
+                )
+                used |= {a.gate: a.spare if a.kind == "claim" else model.children(a.gate)[0] for a in actions}
+                compared += len(actions)
+                if controller:
+                    now = controller.deadline if note["kind"] == "timer" else now
+                    assert (actions, refused) == (answer(controller, note, names, now), controller.refused), where
+            assert used == in_use, where
+            assert not controller or tuple(stop["states"]) == controller.machine_states, where
+    return compared
+
+
+def answer(controller, note, names, now):
+    if note["kind"] in ("start", "timer"):
+        assert note["at"] == now
+        return controller.start() if note["kind"] == "start" else controller.expire()
+    reported, repaired = ({names[each] for each in note.get(key, ())} for key in ("names", "repaired"))
+    if note["kind"] in ("repair", "owed"):
+        return controller.step((), reported, now)
+    if note["kind"] == "drawn":  # a PDEP is drawn again without having been repaired
+        controller.step((), reported & controller.failed, now)
+    return controller.step(reported, repaired, now)
+
+
+@pytest.mark.parametrize("kind", random_trees.KINDS)
+def test_full_observation(play, kind):
+    compared = 0
+    for seed in SEEDS:
+        for repair in (False, True):
+            model = fdir.parse(random_trees.random_tree(kind, seed, repair))
+            recovery = "global" if (seed + len(kind) + repair) % 2 else "local"
+            compared += check(play, model) + check(play, model, arbitrary(model, seed, [1.0, 2.5]))
+            compared += check(play, model, fdir.synthesize(model, recovery=recovery).strategy)
+    assert compared
+
+
+@pytest.mark.parametrize("kind", monitored_trees.KINDS)
+def test_monitors_and_timeouts(play, kind):
+    compared = 0
+    for seed in SEEDS:
+        for repair in (False, True):
+            model = fdir.parse(monitored_trees.monitored_tree(kind, seed, repair))
+            compared += check(play, model)
+            compared += check(play, model, monitored_trees.random_strategy(model, seed, timeouts=(seed + repair) % 2))
+    assert compared
+
+
+@pytest.mark.parametrize("element", storm_trees.ELEMENTS)
+def test_storms_elements(play, element):
+    compared = 0
+    for seed in SEEDS:
+        for kind, repair in (("pool", True), ("fdep", False), (random.Random(seed).choice(random_trees.KINDS), True)):
+            model = storm_trees.tree_with(element, kind, seed, repair or element == "repair dependency")
+            compared += check(play, model) + check(play, model, fdir.synthesize(model).strategy)
+    assert compared
