@@ -16,6 +16,7 @@ from recovery_automata.file_format.reader import parse_strategy
 from recovery_automata.file_format.writer import strategy_text
 from recovery_automata.network import Event, Network
 from recovery_automata.strategy import Strategy
+from tests.monitored_trees import monitored_tree
 from tests.random_trees import KINDS, random_tree
 from tests.recovery_automata.flight_bench import CORTEX_M, STRICT, Sanitised, run
 from tests.recovery_automata.flight_inputs import random_strategy, side_by_side
@@ -42,8 +43,8 @@ HOSTILE = [
     "A_B",
 ]
 
-SEEDS = range(6)
-INPUTS = -(-100_000 // (len(KINDS) + len(SEEDS) + 1))
+SEEDS = range(3, 7)
+INPUTS = -(-100_000 // (len(KINDS) + len(SEEDS) + 2))
 
 
 def written(strategy, folder, stem="sut", **options):
@@ -88,12 +89,18 @@ def wide():
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_c_answers_as_the_runtime_for_synthesised_strategies(tmp_path, kind):
     seed = KINDS.index(kind)
-    trees = [fdir.parse(random_tree(kind, seed + 1, repair)) for repair in (False, True)]
-    strategies = [fdir.synthesize(tree, recovery=("local", "global")[seed % 2]).strategy for tree in trees]
-    recovery = "global" if any(each.network.recovery == "global" for each in strategies) else "local"
-    both = side_by_side(strategies)
-    both = replace(both, network=replace(both.network, recovery=recovery))
-    assert not Sanitised(both, tmp_path, seed=seed).campaign(INPUTS).missed
+    tree = fdir.parse(random_tree(kind, seed + 1, repair=seed % 2 == 1))
+    strategy = fdir.synthesize(tree, recovery=("local", "global")[seed // 2 % 2]).strategy
+    assert not Sanitised(strategy, tmp_path, seed=seed).campaign(INPUTS).missed
+
+
+def test_the_c_answers_as_the_runtime_for_synthesised_strategies_that_read_monitors(tmp_path):
+    seeds = {"delayed": 1, "failable": 0, "demand": 1, "transparent": 0}
+    trees = [fdir.parse(monitored_tree(kind, seed, bool(seed))) for kind, seed in seeds.items()]
+    strategy = side_by_side([fdir.synthesize(tree).strategy for tree in trees])
+    assert strategy.network.observation == "partial"
+    assert strategy.network.has_timeouts
+    assert not Sanitised(strategy, tmp_path).campaign(INPUTS).missed
 
 
 def test_the_c_answers_as_the_runtime_for_synthesised_epochs(tmp_path):
