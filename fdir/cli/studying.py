@@ -51,9 +51,9 @@ def study(
 @contextlib.contextmanager
 def _progress() -> Iterator[Progress]:
     if sys.stderr.isatty():
-        from fdir.cli.supervision import _progress_bar
+        from fdir.cli.supervision import progress_bar
 
-        with _progress_bar() as bar:
+        with progress_bar() as bar:
             yield bar
         return
     last = -math.inf

@@ -56,7 +56,7 @@ def supervised(work: Callable[[], Result], seconds: float | None, memory: float 
                     limit = f"{memory / 2**20:.0f} MiB"
                     _abort(display, 3, f"The memory limit of {limit} was reached. Raise --memory-limit.")
                 if elapsed > _BAR_AFTER and (bar or sys.stderr.isatty()):
-                    bar = bar or display.enter_context(_progress_bar())
+                    bar = bar or display.enter_context(progress_bar())
                     bar(*latest)
         except KeyboardInterrupt:
             _abort(display, 130, "Interrupted. Nothing was written.")
@@ -76,7 +76,7 @@ def _abort(display: contextlib.ExitStack, status: int, message: str) -> NoReturn
 
 
 @contextlib.contextmanager
-def _progress_bar() -> Iterator[Progress]:
+def progress_bar() -> Iterator[Progress]:
     from rich import progress as bars
     from rich.console import Console
 
