@@ -1,11 +1,10 @@
 """The list of commands."""
 
-from importlib import import_module
-from pathlib import Path
 from typing import Annotated
 
 from typer import Exit, Option, Typer
 
+from fdir.cli import auditing, reporting, reviewing, studying
 from fdir.cli.computing import analyze, simulate, synthesize
 from fdir.cli.exporting import export
 from fdir.cli.filing import check, convert, example
@@ -25,9 +24,8 @@ app.command(short_help="Compute MTTF, unreliability and availability.")(analyze)
 app.command(short_help="Estimate the same by simulation, or replay events.")(simulate)
 app.command(short_help="Write a strategy in another format.")(export)
 app.command(short_help="Write a model in another format, or for another tool.")(convert)
-for _file in sorted(Path(__file__).parent.glob("*.py")):
-    if b"\ndef register(" in _file.read_bytes():
-        import_module(f"fdir.cli.{_file.stem}").register(app)
+for _module in (auditing, reviewing, reporting, studying):
+    _module.register(app)
 
 
 def _print_version(wanted: bool) -> None:
