@@ -5,14 +5,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint kernels clean
+.PHONY: demo test lint prepared clean
 .NOTPARALLEL:
 
 demo: $(VENV)/.product
 	$(BIN)/fdir synthesize missions/obc.dft
 
-test: $(VENV)/.peers kernels
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+test: prepared
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
+
+prepared: $(VENV)/.peers $(VENV)/.kernels
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -21,12 +23,13 @@ lint: $(VENV)/.dev
 	$(BIN)/lint-imports
 
 # Fills the compilation cache, so that the test workers do not each compile the engine.
-kernels: $(VENV)/.product
+$(VENV)/.kernels: $(VENV)/.product
 	$(BIN)/fdir synthesize missions/obc.dft > /dev/null
 	$(BIN)/fdir synthesize missions/obc.dft --objective reliability --mission-time 5 > /dev/null
 	$(BIN)/fdir synthesize missions/downlink.dft --objective availability --solver vi > /dev/null
 	$(BIN)/fdir analyze missions/downlink.dft --time 1000 > /dev/null
 	$(BIN)/fdir simulate missions/obc.dft --time 5 --runs 1000 > /dev/null
+	@touch $@
 
 clean:
 	rm -rf $(VENV) build dist .import_linter_cache .mypy_cache .pytest_cache .ruff_cache

@@ -5,6 +5,7 @@ docs/python-api.md describes these names; all others are private.
 
 from fdir.api import analyze, load, load_strategy, parse, simulate, synthesize
 from fdir.auditing import Audit, audit
+from fdir.reporting.api import Page, report
 from fdir.results import Analysis, Synthesis
 from fdir.review.api import cutsets, fmeca, importance
 from fdir.review.results import CutSets, Fmeca, Importance
@@ -21,6 +22,7 @@ __all__ = [
     "Importance",
     "LimitError",
     "ModelError",
+    "Page",
     "Study",
     "Synthesis",
     "__version__",
@@ -33,6 +35,7 @@ __all__ = [
     "load_strategy",
     "load_study",
     "parse",
+    "report",
     "simulate",
     "study",
     "synthesize",
