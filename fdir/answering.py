@@ -81,7 +81,7 @@ def _posed(question: Question, scenario: Scenario, effort: Effort) -> _Posed:
     found = situation(model, question.strategy, scenario.given)
     model, strategy, warnings = found.model, found.strategy, found.warnings
     if scenario.node not in (None, model.top):
-        if strategy and not model.repairable:
+        if strategy and not model.repairable and not model.monitors:
             warnings.append(
                 f"The figures for {quoted(scenario.node or '')} include the time after the top has failed, "
                 "for which the strategy was not made."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from fdir.analysing import Question
+from fdir.analysing import Question, worst
 from fdir.evaluating import evaluator_for
 from fdir.scenarios import Degradation, Scenario
 from nddft.errors import ModelError
@@ -13,8 +13,6 @@ from nddft.limits import attempt
 from nddft.structure.viewpoints import failing_with
 from synthesis.effort import Effort
 from synthesis.evaluation.degradation import DegradedChain
-
-_STATUSES = ("exact", "bounded", "estimated")  # from best to worst
 
 
 def degradation(
@@ -34,7 +32,7 @@ def degradation(
     found = Degradation(
         node,
         scenario.degraded_limit,
-        max((figure.status for figure in figures), key=_STATUSES.index, default="exact"),
+        worst(figure.status for figure in figures),
         [None if figure.value is None else 1 - figure.value for figure in figures] or [None] * len(times),
     )
     if model.monitors or (network and (network.epochs or network.has_timeouts)):

@@ -103,6 +103,7 @@ class Gate:
     claims_late: bool = field(default=False, repr=False)
     reclaims: bool = field(default=False, repr=False)
     keeps_active: bool = field(default=False, repr=False)
+    after_recovery: bool = field(default=False, repr=False)  # SEQ and MUTEX: judged once the fixed order has answered
 
     @property
     def static(self) -> bool:

@@ -10,7 +10,7 @@ from nddft.compiled import routine
 from nddft.semantics.events import draw
 from nddft.semantics.flattening import FlatTree
 from nddft.semantics.layout import DRAWING, SETTLED, Scratch, Tree, is_owing, phase
-from nddft.semantics.owed import try_out
+from nddft.semantics.owed import impose
 
 
 def before_recovery(flat: FlatTree, states: NDArray[np.int64], outcomes: NDArray[np.int32]) -> NDArray[np.int64]:
@@ -27,6 +27,6 @@ def _happen(
     tree, scratch, before, after = borrow(arrays), borrow(memory), borrow(sources), borrow(targets)
     for row in range(len(before)):
         if phase(before[row]) == SETTLED or is_owing(before[row]):
-            try_out(tree, scratch, before[row], after[row], outcomes[row], True)
+            impose(tree, scratch, before[row], after[row], outcomes[row])
         elif phase(before[row]) == DRAWING:
             draw(tree, scratch, before[row], after[row], outcomes[row])

@@ -12,7 +12,6 @@ from nddft.model import BasicEvent, FaultTree, Gate
 from nddft.semantics.bits import column
 from nddft.semantics.flattening import flatten
 from nddft.semantics.layout import FAILED, OWN, REPAIR
-from nddft.semantics.owed import NOTHING_OWED
 from nddft.semantics.past import catch_up
 
 
@@ -40,8 +39,7 @@ class History:
         for gate, child in self.positions.items():
             if child != before[gate]:
                 self._past[gate].append((self._steps, flat.position(state, gate)))
-        name, kind = ("", REPAIR) if event == NOTHING_OWED else flat.timed_events()[event]
-        self.owed = (name, kind != REPAIR) if name else None
+        self.owed = next(((name, kind != REPAIR) for name, kind in flat.timed_events()[event:]), None)
 
     @property
     def positions(self) -> dict[str, str]:

@@ -10,7 +10,8 @@ from nddft.semantics.controller import Controller
 from nddft.semantics.dont_care import Relevance, forget
 from nddft.semantics.events import pending_count
 from nddft.semantics.layout import DRAWING, Scratch, Tree, is_lost, is_owing, phase
-from nddft.semantics.step import look_for_debts, pass_draw
+from nddft.semantics.owed import look_for_debts
+from nddft.semantics.step import pass_draw
 from nddft.semantics.symmetry import Mirrors, sort_blocks
 
 # What becomes of a state in which the top is failed: life goes on, it ends there, or it ends in one state for all.
@@ -31,7 +32,7 @@ def make_canonical(tree: Tree, scratch: Scratch, reduction: Reduction, controlle
     if len(reduction.relevance.facts) and not (merges and is_lost(tree, state)):
         forget(tree, reduction.relevance, controller, state, reduction.recovery)
         if is_owing(state):
-            look_for_debts(tree, scratch, state)
+            look_for_debts(tree, state)
         # If all that was to be drawn is forgotten. Rounds may lead to the next draw, which then has one outcome.
         elif phase(state) == DRAWING and pending_count(tree, state) == 0:
             pass_draw(tree, scratch, controller, reduction.recovery, state)

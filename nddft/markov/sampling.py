@@ -18,7 +18,7 @@ from nddft.semantics.bits import State, copy_state, flag
 from nddft.semantics.controller import RESTLESS, Controller, current_row
 from nddft.semantics.events import event_rate, pending_count, timed_event_count
 from nddft.semantics.layout import DRAWING, PENDING, SETTLED, Scratch, Tree, is_lost, is_owing, listed, phase
-from nddft.semantics.owed import first_owed
+from nddft.semantics.owed import next_owed
 from nddft.semantics.step import MOST_DRAWN_AT_ONCE, MOST_ROUNDS, advance, begin, prepare
 
 LANES = 2  # lane k plays the runs k, k + LANES, ...
@@ -93,7 +93,7 @@ def _uniform(run: Any) -> float:
 @inline
 def _drawn(tree: Tree, scratch: Scratch, run: Any, state: State) -> int:
     if is_owing(state):
-        return first_owed(tree, scratch, state)
+        return next_owed(tree, scratch, state, -1)
     outcome = place = 0
     for index in listed(tree, tree.drawn):
         if flag(state, tree.nodes[index].bit + PENDING):

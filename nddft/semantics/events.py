@@ -105,7 +105,7 @@ def _is_violated(tree: Tree, state: State, restriction: Any) -> bool:
 
 
 @subroutine
-def _breaks_a_restriction(tree: Tree, before: State, after: State) -> bool:
+def breaks_a_restriction(tree: Tree, before: State, after: State) -> bool:
     for index in listed(tree, tree.restrictions):
         restriction = tree.nodes[index]
         if is_done(tree, before, index):
@@ -136,7 +136,7 @@ def fire(tree: Tree, scratch: Scratch, before: State, after: State, event: int, 
         return news
     if kind == REPAIR and flag(after, node.bit):
         return IMPOSSIBLE
-    if news & FOR_RESTRICTIONS and kind != EXPIRY and _breaks_a_restriction(tree, before, after):
+    if news & FOR_RESTRICTIONS and kind != EXPIRY and breaks_a_restriction(tree, before, after):
         return IMPOSSIBLE
     return news
 

@@ -196,6 +196,7 @@ class _Builder:
             bool(model.with_effect(Effect.DRAWS, Effect.REPAIRS, Effect.FAILS, Effect.RACES)),
             bool(model.with_effect(Effect.JUDGES)),
             any(gate.claims_late or gate.reclaims for gate in model.gates),
+            any(gate.after_recovery for gate in model.gates),
         )
         words = (self.next_bit + 63) // 64
         return FlatTree(model, arrays, self.names, self.index, self.fields, spare_fields, words, self.processes)

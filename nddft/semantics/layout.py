@@ -108,6 +108,7 @@ class Tree(NamedTuple):
     eventful: bool  # any event may lead to a draw or to an owed event
     has_transients: bool
     has_variants: bool  # of the fixed order
+    restricts_late: bool  # after the fixed order's answer, instead of before
 
 
 class Scratch(NamedTuple):

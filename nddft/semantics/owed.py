@@ -6,12 +6,25 @@ owes their failure while its trigger is failed. Each such event is a step of its
 
 from __future__ import annotations
 
-from nddft.compiled import inline, subroutine
-from nddft.semantics.bits import State, flag, set_field
-from nddft.semantics.events import IMPOSSIBLE, fire, timed_event
-from nddft.semantics.layout import DONE, OWN, REPAIR, Scratch, Tree, is_empty, is_failed, listed, position
-
-NOTHING_OWED = -1
+from nddft.compiled import subroutine
+from nddft.semantics.bits import State, flag, raise_flag, set_field
+from nddft.semantics.events import breaks_a_restriction, fire, timed_event, timed_event_count
+from nddft.semantics.layout import (
+    DONE,
+    DRAWING,
+    OWING,
+    OWN,
+    REPAIR,
+    SETTLED,
+    Scratch,
+    Tree,
+    is_empty,
+    is_failed,
+    listed,
+    position,
+    set_phase,
+)
+from nddft.semantics.switching import recover_classically
 
 
 @subroutine
@@ -29,51 +42,60 @@ def arm(tree: Tree, state: State) -> None:
 
 
 @subroutine
-def is_owed(tree: Tree, scratch: Scratch, state: State, event: int) -> bool:
-    """A failure that a SEQ or MUTEX forbids waits until it is allowed."""
+def is_owed(tree: Tree, state: State, event: int) -> bool:
     index, kind, _ = timed_event(tree, event)
     node = tree.nodes[index]
     if flag(state, node.bit + DONE):
         return False
+    due = False
     if kind == REPAIR:
         for place in range(node.restorers.last - node.restorers.first):
-            if (position(state, node) >> place) & 1 and not is_failed(
-                tree, state, tree.links[node.restorers.first + place]
-            ):
-                return flag(state, node.bit + OWN)
-        return False
-    triggered = False
+            armed = (position(state, node) >> place) & 1 != 0
+            due |= armed and not is_failed(tree, state, tree.links[node.restorers.first + place])
+        return due and flag(state, node.bit + OWN)
     for trigger in listed(tree, node.strikers):
-        triggered |= is_failed(tree, state, trigger)
-    if not triggered or flag(state, node.bit):
-        return False
-    return is_empty(tree.restrictions) or try_out(tree, scratch, state, scratch.trial, event, False) != IMPOSSIBLE
+        due |= is_failed(tree, state, trigger)
+    return due and not flag(state, node.bit)
 
 
 @subroutine
-def try_out(tree: Tree, scratch: Scratch, before: State, after: State, event: int, imposed: bool) -> int:
-    """`fire` as a call."""
-    return fire(tree, scratch, before, after, event, imposed)
-
-
-@subroutine
-def first_owed(tree: Tree, scratch: Scratch, state: State) -> int:
+def look_for_debts(tree: Tree, state: State) -> None:
+    """For a state that has settled but for its owed events."""
+    set_phase(state, SETTLED)
+    arm(tree, state)
     for event in listed(tree, tree.owed):
-        if is_owed(tree, scratch, state, event):
-            return event
-    return NOTHING_OWED
-
-
-@inline
-def _races(tree: Tree, event: int) -> bool:
-    index, kind, _ = timed_event(tree, event)
-    return kind != REPAIR and tree.nodes[index].races
+        if is_owed(tree, state, event):
+            set_phase(state, DRAWING)
+            raise_flag(state, OWING)
 
 
 @subroutine
-def may_come_next(tree: Tree, scratch: Scratch, state: State, event: int) -> bool:
-    """The first owed event does. Those whose order is open are listed last, and then any of them may."""
-    if not is_owed(tree, scratch, state, event):
-        return False
-    first = first_owed(tree, scratch, state)
-    return first == event or _races(tree, first)
+def impose(tree: Tree, scratch: Scratch, before: State, after: State, event: int) -> None:
+    """`fire` as a call, for an event that nothing refuses."""
+    fire(tree, scratch, before, after, event, True)
+
+
+@subroutine
+def is_forbidden(tree: Tree, scratch: Scratch, state: State, event: int) -> bool:
+    impose(tree, scratch, state, scratch.trial, event)
+    if tree.restricts_late:
+        recover_classically(tree, scratch, state, scratch.trial)
+    return breaks_a_restriction(tree, state, scratch.trial)
+
+
+@subroutine
+def next_owed(tree: Tree, scratch: Scratch, state: State, wanted: int) -> int:
+    """The owed event that comes next: the first, or the `wanted` one if their order is open. Those are listed last.
+
+    A failure that a SEQ or MUTEX forbids waits until it is allowed. If all wait, this is the number of timed events.
+    """
+    first = none = timed_event_count(tree)
+    for event in listed(tree, tree.owed):
+        if (first != none and event != wanted) or not is_owed(tree, state, event):
+            continue
+        index, kind, _ = timed_event(tree, event)
+        if kind == REPAIR or is_empty(tree.restrictions) or not is_forbidden(tree, scratch, state, event):
+            if event == wanted or kind == REPAIR or not tree.nodes[index].races:
+                return event
+            first = event
+    return first

@@ -7,7 +7,7 @@ After an event, the fixed order or a controller recovers at once. Local and glob
 and each `switching.next_choice` from there is taken on by `conclude`.
 
 Where a dependency owes an event, the state does not settle but is DRAWING and OWING. Its outcomes are numbered as the
-timed events are, and take no time.
+timed events are, and take no time. After them comes that of settling, where all that is owed must wait.
 
 Under partial observation a controller recovers in rounds, between which there may be draws. PROBING leaves the state
 DECIDING before each round; its outcomes are to settle, and the outputs of the controller's menu.
@@ -32,7 +32,6 @@ from nddft.semantics.layout import (
     LOCAL,
     MOVABLE,
     NO_NODE,
-    OWING,
     OWN,
     PENDING,
     PROBING,
@@ -48,11 +47,11 @@ from nddft.semantics.layout import (
     position,
     set_phase,
 )
-from nddft.semantics.owed import NOTHING_OWED, arm, first_owed, may_come_next
+from nddft.semantics.owed import is_forbidden, look_for_debts, next_owed
 from nddft.semantics.rounds import expire, read_changes
 from nddft.semantics.sensing import clear_changes, sense
 from nddft.semantics.status import mark_active, propagate, remember
-from nddft.semantics.switching import mark_movable, recover_classically
+from nddft.semantics.switching import follow_fixed_order, mark_movable, recover_classically
 
 MOST_DRAWN_AT_ONCE = 62  # an outcome's number has a bit for each
 MOST_ROUNDS = 1_000_000  # in one step; an automaton that needs more counts as restless
@@ -105,23 +104,13 @@ def _must_draw(tree: Tree, scratch: Scratch, before: State, after: State) -> boo
     return _mark_pending(tree, scratch, after, phase(before) == STARTING)
 
 
-@subroutine
-def look_for_debts(tree: Tree, scratch: Scratch, state: State) -> None:
-    """For a state that has settled but for its owed events."""
-    set_phase(state, SETTLED)
-    arm(tree, state)
-    if first_owed(tree, scratch, state) != NOTHING_OWED:
-        set_phase(state, DRAWING)
-        raise_flag(state, OWING)
-
-
 @inline
 def _settle(tree: Tree, scratch: Scratch, state: State) -> None:
     set_phase(state, SETTLED)
     if not is_empty(tree.memories):
         remember(tree, scratch, state)
     if not is_empty(tree.owed):
-        look_for_debts(tree, scratch, state)
+        look_for_debts(tree, state)
 
 
 @subroutine
@@ -192,7 +181,7 @@ def prepare(tree: Tree, scratch: Scratch, controller: Controller, recovery: int,
     After the timed events of a settled state comes a timeout, where a controller can have one.
     """
     if is_owing(state):
-        return timed_event_count(tree)
+        return timed_event_count(tree) + 1
     if phase(state) == DRAWING:
         return 1 << min(pending_count(tree, state), MOST_DRAWN_AT_ONCE)
     if phase(state) != SETTLED:
@@ -229,7 +218,10 @@ def _passes(tree: Tree, scratch: Scratch, before: State, after: State, event: in
     if judge == NO_NODE or kind != FAILURE:
         return False
     copy_state(after, scratch.trial)
-    recover_classically(tree, scratch, before, scratch.trial)
+    if tree.has_variants:
+        recover_classically(tree, scratch, before, scratch.trial)
+    else:  # only the gates that it concerns, or a strategy could keep a move in reserve that hides every one
+        follow_fixed_order(tree, scratch, scratch.trial, before, True)
     return is_failed(tree, before, judge) or not is_failed(tree, scratch.trial, judge)
 
 
@@ -242,14 +234,19 @@ def advance(
     drawing = phase(before) == DRAWING and not owing
     if drawing:
         weight, news = draw(tree, scratch, before, after, outcome)
-    elif (phase(before) != SETTLED and not owing) or outcome == timed_event_count(tree):
+    elif owing and next_owed(tree, scratch, before, outcome) != outcome:
+        return 0.0
+    elif owing and outcome == timed_event_count(tree):
+        copy_state(before, after)
+        set_phase(after, SETTLED)
+        return 1.0
+    elif not owing and (phase(before) != SETTLED or outcome == timed_event_count(tree)):
         return _intervene(tree, scratch, controller, recovery, before, after, outcome)
     else:
-        if owing:
-            weight = 1.0 * may_come_next(tree, scratch, before, outcome)
-        else:
-            weight = event_rate(tree, scratch, before, outcome)
-        news = fire(tree, scratch, before, after, outcome, owing) if weight > 0 else IMPOSSIBLE
+        weight = 1.0 if owing else event_rate(tree, scratch, before, outcome)
+        if tree.restricts_late and weight > 0 and not owing and is_forbidden(tree, scratch, before, outcome):
+            return 0.0
+        news = fire(tree, scratch, before, after, outcome, owing or tree.restricts_late) if weight > 0 else IMPOSSIBLE
     if news == IMPOSSIBLE or weight == 0:
         return 0.0
     if owing:

@@ -98,6 +98,7 @@ def sealed_gates(tree: FaultTree) -> set[str]:
     for name, found in with_rivals(tree).items():
         for each in found:
             affects[each].add(name)
+    affects[tree.top].add("")  # the measure, which lies outside every child
     active = always_active(tree)
     sealed: dict[str, bool] = {}
     for name in {child for gate in tree.spare_gates for child in gate.children}:

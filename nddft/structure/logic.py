@@ -11,7 +11,7 @@ OxiDD builds the diagram, which is then copied into arrays: a `Logic` can be pic
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import dataclass
@@ -57,13 +57,23 @@ class Logic:
         return cls._of_rows(size, [(part, _FAILED, part + 1 if part else _WORKS) for part in range(size)])
 
     @classmethod
-    def of(cls, top: str, gates: Iterable[Gate], parts: Sequence[str], budget: int = NODE_BUDGET) -> Logic:
-        """The function of static `gates` whose leaves are `parts`. Raises LimitError beyond `budget` nodes."""
+    def of(
+        cls,
+        top: str,
+        gates: Iterable[Gate],
+        parts: Sequence[str],
+        budget: int = NODE_BUDGET,
+        negated: Collection[str] = (),
+    ) -> Logic:
+        """The function of static `gates` whose leaves are `parts`. Raises LimitError beyond `budget` nodes.
+
+        With `negated` gates it is not monotone, and has no `importance`.
+        """
         by_name = {gate.name: gate for gate in gates}
         if all(gate.failures_needed == 1 for gate in by_name.values()):
             return cls.any_of(len(parts))
         for room in sorted({min(_FIRST_ROOM, budget), budget}):
-            if rows := _with_stack_for(len(parts), partial(_diagram, top, by_name, parts, room)):
+            if rows := _with_stack_for(len(parts), partial(_diagram, top, by_name, parts, room, negated)):
                 return cls._of_rows(len(parts), rows)
         raise LimitError(f"The static logic needs a decision diagram of more than {budget:,} nodes.")
 
@@ -159,7 +169,9 @@ def _with_stack_for(levels: int, build: Callable[[], list[Row] | None]) -> list[
         return result.result()
 
 
-def _diagram(top: str, gates: Mapping[str, Gate], parts: Sequence[str], room: int) -> list[Row] | None:
+def _diagram(
+    top: str, gates: Mapping[str, Gate], parts: Sequence[str], room: int, negated: Collection[str]
+) -> list[Row] | None:
     from oxidd.bdd import BDDManager
     from oxidd.util import DDMemoryError
 
@@ -171,7 +183,8 @@ def _diagram(top: str, gates: Mapping[str, Gate], parts: Sequence[str], room: in
         functions = {name: manager.var(level) for level, name in enumerate(leaves)}
         for gate in (gates[name] for name in order if name in gates):
             checkpoint()
-            functions[gate.name] = _at_least(manager, gate.failures_needed, [functions[each] for each in gate.children])
+            failed = _at_least(manager, gate.failures_needed, [functions[each] for each in gate.children])
+            functions[gate.name] = ~failed if gate.name in negated else failed
     except DDMemoryError:
         return None
     place = {name: number for number, name in enumerate(parts)}

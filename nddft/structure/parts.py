@@ -8,13 +8,14 @@ from the parts' own is for the caller to judge. Monitors are left out.
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
 from heapq import heappop, heappush
 
 from nddft.model import FaultTree, Gate, Kind
-from nddft.relations import closure
+from nddft.relations import closure, pinned
 from nddft.structure.cutting import Links, NewGates, Piece, cut_apart, junction, links, nested_gates, widened
+from nddft.structure.exclusion import as_choices, plain_exclusions
 from nddft.structure.logic import Logic, bottom_up
 
 
@@ -29,6 +30,36 @@ def split(tree: FaultTree, *, only_or: bool = False, ties: Iterable[Collection[s
 
     A group of `ties` lies in one part if any of its spare gates can influence the top. What cannot is in no part.
     """
+    parts, gates = _parts_and_gates(tree, only_or, ties)
+    return Split(parts, Logic.of(tree.top, gates.values(), [part.top for part in parts]))
+
+
+def split_for_curves(tree: FaultTree, ties: Sequence[Collection[str]] = ()) -> Split:
+    """`split`, which also takes apart each MUTEX over events that only the logic reads: see `exclusion`.
+
+    Some parts are then no nodes of the tree, and the logic serves for probabilities only.
+    """
+    exclusions = plain_exclusions(tree)
+    tree = pinned(tree) if exclusions else tree
+    while exclusions:
+        gone = {gate.name for gate in exclusions}
+        freed = replace(tree, elements=tuple(each for each in tree.elements if each.name not in gone))
+        parts, gates = _parts_and_gates(freed, False, ties)
+        bound = {name for part in parts if len(part.nodes) > 1 for name in part.nodes}
+        if all(bound.isdisjoint(gate.children) for gate in exclusions):
+            choices = as_choices(tree, exclusions)
+            gates |= {gate.name: gate for gate in choices.gates}
+            parts = tuple(part for part in parts if part.top not in gates)
+            parts += tuple(FaultTree(event.name, (event,), tree.source) for event in choices.events)
+            tops = [part.top for part in parts]
+            return Split(parts, Logic.of(tree.top, gates.values(), tops, negated=choices.negated))
+        exclusions = [gate for gate in exclusions if bound.isdisjoint(gate.children)]
+    return split(tree, ties=ties)
+
+
+def _parts_and_gates(
+    tree: FaultTree, only_or: bool, ties: Iterable[Collection[str]]
+) -> tuple[tuple[FaultTree, ...], dict[str, Gate]]:
     found = links(tree, ties)
     growth = _Growth(tree, found, logic_gates(tree, found, only_or), only_or)
     growth.cover_linked_leaves()
@@ -37,7 +68,7 @@ def split(tree: FaultTree, *, only_or: bool = False, ties: Iterable[Collection[s
         name for name in bottom_up(tree.top, {name: gate.children for name, gate in gates.items()}) if name not in gates
     ]
     pieces = [growth.piece(name) for name in tops]
-    return Split(tuple(cut_apart(tree, pieces)), Logic.of(tree.top, gates.values(), tops))
+    return tuple(cut_apart(tree, pieces)), gates
 
 
 def fatal_nodes(tree: FaultTree) -> set[str]:

@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from nddft.findings import listed, quoted
 from nddft.model import Effect, FaultTree
-from nddft.relations import closure
+from nddft.relations import closure, pinned
 from nddft.structure.conflicts import conflicts, lingering_gates
-from nddft.structure.variants import late_claimers, reclaimers
+from nddft.structure.variants import (
+    late_claimers,
+    modular_activation,
+    primaries_as_spares,
+    reclaimers,
+    restrictions_over_spares,
+)
 
 
 @dataclass(frozen=True)
@@ -21,6 +27,16 @@ class Reading:
 
 def readings(tree: FaultTree) -> tuple[Reading, ...]:
     return tuple(Reading(*each) for each in _readings(tree))
+
+
+def _activated_differently(tree: FaultTree) -> list[str]:
+    if not tree.spare_gates:
+        return []
+    ours, theirs = (
+        pinned(replace(tree, activation=each)).activation or {} for each in (None, modular_activation(tree))
+    )
+    below = closure((name for name in tree.nodes if ours.get(name) != theirs.get(name)), tree.children)
+    return [event.name for event in tree.events if event.name in below and (event.dormancy != 1 or event.probability)]
 
 
 def _readings(tree: FaultTree) -> Iterator[tuple[str, str, str]]:
@@ -36,6 +52,12 @@ def _readings(tree: FaultTree) -> Iterator[tuple[str, str, str]]:
             yield "transient triggers", f"{quoted(min(heard))} can fail the top through a dependency", storm
     if not tree.repairable and (gates := lingering_gates(tree)):
         yield "deactivation", f"a child that {listed(gates)} has left goes dormant", storm
+    if events := _activated_differently(tree):
+        yield "activation", f"gates beside the top or spares that overlap it bear on {listed(events)}", storm
+    if units := primaries_as_spares(tree):
+        yield "primaries as spares", f"{listed(units)} can be claimed while in use as a primary", storm
+    if gates := restrictions_over_spares(tree):
+        yield "restrictions over spare gates", f"{listed(gates)} is judged before any switching", storm
     if found.ties:
         yield "ties", f"children of {listed(found.ties)} can fail in one step", "the suffixes -incl and -excl"
     if gates := late_claimers(tree):

@@ -1,7 +1,4 @@
-"""Other tools' semantics, as trees for the one step function. docs/storm.md says what each means.
-
-Each function returns the tree itself where the variant cannot change a result.
-"""
+"""Other tools' semantics, as trees for the one step function. docs/storm.md says what each means."""
 
 from __future__ import annotations
 
@@ -10,13 +7,17 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from nddft.expansion import Names, with_driven_events
-from nddft.model import BasicEvent, Dependency, Effect, Element, FaultTree, Gate
-from nddft.relations import always_active, closure, pinned, users_of_spares
+from nddft.model import BasicEvent, Dependency, Effect, Element, FaultTree, Gate, Kind, Role
+from nddft.relations import always_active, closure, pinned, status_inputs, users_of_spares
 from nddft.structure.conflicts import Edge, conflicts, lingering_gates
 
 
 def as_storm_reads(tree: FaultTree) -> FaultTree:
     """FDEPs that cannot conflict stay as they are, so that every reduction still applies to them."""
+    if tree.spare_gates:
+        tree = replace(pinned(tree), activation=None)
+        tree = pinned(replace(tree, activation=modular_activation(tree)))
+        tree = _with_gates(_without_primaries_as_spares(tree), restrictions_over_spares(tree), after_recovery=True)
     found, transients = conflicts(tree), _Transients(tree)
     edges = [(each.trigger, name) for each in tree.dependencies if each.factor is None for name in each.dependents]
     effects = {edge: Effect.FAILS for edge in edges if tree.repairable or edge[0] in transients.above_dynamic_gates}
@@ -37,6 +38,55 @@ def as_storm_reads(tree: FaultTree) -> FaultTree:
         else:
             elements.append(element)
     return replace(pinned(tree), elements=with_driven_events([*elements, *transients.copies.values()]))
+
+
+def modular_activation(tree: FaultTree) -> dict[str, tuple[str, ...]]:
+    """All that ordinary gates connect with the top is always active. A spare gate outside the top activates too."""
+    ordinary = [gate for gate in tree.gates if gate.kind not in (Kind.SPARE, Kind.SEQ, Kind.MUTEX)]
+    neighbours = defaultdict(list)
+    for gate in (gate for gate in ordinary if gate.role is not Role.PDEP):
+        for child in gate.children:
+            neighbours[gate.name].append(child)
+            neighbours[child].append(gate.name)
+    in_spares = closure((child for gate in tree.spare_gates for child in gate.children), tree.children)
+    switching = {gate.name for gate in tree.spare_gates}
+    dormant = in_spares - closure([tree.top], lambda name: () if name in switching else neighbours[name])
+    parents: dict[str, tuple[str, ...]] = {name: () for name in tree.nodes if name in dormant}
+    for gate in (gate for gate in tree.gates if gate.kind is Kind.SPARE or gate.name in in_spares):
+        for child in dormant.intersection(gate.children):
+            parents[child] += (gate.name,)
+    return parents
+
+
+def restrictions_over_spares(tree: FaultTree) -> list[str]:
+    inputs, switching = status_inputs(tree).__getitem__, {gate.name for gate in tree.spare_gates}
+    restrictions = (gate for gate in tree.gates if gate.kind in (Kind.SEQ, Kind.MUTEX) and switching)
+    return [gate.name for gate in restrictions if not switching.isdisjoint(closure(gate.children, inputs))]
+
+
+def primaries_as_spares(tree: FaultTree) -> list[str]:
+    spares = users_of_spares(tree)
+    return [gate.children[0] for gate in tree.spare_gates if gate.children[0] in spares and not tree.repairable]
+
+
+def _without_primaries_as_spares(tree: FaultTree) -> FaultTree:
+    """A primary is in use until it fails, so that no other gate ever gets it."""
+    taken = set(primaries_as_spares(tree))
+    elements = (
+        replace(each, children=(each.children[0], *(child for child in each.children[1:] if child not in taken)))
+        if isinstance(each, Gate) and each.kind is Kind.SPARE
+        else each
+        for each in tree.elements
+    )
+    activation = dict(tree.activation or {})
+    for name in taken & activation.keys():
+        activation[name] = tuple(gate for gate in activation[name] if not _has_as_spare(tree, gate, name))
+    return replace(tree, elements=tuple(elements), activation=activation)
+
+
+def _has_as_spare(tree: FaultTree, name: str, child: str) -> bool:
+    gate = tree.nodes[name]
+    return isinstance(gate, Gate) and gate.kind is Kind.SPARE and child in gate.children[1:]
 
 
 def in_file_order(tree: FaultTree) -> FaultTree:

@@ -48,7 +48,7 @@ def _attributes(node: Node) -> Hashable:
     if isinstance(node, BasicEvent):
         repairs = tuple(repair.rate for repair in node.conditional_repairs)
         return node.rate, node.dormancy, node.repair, repairs, node.probability, node.drawn_once, node.past
-    switching = node.undecided, node.claims_late, node.reclaims, node.keeps_active
+    switching = node.undecided, node.claims_late, node.reclaims, node.keeps_active, node.after_recovery
     return node.kind.value, node.threshold, node.inclusive, node.delay, node.rates, node.past, switching
 
 

@@ -53,7 +53,7 @@ class WrittenRules(Rules):
         transient = {event.name for event in self.tree.events if event.transient}
         for rate, own in super().timed_events(state, seen):
             if transient & (own - state.own):
-                after = State(own, self.moves(state, own, "classic")[0], state.orders)
+                after = State(own, self._fixed_order(state._replace(own=own), self.failed(state)), state.orders)
                 if self.is_down(state) or not self.is_down(after):
                     continue
             yield rate, own

@@ -96,7 +96,7 @@ class _Controlled:
         def occasion():
             return (
                 f"on failed={sorted(failed)}, repaired={sorted(repaired)} in controller state {memory!r}, "
-                f"after the own failures {sorted(before.own)}"
+                f"after the own failures {sorted(map(str, before.own))}"
             )
 
         return self._carry_out(actions, before, self.rules.moves(before, own, self.recovery), occasion), remembered

@@ -226,12 +226,15 @@ class Rules:
             found.append((positions, [(gate, new, old in in_use) for gate, old, new in changes if new != old]))
         return found
 
-    def _fixed_order(self, state):
+    def _fixed_order(self, state, was=None):
+        """With what `was` failed before an event, only gates with a changed child move."""
         failed, in_use = self.failed(state), self.users(state.positions)
-        for gate in self.ranking:
+        for gate in (gate for gate in self.ranking if was is None or (was ^ failed) & set(gate.children)):
             for child in gate.children:
                 if gate.name in failed and child not in failed and (child == gate.children[0] or child not in in_use):
-                    return self._fixed_order(state._replace(positions=self.moved(state.positions, gate.name, child)))
+                    return self._fixed_order(
+                        state._replace(positions=self.moved(state.positions, gate.name, child)), was
+                    )
         return state.positions
 
     # The rest of a step
