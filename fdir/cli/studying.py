@@ -28,7 +28,7 @@ def study(
     ] = None,
     scheduler: Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Of a Dask cluster.")] = None,
     time_limit: Annotated[float | None, Option("--time-limit", metavar="SECONDS", help="For each part.")] = None,
-    memory_limit: Annotated[str | None, Option("--memory-limit", metavar="SIZE", help="For each worker.")] = None,
+    memory_limit: Annotated[str | None, Option("--memory-limit", metavar="SIZE", help="For each part.")] = None,
     max_states: flag.MaxStates = None,
     config: flag.Config = None,
     json: flag.Json = False,

@@ -16,6 +16,7 @@ from nddft.findings import listed, quoted
 from nddft.spelling import Speller
 
 _MOST = 20_000  # units and blocks on board
+_MOST_LINKS = 100_000
 _DEEPEST = 60
 
 
@@ -55,6 +56,7 @@ class _Scope:
 class Board:
     def __init__(self, spec: MissionSpec, listings: Mapping[str, Listing], document: Document) -> None:
         self.spec, self.listings, self.document = spec, listings, document
+        self.top = ""
         self.units: dict[str, Listing] = {}
         self.assemblies: dict[str, Assembly] = {}  # parents first
         self.feeds: dict[str, list[str]] = {}  # what each supplies
@@ -67,11 +69,13 @@ class Board:
         self._awaited: dict[str, tuple[str, Path]] = {}  # names that are not defined, but may yet be copies
         self._open: list[str] = []
         self._direct: set[str] = set()
+        self._links = 0
 
     def assemble(self, top: str, piece: Piece | None) -> None:
         def within(names: Iterable[str]) -> list[str]:
             return [name for name in names if piece is None or name in piece.names]
 
+        self.top = top
         if piece is None:
             self._fit(top, _Scope(), ("top",))
         else:
@@ -102,6 +106,12 @@ class Board:
         """The node that fails as soon as this is out, before any grace has run out. Monitors watch that."""
         return f"{name}_outage" if name in self.assemblies and self.assemblies[name].block.grace else name
 
+    def link(self, count: int, path: Path) -> None:
+        """Counts members, spares within reach, and what feeds, monitors and dependencies serve."""
+        self._links += count
+        if self._links > _MOST_LINKS:
+            self.fail(path, f"The mission is too large: it may have {_MOST_LINKS:,} links between units and blocks.")
+
     def fail(self, path: Path, message: str) -> NoReturn:
         self.document.fail(path, message)
 
@@ -116,6 +126,7 @@ class Board:
 
     def _fit(self, name: str, scope: _Scope, path: Path, *, free: bool = False) -> str:
         """Put the unit or block on board, unless it is there. A copy takes the most specific definition."""
+        self.link(1, path)
         scope = scope.of(name)
         full = scope.named(name)
         if scope.maker is None:
@@ -137,7 +148,7 @@ class Board:
         if defined in self._open:
             cycle = " -> ".join(map(quoted, [*self._open[self._open.index(defined) :], defined]))
             self.fail(path, f"{quoted(defined)} contains itself: {cycle}.")
-        if len(self._open) > _DEEPEST or len(self.units) + len(self.assemblies) > _MOST:
+        if len(self._open) > _DEEPEST or len(self.units) + len(self.assemblies) + len(self._awaited) > _MOST:
             self.fail(path, f"The mission is too large: it may have {_MOST:,} units and blocks, {_DEEPEST} deep.")
         if defined in self.listings:
             self.units.setdefault(full, self.listings[defined])
@@ -244,7 +255,7 @@ class Board:
         served = {("feeds", name): spec.feeds[name] for name in feeds}
         served |= {("monitors", name): spec.monitors[name].watches for name in monitors if spec.monitors[name].fitted}
         fitted: dict[tuple[str, str], list[str]] = {}
-        while new := [key for key, names in served.items() if key not in fitted and self._present(names)]:
+        while new := [key for key, names in served.items() if key not in fitted and self._any_present(names)]:
             for section, name in new:
                 needed = [name] if section == "feeds" else spec.monitors[name].unit
                 fitted[section, name] = [self._fit(each, _Scope(), (section, name)) for each in needed]
@@ -260,6 +271,9 @@ class Board:
             if assembly.block.gate in DEPENDENCIES:
                 assembly.members += tuple(self._resolved(assembly.block.inputs[1:], assembly.path))
 
+    def _any_present(self, names: Iterable[str]) -> bool:
+        return any(self._has(name) or any(map(self._has, self.copies.get(name, ()))) for name in names)
+
     def _present(self, names: Iterable[str]) -> list[str]:
         """A name stands for itself, and for all its copies."""
         return list(
@@ -268,11 +282,13 @@ class Board:
 
     def _resolved(self, names: Collection[str], path: Path) -> list[str]:
         for name in names:
-            if not self._present([name]):
+            if not self._any_present([name]):
                 if not any(self._defined(stem) or stem in self.copies for stem in stems(name)):
                     self._undefined(name, path, name)
                 self.absent.append((name, path))
-        return self._present(names)
+        present = self._present(names)
+        self.link(len(self.leaves(*present)), path)
+        return present
 
     def _undefined(self, written: str, path: Path, full: str) -> NoReturn:
         if written in self.spec.pools:

@@ -11,6 +11,8 @@ from fdir.missions.unit_sheets import SheetUnit
 from nddft.findings import quoted
 from nddft.spelling import Speller
 
+_LONGEST_LINEAGE = 50
+
 
 @dataclass(frozen=True)
 class Listing:
@@ -29,22 +31,25 @@ def catalogue(units: Mapping[str, Unit], rows: Mapping[str, SheetUnit], document
             return listings[name]
         own, row, path = units.get(name), rows.get(name), ("units", name)
         place = document.place(*path) if own or not row else row.place
-        figures: dict[str, object] = dict(row.figures) if row else {}
+        figures: dict[str, object] = {}
         columns, family = row.columns if row else {}, name
         lineage: tuple[str, ...] = (name,)
-        if own and own.like:
-            if own.like not in units and own.like not in rows:
-                hint = Speller([*units, *rows]).hint(own.like)
-                document.fail((*path, "like"), f"{quoted(name)} is like {quoted(own.like)}, which is no unit.{hint}")
-            if own.like in (*asking, name) or len(asking) > 50:
-                document.fail((*path, "like"), f'{quoted(name)} is like itself, by way of "like".')
-            model = listing(own.like, (*asking, name))
+        layers: list[Mapping[str, object]] = [row.figures] if row and not (own and own.supplier) else []
+        if own and (other := own.follows):
+            if other not in units and other not in rows:
+                hint = Speller([*units, *rows]).hint(other)
+                document.fail((*path, "like"), f"{quoted(name)} is like {quoted(other)}, which is no unit.{hint}")
+            if other in (*asking, name) or len(asking) > _LONGEST_LINEAGE:
+                message = f"{quoted(name)} is like itself, or in a line of more than {_LONGEST_LINEAGE} such units."
+                document.fail((*path, "like"), message)
+            model = listing(other, (*asking, name))
             figures, columns, family = dict(model.unit), columns or model.columns, model.family
             lineage += model.lineage
-        if own:
-            if own.rate is not None or own.probability is not None:
+        layers += [{key: getattr(own, key) for key in own.model_fields_set}] if own else []
+        for layer in layers:
+            if "rate" in layer or "probability" in layer:
                 figures, family = figures | {"rate": None, "probability": None}, name
-            figures |= {key: getattr(own, key) for key in own.model_fields_set}
+            figures |= layer
         unit = Unit.model_construct(None, **figures)
         if unit.rate is None and unit.probability is None:
             hint = Speller(rows).hint(name).replace("Did you mean", "Or did you mean the sheet's")

@@ -5,6 +5,8 @@ Only nodes are composed, so no tag is ever acted on, and NO or 1e3 stay the text
 
 from __future__ import annotations
 
+import contextlib
+import os
 import re
 import unicodedata
 import warnings
@@ -25,9 +27,11 @@ Path = tuple[str | int, ...]
 Place = tuple[str, int | None]  # file and line
 Schema = TypeVar("Schema", bound=BaseModel)
 
-_LONGEST = 1_000_000  # characters
-_MOST_VALUES = 200_000  # with aliases spelt out
+_LARGEST = 1_000_000  # bytes, and characters with aliases and parameters spelt out
+_MOST_VALUES = 100_000  # likewise
+_MOST_PROBLEMS = 30
 _DEEPEST = 20
+_PLAIN_TAG = re.compile("tag:yaml.org,2002:(str|seq|map|int|float|bool|null|merge|value|timestamp)")
 _SHAPES = {
     "string_type": "one value, not a list or a mapping",
     "tuple_type": "a list, such as [A, B]",
@@ -57,11 +61,10 @@ class Document:
             return schema.model_validate(self.data)
         except ValidationError as error:
             found = sorted(self._problems(schema, error), key=lambda each: each[0][1] or 0)
-            raise ModelError(*dict.fromkeys(located(*place, message) for place, message in found)) from None
+            raise ModelError(*first_few([*dict.fromkeys(located(*place, text) for place, text in found)])) from None
 
     def _problems(self, schema: type[BaseModel], error: ValidationError) -> Iterator[tuple[Place, str]]:
-        errors = error.errors()
-        for each in errors:
+        for each in error.errors()[: 10 * _MOST_PROBLEMS]:
             path, kind = tuple(step for step in each["loc"] if step != "[key]"), each["type"]
             if kind == "too_short" and each["input"]:
                 continue  # its entries have been refused already
@@ -76,10 +79,35 @@ class Document:
             yield self.place(*path), message
 
 
+class Size:
+    """Of a document while its aliases or parameters are spelt out, which can multiply it."""
+
+    def __init__(self) -> None:
+        self._values = self._characters = 0
+
+    def exceeded_by(self, value: object) -> bool:
+        self._values += 1
+        self._characters += len(value) if isinstance(value, str) else 0
+        return self._values > _MOST_VALUES or self._characters > _LARGEST
+
+    @staticmethod
+    def refusal(what: str) -> str:
+        return (
+            f"With its {what} spelt out, the file is too large: over {_MOST_VALUES:,} values or {_LARGEST // 10**6} MB."
+        )
+
+
+def first_few(problems: list[str]) -> list[str]:
+    return problems[:_MOST_PROBLEMS] + ["There are more mistakes."] * (len(problems) > _MOST_PROBLEMS)
+
+
 def read_document(path: str, what: str) -> Document:
+    with contextlib.suppress(OSError):  # reading it says what is wrong
+        if os.path.exists(path) and not os.path.isdir(path) and not os.path.isfile(path):
+            raise ModelError(located(path, None, "Cannot read the file: it is not a regular file."))
+        if os.path.isfile(path) and os.path.getsize(path) > _LARGEST:
+            raise ModelError(located(path, None, f"A {what} file may have {_LARGEST // 10**6} MB, and this is larger."))
     text = read_text(path).replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a")
-    if len(text) > _LONGEST:
-        raise ModelError(located(path, None, f"This is too long for a {what} file."))
     try:
         with warnings.catch_warnings(action="ignore"):
             root = YAML(typ="base", pure=True).compose(unicodedata.normalize("NFC", text))
@@ -101,12 +129,15 @@ class _Reader:
     def __init__(self, source: str) -> None:
         self.source = source
         self.places: dict[Path, Place] = {}
+        self._size = Size()
 
     def plain(self, node: Node, path: Path) -> Any:
         self.places.setdefault(path, (self.source, node.start_mark.line + 1))
-        if len(path) > _DEEPEST or len(self.places) > _MOST_VALUES:
-            self._fail(node, "The file is nested too deeply, or its aliases make it too large.")
-        if node.tag and not re.fullmatch(r"tag:yaml.org,2002:[a-z]+", str(node.tag)):
+        if len(path) > _DEEPEST:
+            self._fail(node, f"The file is nested too deeply: more than {_DEEPEST} levels.")
+        if self._size.exceeded_by(node.value):
+            self._fail(node, Size.refusal("aliases"))
+        if node.tag and not _PLAIN_TAG.fullmatch(str(node.tag)):
             self._fail(node, f"The tag {quoted(str(node.tag))} is not allowed: this file holds plain values only.")
         if isinstance(node, SequenceNode):
             return [self.plain(each, (*path, number)) for number, each in enumerate(node.value)]
@@ -116,6 +147,10 @@ class _Reader:
         for key, value in node.value:
             if not isinstance(key.value, str):
                 self._fail(key, "A key must be a plain name.")
+            if self._size.exceeded_by(key.value):
+                self._fail(key, Size.refusal("aliases"))
+            if key.value == "<<":
+                self._fail(key, 'Merging with "<<" is not supported. A unit can be "like" another.')
             if (name := _tidied(key.value)) in entries:
                 self._fail(key, f"{quoted(name)} is given twice, first on line {self.places[(*path, name)][1]}.")
             self.places[(*path, name)] = self.source, key.start_mark.line + 1

@@ -47,7 +47,9 @@ def group_of(assembly: Assembly, board: Board) -> Group:
         return Group(assembly, need, members, (), dict.fromkeys(members, ()))
     serving, spares = (members[:need], members[need:]) if block.spares is None else (members, assembly.spares)
     reach = _listed(assembly, serving, spares, board) if assembly.strapping else _regular(assembly, serving, spares)
-    if idle := [spare for spare in spares if not any(spare in each for each in reach.values())]:
+    board.link(sum(map(len, reach.values())), assembly.path)
+    reached = {spare for each in reach.values() for spare in each}
+    if idle := [spare for spare in spares if spare not in reached]:
         fail("strapping", f"is strapped so that {listed(idle)} can stand in for nothing.")
     return Group(assembly, need, serving, spares, reach)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import NoReturn
 
 from fdir.missions.catalogue import Listing
 from fdir.missions.documents import Path
@@ -12,6 +13,7 @@ from fdir.missions.groups import Group
 from nddft.errors import ModelError, located
 from nddft.findings import listed, quoted
 from nddft.model import BasicEvent, ConditionalRepair, Dependency
+from nddft.relations import closure
 
 
 @dataclass
@@ -32,7 +34,7 @@ class Ageing:
         self._rates = {name: self._own_rates(name, listing) for name, listing in self.board.units.items()}
         self._stated = {name: rates.serving for name, rates in self._rates.items()}
         watched = dict.fromkeys(name for names, _ in self.board.monitors.values() for name in names)
-        self._watched: Mapping[str, set[str]] = {name: set(self.board.leaves(name)) for name in watched}
+        self._watched: Mapping[str, set[str]] = {name: closure([name], self.board.children) for name in watched}
 
     def unit(self, name: str) -> None:
         """To be called after all common causes have taken their share."""
@@ -51,8 +53,13 @@ class Ageing:
         if len(set(map(len, rows))) > 1:
             self.board.fail(path, f"A common cause needs members that are built alike. Those of {quoted(name)} differ.")
         columns = [list(dict.fromkeys(column)) for column in zip(*rows, strict=True)]
+        columns = [column for column in columns if len(column) > 1]
+        if drawn := [unit for units in columns for unit in units if self.board.units[unit].unit.probability]:
+            self.board.warn(path, f"A common cause takes a share of a rate, so it leaves out {listed(drawn)}.")
+        if not cause.unpowered and not all(map(self._plain, group.everyone)):
+            self._inexpressible(group, "has members with redundancy, a gate or a grace of their own, and")
         in_series = []
-        for units in (column for column in columns if len(column) > 1):
+        for units in columns:
             if not (rate := cause.beta * min(self._stated[unit] for unit in units)):
                 continue
             alone_on = not cause.unpowered and not group.all_on and len(group.serving) == 1
@@ -64,25 +71,50 @@ class Ageing:
             if alone_on:  # it strikes just the one that is on, so it is a failure like any other
                 continue
             if not cause.unpowered and not group.all_on and len(group.spares) >= group.need:
-                message = (
-                    f"{quoted(name)} could survive a common cause that spares its unpowered members, which a fault "
-                    'tree cannot express. Leave out "unpowered", which errs on the safe side.'
-                )
-                self.board.fail(path, message)
-            event = f"{name}_COMMON" + (f"_{units[0]}" if len(columns) > 1 else "")
+                self._inexpressible(group, "has so many spares that it")
+            event = f"{name}_COMMON" + (f"_{units[0]}" if len(rows[0]) > 1 else "")
             self._shock(event, rate, units, group, path)
             in_series += [] if cause.unpowered else [event]
         return in_series
 
+    def _plain(self, member: str) -> bool:
+        """Whether it fails with any one of its units."""
+        inside = (self.board.assemblies.get(name) for name in closure([member], self.board.children))
+        return all(each.block.series and not each.block.grace for each in inside if each)
+
+    def _inexpressible(self, group: Group, reason: str) -> NoReturn:
+        self.board.fail(
+            (*group.assembly.path, "common_cause"),
+            f"{quoted(group.assembly.name)} {reason} could survive a common cause that spares its unpowered members, "
+            'which a fault tree cannot express. Leave out "unpowered", which errs on the safe side.',
+        )
+
     def _shock(self, name: str, rate: float, units: list[str], group: Group, path: Path) -> None:
         cause, listings = group.assembly.block.common_cause, [self.board.units[unit] for unit in units]
         assert cause is not None
-        times = [min(filter(None, (each.unit.repair, each.unit.reset)), default=0.0) for each in listings]
-        event = BasicEvent(name, rate, float(cause.unpowered), 1 / max(times) if all(times) else 0.0)
+        repair, reset = map(min, zip(*(self._comeback(each) for each in listings), strict=True))  # the slowest's
+        resets = tuple(ConditionalRepair(reset, each) for each in self._reports_on_all(units)) if reset else ()
+        event = BasicEvent(name, rate, float(cause.unpowered), repair, resets)
         remark = f"common cause, beta {cause.beta:g}"
         self.draft.event(event, path, listings[0].family, listings[0].unit.error_factor, remark)
         if cause.unpowered or group.all_on:
             self.draft.add(Dependency(f"{name}_strikes", name, tuple(units)), path)
+
+    def _comeback(self, listing: Listing) -> tuple[float, float]:
+        """The rate at which a unit comes back by itself, and that which a monitor's report adds."""
+        repair, reset = (1 / time if time else 0.0 for time in (listing.unit.repair, listing.unit.reset))
+        return (repair, reset) if self.board.spec.monitors else (repair + reset, 0.0)
+
+    def _watchers(self, name: str) -> list[str]:
+        return [self.board.outage(node) for node, below in self._watched.items() if name in below]
+
+    def _reports_on_all(self, units: list[str]) -> list[tuple[str, ...]]:
+        """Sets of reports that have all these units reset: one on a block around them, or one on each."""
+        watchers = [self._watchers(unit) for unit in units]
+        around = [node for node in watchers[0] if all(node in each for each in watchers)]
+        own = [[node for node in each if node not in around] for each in watchers]
+        one_each = [tuple(dict.fromkeys(each[0] for each in own))] if all(own) else []
+        return [*((node,) for node in around), *one_each]
 
     def _settle_standby(self, group: Group) -> None:
         standby, path = group.assembly.block.standby, (*group.assembly.path, "standby")
@@ -126,14 +158,10 @@ class Ageing:
 
     def _event(self, name: str, listing: Listing, rates: _Rates, path: Path, seen_as: str) -> str:
         unit = listing.unit
-        repair, resets = 1 / unit.repair if unit.repair else 0.0, []
-        if unit.reset and not self.board.spec.monitors:
-            repair += 1 / unit.reset
-        elif unit.reset:
-            watchers = [node for node, below in self._watched.items() if seen_as in below or seen_as == node]
-            resets = [ConditionalRepair(1 / unit.reset, (self.board.outage(node),)) for node in watchers]
-            if not resets:
-                self.board.warn(path, f"No monitor watches {quoted(name)} or a block around it, so it is never reset.")
+        repair, reset = self._comeback(listing)
+        resets = [ConditionalRepair(reset, (node,)) for node in self._watchers(seen_as)] if reset else []
+        if reset and not resets:
+            self.board.warn(path, f"No monitor watches {quoted(name)} or a block around it, so it is never reset.")
         dormancy = rates.waiting / rates.serving if rates.serving else 1.0
         event = BasicEvent(name, rates.serving, dormancy, repair, tuple(resets), unit.probability)
         remark = "" if unit.rate is None else f"{unit.rate * 1e9:.6g} FIT"

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from fdir.missions.assembly import Piece
 from fdir.missions.catalogue import Listing, catalogue
 from fdir.missions.compiler import compile_mission
-from fdir.missions.documents import Document, Path, Place, read_document
+from fdir.missions.documents import Document, Path, Place, Size, read_document
 from fdir.missions.model import Mission
 from fdir.missions.schema import MissionSpec, Sheet
 from fdir.missions.unit_sheets import SheetUnit, read_units
@@ -109,20 +109,25 @@ def _substituted(document: Document) -> tuple[Document, list[str]]:
     if nested := next((name for name, value in parameters.items() if any(references(value))), None):
         document.fail(("parameters", nested), f"The parameter {quoted(nested)} cannot be made of another.")
 
+    size = Size()
+
     def filled(value: Any, path: Path) -> Any:
+        if size.exceeded_by(value):
+            document.fail(path, Size.refusal("parameters"))
+        if path and path[-1] in _PROSE:
+            return value
         if isinstance(value, dict):
             return {key: filled(each, (*path, key)) for key, each in value.items()}
         if isinstance(value, list):
             return [filled(each, (*path, place)) for place, each in enumerate(value)]
-        if not value.startswith("$") or path[-1] in _PROSE:
+        if not value.startswith("$"):
             return value
         if (name := value[1:]) not in parameters:
             document.fail(path, f"There is no parameter {quoted(name)}.{Speller(parameters).hint(name)}")
         used.add(name)
         moved[path] = document.place("parameters", name)
-        return parameters[name]
+        return filled(parameters[name], path)
 
     data = filled(document.data, ())
-    return Document(document.source, data, {**document.places, **moved}), [
-        name for name in parameters if name not in used
-    ]
+    unused = [name for name in parameters if name not in used]
+    return Document(document.source, data, {**document.places, **moved}), unused

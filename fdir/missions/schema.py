@@ -44,6 +44,8 @@ def _standby(value: str) -> str | float:
 
 
 def _strapping(value: object) -> str | int | dict[str, tuple[str, ...]]:
+    if value == {}:
+        raise ValueError("This needs at least one member with its spares.")
     if isinstance(value, dict):
         return {member: () if spares == [] else values.names(spares) for member, spares in value.items()}
     if ring := re.fullmatch(r"ring\s*([0-9]+)", values.text(value).lower()):
@@ -88,6 +90,8 @@ class Unit(Budgeted):
 
     like: Name | None = None
     """Another unit, whose figures hold where this one gives none."""
+    supplier: Name | None = None
+    """Likewise, but its figures also replace those of this one's row in a sheet."""
     rate: Rate | None = None
     """The failure rate while switched on."""
     probability: Share | None = None
@@ -110,7 +114,13 @@ class Unit(Budgeted):
     def _one_way_to_fail(self) -> Self:
         if self.rate is not None and self.probability is not None:
             raise ValueError("A unit has a rate or a probability, not both.")
+        if self.like and self.supplier:
+            raise ValueError('A unit has "like" or "supplier", not both.')
         return self
+
+    @property
+    def follows(self) -> str | None:
+        return self.like or self.supplier
 
 
 class Switch(Budgeted):

@@ -7,14 +7,17 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection
+from functools import partial
 from typing import NoReturn
 
 from fdir.missions.draft import Draft
 from fdir.missions.groups import Group
 from fdir.missions.rates import Ageing
 from fdir.missions.schema import Switch
+from fdir.missions.sticking import Sticking
 from nddft.findings import quoted
 from nddft.model import BasicEvent, Dependency, Gate, Kind
+from nddft.relations import closure
 from nddft.spelling import Speller
 
 _PERFECT = Switch()
@@ -24,7 +27,10 @@ class Switching:
     def __init__(self, draft: Draft, ageing: Ageing, groups: Collection[Group], on: Collection[str]) -> None:
         self.draft, self.board, self.ageing, self._on = draft, draft.board, ageing, on
         self._reached = Counter(spare for group in groups for spares in group.reach.values() for spare in spares)
-        self._paths: dict[str, str] = {}
+        self._paths: dict[str, str] = {}  # of the spares
+        self._primaries: dict[str, str] = {}  # likewise
+        self._sticking: dict[str, Sticking] = {}  # by block
+        self._waiting = closure((name for each in groups if each.spares for name in each.everyone), self.board.children)
         self._owners: dict[str, Group] = {}
         for group in groups:
             self._check_sharing(group)
@@ -40,13 +46,20 @@ class Switching:
         self._check_switch(group, switch)
         if group.spares and (switch.mass or switch.power or switch.cost):
             self.draft.carry(f"{assembly.name}_SWITCH", assembly.name, switch, float(assembly.name in self._on), {})
-        functions = []
+        jams = False
+        if switch.stuck and group.spares:
+            event = partial(self._switch_event, group)
+            self._sticking[assembly.name] = Sticking(self.draft, group, assembly.name in self._waiting, event)
+            jams = not self._sticking[assembly.name].exact
+        functions, alone = [], count == 1 and not jams
         for place, member in enumerate(group.serving, 1):
-            slot = name if count == 1 else f"{name}_{place}"
-            function = self._function(slot, member, group, switch)
-            if count == 1 and isinstance(function, Gate):
+            function = self._function(name if alone else f"{name}_{place}", member, group, switch)
+            if alone and isinstance(function, Gate):
                 return function, f"needs 1 of {len(group.everyone)}, {_standby(group)}"
             functions.append(function if isinstance(function, str) else self.draft.add(function, assembly.path))
+        if jams:
+            primaries = [self._primaries[member] for member in group.serving if group.reach[member]]
+            functions.append(self._sticking[assembly.name].jam(primaries, [self._paths[each] for each in group.spares]))
         fails_at = count - group.need + 1
         kind = Kind.OR if fails_at == 1 else Kind.AND if fails_at == count else Kind.VOTE
         remark = f"needs {group.need} of {count}, so it fails when {fails_at} of {count} "
@@ -68,12 +81,9 @@ class Switching:
         return Gate(name, Kind.OR, (self.draft.add(Gate(f"{name}_switch", Kind.SPARE, children), path), lost))
 
     def _primary(self, member: str, group: Group, switch: Switch) -> str:
-        if not switch.spurious:
-            return member
-        if member not in self._paths:
-            children = [member, *self._spurious(member, group, switch)]
-            self._paths[member] = self.draft.series(f"{member}_path", children, group.assembly.path)
-        return self._paths[member]
+        children = [member, *self._spurious(member, group, switch), *self._blocked(member, group)]
+        self._primaries[member] = self.draft.series(f"{member}_path", children, group.assembly.path)
+        return self._primaries[member]
 
     def _spare(self, spare: str, group: Group, switch: Switch) -> str:
         if spare not in self._paths:
@@ -83,9 +93,13 @@ class Switching:
             if switch.on_demand:
                 draw = BasicEvent(f"{spare}_SWITCH_OVER", probability=switch.on_demand)
                 children.append(self.draft.add(draw, path, f"the switch-over to {spare} fails"))
-            children += [self._blocked(spare, group, switch)] if switch.stuck else []
+            children += self._blocked(spare, group)
             self._paths[spare] = self.draft.series(f"{spare}_path", children, group.assembly.path)
         return self._paths[spare]
+
+    def _blocked(self, member: str, group: Group) -> list[str]:
+        sticking = self._sticking.get(group.assembly.name)
+        return sticking.blocks(member) if sticking else []
 
     def _strap(self, name: str, group: Group, crosses: bool) -> list[str]:
         assembly = group.assembly
@@ -105,23 +119,9 @@ class Switching:
         if not switch.spurious:
             return []
         event = BasicEvent(f"{name}_DROPPED", switch.spurious, dormancy=0.0)
-        return [self._switch_event(event, group, f"the switch drops {name} for no cause")]
+        return [self._switch_event(group, event, f"the switch drops {name} for no cause")]
 
-    def _blocked(self, spare: str, group: Group, switch: Switch) -> str:
-        """Fails if the switch sticks before the spare has been called on."""
-        path, stuck = (*group.assembly.path, "switch"), f"{group.assembly.name}_STUCK"
-        if spare == next(each for spares in group.reach.values() for each in spares):
-            self._switch_event(BasicEvent(stuck, switch.stuck or 0.0), group, "the switch sticks")
-        served = [member for member, spares in group.reach.items() if spare in spares]
-        first_choice = all(group.reach[member] == (spare,) for member in served)
-        if first_choice and (len(served) == 1 or group.need == len(group.serving)):
-            calls = [self._primary(member, group, switch) for member in served]
-        else:
-            mark = BasicEvent(f"{spare}_CONNECTED", probability=1.0)
-            calls = [self.draft.add(mark, path, f"no failure: marks that {spare} has been switched on")]
-        return self.draft.add(Gate(f"{spare}_blocked", Kind.POR, (stuck, *calls), inclusive=False), path)
-
-    def _switch_event(self, event: BasicEvent, group: Group, remark: str) -> str:
+    def _switch_event(self, group: Group, event: BasicEvent, remark: str) -> str:
         path = group.assembly.path
         return self.draft.event(event, (*path, "switch"), f"{path[-1]}_SWITCH", None, remark)
 
@@ -141,9 +141,6 @@ class Switching:
         if switch.on_demand and switch.costs == "function" and contested and group.need < len(group.serving):
             message = 'can lose a function and go on, so a failed switch-over to a shared spare must cost the "spare".'
             self._fail(group, "switch", message)
-        units = (self.board.units[name].unit for name in self.board.leaves(*group.everyone))
-        if switch.stuck and group.spares and any(unit.repair or unit.reset for unit in units):
-            self._fail(group, "switch", "has units that come back, so a switch that sticks cannot be modelled.")
 
     def _fail(self, group: Group, key: str, message: str) -> NoReturn:
         self.board.fail((*group.assembly.path, key), f"{quoted(group.assembly.name)} {message}")

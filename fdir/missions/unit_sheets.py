@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from fdir.missions import quantities, values
-from fdir.missions.documents import Place
+from fdir.missions.documents import Place, first_few
 from nddft.errors import ModelError, located
 from nddft.findings import quoted
 from nddft.formats.sheets import Cell, Row, Sheet, read_sheet
@@ -41,6 +42,7 @@ _SHARE = {"percent": "%"}
 _QUANTITIES: list[tuple[str, str, Callable[[str], float], dict[str, str]]] = [
     ("rate", "rate failure_rate lambda λ", quantities.rate, {"fit": "FIT", "fits": "FIT"} | _PER),
     ("rate", "mtbf mttf", _mean_life, _TIMES),
+    ("factor", "factor", quantities.number, {}),
     ("probability", "probability", quantities.fraction, _SHARE),
     ("dormancy", "dormancy dormancy_factor dorm", quantities.fraction, _SHARE),
     ("duty", "duty duty_cycle", values.positive(quantities.fraction), _SHARE),
@@ -58,15 +60,18 @@ _COLUMNS = {key: _Column("rate", quantities.rate, "FIT") for key in ("fit", "fit
     for suffix, unit in ({"": ""} | units).items()
     for joint in ("_", "_in_")
 }
-_STEMS = {stem: figure for figure, stems, _, _ in _QUANTITIES for stem in stems.split()}
-_NAMES = dict.fromkeys(("name", "unit_name", "units", "item", "equipment", "component"), "unit")
+_STEMS = {stem: figure for figure, stems, _, _ in _QUANTITIES for stem in stems.split() if stem != "factor"}
+_NAMES = ("unit_name", "name", "equipment", "component", "item", "units")  # in this order, where no column is "unit"
 _NUMBER_AND_UNIT = re.compile(r"([-+−–.,'’ 0-9]*[.,0-9](?:[eE][-+−–]?[0-9]+)?)\s*([^\W\d].*|[%/€].*)")
 _FAILURE = {"rate", "probability"}
+_ROUNDING = 0.01  # by which two columns may differ that give one figure, such as FIT and MTBF
+_SETTLE = 'To settle all such cells, list the sheet as "{file: NAME, decimal: comma}", or with "decimal: point".'
 
 
 def read_units(path: str, worksheet: str | None, decimal: str | None) -> tuple[dict[str, SheetUnit], list[str]]:
     """The units by name, and the warnings."""
-    sheet = _table(path, worksheet, {"point": ".", "comma": ","}.get(decimal or ""))
+    mark = {"point": ".", "comma": ","}.get(decimal or "")
+    sheet = read_sheet(path, ["unit"], list(_COLUMNS), stand_ins={"unit": _NAMES}, worksheet=worksheet, decimal=mark)
     known = {key: _COLUMNS[key] for key in sheet.columns if key in _COLUMNS}
     figures = {column.figure for column in known.values()}
     if not figures & _FAILURE:
@@ -83,19 +88,9 @@ def read_units(path: str, worksheet: str | None, decimal: str | None) -> tuple[d
         except ModelError as error:
             problems += error.problems
     if problems:
-        raise ModelError(*problems)
+        advice = [located(sheet.source, None, _SETTLE)] * any("in two ways" in each for each in problems)
+        raise ModelError(*first_few(problems), *advice)
     return units, _unread(sheet, figures)
-
-
-def _table(path: str, worksheet: str | None, decimal: str | None) -> Sheet:
-    """A column called Name holds the units only where none is called Unit."""
-    try:
-        return read_sheet(path, ["unit"], list(_COLUMNS), worksheet=worksheet, decimal=decimal)
-    except ModelError as error:
-        try:
-            return read_sheet(path, ["unit"], list(_COLUMNS), aliases=_NAMES, worksheet=worksheet, decimal=decimal)
-        except ModelError:
-            raise error from None
 
 
 def _name(cell: Cell, first: dict[str, Cell]) -> str:
@@ -114,9 +109,12 @@ def _figures(row: Row, known: Mapping[str, _Column]) -> dict[str, float]:
     given: dict[str, Cell] = {}
     for key, column in known.items():
         if (cell := row[key]).text:
-            figures[column.figure] = _value(cell, column)
-            if (other := given.setdefault("rate" if column.figure in _FAILURE else column.figure, cell)) is not cell:
-                raise ModelError(cell.problem(f"gives what cell {other.address} gives too. Keep one of them."))
+            value = _value(cell, column)
+            other = given.setdefault("rate" if column.figure in _FAILURE else column.figure, cell)
+            if other is cell:
+                figures[column.figure] = value
+            elif not math.isclose(value, figures.get(column.figure, math.nan), rel_tol=_ROUNDING):
+                raise ModelError(cell.problem(f"disagrees with cell {other.address}. Keep one of them."))
     if "rate" not in given:
         key = next(key for key, column in known.items() if column.figure in _FAILURE)
         raise ModelError(row[key].problem(f"is blank, but {quoted(row['unit'].text)} needs a failure rate."))
@@ -124,7 +122,7 @@ def _figures(row: Row, known: Mapping[str, _Column]) -> dict[str, float]:
 
 
 def _value(cell: Cell, column: _Column) -> float:
-    if cell.text.upper().startswith("MT"):
+    if cell.text.upper().startswith("MT") or (cell.stored is not None and cell.text.endswith("%")):
         text = cell.text
     elif not cell.defect and (both := _NUMBER_AND_UNIT.fullmatch(cell.text)) and not _is_exponent(both[2]):
         text = f"{replace(cell, text=both[1], stored=None).number()!r} {both[2]}"
@@ -144,7 +142,7 @@ def _unread(sheet: Sheet, figures: set[str]) -> list[str]:
     """Columns that look like a figure which no other column gives."""
     warnings = []
     for key, heading in sheet.columns.items():
-        figure = next((figure for stem, figure in _STEMS.items() if key.startswith(stem[:7])), None)
+        figure = next((figure for stem, figure in _STEMS.items() if f"_{stem[:7]}" in f"_{key}"), None)
         if key not in _COLUMNS and figure and figure not in figures:
             headings = [each for each, column in _COLUMNS.items() if column.figure == figure]
             example = next((each for each in headings if _COLUMNS[each].unit), headings[0])

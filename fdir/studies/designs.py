@@ -8,7 +8,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from fdir.missions.verdict import meets
+from fdir.studies.fronts import within
 from fdir.studies.jobs import Job, Solution
 from fdir.studies.plan import Decision, Option
 from fdir.studies.results import Design
@@ -43,6 +46,19 @@ class Space:
     def jobs(self) -> Iterator[Job]:
         return (job for variants in self.variants for variant in variants for job in variant.jobs)
 
+    def settled(self) -> bool:
+        """Whether no part that a design within the limits may have was estimated, or cut short by a limit."""
+        valid = [[variant for variant in variants if not variant.problems] for variants in self.variants]
+        least = np.array([np.min([variant.resources for variant in variants], axis=0) for variants in valid])
+        parts = (
+            self.solutions[job.key]
+            for variants, own in zip(valid, least, strict=True)
+            for variant in variants
+            if within(least.sum(axis=0) - own + np.array([variant.resources]), np.array(self.limits))[0]
+            for job in variant.jobs
+        )
+        return not any(part.cut_short or part.status in ("estimated", "unsolved") for part in parts)
+
     def chosen(self, picks: Picks) -> list[Variant]:
         return [variants[pick] for variants, pick in zip(self.variants, picks, strict=True)]
 
@@ -58,7 +74,7 @@ class Space:
         if problems := [problem for variant in chosen for problem in variant.problems]:
             return Design(id=number + 1, choices=choices, status="invalid", message=problems[0])
         sums = [each[pick] for each, pick in zip(self._sums, picks, strict=True)]
-        value, low, high, least, classic, states = (sum(column) for column in list(zip(*sums, strict=True))[:6])
+        value, low, high, least, classic = map(math.fsum, list(zip(*sums, strict=True))[:5])  # equal in any order
         resources = [round(sum(column), 7) for column in zip(*(variant.resources for variant in chosen), strict=True)]
         interval = math.exp(-high), math.exp(-low)
         return Design(
@@ -77,7 +93,7 @@ class Space:
             classic=_reliability(classic),
             classic_loss=_loss(classic),
             classic_status=max((each.classic_status for each in sums), key=_STATUSES.index),
-            automaton_states=None if math.isnan(value) else max(states, 1),
+            automaton_states=None if math.isnan(value) else max(sum(each.states for each in sums), 1),
             meets_requirement=None if self.requirement is None else meets(self.requirement, interval),
         )
 

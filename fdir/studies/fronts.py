@@ -16,6 +16,7 @@ Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 MOST_KEPT = 2000  # partial designs; beyond that they are thinned out
+_MOST_JOINED = 200_000  # at one step, which bounds the memory
 
 
 @dataclass(frozen=True)
@@ -51,13 +52,21 @@ def pruned(subsystems: Sequence[Table], limits: Floats, columns: Sequence[int]) 
     least = np.array([each.resources.min(axis=0, initial=np.inf) for each in subsystems])
     designs, complete = Table(np.zeros((1, 0), np.intp), np.zeros((1, 3)), np.zeros((1, 2))), True
     for number, subsystem in enumerate(subsystems):
-        designs = joined(designs, subsystem[unbeaten(subsystem, columns)])
+        further = subsystem[unbeaten(subsystem, columns)]
+        most = _MOST_JOINED // max(designs.size, 1)
+        designs = joined(designs, _thinned(further, most))
         designs = designs[within(designs.resources + least[number + 1 :].sum(axis=0), limits)]
         designs = designs[unbeaten(designs, columns)]
-        if designs.size > MOST_KEPT:
-            order = np.argsort(designs.resources[:, 0], kind="stable")
-            designs, complete = designs[np.sort(order[np.linspace(0, designs.size - 1, MOST_KEPT).astype(int)])], False
+        complete &= further.size <= most and designs.size <= MOST_KEPT
+        designs = _thinned(designs, MOST_KEPT)
     return designs, complete
+
+
+def _thinned(designs: Table, most: int) -> Table:
+    if designs.size <= most:
+        return designs
+    order = np.argsort(designs.resources[:, 0], kind="stable")
+    return designs[np.sort(order[np.linspace(0, designs.size - 1, most).astype(int)])]
 
 
 def within(resources: Floats, limits: Floats) -> Mask:

@@ -6,6 +6,7 @@ import csv
 import io
 import os
 import re
+import tempfile
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from pathlib import Path
@@ -46,8 +47,7 @@ def write_results(study: Study, winners: Mapping[str, MissionFile], folder: Path
         front += [(case, by_id[number]) for number in case.front]
     files: dict[str, str | bytes] = {name: _mission_text(mission, folder) for name, mission in winners.items()}
     files |= {"designs.csv": _csv(study, every), "front.csv": _csv(study, front), "front.svg": front_svg(study)}
-    for name, content in (files | {RESULTS: study_text(study)}).items():
-        write_atomically(folder / name, content)
+    _write_together(files | {RESULTS: study_text(study)}, folder)
     for stale in folder.glob("winner*.yaml"):
         if (
             stale.name not in winners
@@ -55,6 +55,18 @@ def write_results(study: Study, winners: Mapping[str, MissionFile], folder: Path
             and stale.read_bytes().startswith(_WINNER.encode())
         ):
             stale.unlink()
+
+
+def _write_together(files: Mapping[str, str | bytes], folder: Path) -> None:
+    """None is replaced until all are on disk, so a full disk never leaves one run's winner beside another's front."""
+    with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as drafts:
+        for name, content in files.items():
+            try:
+                write_atomically(Path(drafts, name), content)
+            except OSError as error:
+                raise OSError(error.errno, error.strerror, str(folder / name)) from error
+        for name in files:
+            Path(drafts, name).replace(folder / name)
 
 
 def _csv(study: Study, rows: Iterable[tuple[Case, Design]]) -> str:

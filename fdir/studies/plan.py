@@ -19,6 +19,7 @@ from nddft.spelling import Speller
 
 _ASSUMPTIONS = ("lifetime", "requirement", "rate_factor", "error_factor")
 _MOST_CASES = 100
+_MOST_OPTIONS = 500  # over all decisions and sweeps
 
 
 class Option(NamedTuple):
@@ -82,6 +83,7 @@ class _Reader:
         for section in ("blocks", "pools", "monitors"):
             self._sections |= dict.fromkeys(getattr(spec, section), section)
         self._parameters = spec.parameters
+        self._options = 0
 
     def lists(self, heading: str) -> Iterator[Decision]:
         given: Mapping[str, Any] = self.document.data.get(heading, {})
@@ -108,6 +110,9 @@ class _Reader:
 
     def _decision(self, name: str, options: list[Option], path: Path) -> Decision:
         labels = [option.label for option in options]
+        self._options += len(labels)
+        if self._options > _MOST_OPTIONS:
+            self.document.fail(path, f"The study lists more than {_MOST_OPTIONS} options in all.")
         if not labels:
             self.document.fail(path, f"{quoted(name)} has nothing to choose from.")
         if twice := next((label for label in labels if labels.count(label) > 1), None):
@@ -131,7 +136,7 @@ class _Reader:
             hint = Speller(self._sections).hint(name)
             self.document.fail(path, f"The mission has no block, pool, monitor or unit {quoted(name)}.{hint}")
         if key == "supplier" and section == "units":
-            return () if value == name else (Change((section, name), {"like": value}, place),)
+            return () if value == name else (Change((section, name), {"supplier": value}, place),)
         return (Change((section, name, "of" if key == "supplier" else str(key)), value, place),)
 
 

@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -20,8 +21,8 @@ from fdir.studies.plan import Plan, Setting, read_plan
 from fdir.studies.results import Case, Stress, Study
 from fdir.studies.schema import RESOURCES
 from fdir.studies.store import Store
-from fdir.studies.subsystems import subsystems
-from fdir.studies.variants import check_options, hazard, variants_of
+from fdir.studies.subsystems import Subsystem, subsystems
+from fdir.studies.variants import check_options, check_size, hazard, variants_of
 from fdir.version import __version__
 from nddft.errors import LimitError, ModelError, located
 from nddft.findings import listed
@@ -29,7 +30,7 @@ from nddft.limits import Progress
 
 _STRESSES = (0.5, 2.0)
 _MOST_LISTED = 20_000  # designs over all cases, unless the file asks for all
-_MOST_EVER_LISTED = 500_000
+_MOST_EVER_LISTED = 100_000
 
 
 def run_study(
@@ -42,6 +43,9 @@ def run_study(
     if exhaustive and designs > _MOST_EVER_LISTED:
         raise ModelError(located(path, None, f'{designs:,} designs are too many to list. Write "search: pruned".'))
     trades = [_Trade(plan, setting, budget, exhaustive) for setting in plan.settings]
+    check_size((trade.subsystems for trade in trades), path)
+    for trade in trades:
+        trade.compile()
     prepare_folder(folder, [path, *(each for trade in trades for each in (trade.base.source, *trade.base.sheets))])
     with Solver(Store(folder), workers, scheduler, progress) as solver:
         solver.solve((job for trade in trades for job in trade.nominal.jobs()), "Solving parts")
@@ -60,7 +64,11 @@ def run_study(
         cases=cases,
         parts=len(solver.solutions),
         parts_reused=solver.reused,
-        warnings=[*dict.fromkeys(each for trade in trades for each in trade.warnings), *_setbacks(solver)],
+        warnings=[
+            *dict.fromkeys(each for trade in trades for each in trade.warnings),
+            *_hopes(cases),
+            *_setbacks(solver),
+        ],
         seconds=time.monotonic() - started,
         markov_states=sum(each.markov_states for each in solver.solutions.values()),
         largest_model_states=max((each.largest_model_states for each in solver.solutions.values()), default=0),
@@ -71,6 +79,24 @@ def run_study(
     if judged and all(design.status == "unsolved" for design in judged):
         raise LimitError(f"No design could be solved. {judged[0].message}")
     return study
+
+
+def _hopes(cases: list[Case]) -> Iterator[str]:
+    """Designs that would win if a strategy reached their upper bound."""
+    for case in cases:
+        to_beat = math.inf if case.winner is None else case.design(case.winner).mass_kg or 0.0
+        missing = (each for each in case.designs if each.within_limits and each.meets_requirement is False)
+        hopeful = [
+            each
+            for each in missing
+            if (each.mass_kg or 0.0) < to_beat and (each.upper_bound or 0.0) >= (case.requirement or 0.0)
+        ]
+        if hopeful:
+            where = "".join(f", with {name} = {label}" for name, label in case.sweep.items())
+            yield (
+                f"Design {min(hopeful, key=lambda each: each.mass_kg or 0.0).id} misses the requirement under the "
+                f"strategy that was found{where}, but its upper bound leaves room for one that would make it win."
+            )
 
 
 def _setbacks(solver: Solver) -> Iterator[str]:
@@ -86,10 +112,15 @@ class _Trade:
     def __init__(self, plan: Plan, setting: Setting, budget: Budget, exhaustive: bool) -> None:
         self.plan, self.setting, self.budget, self.exhaustive = plan, setting, budget, exhaustive
         self.base = setting.mission.compiled()
-        self.subsystems = subsystems(setting.mission, plan.decisions)
         self.traded = [list(RESOURCES).index(resource) for resource in plan.spec.minimize]
-        self.nominal = self._space(setting.mission)
-        self.uncertain = bool(plan.spec.samples) and any(job.uncertainty for job in self.nominal.jobs())
+
+    @cached_property
+    def subsystems(self) -> list[Subsystem]:
+        return subsystems(self.setting.mission, self.plan.decisions)
+
+    def compile(self) -> None:
+        self.nominal = self._space(self.setting.mission)
+        self.uncertain = bool(self.plan.spec.samples) and any(job.uncertainty for job in self.nominal.jobs())
         self.warnings = [each for each in self.base.warnings if not each.endswith(" not used.")]  # options may use them
         for subsystem, variants in zip(self.subsystems, self.nominal.variants, strict=True):
             self.warnings += [
@@ -139,7 +170,7 @@ class _Trade:
             shown_unit=self.base.shown_unit,
             requirement=self.base.requirement,
             search="exhaustive" if self.exhaustive else "pruned",
-            front_is_exact=found.complete and all(each.front == "yes" for each in front),
+            front_is_exact=found.complete and self.nominal.settled() and all(each.front == "yes" for each in front),
             front=[each.id for each in front],
             winner=winner.id if winner else None,
             winner_file=f"winner{suffix}.yaml" if winner else None,

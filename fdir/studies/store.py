@@ -51,8 +51,11 @@ class Store:
         if solution.failed:
             return
         self._records[job.key] = record = _Record(key=job.key, part=job.tree.top, budget=job.budget, solution=solution)
-        with self._path.open("ab") as file:
-            file.write(b"\n" * self._torn + record.model_dump_json().encode() + b"\n")
-            file.flush()
-            os.fsync(file.fileno())
+        try:
+            with self._path.open("ab") as file:
+                file.write(b"\n" * self._torn + record.model_dump_json().encode() + b"\n")
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(self._path)) from error
         self._torn = False

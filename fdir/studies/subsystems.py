@@ -80,7 +80,7 @@ class _Names:
             for name, monitor in spec.monitors.items():
                 self.mentions[name] |= {*monitor.watches, *monitor.unit}
             for name, unit in spec.units.items():
-                self._followers[unit.like or NONE].add(name)
+                self._followers[unit.follows or NONE].add(name)
         inside = (each for name in copying for each in self.mentions[name])
         self._copied = staged | closure(inside, self._with_own_copies)
 

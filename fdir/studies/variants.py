@@ -18,7 +18,8 @@ from fdir.studies.subsystems import Subsystem
 from nddft.errors import ModelError, located
 from nddft.findings import listed, quoted
 
-_MOST_VARIANTS = 20_000
+_MOST_VARIANTS = 20_000  # of one subsystem
+_MOST_IN_ALL = 100_000
 
 
 @dataclass(frozen=True)
@@ -31,14 +32,25 @@ class Variant:
     unknown: Mapping[str, list[str]] = field(default_factory=dict)  # per resource, the items that do not give it
 
 
+def check_size(cases: Iterable[Sequence[Subsystem]], source: str) -> None:
+    """Takes the subsystems of each case."""
+    total = 0
+    for decisions in (subsystem.decisions for subsystems in cases for subsystem in subsystems):
+        if (count := math.prod(len(each.options) for each in decisions)) > _MOST_VARIANTS:
+            message = (
+                f"{listed([each.name for each in decisions])} bear on the same hardware, so their {count:,} "
+                f"combinations cannot be judged apart. Bring them below {_MOST_VARIANTS:,}."
+            )
+            raise ModelError(located(*decisions[0].place, message))
+        if (total := total + count) > _MOST_IN_ALL:
+            message = (
+                f"Over all cases, there are more than {_MOST_IN_ALL:,} variants of subsystems. Sweep less at once."
+            )
+            raise ModelError(located(source, None, message))
+
+
 def variants_of(mission: MissionFile, subsystem: Subsystem, budget: Budget) -> Iterator[Variant]:
     decisions = subsystem.decisions
-    if (count := math.prod(len(each.options) for each in decisions)) > _MOST_VARIANTS:
-        message = (
-            f"{listed([each.name for each in decisions])} bear on the same hardware, so their {count:,} combinations "
-            f"cannot be judged apart. Bring them below {_MOST_VARIANTS:,}."
-        )
-        raise ModelError(located(*decisions[0].place, message))
     for chosen in product(*(each.options for each in decisions)):
         options = {decision.name: option for decision, option in zip(decisions, chosen, strict=True)}
         try:

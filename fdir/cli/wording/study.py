@@ -32,7 +32,11 @@ def _answer(case: Case, folder: str) -> Iterator[str]:
         winner = case.design(case.winner)
         yield f"Design {winner.id} is the lightest that meets {goal}: {_budgets(winner)}"
         yield from table(winner.choices.items())
-        yield f"R = {_figure(winner)} with its own strategy ({winner.status}), {_classic(winner)} with the fixed order"
+        own = f"R = {_figure(winner)} with its own strategy ({winner.status})"
+        seeing = " if it saw every failure" * (
+            (winner.classic or 0) > (winner.reliability or 1) + 1e-9 and not winner.message
+        )
+        yield f"{own}, {_classic(winner)} with the fixed order{seeing}"
         if winner.percentiles and winner.chance_to_meet is not None:
             low, _, high = winner.percentiles
             share = f"{100 * winner.chance_to_meet:.4g} % meet the requirement"
@@ -75,7 +79,8 @@ def _front(study: Study, case: Case) -> Iterator[str]:
     by_id = {design.id: design for design in case.designs}
     front = [by_id[number] for number in case.front]
     doubtful = any(design.front == "maybe" for design in front)
-    why = "those marked ? are not known well enough to be ranked" if doubtful else "it had to be thinned out"
+    why = "it was thinned out, or " * (case.search == "pruned") + "some parts were estimated or cut short"
+    why = "those marked ? are not known well enough to be ranked" if doubtful else why
     exact = "exact" if case.front_is_exact else f"not exact: {why}"
     unlike = list({(_budgets(design), design.loss): design for design in reversed(front)}.values())[::-1]
     last = len(unlike) - 1

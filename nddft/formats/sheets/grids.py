@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import csv
 import io
 import math
@@ -11,6 +12,7 @@ import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,8 +20,9 @@ from nddft.errors import ModelError, located
 from nddft.formats.text import read_text
 
 _LARGEST = 30_000_000  # bytes, of a file and of what it unpacks to
-_MOST_CELLS = 3_000_000  # empty rows and cells count, since a tiny workbook can place one cell very far out
+MOST_CELLS = 1_000_000  # in a workbook, empty ones count, since a tiny one can place a cell very far out
 _INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
+_FILLED = re.compile(r"[^,;\t|\r\n]+")  # a cell, whichever the separator is
 _SAVE_AS = "Save it as .xlsx or CSV, without a password."
 
 
@@ -27,6 +30,9 @@ class Value(NamedTuple):
     text: str
     stored: float | None = None
     defect: str | None = None
+
+
+_EMPTY = Value("")
 
 
 class Grid(NamedTuple):
@@ -54,7 +60,13 @@ def read_grids(path: str | os.PathLike[str]) -> list[Grid]:
     if data.startswith(b"PK\x03\x04"):
         return _worksheets(data, source)
     text = read_text(path)
+    if next(islice(_FILLED.finditer(text), MOST_CELLS, None), None):
+        raise _too_many_cells(source)
     return [_separated(text, mark, source) for mark in [mark for mark in ",;\t|" if mark in text] or ","]
+
+
+def _too_many_cells(source: str) -> ModelError:
+    return ModelError(located(source, None, f"The file has more than {MOST_CELLS:,} cells. Save only the one table."))
 
 
 def _tidied(text: str) -> str:
@@ -68,7 +80,7 @@ def _separated(text: str, separator: str, source: str) -> Grid:
     rows, line = [], 1
     try:
         for cells in reader:
-            values = [Value(_tidied(cell)) for cell in cells]
+            values = [Value(_tidied(cell)) if cell else _EMPTY for cell in cells] if any(cells) else []
             if any(value.text for value in values):
                 rows.append((line, values))
             line = reader.line_num + 1
@@ -97,17 +109,32 @@ def _worksheets(data: bytes, source: str) -> list[Grid]:
 
 
 def _check_archive(data: bytes, source: str) -> None:
-    """zipfile never unpacks more than a member declares, so the declared sizes can be trusted."""
+    """Before openpyxl, which unpacks each member whole, whatever size it declares."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > _LARGEST:
             message = f"The workbook unpacks to more than {_LARGEST // 10**6} MB. Save the one sheet as CSV."
             raise ModelError(located(source, None, message))
+        cells = 0
         for member in archive.infolist():
-            with archive.open(member) as part:
-                if b"<!ENTITY" in part.read(_LARGEST).replace(b"\0", b""):
-                    raise ModelError(
-                        located(source, None, "The workbook defines XML entities, as no spreadsheet does.")
-                    )
+            content = _unpacked(archive, member)
+            if b"<!ENTITY" in content.replace(b"\0", b""):
+                raise ModelError(located(source, None, "The workbook defines XML entities, as no spreadsheet does."))
+            cells += content.count(b"<c ") + content.count(b"<c>")
+        if cells > MOST_CELLS:
+            raise _too_many_cells(source)
+
+
+def _unpacked(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    """Asks for one byte more than is declared, to see that there is none."""
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # others cannot be read bit by bit
+        raise zipfile.BadZipFile("not packed as workbooks are")
+    longer = copy.copy(member)
+    longer.file_size += 1
+    with archive.open(longer) as part:
+        content = part.read(longer.file_size)
+    if len(content) > member.file_size:
+        raise zipfile.BadZipFile("longer than declared")
+    return content
 
 
 def _grids(results: Any, formulas: Any, source: str) -> Iterator[Grid]:
@@ -118,8 +145,8 @@ def _grids(results: Any, formulas: Any, source: str) -> Iterator[Grid]:
         rows = []
         for line, (row, inputs) in enumerate(zip(sheet.rows, written.values, strict=True), 1):
             cells += len(row) + 1
-            if cells > _MOST_CELLS:
-                raise ModelError(located(source, None, "The workbook has too many cells. Save the one sheet as CSV."))
+            if cells > MOST_CELLS:
+                raise _too_many_cells(source)
             if any(each is not None for each in inputs):
                 values = [_value(cell, typed) for cell, typed in zip(row, inputs, strict=True)]
                 if any(value.text for value in values):

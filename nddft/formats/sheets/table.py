@@ -12,10 +12,9 @@ from typing import NamedTuple
 
 from nddft.errors import ModelError, located
 from nddft.formats.sheets.cells import Cell, decimal_mark, shown
-from nddft.formats.sheets.grids import Grid, Value, read_grids
+from nddft.formats.sheets.grids import MOST_CELLS, Grid, Value, read_grids
 
 _MOST_TITLE_ROWS = 100
-_MOST_CELLS = 1_000_000
 _SYMBOLS = str.maketrans({"€": "eur", "$": "usd", "£": "gbp", "%": " percent", "/": " per "})
 
 
@@ -57,17 +56,19 @@ def read_sheet(
     optional: Sequence[str] = (),
     *,
     aliases: Mapping[str, str] | None = None,
+    stand_ins: Mapping[str, Sequence[str]] | None = None,
     worksheet: str | None = None,
     decimal: str | None = None,
 ) -> Sheet:
     """The table under the header that has all `required` columns. Raises ModelError.
 
-    Columns are given by their `column_key`, and `aliases` maps other keys to those. `decimal` is "." or "," where the
-    user has said which the sheet uses.
+    Columns are given by their `column_key`, and `aliases` maps other keys to those. Where a column is missing, the
+    first of its `stand_ins` that is there takes its place. `decimal` is "." or "," if the user has said which it is.
     """
     source, known = os.fspath(path), {*required, *optional}
     grids = _chosen(read_grids(path), worksheet, source)
-    headers = [header for grid in grids if (header := _header(grid, required, known, aliases or {}))]
+    found = (_header(grid, required, known, aliases or {}, stand_ins or {}) for grid in grids)
+    headers = [header for header in found if header]
     header = _only(headers, required, source, grids)
     grid = header.grid
     source += f"[{grid.worksheet}]" if grid.worksheet else ""
@@ -76,8 +77,8 @@ def read_sheet(
     body = [(at, row) for at, row in grid.rows[header.place + 1 :] if not _repeats(row, headings)]
     if problems := [*_overflows(body, len(headings), grid.separator, source), *filter(None, [grid.damage])]:
         raise ModelError(*problems)
-    if len(body) * len(places) > _MOST_CELLS:
-        raise ModelError(located(source, None, f"The table has more than {_MOST_CELLS:,} cells."))
+    if len(body) * len(places) > MOST_CELLS:
+        raise ModelError(located(source, None, f"The table has more than {MOST_CELLS:,} cells."))
     mark = decimal or _decimal(body, [place for key, place in places.items() if key in known], grid.separator)
 
     def cell(at: int, row: list[Value], place: int) -> Cell:
@@ -99,11 +100,20 @@ def _chosen(grids: list[Grid], worksheet: str | None, source: str) -> list[Grid]
     raise ModelError(located(source, None, message))
 
 
-def _header(grid: Grid, required: Sequence[str], known: set[str], aliases: Mapping[str, str]) -> _Header | None:
+def _header(
+    grid: Grid,
+    required: Sequence[str],
+    known: set[str],
+    aliases: Mapping[str, str],
+    stand_ins: Mapping[str, Sequence[str]],
+) -> _Header | None:
     """The first of the rows that have the most columns of those asked for."""
     found = []
     for place, (_, row) in enumerate(grid.rows[:_MOST_TITLE_ROWS]):
         keys = [aliases.get(key := column_key(value.text), key) for value in row]
+        for key, others in stand_ins.items():
+            if taken := next((each for each in (key, *others) if each in keys), None):
+                keys = [key if each == taken else each for each in keys]
         found.append(_Header(grid, place, keys, sum(key in keys for key in required), len(known.intersection(keys))))
     return max(found, key=_merit, default=None)
 
@@ -125,7 +135,9 @@ def _only(headers: list[_Header], required: Sequence[str], source: str, grids: l
         if not best.known:
             message = f"No row is a header with the columns {missing}. The first row has {headings}."
         raise ModelError(located(source, line, message), *filter(None, [best.grid.damage]))
-    rivals = [each.grid.worksheet for each in headers if each.grid.worksheet and each.required == len(required)]
+    tables = [each for each in headers if each.required == len(required)]
+    tables = [each for each in tables if each.known > each.required] or tables  # a cover may well have a cell "Name"
+    rivals = [each.grid.worksheet for each in tables if each.grid.worksheet]
     if len(rivals) > 1:
         message = f"The worksheets {', '.join(map(shown, rivals))} all have such a table. Name one, or save it as CSV."
         raise ModelError(located(source, None, message))

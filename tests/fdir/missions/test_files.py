@@ -5,6 +5,7 @@ from math import exp
 from pathlib import Path
 
 import jsonschema
+import openpyxl
 import pytest
 from pytest import approx
 from ruamel.yaml import YAML
@@ -79,6 +80,7 @@ def sheet(load, tmp_path):
         "unit,fit,dormancy,mass_kg,cost_keur,source\nA,2500,0.1,1.5,3,x",
         "Rates;;\n\nSource;MTBF [h];Dormancy (%);Name;Mass in g;Cost (€)\nx;400 000;10;A;1500;3000\n",
         "Unit;Name;Rate;Dormancy;Mass;Cost;Source\nA;Amplifier;2,5e-6 per h;10 %;1,5 kg;3 k€;x",
+        "Item,Name,FIT,MTBF (y),Dormancy,Mass (kg),Cost (kEUR),Source\n1,A,2500,45.7,0.1,1.5,3,x",
         "unit,fit,mtbf_h,dormancy,mass_kg,cost_keur,source\nA,,4E+5,10%,1500 g,3,x",
     ],
 )
@@ -100,6 +102,10 @@ def test_the_columns_of_a_sheet(sheet, text):
         ("unit,fit\nA,-5", "Cell B2 .* negative"),
         ("unit,fit,dormancy\nA,1,10", "Cell C2 .* between 0 and 1"),
         ("unit,fit,mtbf_h\nA,1,2", "Keep one"),
+        ("unit,fit,probability\nA,1,1e-9", "Keep one"),
+        ("name,fit\nA,1,5", "This row has 3 cells"),
+        ("unit;fit\nA;1,200", "decimal: comma"),
+        ("unit,fit\n" + "A,x\n" * 40, "There are more mistakes"),
         ("unit,rate\nA,5", "has no unit"),
         ("unit,mass_kg\nA,5", "No column holds failure rates"),
     ],
@@ -114,6 +120,29 @@ def test_the_file_settles_what_a_sheet_leaves_open(sheet):
     mission = sheet(text, "{file: s.csv, decimal: comma}", "  A: {factor: 2}\n")
     assert mission.nodes["A"].rate == approx(2.4e-9)
     assert {"s.csv:3", "s.csv:1"} <= {warning[:7] for warning in mission.warnings}  # an unused row, an unread column
+
+
+def test_a_row_keeps_its_figures_unless_it_has_another_supplier(sheet):
+    def figures(entry):
+        mission = sheet("unit,fit,factor,mass_kg\nA,100,3,7", units=f"  A: {{{entry}}}\n")
+        return mission.nodes["A"].rate, mission.mass_kg, mission.power_w
+
+    assert figures("like: U") == approx((3e-7, 7, 10))
+    assert figures("supplier: U") == approx((1e-3, 2, 10))
+
+
+def test_a_column_that_looks_like_a_figure_is_not_passed_over_in_silence(sheet):
+    assert any('"Unit mass (kg)" is not read' in each for each in sheet("unit,fit,Unit mass (kg)\nA,1,2").warnings)
+
+
+def test_a_workbook_with_a_cover_and_percentages(load):
+    book = openpyxl.Workbook()
+    book.active.append(["Name", "Imager"])
+    for row in (["Name", "FIT", "Dormancy"], ["A", 100, 0.01125]):
+        (book["Units"] if "Units" in book else book.create_sheet("Units")).append(row)
+    book["Units"]["C2"].number_format = "0.0%"
+    book.save("s.xlsx")
+    assert load("series: [A]", "sheets: {file: s.xlsx, decimal: comma}").nodes["A"].dormancy == approx(0.01125)
 
 
 def test_the_manuals_show_the_shipped_files():

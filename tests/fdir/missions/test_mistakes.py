@@ -5,6 +5,8 @@ import pytest
 import fdir
 
 PAIR = "need: 1, of: U, count: 2"
+POWERED = "common_cause: {beta: 0.1, unpowered: no}"
+STUCK = "standby: cold, switch: {stuck: 1 FIT}"
 TWO = "  A: {of: U, spares: V, standby: warm%s}\n  B: {of: U, labels: B, spares: V, standby: %s}"
 
 
@@ -42,6 +44,14 @@ TWO = "  A: {of: U, spares: V, standby: warm%s}\n  B: {of: U, labels: B, spares:
         (f"{PAIR}, strapping: stages", "", "plain series"),
         ("need: 2, of: U, count: 4, standby: warm, common_cause: {beta: 0.1, unpowered: no}", "", "cannot express"),
         ("need: 1, of: U, count: 2, spares: 1, standby: hot, switch: {on_demand: 0.1, costs: function}", "", "spare"),
+        (f"{PAIR}, standby: cold, strapping: {{}}", "", "at least one member"),
+        (f"need: 1, of: A, count: 2, {POWERED}", f"  A: {{{PAIR}}}", "redundancy, a gate or a grace"),
+        (f"need: 2, of: U, count: 3, {STUCK}", "monitors: {Dog: {watches: U}}", "with monitors"),
+        (f"need: 1, of: U, count: 2, spares: 1, {STUCK}", "", "lose a function and go on"),
+        ("series: [V]", f"  A: {{need: 2, of: U, count: 3, {STUCK}}}\nfeeds: {{A: V}}", "only serves as a feed"),
+        ("series: [U], <<: {note: x}", "", "not supported"),
+        ("series: [U]", "name: !!binary aGk=", "tag"),
+        ("series: [U]", "\tname: x", "not tabs"),
         ("gate: 2of3, of: [U, V]", "", "has 2 inputs"),
         ("series: [U]", "feeds: {V: [Q]}", '"Q" is neither'),
         ("series: [U]", "requirment: 0.9", 'Did you mean "requirement"'),
@@ -85,6 +95,21 @@ def test_a_mistake_in_the_blocks(load, top, rest, message):
 def test_a_mistake_in_a_unit(load, unit, message):
     with pytest.raises(fdir.ModelError, match=f"m.yaml:6: .*{message}"):
         load("series: [W]", units=f"  W: {{{unit}}}\n")
+
+
+def test_a_shared_switch_cannot_stick_where_a_feed_comes_back(load):
+    with pytest.raises(fdir.ModelError, match="units that come back"):
+        load(f"need: 2, of: U, count: 3, {STUCK}, feeds: [W, none]", units="  W: {like: V, repair: 1 h}\n")
+
+
+def test_a_common_cause_says_that_it_leaves_out_one_shot_devices(load):
+    mission = load("need: 1, of: W, count: 2, common_cause: 0.1", units="  W: {probability: 0.1}\n")
+    assert any('leaves out "W_1"' in each for each in mission.warnings)
+
+
+def test_words_that_yaml_reads_in_its_own_way_stay_what_they_say(load):
+    mission = load("need: 1, of: NO, count: 010, feeds: on", units="  NO: {rate: 1e-6/h}\n  on: {like: V}\n")
+    assert (mission.nodes["NO_10"].rate, mission.nodes["on"].rate) == (1e-6, 5e-4)
 
 
 def test_warm_standby_never_defaults_the_dormancy(load):

@@ -1,6 +1,7 @@
 """Studies against closed forms, against the whole mission, and pruned against exhaustive."""
 
 import csv
+import errno
 import json
 import random
 import shutil
@@ -24,6 +25,8 @@ from fdir.studies.variants import check_options, variants_of
 from tests.fdir.shell import ROOT
 
 SAMPLES = Path(__file__).parent / "samples"
+MANY = [*range(1, 51)]
+FANS = f"Fans: {{count: {MANY}, need: {MANY}}}"
 
 
 def closed_form(choices, factor=1.0, pump=0.3):
@@ -95,6 +98,56 @@ class TestWithoutPlots:
         assert (resumed.cases, resumed.parts_reused, len(solved)) == (whole.cases, 4, whole.parts - 4)
         assert study().parts_reused == whole.parts
 
+    @pytest.mark.parametrize(
+        ("name", "old", "new"),
+        [
+            ("mission", "1000 h", "900 h"),
+            ("mission", "standby: cold", "standby: 0.1"),
+            ("mission", "delay: 5 h", "delay: 50 h"),
+            ("sheet", "20000,3", "30000,3"),
+            ("sheet", "20000,3", "20000,2"),
+            ("more", "samples: 3", "samples: 4"),
+        ],
+    )
+    def test_a_study_that_has_changed_takes_nothing_stale_from_its_store(self, study, name, old, new):
+        mission = study.mission.replace("Fans]}", "Fans, Logic]}") + "sheets: u.csv\n"
+        mission = mission.replace("blocks:", "top: Plant\nblocks:\n  Logic: {series: [CPU], grace: 90 h}")
+        if "delay" in old:
+            mission = mission.replace("units:", "units:\n  CPU: {reset: 1 h}")
+            mission += "monitors: {Dog: {watches: [CPU, PUMP], delay: 5 h}}\n"
+        texts = {"mission": mission, "sheet": "unit,fit,error_factor\nCPU,20000,3", "more": "samples: 3"}
+
+        def run(texts, output):
+            Path("u.csv").write_text(texts["sheet"])
+            more = texts["more"] + "\nrequirement: 0.9999"
+            return study(more, "", texts["mission"], output).cases
+
+        changed = texts | {name: texts[name].replace(old, new)}
+        assert run(texts, "out") != run(changed, "out") == run(changed, "fresh")
+
+    def test_a_full_disk_leaves_the_earlier_results_whole(self, study, monkeypatch):
+        def full_at_the_last_file(path, content):
+            if path.name == "study.json":
+                raise OSError(errno.ENOSPC, "No space left on device", str(path))
+            path.write_bytes(content.encode())
+
+        study()
+        before = {path: path.read_bytes() for path in Path("out").iterdir()}
+        monkeypatch.setattr("fdir.studies.outputs.write_atomically", full_at_the_last_file)
+        with pytest.raises(OSError, match=r"out/study\.json"):
+            study("name: Other\nlimits: {cost: 12 kEUR}\nrequirement: 0.71")
+        assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
+
+    def test_a_front_that_rests_on_an_estimate_is_not_exact(self, study, monkeypatch):
+        def estimating(job):
+            found = jobs.solve(job)
+            return replace(found, status="estimated", least_loss=0.0) if "PUMP_3" not in job.tree.nodes else found
+
+        monkeypatch.setattr(cluster, "solve", estimating)
+        result = study("requirement: 0.8", "options: {pumps: [1, 3]}\n")
+        assert (result.cases[0].winner, result.cases[0].front_is_exact) == (2, False)
+        assert "Design 1 misses the requirement under the strategy that was found" in result.warnings[0]
+
     def test_a_part_that_hits_its_limit_loses_nothing_else(self, study, monkeypatch):
         def out_of_time_for_three_pumps(job):
             slow = "PUMP_3" in job.tree.nodes and job.budget.seconds
@@ -135,6 +188,10 @@ class TestWithoutPlots:
             ("options:\n  lifetime: [1 y, 2 y]", 'Use "sweep"'),
             ("options: {pumps: [1, 2]}\nsweep: {pumps: [3]}", "set the same thing"),
             ("limits: {mass: 5}", "has no unit"),
+            pytest.param(f"options: {{pumps: {[*range(1, 502)]}}}", "more than 500 options", id="options"),
+            pytest.param(f"sweep: {{pumps: {[*range(1, 102)]}}}", "more than 100 cases", id="cases"),
+            pytest.param(f"options: {{{FANS}, FAN: {{factor: {MANY}}}}}", "cannot be judged apart", id="variants"),
+            pytest.param(f"options: {{{FANS}, pumps: {MANY}}}\nsearch: exhaustive", "too many to list", id="designs"),
         ],
     )
     def test_a_mistake(self, study, options, message):
@@ -221,6 +278,14 @@ def test_overlapping_intervals_beat_nothing():
     assert kept.tolist() == [True, True, False, True]
     assert fronts.in_doubt(table[kept], [0]).tolist() == [False, True, False]
     assert fronts.ranks(*np.exp(-hazards).T[::-1]).tolist() == [[2, 4], [2, 4], [2, 4], [1, 1]]
+
+
+def test_a_subsystem_that_is_thinned_before_it_is_joined_is_not_called_exact(monkeypatch):
+    steps = np.arange(5.0)[:, None]
+    monkeypatch.setattr(fronts, "_MOST_JOINED", 3)
+    table = fronts.Table(steps.astype(int), steps * [1, 0, 0], (4 - steps) * [1, 1])
+    kept, exact = fronts.pruned([table], np.full(3, np.inf), [0])
+    assert (kept.picks.ravel().tolist(), exact) == ([0, 2, 4], False)
 
 
 def test_a_thinned_front_is_not_called_exact(monkeypatch):

@@ -1,7 +1,10 @@
 """CSV files and workbooks as people save them."""
 
+import contextlib
 import datetime
+import random
 import zipfile
+import zlib
 
 import openpyxl
 import pytest
@@ -140,3 +143,42 @@ def test_a_workbook_that_is_not_opened(tmp_path, part, message):
         archive.writestr("xl/sharedStrings.xml", part)
     with pytest.raises(ModelError, match=message):
         read_sheet(tmp_path / "u.xlsx", ["unit"])
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2])
+def test_a_workbook_that_understates_its_size(tmp_path, monkeypatch, method):
+    with zipfile.ZipFile(tmp_path / "u.xlsx", "w", method) as archive:
+        archive.writestr("[Content_Types].xml", b" " * 100_000)
+        archive.filelist[0].file_size, archive.filelist[0].CRC = 10, zlib.crc32(b" " * 10)
+    opened = []
+    monkeypatch.setattr(openpyxl, "load_workbook", lambda *given, **options: opened.append(given))
+    with pytest.raises(ModelError, match="damaged"):
+        read_sheet(tmp_path / "u.xlsx", ["unit"])
+    assert not opened
+
+
+def test_too_many_cells(tmp_path, read):
+    with pytest.raises(ModelError, match="more than 1,000,000 cells"):
+        read("unit,fit\n" + "A,1\n" * 500_000)
+    book = openpyxl.Workbook()
+    for row in range(1, 70):
+        book.active.cell(row, 16_000, "far out")
+    book.save(tmp_path / "u.xlsx")
+    with pytest.raises(ModelError, match="more than 1,000,000 cells"):
+        read_sheet(tmp_path / "u.xlsx", ["unit"])
+
+
+def test_a_damaged_workbook_gives_a_table_or_our_own_error(tmp_path):
+    path, draw, accepted = workbook(tmp_path / "u.xlsx", Data=[["unit", "fit"], ["A", 1.5]]), random.Random(0), 0
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    for _ in range(30):
+        name = draw.choice([name for name in parts if "sheet2" in name or "workbook" in name])
+        damaged = bytearray(parts[name])
+        damaged[draw.randrange(len(damaged))] = draw.choice(b'019AZ<"-')
+        with zipfile.ZipFile(path, "w") as archive:
+            for each, content in (parts | {name: damaged}).items():
+                archive.writestr(each, content)
+        with contextlib.suppress(ModelError):
+            accepted += len(read_sheet(path, ["unit", "fit"]).rows)
+    assert 0 < accepted < 30
