@@ -65,6 +65,7 @@ class Space:
         if control and sum(bool(machine.timeouts) for machine in control.machines(tree)) > 1:
             remark("Machines with timeouts bear on each other. Failure sequences take their timers to expire together.")
         self.units = [event.name for event in tree.events if subject.is_unit(event)]
+        self.spellings = subject.spellings
         self.all_units = self.mask(self.units)
         self._unit_at = {self.flat.bit(name, OWN): name for name in self.units}
         arrays = self.flat.arrays
@@ -235,7 +236,7 @@ class Graph:
                 name, kind = _happening(timed, int(self.unfolding.label[edge]) & (RESTARTS - 1))
                 passes = kind == FAILURE and name in self.space.epochs
                 epoch += passes
-                steps.append(Step(epoch, 0 if passes else turn, name))
+                steps.append(Step(epoch, 0 if passes else turn, self.space.spellings.get(name, name)))
             else:
                 new, flat = self.unfolding.states[[target]] & ~self.unfolding.states[[node]], self.space.flat
                 drawn = (name for name in self.space.uncertain if column(new, flat.bit(name, OWN))[0])

@@ -49,7 +49,8 @@ class Subject:
         model, strategy = posed.question.model, posed.question.strategy
         self.model, self.strategy, self.effort, self.start = model, strategy, effort, posed.start
         self.warnings = [*check_strategy(model, strategy), *posed.warnings]
-        self.tree, self.network, _ = lowered(model, strategy.network if strategy else None)
+        self.tree, self.network, sensors = lowered(model, strategy.network if strategy else None)
+        self.spellings = {sensor: f"seen:{report}" for report, sensor in sensors.items()}  # as a replay takes them
         self.control = Control(self.network) if self.network else None
         self.epochs = [epoch.name for epoch in self.network.epochs] if self.network else []
         self.place = {name: place for place, name in enumerate(model.nodes)}

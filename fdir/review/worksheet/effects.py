@@ -141,7 +141,7 @@ class _Model:
             figure = f"{fits:.6g} FIT"
         else:
             figure = f"rate {event.rate:.4g}"
-        return f"Random failure, {figure}" + (f" ({remark})" if remark else "")
+        return f"Random failure, {figure}" + (f" ({remark})" if remark and remark != figure else "")
 
     def _phase(self, event: BasicEvent) -> str:
         if event.probability is not None:

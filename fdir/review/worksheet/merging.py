@@ -15,6 +15,7 @@ from nddft.errors import ModelError
 from nddft.formats.sheets import Cell, Row, Sheet, read_sheet
 from nddft.formats.sheets.cells import shown
 
+_NO_EVENT = "0" * 12  # in the stamp of a row that the user has added
 _GONE = "Not in the model any more"
 
 
@@ -54,13 +55,14 @@ class Merger:
         stamped = {stamp.event for _, stamp in rows if stamp}
         waiting = {each.event: each for key, each in by_key.items() if key not in stamped}
         for row, stamp in rows:
-            source = by_key.get(stamp.event) if stamp else waiting.pop(row["item"].text, None)
+            was_derived = stamp is not None and stamp.event != _NO_EVENT
+            source = by_key.get(stamp.event) if stamp and was_derived else waiting.pop(row["item"].text, None)
             entry = self._entry(source, row, stamp)
-            if stamp and not source and not entry.own and not any(entry.extra.values()):
+            if was_derived and not source and not entry.own and not any(entry.extra.values()):
                 self.dropped.append(row.line)
                 continue
             self.entries.append(entry)
-            if stamp and not source:
+            if was_derived and not source:
                 self.warnings.append(
                     row["item"].problem("is not in the model any more. Its row is kept for your cells.")
                 )
@@ -76,13 +78,14 @@ class Merger:
         row = earlier or Row("", 0, {})
         entry = Entry(source.event if source else None, earlier.line if earlier else None)
         entry.values["id"], digests = row["id"].text, {}
+        gone = stamp is not None and stamp.event != _NO_EVENT and source is None
         for key in DERIVED:
             cell, text = row[key], row[key].text
             held = self._number(cell) if key in NUMBERS and text else text
             given = self._given(key, source, entry, row)
-            if stamp and not source and key in ("item", "end_effect"):
+            if gone and key in ("item", "end_effect"):
                 given = text if key == "item" else _GONE
-            digests[key] = stamp.digests[key] if stamp and not source and key == "item" else digest(given)
+            digests[key] = stamp.digests[key] if stamp and gone and key == "item" else digest(given)
             if stamp:
                 is_own = key in stamp.own or digest(text if held is None else held) != stamp.digests[key]
             else:
@@ -98,8 +101,8 @@ class Merger:
         for key in WRITTEN:
             entry.values[key] = text = row[key].text
             entry.own |= {key: text} if text else {}
-        event = event_key(source.event) if source else stamp.event if stamp else None
-        entry.values[STAMP] = str(Stamp(event, digests, frozenset(entry.own))) if event else ""
+        event = event_key(source.event) if source else stamp.event if stamp else _NO_EVENT
+        entry.values[STAMP] = str(Stamp(event, digests, frozenset(entry.own)))
         columns = self.earlier.columns.items() if self.earlier else ()
         entry.extra = {heading: row[key].text for key, heading in columns if key not in HEADINGS}
         return entry

@@ -1,15 +1,18 @@
 """The review of trees with monitors, of shorthand elements, and from a given start."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
 import fdir
-from fdir.review import api, guided
+from fdir.replaying_rounds import replay_rounds
+from fdir.review import guided
 from fdir.review.api import cutsets, fmeca, importance
 from fdir.review.search import Space
 from fdir.review.subject import Subject
 from fdir.scenarios import scenario
+from nddft.structure.identity import rates_hash, structure_hash
 from recovery_automata.automaton import Timeout
 from recovery_automata.network import Event, Network
 from recovery_automata.strategy import Strategy
@@ -25,21 +28,21 @@ WATCHED = """toplevel T; T or G X; G wsp A B; A lambda=1 dorm=0; B lambda=2 dorm
 Eye observer G obsRate=4 Blind; Blind lambda=0.1;"""
 
 
-@pytest.fixture(autouse=True)
-def _any_tree(monkeypatch):
-    monkeypatch.setattr(api, "check_model", lambda model: None)
+def made_for(tree, network):
+    return Strategy(network, replace(ORIGIN, structure_hash=structure_hash(tree), rates_hash=rates_hash(tree)))
 
 
 @pytest.mark.parametrize("kind", ["immediate", "delayed", "failable", "mixed"])
-def test_under_a_strategy_that_reads_monitors(kind, monkeypatch):
-    monkeypatch.setattr("fdir.review.subject.check_strategy", lambda *_: [])
-    monkeypatch.setattr("fdir.answering.check_strategy", lambda *_: [])
+def test_under_a_strategy_that_reads_monitors(kind):
     tree = fdir.parse(monitored_tree(kind, 1))
-    strategy = random_strategy(tree, 1)
+    strategy = made_for(tree, random_strategy(tree, 1).network)
     product = monitored.exact(tree, strategy, beyond_failure=False)
     lost = {product.worlds[number].hidden.own & brute.units(tree) for number in product.down}
     found = cutsets(tree, strategy, 9, 0.5)
     assert set(map(frozenset, found.cutsets)) == {each for each in lost if not any(other < each for other in lost)}
+    longest = replay_rounds(tree, strategy, ",".join(found.fault_tolerance.most_sequence or ()))
+    assert not any(step.top_failed for step in longest.steps)
+    assert all(replay_rounds(tree, strategy, ",".join(each.sequence)).steps[-1].top_failed for each in found.details)
     first = found.details[0]
     alone = monitored.exact(brute.only(tree, first.events), strategy, beyond_failure=False)
     assert first.probability == pytest.approx(alone.unreliability(0.5))
@@ -125,14 +128,12 @@ def test_the_solver_is_sound_from_a_given_start(kind):
     assert found.must_fail in (None, truth.must_fail)
 
 
-def test_a_timeout_is_part_of_the_sequence(monkeypatch):
+def test_a_timeout_is_part_of_the_sequence():
     """After time 1 the automaton moves to the hot spare, whether or not that works."""
-    monkeypatch.setattr("fdir.review.subject.check_strategy", lambda *_: [])
-    monkeypatch.setattr("fdir.answering.check_strategy", lambda *_: [])
     tree = fdir.parse("toplevel G; G wsp A B; A lambda=1 dorm=1; B lambda=2 dorm=1; Eye observer G obsRate=0;")
     gates = {"G": ("A", "B")}
     table = machine([], gates, [does(claim("G", "B"))], 2, timeouts=(Timeout(0, 1.0, 1, 1),))
-    strategy = Strategy(Network((Event("G", "seen"),), gates, (table,), "global", "partial"), ORIGIN)
+    strategy = made_for(tree, Network((Event("G", "seen"),), gates, (table,), "global", "partial"))
     found = {each.events[0]: each for each in cutsets(tree, strategy, mission_time=2).details}
     assert sorted(found["B"].sequence) == ["B", "timeout"]
     assert (found["A"].depends_on_order, found["B"].depends_on_order) == (True, False)

@@ -55,3 +55,10 @@ def test_the_fmeca_as_json_and_as_a_sheet(folder):
 def test_mistakes(folder, words, message):
     with pytest.raises(fdir.ModelError, match=message):
         call(*words.split())
+
+
+def test_importance_follows_the_other_flags_of_analyze(folder):
+    (folder / "pair.dft").write_text("toplevel T; T and A B C; A lambda=1; B lambda=1; C lambda=1;")
+    keys = json.loads(call("analyze", "pair.dft", "--time", 1, "--time", 2, "--importance", "--failed", "A", "--json"))
+    assert [each["loss"] for each in keys["importance"]] == pytest.approx(keys["unreliability"])
+    assert [unit["event"] for unit in keys["importance"][0]["units"]] == ["B", "C"]

@@ -14,6 +14,7 @@ from fdir.review.subject import Subject
 from synthesis.effort import Effort
 from tests.corpus import CORPUS, needs_corpus
 from tests.fdir.review import brute
+from tests.fdir.shell import ROOT
 from tests.random_trees import KINDS, random_tree
 from tests.structured_trees import modular_tree
 from tests.tools import package
@@ -146,12 +147,20 @@ def test_a_spent_budget_lowers_the_order_and_says_so():
 
 
 def test_a_strategy_with_epochs():
-    tree = fdir.parse("toplevel T; T wsp P A B; P lambda=1 dorm=0; A or A1; A1 lambda=0.5 dorm=0; B lambda=2 dorm=1;")
-    strategy = fdir.synthesize(tree, "reliability", mission_time=1, epochs=2).strategy
-    found = cutsets(tree, strategy)
-    assert found.mission_time == 1
-    assert found.cutsets == [["P", "A1", "B"]]
-    assert found.details[0].probability == pytest.approx(fdir.analyze(tree, strategy, [1]).unreliability[0])
+    tree = fdir.load(ROOT / "missions" / "obc.dft")
+    strategy = fdir.synthesize(tree, "reliability", mission_time=10, epochs=2).strategy
+    found = cutsets(tree, strategy, 2)
+    assert strategy.network.epochs and found.mission_time == 10
+    assert not loses(tree, strategy, found.fault_tolerance.most_sequence)
+    assert all(loses(tree, strategy, each.sequence) for each in found.details)
+    first = found.details[0]
+    assert first.probability == pytest.approx(
+        fdir.analyze(brute.only(tree, first.events), strategy, [10]).unreliability[0]
+    )
+    unit = fdir.importance(tree, strategy).units[0]
+    assert unit.if_perfect == pytest.approx(
+        fdir.analyze(brute.without(tree, [unit.event]), strategy, [10]).unreliability[0]
+    )
 
 
 @needs_corpus

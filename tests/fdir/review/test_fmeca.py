@@ -150,6 +150,8 @@ def test_rows_of_units_that_are_gone_and_rows_of_the_user(sheet):
         assert "H" not in rows
         assert (rows["BUS"]["Waiver"], rows["BUS"]["End effect"]) == ("RFW-12", "Not in the model any more")
         assert (rows["Harness"]["ID"], rows["Harness"]["CN"]) == ("X-1", "6")
+    edit(sheet, "Harness", Severity="minor")
+    assert by_item(made(smaller).save(sheet))["Harness"].cn == 2
     back = by_item(made().save(sheet))["BUS"]
     assert (back.end_effect, back.edited) == ("Mission lost", ["waiver"])
 

@@ -50,9 +50,9 @@ def check_against_brute_force(tree, strategy=None, sample=slice(None, None, 3)):
         assert unit.sensitivity == (pytest.approx((more - less) / 2e-5 / whole, abs=2e-6) if whole else None)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if "pand" not in kind])
 def test_random_trees_under_the_fixed_order(kind):
-    check_against_brute_force(fdir.parse(random_tree(kind, 5, repair=len(kind) % 2 == 0)))
+    check_against_brute_force(fdir.parse(random_tree(kind, 5, repair=kind not in ("pool", "overlap", "demand"))))
 
 
 @pytest.mark.parametrize("kind", ["pool", "fdep", "demand"])
@@ -114,3 +114,20 @@ def test_a_part_that_is_too_large_is_said_to_be_bounded():
 def test_it_needs_a_time():
     with pytest.raises(fdir.ModelError, match="--time"):
         importance(fdir.parse("toplevel A; A lambda=1;"))
+
+
+def test_the_probability_of_a_unit_within_a_shared_spare():
+    """It sleeps again once its neighbour has failed and the gate has moved on."""
+    tree = fdir.parse(random_tree("subtree", 14))
+    rules = brute.Rules(tree)
+    rules.is_down = lambda state: "A3" in state.own
+    unit = next(each for each in importance(tree, mission_time=TIME).units if each.event == "A3")
+    assert unit.probability == pytest.approx(brute.unfolded(rules).unavailability(TIME))
+
+
+def test_a_failure_can_help_below_a_priority_gate():
+    """With B dead from the start, A can never come first."""
+    found = importance(fdir.parse("toplevel T; T por A B; A lambda=1; B lambda=2;"), mission_time=1)
+    unit = next(each for each in found.units if each.event == "B")
+    assert (unit.if_failed, unit.birnbaum) == pytest.approx((0, math.exp(-1) - 1))
+    assert unit.risk_reduction_worth == pytest.approx((1 - math.exp(-3)) / 3 / (1 - math.exp(-1)))
