@@ -14,13 +14,14 @@ from pathlib import Path
 from ruamel.yaml import YAML
 
 from fdir.missions.reading import MissionFile
+from fdir.reporting.study_page import study_page
 from fdir.studies.plotting import front_svg
 from fdir.studies.results import RESULTS, Case, Design, Study, study_text
 from fdir.studies.store import STORE
 from nddft.errors import ModelError, located
 from nddft.files import write_atomically
 
-_OURS = re.compile(rf"{RESULTS}|{STORE}|designs\.csv|front\.csv|front\.svg|winner(-[0-9]+)?\.yaml")
+_OURS = re.compile(rf"{RESULTS}|{STORE}|designs\.csv|front\.csv|front\.svg|study\.html|winner(-[0-9]+)?\.yaml")
 _WINNER = "# The lightest design of a study that meets the requirement. The study writes this file anew.\n"
 _SPREAD = {
     "interval": ("reliability_low", "reliability_high"),
@@ -47,7 +48,7 @@ def write_results(study: Study, winners: Mapping[str, MissionFile], folder: Path
         front += [(case, by_id[number]) for number in case.front]
     files: dict[str, str | bytes] = {name: _mission_text(mission, folder) for name, mission in winners.items()}
     files |= {"designs.csv": _csv(study, every), "front.csv": _csv(study, front), "front.svg": front_svg(study)}
-    _write_together(files | {RESULTS: study_text(study)}, folder)
+    _write_together(files | {"study.html": study_page(study), RESULTS: study_text(study)}, folder)
     for stale in folder.glob("winner*.yaml"):
         if (
             stale.name not in winners

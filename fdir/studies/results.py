@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from fdir.results import Interval
+from nddft.display import Displayed
 from nddft.errors import ModelError, located
 from nddft.formats.text import read_text
 
@@ -70,7 +71,7 @@ class Case:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Study:
+class Study(Displayed):
     format: Literal["fdir-study"] = "fdir-study"
     version: Literal[1] = 1
     tool: str

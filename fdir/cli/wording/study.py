@@ -23,7 +23,7 @@ def study_lines(study: Study, folder: str) -> Iterator[str]:
         yield ""
     stored = f", {study.parts_reused:,} of them from an earlier run" if study.parts_reused else ""
     yield f"The designs are made of {counted(study.parts, 'distinct part')}{stored}."
-    yield f"Wrote designs.csv, front.csv, front.svg and study.json to {folder}"
+    yield f"Wrote study.html, designs.csv, front.csv, front.svg and study.json to {folder}"
 
 
 def _answer(case: Case, folder: str) -> Iterator[str]:

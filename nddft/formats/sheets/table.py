@@ -35,6 +35,7 @@ class Sheet:
     line: int  # of the header
     columns: Mapping[str, str]  # the headings as written, by key
     rows: tuple[Row, ...]  # without the empty ones, and without repeats of the header
+    skipped: tuple[Cell, ...] = ()  # filled cells in no row: above the header, or under a blank or repeated heading
 
 
 class _Header(NamedTuple):
@@ -87,7 +88,11 @@ def read_sheet(
         return Cell(text, source, at, address, headings[place].text, stored, defect, mark, strict=bool(decimal))
 
     rows = (Row(source, at, {key: cell(at, row, place) for key, place in places.items()}) for at, row in body)
-    return Sheet(source, line, {key: headings[place].text for key, place in places.items()}, tuple(rows))
+    unread = [place for place in range(len(headings)) if place not in places.values()]
+    skipped = [cell(at, row, place) for at, row in grid.rows[: header.place] for place in range(len(headings))]
+    skipped += [cell(at, row, place) for at, row in body for place in unread if place < len(row)]
+    columns = {key: headings[place].text for key, place in places.items()}
+    return Sheet(source, line, columns, tuple(rows), tuple(each for each in skipped if each.text))
 
 
 def _chosen(grids: list[Grid], worksheet: str | None, source: str) -> list[Grid]:
