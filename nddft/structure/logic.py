@@ -152,7 +152,8 @@ def _variable_order(top: str, gates: Mapping[str, Gate]) -> list[str]:
     height: dict[str, int] = {}
     for name in bottom_up(top, {name: gate.children for name, gate in gates.items()}):
         height[name] = 1 + max(height[child] for child in gates[name].children) if name in gates else 0
-    return bottom_up(top, {name: sorted(gate.children, key=height.__getitem__) for name, gate in gates.items()})
+    reached = (gates[name] for name in height if name in gates)
+    return bottom_up(top, {gate.name: sorted(gate.children, key=height.__getitem__) for gate in reached})
 
 
 def _with_stack_for(levels: int, build: Callable[[], list[Row] | None]) -> list[Row] | None:
