@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option, Typer
 
 from fdir.cli import options as flag
+from fdir.cli import scenario_options as scenario
 from fdir.cli.computing import _run
 from fdir.cli.destinations import check_destination
 from fdir.cli.output import show
@@ -43,6 +44,7 @@ def report(
     keep: _Keep = None,
     no_reductions: flag.NoReductions = False,
     dialect: flag.Dialect = None,
+    parameters: scenario.Parameters = None,
     max_states: flag.MaxStates = None,
     time_limit: flag.TimeLimit = None,
     memory_limit: flag.MemoryLimit = None,
@@ -54,7 +56,15 @@ def report(
     """Write one self-contained page: verdict, curves, gain, tree, automata, cut sets, importance and FMECA."""
     limits = {"max_states": max_states, "time_limit": time_limit, "memory_limit": memory_limit, "seed": seed}
     options = _options(
-        config, time, no_reductions, dialect=dialect, max_order=max_order, classes=classes, keep=keep, **limits
+        config,
+        time,
+        no_reductions,
+        dialect=dialect,
+        parameters=parameters,
+        max_order=max_order,
+        classes=classes,
+        keep=keep,
+        **limits,
     )
     check_destination(output, model, strategy, config, classes, keep)
     if Path(output).suffix.lower() not in (".html", ".htm") and (os.path.isfile(output) or not os.path.exists(output)):

@@ -12,8 +12,9 @@ from recovery_automata.export import wording
 from recovery_automata.network import Network
 from recovery_automata.rules.finding import Rulebook
 
-_MOST_STATES, _OF_A_LARGE_ONE = 12, 4
-_MOST_ROWS, _MOST_RULES = 120, 60
+_MOST_STATES, _MOST_ROWS = 12, 120  # of a machine that is drawn whole
+_FIRST_STATES, _FIRST_ROWS = 8, 40  # of a larger one
+_MOST_LISTED, _MOST_RULES = 500, 60
 _GAP, _RADIUS, _RISE = 88, 15, 17  # between states; of a state; of an arc, per state that it passes
 _OTHERS = -1
 
@@ -39,6 +40,7 @@ class Diagram:
     box: tuple[float, float, float]  # top, width and height; the states lie at y = 0
     at_start: str
     rows: list[wording.Rule]
+    rest: list[wording.Rule]  # of the other states, unless they are very many
     left_out: int  # further rows of the states that are drawn
     rules: list[tuple[str, str]] | None  # gates with sentences
     scope: str | None  # on which the rules were checked
@@ -55,16 +57,18 @@ def diagrams(network: Network, books: Mapping[int, Rulebook]) -> list[Diagram]:
 
 def _diagram(network: Network, number: int, machine: Machine, book: Rulebook | None) -> Diagram:
     is_small = machine.states <= _MOST_STATES and machine.transitions <= _MOST_ROWS
-    drawn = machine.states if is_small else min(machine.states, _OF_A_LARGE_ONE)
-    while drawn > 1 and machine.table.start[drawn] > _MOST_ROWS:
+    drawn = machine.states if is_small else min(machine.states, _FIRST_STATES)
+    while not is_small and drawn > 1 and machine.table.start[drawn] > _FIRST_ROWS:
         drawn -= 1
     start, *entries = wording.rules(network, _first_states(machine, drawn))
 
     def ends(row: wording.Rule) -> tuple[int, int]:
         return row.state or 0, min(row.target, drawn)
 
-    rows = sorted((row for row in entries if row.actions or row.target != row.state), key=ends)
-    rows, left_out = rows[: 2 * _MOST_ROWS], max(len(rows) - 2 * _MOST_ROWS, 0)
+    rows = sorted(filter(_does_something, entries), key=ends)
+    rows, left_out = rows[:_MOST_LISTED], max(len(rows) - _MOST_LISTED, 0)
+    listed = wording.rules(network, machine) if machine.transitions <= _MOST_LISTED else ()
+    rest = sorted((row for row in listed if (row.state or 0) >= drawn and _does_something(row)), key=ends)
     circles = [Circle(state, 40 + _GAP * state) for state in range(drawn)]
     circles += [Circle(_OTHERS, 40 + _GAP * drawn)] * (drawn < machine.states)
     arcs = []
@@ -76,8 +80,12 @@ def _diagram(network: Network, number: int, machine: Machine, book: Rulebook | N
     rules = [(rule.gate, _sentence(wording.clauses(network, rule))) for rule in book.rules] if book else None
     box = top, circles[-1].x + 30, bottom - top
     return Diagram(
-        number, machine, circles, arcs, box, start.actions, rows, left_out, rules, book.scope if book else None
+        number, machine, circles, arcs, box, start.actions, rows, rest, left_out, rules, book.scope if book else None
     )
+
+
+def _does_something(row: wording.Rule) -> bool:
+    return bool(row.actions) or row.target != row.state
 
 
 def _first_states(machine: Machine, count: int) -> Machine:

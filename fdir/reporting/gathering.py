@@ -124,6 +124,8 @@ def gathered(request: Request) -> Pack:
     pack.cutsets = within(
         0.25, "The cut sets", partial(review.cutsets, model, given, request.max_order, time, **options)
     )
+    if pack.cutsets and not pack.cutsets.max_order:  # not even the single points are known
+        pack.cutsets = None
     pack.importance = within(0.3, "The importance", partial(review.importance, model, given, time, **options))
     if not given and request.synthesis and any(gate.children[1:] for gate in model.spare_gates):
         pack.synthesis = within(0.6, "A strategy to compare with", partial(_synthesised, pack, options))
@@ -151,9 +153,9 @@ def subsystems_of(model: FaultTree) -> list[str]:
 def _round_time(model: FaultTree, options: dict[str, Any]) -> float:
     """1, 2 or 5 times a power of ten, and at most half the MTTF."""
     found = attempt(lambda: api.analyze(model, measures=["mttf"], **options), 0.15)
-    life = found.mttf if found and found.mttf else math.inf
-    if life == math.inf:
-        life = 2 / (max((event.rate for event in model.events), default=0.0) or 1.0)
+    rates = [event.rate for event in model.events if event.rate] or [1.0]
+    life = found.mttf if found and found.mttf and found.mttf < math.inf else 2 / max(rates)
+    life = min(life, 2 / min(rates))  # with repair, the MTTF can be beyond any mission
     power = math.floor(math.log10(life / 2))
     return max((each for step in (2, 5) if (each := float(f"{step}e{power}")) <= life / 2), default=float(f"1e{power}"))
 

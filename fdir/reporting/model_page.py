@@ -54,7 +54,7 @@ def model_page(pack: Pack, warnings: list[str]) -> str:
         structure=structure_hash(model),
         rates=rates_hash(model),
         strategy_hash=hashlib.sha256(strategy_text(given).encode()).hexdigest() if given else None,
-        warnings=warnings,
+        warnings=[each.replace(f"{model.source}:", f"{Path(model.source).name}:") for each in warnings],
         pack=pack,
         model=model,
         mission=model if isinstance(model, Mission) else None,
@@ -107,7 +107,7 @@ def _sides(pack: Pack) -> list[tuple[str, str]]:
 def _subsystem_table(pack: Pack) -> Table:
     def columns(side: str, name: str) -> list[Column]:
         def end(each: Subsystem) -> Point:
-            return pack.at_the_end(getattr(each, side)) or Point(None, (0.0, 1.0), "bounded")
+            return pack.at_the_end(getattr(each, side)) or Point(None, (0.0, 0.0), "not known within the limits")
 
         return [
             number(f"R, {name}", lambda each: end(each).complement().value, lambda each: success(end(each).value)),

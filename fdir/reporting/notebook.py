@@ -7,6 +7,7 @@ from itertools import groupby
 from typing import Any
 
 from fdir.auditing import Audit
+from fdir.cli.scenario_options import start_lines
 from fdir.cli.wording import review
 from fdir.cli.wording.analysis import analysis_lines
 from fdir.cli.wording.audit import audit_lines
@@ -71,16 +72,15 @@ def _text(lines: Iterable[str]) -> dict[str, Any]:
 
 
 def _analysis(result: Analysis) -> dict[str, Any]:
-    """A result does not know its strategy, which the first of its lines would name."""
-    _, *lines = analysis_lines(result, None)
-    subject = getattr(result, "node", None)
-    heading = ("Simulation" if result.runs else "Analysis") + (f" of {subject}" if subject else "")
+    """A result does not know its strategy, which one of its lines would name."""
+    lines = [line for line in analysis_lines(result, None) if not line.startswith("Under the fixed order")]
+    heading = f"Analysis, with {result.runs:,} simulated runs" if result.runs else "Analysis"
     order = sorted(range(len(result.times)), key=result.times.__getitem__)
     axis, plots = Axis([result.times[place] for place in order], result.shown_unit), []
     for measure in ("unreliability", "unavailability"):
         if len(curve := curve_of(result, measure)) >= _FOR_A_CURVE:
             points = [curve[place] for place in order]
-            plots.append(curve_svg(measure, axis, [(points, OURS)], measure.capitalize()))
+            plots.append(curve_svg(measure, axis, [(points, OURS | {"marker": "."})], measure.capitalize()))
     return _text([heading, *lines]) | {"plots": plots}
 
 
@@ -88,13 +88,15 @@ def _review(result: CutSets | Importance | Fmeca) -> dict[str, Any]:
     from fdir.reporting import review_tables
 
     if isinstance(result, Importance):
-        return _text([next(review.importance_lines(result))]) | {"table": review_tables.importance_table(result)}
+        lines = [next(review.importance_lines(result)), *start_lines(result.start)]
+        return _text(lines) | {"table": review_tables.importance_table(result)}
     when = review._heading(result, None).partition(", ")[2].rstrip(":")
     if isinstance(result, Fmeca):
         table, common = review_tables.fmeca_table(result)
         return _text([f"FMECA, {when}", *(f"{key}: {text}" for key, text in common.items())]) | {"table": table}
     tolerance = review._tolerance(result.fault_tolerance) if result.fault_tolerance else ()
     lines = [f"Minimal cut sets of up to {result.max_order} events, {when}", *(f"{a}: {b}" for a, b, _ in tolerance)]
+    lines[1:1] = [*start_lines(result.start), *[f'With "{result.node}" as the mission'] * (result.node is not None)]
     if len(result.details) > review_tables.MOST_CUT_SETS:
         lines.append(f"The {review_tables.MOST_CUT_SETS:,} likeliest of {len(result.details):,}:")
     return _text(lines) | {"table": review_tables.cut_set_table(result)}

@@ -47,13 +47,14 @@ def curve_svg(
     from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
     scale, turned = HOURS[axis.unit] if axis.unit else 1.0, label == "Reliability"
+    is_log = not turned and any(each.value for losses, _ in curves for each in losses)
     times, text = [time / scale for time in axis.times], io.StringIO()
     with matplotlib.style.context(["default", _STYLE]):
         figure = Figure(figsize=(3.1, 2.0) if small else (5.4, 3.3))
         axes = figure.add_axes((0.23, 0.21, 0.73, 0.75) if small else (0.16, 0.14, 0.82, 0.83))
         for losses, style in curves:
             if points := [each.complement() if turned else each for each in losses]:
-                axes.plot(times, [math.nan if each.value is None else each.value for each in points], **style)
+                axes.plot(times, [_height(each.value, is_log) for each in points], **style)
             if any(each.status != "exact" for each in points):
                 lows, highs = zip(*(each.interval for each in points), strict=True)
                 axes.fill_between(times, lows, highs, color=style["color"], alpha=0.18, linewidth=0)
@@ -62,14 +63,14 @@ def curve_svg(
         if requirement:
             level = requirement[1] if turned else 1 - requirement[1]
             axes.plot([0, requirement[0] / scale], [level] * 2, color="#b3261e", linewidth=1, marker="o", markevery=[1])
-        if not turned and any(each.value for losses, _ in curves for each in losses):
-            axes.set_yscale("log", nonpositive="mask")
+        if is_log:
+            axes.set_yscale("log")
             low, high = axes.get_ylim()
             axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
             axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))
             axes.yaxis.set_minor_formatter(NullFormatter())
         else:
-            axes.yaxis.set_major_locator(MaxNLocator(4 if small else 6))
+            axes.yaxis.set_major_locator(MaxNLocator(5 if small else 7, steps=[1, 2, 5, 10]))
         axes.xaxis.set_major_locator(MaxNLocator(4 if small else 7, steps=[1, 2, 5, 10]))
         axes.set_xlim(0, max(times) or 1)
         axes.set_xlabel(f"Time ({axis.unit})" if axis.unit else "Time", labelpad=2)
@@ -77,6 +78,10 @@ def curve_svg(
         axes.grid(color="0.9")
         figure.savefig(text, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
     return inline(text.getvalue(), name)
+
+
+def _height(value: float | None, is_log: bool) -> float:
+    return math.nan if value is None or (is_log and not value) else value
 
 
 def inline(svg: str, name: str) -> Markup:

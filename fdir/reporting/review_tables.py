@@ -17,7 +17,8 @@ from nddft.model import FaultTree
 from observability.diagnosis import Diagnosis
 
 MOST_CUT_SETS = 3000
-_PROSE = ("function", "local_effect", "end_effect", "detection", "recovery", "waiver", "remarks")
+_FMECA_STYLES = {"id": "name", "end_effect": "prose long", "redundancy": "narrow", "critical": "narrow"}
+_FMECA_STYLES |= dict.fromkeys(["failure_mode", "phase", "severity", "probability_level"], "")
 
 
 def single_point_table(found: CutSets, fmeca: Fmeca | None) -> Table:
@@ -76,7 +77,7 @@ def fmeca_table(found: Fmeca) -> tuple[Table, dict[str, str]]:
         elif key != STAMP:
             texts = {getattr(row, key) for row in found.rows}
             is_common = len(texts) == 1 and (len(found.rows) > 1 or not any(texts)) and key != "critical"
-            style = "unshown" if is_common else "prose" if key in _PROSE else "name" * (key == "id")
+            style = "unshown" if is_common else _FMECA_STYLES.get(key, "prose")
             columns.append(text(heading, attrgetter(key), style))
             common |= {heading: min(texts)} if is_common and any(texts) else {}
 

@@ -35,7 +35,7 @@ class Summary:
     def __init__(self, pack: Pack) -> None:
         self._pack, self._unit = pack, shown_unit_of(pack.model)
         self.when = moment(pack.time, self._unit)
-        self.classic_name = "the fixed order" + ", seeing every failure" * bool(pack.model.monitors)
+        self.classic_name = "the fixed order" + " (seeing every failure)" * bool(pack.model.monitors)
         self.our_name = "the given strategy" if pack.request.strategy else "the synthesised strategy"
         self.reviewed_name = self.our_name if pack.request.strategy else self.classic_name
         self.verdict = pack.reviewed.verdict if pack.reviewed else None
@@ -57,6 +57,8 @@ class Summary:
             yield f"Under {self.reviewed_name}: {self._margin(self.verdict)}."
         else:
             yield f"Under {self.reviewed_name}." + " The model states no requirement." * (not self._has_requirement)
+        if (loss := pack.loss(pack.reviewed)) and loss.status != "exact":
+            yield f"The reliability at {self.when} is {loss.complement().certainty}."
         other, name = (pack.classic, self.classic_name) if pack.request.strategy else (pack.ours, self.our_name)
         if other and other.verdict and self.verdict and other.verdict.met != self.verdict.met:
             yield f"Under {name}, it {_OUTCOMES[other.verdict.met][1]}: {self._margin(other.verdict)}."
@@ -73,9 +75,6 @@ class Summary:
         if found := pack.cutsets:
             fits = [each.fit for each in found.single_points if each.fit is not None]
             yield Tile("Single-point failures", f"{len(found.single_points)}", f"{sum(fits):.6g} FIT" * bool(fits))
-        if pack.fmeca:
-            critical = sum(row.critical == "yes" for row in pack.fmeca.rows)
-            yield Tile("Critical failure modes", f"{critical}", f"of {len(pack.fmeca.rows)} in the FMECA")
         ours, classic = self._losses
         if (gain := change(ours and ours.value, classic and classic.value)) and self._is_clear(ours, classic):
             yield Tile("Change in unreliability", gain, f"{self.our_name[4:]} against fixed order")
@@ -128,6 +127,20 @@ class Summary:
             yield "It changes at " + ", ".join(moment(each.at or 0.0, self._unit) for each in network.epochs) + "."
         if found:
             yield "It was made only for this comparison. Save one with fdir synthesize, and review it with --strategy."
+
+    @property
+    def baselines(self) -> Iterator[str]:
+        """With monitors, what else could be done on their reports."""
+        if not ((found := self._pack.synthesis) and found.monitoring):
+            return
+        measure = "an MTTF of" if found.loss is None else "a reliability of"
+        for name, each in (
+            ("Doing nothing", found.monitoring.do_nothing),
+            ("The fixed order on the monitors' reports alone", found.monitoring.reactive),
+        ):
+            if each:
+                value = lifetime(each.value, each.never_fails, self._unit) if each.loss is None else success(each.loss)
+                yield f"{name} gives {measure} {value} ({each.status})."
 
     @property
     def rows(self) -> Iterator[Row]:

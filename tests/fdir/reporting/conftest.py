@@ -15,6 +15,12 @@ def browser():
 
 
 @pytest.fixture
+def unplotted(monkeypatch):
+    """Drawing the curves takes longer than the rest of a small report."""
+    monkeypatch.setattr("fdir.reporting.model_page.curve_svg", lambda *_, **__: "")
+
+
+@pytest.fixture
 def opened(browser, tmp_path):
     """Opens a page from a file. By the end of the test it must have logged, asked and fetched nothing."""
     tab, file, noise = browser.new_page(viewport={"width": 1280, "height": 900}), tmp_path / "page.html", []

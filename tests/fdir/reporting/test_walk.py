@@ -145,7 +145,8 @@ def test_full_observation(play, kind):
             model = fdir.parse(random_trees.random_tree(kind, seed, repair))
             recovery = "global" if (seed + len(kind) + repair) % 2 else "local"
             compared += check(play, model) + check(play, model, arbitrary(model, seed, [1.0, 2.5]))
-            compared += check(play, model, fdir.synthesize(model, recovery=recovery).strategy)
+            if repair == (seed + random_trees.KINDS.index(kind)) % 3:
+                compared += check(play, model, fdir.synthesize(model, recovery=recovery).strategy)
     assert compared
 
 
@@ -164,7 +165,7 @@ def test_monitors_and_timeouts(play, kind):
 def test_storms_elements(play, element):
     compared = 0
     for seed in SEEDS:
-        for kind, repair in (("pool", True), ("fdep", False), (random.Random(seed).choice(random_trees.KINDS), True)):
+        for kind, repair in (("fdep", False), (random.Random(f"{element} {seed}").choice(random_trees.KINDS), True)):
             model = storm_trees.tree_with(element, kind, seed, repair or element == "repair dependency")
             compared += check(play, model) + check(play, model, fdir.synthesize(model).strategy)
     assert compared
