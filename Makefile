@@ -23,7 +23,7 @@ lint: $(VENV)/.dev
 	$(BIN)/lint-imports
 
 # Fills the compilation cache, so that the test workers do not each compile the engine.
-$(VENV)/.kernels: $(VENV)/.product
+$(VENV)/.kernels: $(VENV)/.product $(shell find nddft recovery_automata synthesis -name '*.py')
 	$(BIN)/fdir synthesize missions/obc.dft > /dev/null
 	$(BIN)/fdir synthesize missions/obc.dft --objective reliability --mission-time 5 > /dev/null
 	$(BIN)/fdir synthesize missions/downlink.dft --objective availability --solver vi > /dev/null
