@@ -70,6 +70,8 @@ def replay(model: FaultTree, strategy: Strategy | None, sequence: str) -> Replay
         if walk.pending and not drawn:
             walk.draw(drawn)
         steps.append(step_of(model, walk, event, actions))
+        if not drawn and (owed := walk.owed) and not (waiting and waiting[0] == owed):
+            waiting.appendleft(owed)
         if not drawn and not waiting:
             return Replay(warnings, steps)
         event = Input(drawn) if drawn else waiting.popleft()

@@ -15,7 +15,7 @@ from nddft.markov.unfolding import Unfolding
 from nddft.model import FaultTree
 from nddft.semantics.bits import column
 from nddft.semantics.flattening import FlatTree
-from nddft.semantics.layout import DONE, FAILED, OWN, REPAIR
+from nddft.semantics.layout import DONE, FAILED, OWING, OWN, REPAIR
 from nddft.structure.consequences import conditionally_forced
 from recovery_automata.automaton import NOTHING, Action, Input, Output
 from recovery_automata.network import Event
@@ -47,7 +47,7 @@ class Transcript:
         return self.unfolding.label & DIFFERS != 0
 
     def _read_draws(self) -> None:
-        drawing = self.unfolding.automaton.kind[self.source] == DRAW
+        drawing = ((self.unfolding.automaton.kind == DRAW) & (column(self.states, OWING) == 0))[self.source]
         edges = np.flatnonzero(drawing & (self.input != 0))
         self.input[drawing] = SILENT
         if len(edges):
@@ -55,9 +55,10 @@ class Transcript:
             mask = np.zeros(self.flat.words, np.uint64)
             for name in names:
                 mask[self.flat.bit(name, OWN) >> 6] |= np.uint64(1 << (self.flat.bit(name, OWN) & 63))
-            sets, number = distinct_rows(
-                (self.states[self.source[edges]] ^ self.states[self.target[edges]]) & mask.view(np.int64)
-            )
+            before = self.states[self.source[edges]]
+            outcomes = self.unfolding.label[edges] & (DIFFERS - 1)
+            drawn = before_recovery(self.flat, before, outcomes)  # recovery can undo the draw of a PDEP
+            sets, number = distinct_rows((before ^ drawn) & mask.view(np.int64))
             self.input[edges] = len(self.inputs) + number
             members = {name: column(sets, self.flat.bit(name, OWN)) for name in names}
             self.inputs += [Input(frozenset(name for name in names if members[name][row])) for row in range(len(sets))]

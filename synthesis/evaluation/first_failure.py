@@ -23,7 +23,7 @@ from nddft.markov.reduction import GO_ON, MERGE
 from nddft.markov.series import in_series
 from nddft.model import FaultTree
 from nddft.structure.consequences import longest_lifetime
-from nddft.structure.parts import fatal_nodes, split
+from nddft.structure.parts import fatal_nodes, split, split_for_curves
 from synthesis.evaluation.chains import Chains
 from synthesis.evaluation.curves import LARGE, Bracket, ChainCurve, Curve, Formula, quadrature
 from synthesis.evaluation.figures import Figure
@@ -127,7 +127,7 @@ class FirstFailure:
         return Bracket.of(self.chains.likely(branch, MERGE, leak))
 
     def _by_formula(self, branch: FaultTree) -> Bracket | None:
-        fine = split(branch, ties=self.chains.ties(branch))
+        fine = split_for_curves(branch, self.chains.ties(branch))
         if len(fine.parts) == 1:
             return None
         fatal = fatal_nodes(branch)

@@ -12,7 +12,7 @@ import numpy as np
 from nddft.limits import attempt, in_parallel
 from nddft.markov.reduction import GO_ON, MERGE
 from nddft.model import FaultTree
-from nddft.structure.parts import split
+from nddft.structure.parts import split_for_curves
 from nddft.structure.rewriting import rewrite
 from recovery_automata.network import Network
 from synthesis.effort import Effort
@@ -140,7 +140,7 @@ class Evaluator:
     ) -> None:
         """Being down at one time separates below any static logic."""
         chains, tree = self.chains(control), self._rewritten(control, False, result)
-        fine = split(tree, ties=chains.ties(tree)) if self.effort.reductions else None
+        fine = split_for_curves(tree, chains.ties(tree)) if self.effort.reductions else None
         parts = fine.parts if fine else (tree,)
         keys = [("through failure", chains.key(part) if fine else control) for part in parts]
         new = {key: part for key, part in zip(keys, parts, strict=True) if key not in self._brackets}

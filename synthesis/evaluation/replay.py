@@ -9,7 +9,7 @@ from nddft.markov.unfolding import Explorer, reduction
 from nddft.semantics.bits import column
 from nddft.semantics.controller import Controller
 from nddft.semantics.flattening import FlatTree
-from nddft.semantics.layout import DRAWING, FAILED, OWN, PENDING
+from nddft.semantics.layout import DRAWING, FAILED, OWING, OWN, PENDING
 from recovery_automata.automaton import Action, Input
 from synthesis.transcription import actions_between, positions, timed_inputs
 
@@ -58,6 +58,15 @@ class Walk:
         """The `prob` events that are about to be drawn."""
         drawn = [event.name for event in self.flat.model.events if event.probability]
         return self._flagged(drawn, PENDING) if self._state[0] & 3 == DRAWING else []
+
+    @property
+    def owed(self) -> Input | None:
+        """The repair that a dependency brings about next, in no time."""
+        if not column(self._state[None, :], OWING)[0]:
+            return None
+        first = self._explorer.edges
+        self._explorer.expand(np.array([self._node], np.int32))
+        return timed_inputs(self.flat)[self._explorer.rows.label[first]]
 
     def draw(self, failing: frozenset[str]) -> tuple[Action, ...]:
         return self._move(sum(1 << place for place, name in enumerate(self.pending) if name in failing))
