@@ -58,7 +58,8 @@ def warm_up() -> None:
     from fdir.shipped import examples
 
     for path in (each for each in examples().values() if each.suffix == ".dft"):
-        model = fdir.load(path)
+        if (model := fdir.load(path)).monitors:  # they need no kernel of their own
+            continue
         for objective, mission_time in (("mttf", None), ("reliability", 10.0), ("availability", None)):
             fdir.analyze(model, fdir.synthesize(model, objective, mission_time=mission_time).strategy, [1.0])
         fdir.simulate(model, runs=100, times=[1.0], measures=["unreliability"])

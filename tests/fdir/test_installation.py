@@ -32,14 +32,15 @@ def test_the_installed_package_works_and_writes_only_to_the_cache(tmp_path):
     assert [name for name in hidden if not name.endswith("/.gitignore")] == []
 
     call(sys.executable, "-m", "venv", venv)
-    call(venv / "bin/python", "-m", "pip", "install", *dist.glob("*.whl"))
-    environment |= {"FDIR_CACHE_DIR": str(cache)}
+    call(venv / "bin/python", "-m", "pip", "install", "--no-compile", *dist.glob("*.whl"))
+    environment |= {"FDIR_CACHE_DIR": str(cache), "PYTHONPYCACHEPREFIX": str(cache / "bytecode")}
     installed = [*(obeying_permissions() or ()), venv / "bin/fdir"]
     call("chmod", "-R", "a-w", venv)
     try:
         before = _snapshot(venv)
         call(*installed, "example", "obc")
         result = json.loads(call(*installed, "synthesize", "obc.dft", "--config", "virsat", "-o", "obc.json", "--json"))
+        call(*installed, "export", "obc.json", "--to", "c", "-o", "flight")  # which needs the templates
         assert _snapshot(venv) == before
     finally:
         call("chmod", "-R", "u+w", venv)

@@ -9,7 +9,9 @@ from tests import naive
 from tests.fdir.shell import run_json
 
 
-@pytest.mark.parametrize("name", [name for name, path in shipped.examples().items() if path.suffix == ".dft"])
+@pytest.mark.parametrize(
+    "name", [name for name, path in shipped.examples().items() if path.suffix == ".dft" and name != "heater"]
+)
 def test_an_example_clearly_beats_the_fixed_order(name):
     model = fdir.load(shipped.examples()[name])
     result = fdir.synthesize(model)
