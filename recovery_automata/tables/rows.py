@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from nddft.errors import ModelError, located
-from nddft.formats.sheets import Row, Sheet, read_sheet
+from nddft.formats.sheets import Cell, Row, Sheet, column_key, read_sheet
 from nddft.formats.sheets.cells import shown
 from recovery_automata.rules.rule import Fact, Move
 from recovery_automata.tables import phrases
@@ -20,7 +20,7 @@ _REQUIRED = ("when", "actions")
 _OF_RULES, _OF_STATES = ("gate", "if", "unless"), ("machine", "state", "next", "dependents")
 _COLUMNS = (*_REQUIRED, *_OF_RULES, *_OF_STATES, "definition")
 _ALIASES = {"action": "actions", "event": "when", "next_state": "next", "definitions": "definition"}
-_REMARK = re.compile(r"(?:remark|comment|note|rationale|description|reference|id|no|row)s?(?:_.*)?")
+_REMARK = re.compile(r"(?:remark|comment|note|rationale|description|reference|id)s?(?:_.*)?|no|row")
 
 
 class RuleRow(NamedTuple):
@@ -65,7 +65,7 @@ def read_rows(path: str | os.PathLike[str]) -> Rows:
                 rows.definitions.read(row["definition"])
         except ModelError as error:
             problems += error.problems
-    problems += _unknown_columns(sheet)
+    problems += [*_unknown_columns(sheet), *_left_out(sheet)]
     for row in () if problems else sheet.rows:
         try:
             if _filled(row, "gate") or ("state" not in sheet.columns and _filled(row, *_COLUMNS[:-1])):
@@ -93,6 +93,29 @@ def _unknown_columns(sheet: Sheet) -> Iterator[str]:
                 f"The column {shown(heading)} is none of {', '.join(_COLUMNS)}.\n"
                 '  If it is for people only, begin its heading with "remark" or "note".',
             )
+
+
+def _left_out(sheet: Sheet) -> Iterator[str]:
+    """A title and row numbers may stand outside the table, but no logic, as after a sort that took the header along."""
+    for cell in sheet.skipped:
+        key = column_key(cell.heading)
+        if cell.line < sheet.line:
+            if _is_logic(cell, _ALIASES.get(key, key)):
+                yield cell.problem(f"stands above the header in line {sheet.line}. Move its row below that.")
+        elif not (cell.text in BLANK or cell.text.isdecimal() or _REMARK.fullmatch(key)):
+            message = f'Cell {cell.address} is in a column without a heading of its own. For people, write "remark".'
+            yield located(sheet.source, cell.line, message)
+
+
+def _is_logic(cell: Cell, key: str) -> bool:
+    try:
+        if key == "when":
+            phrases.when(cell)
+        elif key == "definition":
+            Definitions().read(cell)
+    except ModelError:
+        return False
+    return key in ("when", "definition")
 
 
 def _filled(row: Row, *keys: str) -> list[str]:

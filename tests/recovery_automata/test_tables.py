@@ -23,7 +23,7 @@ STATES, RULES = "state,when,actions,next", "gate,when,if,unless,actions"
 @pytest.fixture
 def load(tmp_path):
     def loaded(header, *rows, definitions=NAMES):
-        padding = "," * (header.count(",") + 1)
+        padding = "," * (header.splitlines()[-1].count(",") + 1)
         lines = [header + ",definition", *rows, *(f'{padding}"{each}"' for each in definitions)]
         (tmp_path / "t.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
         return load_strategy(tmp_path / "t.csv")
@@ -73,6 +73,11 @@ def test_a_table_reads_the_same_as_spreadsheets_save_it(tmp_path):
     (tmp_path / "T.CSV").write_bytes(text.getvalue().encode("utf-16"))
     for name in ("t.xlsx", "T.CSV"):
         assert strategy_text(load_strategy(tmp_path / name)) == strategy_text(load_strategy(SAMPLE))
+
+
+def test_titles_row_numbers_and_remarks_may_stand_outside_the_table(load):
+    header = "Logic of G,What to do when A fails\n,when,actions,No.,remark,remark"
+    assert load(header, "1,A fails,claim B for G,R1,a,b", definitions=[]).rows.rules[0].gate == "G"
 
 
 def test_a_strategy_file_named_like_a_table_is_still_read(tmp_path):
@@ -159,6 +164,11 @@ def test_rules_that_never_come_to_rest_are_refused(load):
         (STATES, ["0,E begins at 1,,1", "1,F begins at 1,,"], "a second epoch at the time"),
         (STATES, ["0,A begins at 1,,"], 'the name "A", which is taken'),
         ("state,when,actions,nxt", ["0,A fails,,1"], ':1: The column "nxt" is none of'),
+        ("gate,when,actions,No go if", ["G,A fails,claim B,B has failed"], ':1: The column "No go if" is none of'),
+        ("gate,when,actions,", ["G,A fails,claim B,B has failed"], ":2: Cell D2 is in a column without a heading"),
+        ("when,actions,x,x", ["A fails,claim B for G,,B has failed"], "Cell D2 is in a column without a heading"),
+        ("G,A fails,claim B\ngate,when,actions", ["H,C fails,claim B"], ':1: Cell B1 ("when") stands above the header'),
+        (",,,event D\ngate,when,actions", ["H,C fails,claim B"], ':1: Cell D1 ("definition") stands above the header'),
         ("machine," + STATES, ["1,0,A fails,,", ",0,C fails,,"], "is blank, but other rows name one"),
         ("machine," + STATES, ["1,0,A fails,claim B for G,", "2,0,C fails,claim B for H,"], "which share a spare"),
         ("if," + STATES, ["C has failed,0,A fails,,"], "is filled in a transition"),
