@@ -13,6 +13,7 @@ from fdir.compatibility import check_model, check_strategy
 from fdir.fitting import fitted, vocabulary
 from fdir.missions.model import lifetime_of, shown_unit_of
 from fdir.results import Analysis, Interval, Synthesis
+from nddft.display import Displayed
 from nddft.errors import ModelError
 from nddft.limits import limited, seconds_left
 from nddft.model import FaultTree
@@ -53,7 +54,7 @@ class Finding:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Audit:
+class Audit(Displayed):
     """A strategy beside the best one that synthesis finds, the fixed order, and the bound."""
 
     objective: str
@@ -120,6 +121,8 @@ def audit(
         options: dict[str, Any] = {"reductions": effort.reductions, "max_states": states, "seed": effort.seed}
         times = [horizon] if horizon else []
         own = api.analyze(model, strategy, times, [_MEASURES[goal]], time_limit=_share(0.3), **options)
+        if goal == "reliability" and strategy.network.epochs:  # like is compared with like
+            options["epochs"] = len(strategy.network.epochs)
         best = api.synthesize(model, goal, scope, mission_time=horizon, time_limit=_share(0.6), **options)
 
         score, bound = _own_score(own, goal), _bound(best)

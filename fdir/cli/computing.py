@@ -206,6 +206,10 @@ def _replay(tree: FaultTree, strategy: "Strategy | None", events: str) -> "Repla
         from fdir.replaying_rounds import replay_rounds
 
         return replay_rounds(tree, strategy, events)
+    if strategy and strategy.network.has_timeouts:
+        from fdir.replaying_timeouts import replay_timeouts
+
+        return replay_timeouts(tree, strategy, events)
     from fdir.replaying import replay
 
     return replay(tree, strategy, events)

@@ -78,12 +78,15 @@ class _Situation(NamedTuple):
     now: float
     note: Hashable
     turn: Turn | None
+    until: float = 0.0  # the time by which all timers have run out that ran when something new was last met
+    repeated: bool = False  # whether it was met before, so that only time passes from here
 
 
 class Walk:
     """A `rival` runs beside the strategy on the same reports, and its actions have no effect.
 
-    Events come right after the last timeout or epoch, so every sequence that is met can occur.
+    Events come right after the last timeout or epoch, so every sequence that is met can occur. A timer that goes round
+    in a circle leads to nothing new, but is followed for as long as another timer or an epoch may be pending.
     """
 
     def __init__(self, probe: Probe, network: Network, beyond_failure: bool, rival: Network | None = None) -> None:
@@ -95,6 +98,10 @@ class Walk:
             [event.name for event in each.events if event.name in probe.sensors] for each in self.networks
         ]
         self._epochs = {epoch.at: epoch.name for each in self.networks[::-1] for epoch in each.epochs}
+        timers = [max(t.after for t in m.timeouts) for each in self.networks for m in each.machines if m.timeouts]
+        self._has_timeouts = bool(timers)
+        self._longest = max(timers) if len(timers) > 1 else 0.0
+        self._last_epoch = max((at or 0.0 for at in self._epochs), default=0.0)
 
     def alphabets(self) -> list[set[str] | None]:
         """All events (None); or in a large tree, for each machine those that bear on it."""
@@ -152,11 +159,13 @@ class Walk:
         for outcome, met in row.items():
             if probe.phase(at.node) == DRAWING:
                 names = probe.drawn(at.node, outcome)
+                if names and at.repeated:
+                    continue
                 if passing != bool(names) and (alphabet is None or all(map(self._is_drawn, names))):
                     yield self._step(at, "round" if passing else "failure", tuple(names), outcome, met)
             elif outcome < len(probe.timed):
                 name, kind = probe.timed[outcome]
-                if alphabet is None or name in alphabet:
+                if not at.repeated and (alphabet is None or name in alphabet):
                     yield self._step(at, _CAUSES[kind], (self._reports.get(name, name),), outcome, met)
             elif deadlines := [each.deadline for each in at.controllers if each.deadline is not None]:
                 epoch = self._epochs.get(now := min(deadlines))
@@ -175,7 +184,8 @@ class Walk:
             yield from self._rounds(after._replace(node=(yield after.node, ())[REST]), acted=self.partial)
 
     def _step(self, at: _Situation, cause: Cause, names: tuple[str, ...], outcome: int | None, met: int) -> Asking:
-        at = at._replace(controllers=tuple(map(copy, at.controllers)))
+        until = at.until if outcome is None or cause == "round" else 0.0
+        at = at._replace(controllers=tuple(map(copy, at.controllers)), until=until)
         if outcome is None:
             answers = [each.expire() if each.deadline == at.now else [] for each in at.controllers]
         elif self.partial:
@@ -206,9 +216,13 @@ class Walk:
         if self.probe.phase(at.node) == DECIDING:
             at = at._replace(node=(yield at.node, ())[REST])
         lost = self.probe.phase(at.node) == SETTLED and self.probe.is_failed(at.node, self.probe.tree.top)
-        if (self.beyond_failure or not lost) and (key := self._key(at)) not in self._seen:
+        if lost and not self.beyond_failure:
+            return
+        if (key := self._key(at)) not in self._seen:
             self._seen.add(key)
-            self._new.append(at)
+            self._new.append(at._replace(until=max(at.now + self._longest, self._last_epoch), repeated=False))
+        elif at.now < at.until and self._has_timeouts:
+            self._new.append(at._replace(repeated=True))
 
     def _turn(
         self,

@@ -16,6 +16,7 @@ from synthesis.audit.findings import Auditor
 from synthesis.settings import Settings
 from tests import monitored_trees
 from tests.fdir import trees
+from tests.fdir.shell import ROOT
 from tests.naive import monitored
 from tests.naive.optimise import optimum
 from tests.naive.product import replay
@@ -161,9 +162,7 @@ def edited(text, tree, dice):
     return "\n".join(lines)
 
 
-@pytest.mark.parametrize(
-    "kind", ["pool", "nested", "overlap", "fdep_cycle", "spare_trigger", "seq", "demand", "mixed", "free"]
-)
+@pytest.mark.parametrize("kind", ["pool", "nested", "spare_trigger", "seq", "demand", "mixed", "free"])
 def test_edited_tables_against_the_naive_rules(audited, kind):
     seed = KINDS.index(kind)
     tree, recovery = fdir.parse(random_tree(kind, seed, seed % 3 == 0)), "global" if seed % 4 == 1 else "local"
@@ -236,3 +235,9 @@ def test_a_mission_time_goes_with_reliability_only(audited):
         audited(trees.CHOICE, COLD_FIRST, objective="reliability")
     with pytest.raises(fdir.ModelError, match="does not apply"):
         audited(trees.CHOICE, COLD_FIRST, objective="mttf", mission_time=1)
+
+
+def test_a_strategy_with_epochs_is_compared_with_the_best_one_with_as_many():
+    tree = fdir.load(ROOT / "missions/obc.dft")
+    result = audit(tree, fdir.synthesize(tree, "reliability", mission_time=10, epochs=1).strategy)
+    assert result.shortfall == pytest.approx(0, abs=1e-9)

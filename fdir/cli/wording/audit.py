@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 from fdir.auditing import Audit, Finding, Step
@@ -33,9 +34,8 @@ def audit_lines(result: Audit, name: str) -> Iterator[str]:
     else:
         length = "" if result.searched_length is None else f" of up to {counted(result.searched_length, 'event')}"
         scope = " that bears on one machine" * (result.searched == "machines")
-        yield f"No illegal action in any sequence{length}{scope}." + " For longer ones, raise the limits." * bool(
-            length
-        )
+        advice = " For longer ones, raise the limits." if length else ""
+        yield f"No illegal action in any sequence{length}{scope}.{advice}"
     if result.worse:
         yield ""
         yield from _worse(result, result.worse)
@@ -94,7 +94,14 @@ def _after(finding: Finding) -> str:
 
 
 def _sequence(finding: Finding, unit: str | None) -> Iterator[str]:
-    rows = [[_happening(step, unit), _actions(step.actions)] for step in finding.steps]
+    rows = []
+    for idle, group in groupby(finding.steps[:-1], lambda step: step.cause == "timeout" and not step.actions):
+        steps = list(group)
+        if idle and len(steps) > 2:
+            rows.append([f"{len(steps):,} timeouts until {moment(steps[-1].time or 0.0, unit)}", _actions(())])
+        else:
+            rows += ([_happening(step, unit), _actions(step.actions)] for step in steps)
+    rows.append([_happening(finding.steps[-1], unit), _actions(finding.steps[-1].actions)])
     if finding.refused:
         rows[-1][1] = ", ".join(
             [*map(str, finding.steps[-1].actions), *(f"{each} (refused)" for each in finding.refused)]

@@ -27,5 +27,6 @@ def _rows(steps: Sequence[Step]) -> list[list[str]]:
         cells = [str(action) for action in step.actions], in_use, step.failed_gates, step.forced
         event = f"{step.expired[0]} expires" if step.expired else happening(step.failed, step.repaired)
         event = f"{step.passed[0]} passes" if step.passed else event
+        event = f"timeout at {at:g}" if (at := getattr(step, "timeout", None)) else event
         rows.append([str(number), event, *(", ".join(cell) or "-" for cell in cells)])
     return rows if any(step.forced for step in steps) else [row[:-1] for row in rows]
