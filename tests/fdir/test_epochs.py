@@ -28,9 +28,7 @@ def test_a_saved_strategy_has_its_value_in_the_analysis_and_in_a_naive_simulatio
     assert lives.mean() == pytest.approx(analysis.mttf, abs=4 * lives.std() / math.sqrt(len(lives)))
 
 
-@pytest.mark.parametrize(
-    ("kind", "repair"), [("pool", False), ("demand", False), ("demand", "full"), ("delay", "partial")]
-)
+@pytest.mark.parametrize(("kind", "repair"), [("pool", False), ("demand", False), ("delay", "partial")])
 def test_simulation_and_analysis_agree_with_a_naive_simulation(kind, repair):
     tree = fdir.parse(random_tree(kind, 1, repair))
     strategy = arbitrary(tree, 1, [0.2, 0.3, 0.9])

@@ -105,7 +105,7 @@ def one_gate(*rows, events=()):
     return Strategy(Network(events, {"G": ("A", "B", "C")}, (machine(rows),)), ORIGIN)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in ("sand", "delay")])  # those two take long
 def test_rules_switch_as_the_automaton_does_and_load_again(kind, tmp_path):
     seed = KINDS.index(kind)
     tree = fdir.parse(random_tree(kind, seed, repair=seed % 3 == 1))

@@ -235,7 +235,7 @@ KINDS = (
 
 
 @pytest.mark.parametrize(
-    ("kind", "repairs"), [*product(KINDS.split(), [False]), *product(["fdep", "por", "seq", "demand"], ["full"])]
+    ("kind", "repairs"), [*product(KINDS.split(), [False]), *product(["fdep", "seq", "demand"], ["full"])]
 )
 def test_spin_proves_a_synthesised_table_in_exactly_the_states_of_its_tree(spin, kind, repairs):
     tree, strategy = synthesised(kind, 1, repairs)

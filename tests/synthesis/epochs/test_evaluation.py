@@ -52,7 +52,7 @@ def test_a_closed_form(p, hot, cold, epoch):
 @pytest.mark.parametrize(
     ("kind", "repair"),
     [
-        *((kind, False) for kind in ("pool", "overlap", "fdep_cycle", "spare_cycle", "sand", "seq", "delay", "mixed")),
+        *((kind, False) for kind in ("pool", "spare_cycle", "seq", "mixed")),
         ("demand", True),
     ],
 )

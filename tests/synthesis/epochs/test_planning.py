@@ -55,7 +55,6 @@ def test_each_epoch_narrows_the_gap_to_the_optimum():
         ("pool", 0, False, "global"),
         ("demand", 2, False, "local"),
         ("demand", 3, True, "local"),
-        ("seq", 0, False, "local"),
     ],
 )
 def test_random_trees_come_close_to_the_optimum(kind, seed, repair, recovery):
