@@ -55,7 +55,8 @@ def main() -> None:
     rom, data, bss = map(int, run("arm-none-eabi-size", "fdir.o").splitlines()[1].split()[:3])
     stacks = deepest_stacks((folder / "fdir.ci").read_text())
     print(f"Measured: {rom:,} bytes of ROM, and {data + bss} of static RAM")
-    print(f"Stack: {stacks['fdir_step']} bytes for a step, {max(stacks.values())} for any call")
+    tick, step = stacks["fdir_tick"], stacks["fdir_step"]
+    print(f"Stack: {tick} bytes for a tick, {step} for a step, {max(stacks.values())} for any call")
     sanitisers = ("-fsanitize=address,undefined", "-fno-sanitize-recover=all")
     run("gcc", *STRICT, *sanitisers, "-O1", "fdir.c", "fdir_harness.c", "-o", "harness")
     print(run("env", "ASAN_OPTIONS=detect_leaks=0", "./harness"), end="")

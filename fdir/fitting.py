@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, TypeVar, cast
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeVar, cast
 
 from fdir.version import __version__
 from nddft.errors import ModelError
@@ -30,26 +30,35 @@ def fitted(model: FaultTree, strategy: Given, recovery: Literal["local", "global
     return cast("Given", completed(vocabulary(model), recovery)) if completed else strategy
 
 
-def for_export(
-    path: str, model: str | None, dialect: str | None, parameters: Container[str]
-) -> tuple[Strategy, dict[str, object], list[str]]:
-    """The strategy, the argument for the tree if the exporter has such a parameter, and the warnings."""
+class Exported(NamedTuple):
+    strategy: Strategy
+    arguments: dict[str, object]  # the tree, in the form in which the exporter takes it
+    warnings: list[str]
+    inputs: list[str]  # the files of the tree
+
+
+def for_export(path: str, model: str | None, dialect: str | None, parameters: Container[str]) -> Exported:
+    """`parameters` are the exporter's: `world` takes the tree as Promela, and `model` as a witness for rules."""
     from fdir.api import load
     from fdir.compatibility import check_strategy
     from recovery_automata.strategy import load_strategy
 
-    strategy = load_strategy(path)
-    if model is None:
-        tree = tree_beside(path, strategy, dialect) if "model" in parameters or "world" in parameters else None
-        warnings = check_strategy(tree, strategy) if tree and "world" in parameters else list(strategy.warnings)
-    else:
+    strategy, tree = load_strategy(path), None
+    if model is not None:
         strategy = fitted(tree := load(model, dialect), strategy)
-        warnings = check_strategy(tree, strategy)
-    if tree and "world" in parameters:
+    elif "model" in parameters or "world" in parameters:
+        tree = tree_beside(path, strategy, dialect)
+    if tree is None:
+        return Exported(strategy, {}, list(strategy.warnings), [])
+    warnings, arguments = check_strategy(tree, strategy), dict[str, object]()
+    strategy = replace(strategy, origin=replace(strategy.origin, time_unit=strategy.origin.time_unit or tree.time_unit))
+    if "world" in parameters:
         from fdir.promela_tree import tree_environment
 
-        return strategy, {"world": partial(tree_environment, tree, strategy)}, warnings
-    return strategy, {"model": witness(tree, strategy)} if tree and "model" in parameters else {}, warnings
+        arguments["world"] = partial(tree_environment, tree, strategy)
+    if "model" in parameters:
+        arguments["model"] = witness(tree, strategy)
+    return Exported(strategy, arguments, warnings, [tree.source, *getattr(tree, "sheets", ())])
 
 
 def witness(model: FaultTree, strategy: Strategy) -> Witness:

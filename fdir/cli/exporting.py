@@ -15,7 +15,7 @@ from nddft.errors import ModelError
 
 _FORMATS = (
     "c, for flight software; csv, a table; text, a listing of rules; dot, a drawing for Graphviz; "
-    "fpp, for F Prime; scxml, for simulators; or promela, for Spin."
+    "fpp, for F Prime; scxml, for simulators; promela, for Spin; or pus, definitions for PUS services."
 )
 _TICK = "The period of the clock on board, in the unit of the rates, or such as 100ms or 10Hz for a mission."
 _MODEL = "The tree: for shorter rules, Spin, or a table without definitions. Default: that beside the strategy."
@@ -46,7 +46,7 @@ def export(
         takers = [each for each, function in EXPORTS.items() if name in inspect.signature(function).parameters]
         if to not in takers:
             raise ModelError(f"--{name} has no bearing on the format {to}. It goes with {', '.join(takers)}.")
-    loaded, tree, warnings = for_export(strategy, model, dialect, inspect.signature(exporter).parameters)
+    loaded, tree, warnings, inputs = for_export(strategy, model, dialect, inspect.signature(exporter).parameters)
     texts = exporter(loaded, Path(strategy).stem, **given, **tree)
     files = texts if isinstance(texts, Files) else Files(texts)
     files.warnings[:0] = warnings
@@ -54,7 +54,7 @@ def export(
     contents = {name: text.encode(errors="replace") for name, text in files.items()}
     for name in files:
         if (path := Path(output, name)).is_file():
-            check_destination(str(path), binding)
+            check_destination(str(path), binding, *inputs)
             if name in files.templates and path.read_bytes() != contents[name]:
                 del contents[name]
                 files.warnings.append(

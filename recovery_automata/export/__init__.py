@@ -9,6 +9,7 @@ from recovery_automata.export.dot import export_dot
 from recovery_automata.export.fpp import export_fpp
 from recovery_automata.export.listing import export_listing
 from recovery_automata.export.promela import export_promela
+from recovery_automata.export.pus import export_pus
 from recovery_automata.export.scxml import export_scxml
 from recovery_automata.export.spreadsheet import export_csv
 
@@ -19,6 +20,7 @@ EXPORTS: dict[str, Callable[..., dict[str, str]]] = {
     "dot": export_dot,
     "fpp": export_fpp,
     "promela": export_promela,
+    "pus": export_pus,
     "scxml": export_scxml,
     "text": export_listing,
     "c": export_c,

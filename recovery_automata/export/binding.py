@@ -15,7 +15,7 @@ from nddft.errors import ModelError, located
 from nddft.formats.sheets import Cell, read_sheet
 from nddft.formats.sheets.cells import shown
 from recovery_automata.automaton import Action
-from recovery_automata.export.vectors.sheet import cell_name, csv_text
+from recovery_automata.export.cells import cell_action, cell_name, csv_text
 from recovery_automata.network import Network
 from recovery_automata.runtime.tables import Tables
 
@@ -119,9 +119,9 @@ def _key(phrase: str) -> str:
 
 def _id(cell: Cell) -> int:
     number = int(cell.text, 16) if re.fullmatch(r"0[xX][0-9a-fA-F]{1,16}", cell.text) else cell.number()
-    # 1E3 may be a hexadecimal ID that lacks its prefix, and 1.23E+09 a long one that a spreadsheet has rounded.
-    exponent = cell.stored is None and isinstance(number, float) and "e" in cell.text.lower()
-    if exponent or number != int(number) or not 0 <= number < NO_ID:
+    # 1E3 may be a hexadecimal ID that lacks its prefix, 1.23E+09 one that a spreadsheet has rounded, 1.000 a thousand.
+    doubtful = cell.stored is None and isinstance(number, float) and re.search(r"[eE]|\.000$", cell.text)
+    if doubtful or number != int(number) or not 0 <= number < NO_ID:
         wanted = f"Write a whole number from 0 to {NO_ID - 1}, such as 4097 or 0x1001."
         raise ModelError(cell.problem(f"holds {shown(cell.text)}, which is no ID. {wanted}"))
     return int(number)
@@ -138,9 +138,10 @@ def _entries(network: Network) -> Iterator[_Entry]:
     for gate in network.gates:
         yield _Entry("gate", gate, f"gate {cell_name(gate)}", "for inhibits and telemetry")
     for action in tables.actions:
-        phrase = str(Action(action.kind, cell_name(action.gate), cell_name(action.spare)))
         target = "this spare" if action.kind == "claim" else "the primary"
-        yield _Entry("command", action, phrase, f"command: switch off the unit in use and switch on {target}")
+        yield _Entry(
+            "command", action, cell_action(action), f"command: switch off the unit in use and switch on {target}"
+        )
 
 
 def _binding(ids: dict[_Entry, int], warnings: list[str]) -> Binding:

@@ -19,12 +19,13 @@ def export_fpp(strategy: Strategy, stem: str, *, tick: str | None = None) -> Fil
     names, body = Vocabulary(clock.network), []
     for epoch in clock.network.epochs:
         signal = names.failure(epoch.name)
-        body += [f"@ The tick after switch-on at which to send {signal}", f"constant TICK_{signal} = {epoch.at}", ""]
+        constant = f"constant TICK_{word(stem)}_{signal} = {epoch.at}"
+        body += [f"@ The tick after switch-on at which to send {signal}", constant, ""]
     for index, chart in enumerate(names.charts):
         body += [*_machine(names, chart, f"{word(stem)}_{index}"), ""]
     notes = heading(strategy) + [f"The tick period is {clock.words}."] * bool(clock.roundings)
     lines = [*(f"# {note}" for note in notes), "", "module Fdir {", "", *indented(body), "}", ""]
-    return Files({f"{stem}.fpp": "\n".join(lines)}, report=map(str, clock.roundings), warnings=clock.warnings)
+    return Files({f"{stem}.fpp": "\n".join(lines)}, report=clock.report, warnings=clock.warnings, figures=clock.figures)
 
 
 def _machine(names: Vocabulary, chart: Chart, name: str) -> Iterator[str]:

@@ -36,10 +36,9 @@ def with_verdict(texts: dict[str, str], strategy: Strategy, books: Books, model:
     """Says which gates have rules."""
     tabled = [gate for machine, book in books if isinstance(book, str) for gate in machine.gates]
     gates, rules = len(strategy.network.gates), sum(len(book.rules) for _, book in books if isinstance(book, Rulebook))
-    report = [
-        f"{rules} rule{'s' * (rules != 1)} for {gates - len(tabled)} of {gates} gates, checked against the automaton"
-    ]
-    if model and any(isinstance(book, Rulebook) and book.scope == "tree" for _, book in books):
+    verdict = f"{rules} rule{'s' * (rules != 1)} for {gates - len(tabled)} of {gates} gate{'s' * (gates != 1)}"
+    report = [f"{verdict}, checked against the automaton" if rules else "No rules"]
+    if rules and model and any(isinstance(book, Rulebook) and book.scope == "tree" for _, book in books):
         report[0] += f" on what can occur in {model.name}"
     if tabled:
         report.append(f"A state table for {', '.join(map(spelled, tabled[:6]))}{' and others' * (len(tabled) > 6)}")

@@ -38,7 +38,9 @@ def export_scxml(strategy: Strategy, stem: str, *, tick: str | None = None) -> F
     )
     notes = heading(strategy) + [f"The tick period is {clock.words}."] * bool(clock.roundings)
     lines = ['<?xml version="1.0" encoding="UTF-8"?>', *map(_comment, notes), *document, ""]
-    return Files({f"{stem}.scxml": "\n".join(lines)}, report=map(str, clock.roundings), warnings=clock.warnings)
+    return Files(
+        {f"{stem}.scxml": "\n".join(lines)}, report=clock.report, warnings=clock.warnings, figures=clock.figures
+    )
 
 
 def _machine(names: Vocabulary, chart: Chart, region: str) -> Iterator[str]:

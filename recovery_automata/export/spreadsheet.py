@@ -6,12 +6,11 @@ a letter, a digit or a quoted name, so it is never a formula.
 
 from __future__ import annotations
 
-import csv
-import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from recovery_automata.automaton import Machine
+from recovery_automata.export.cells import csv_text
 from recovery_automata.export.files import Files
 from recovery_automata.export.listing import with_verdict
 from recovery_automata.export.wording import children, clauses, rules, spelled
@@ -87,14 +86,8 @@ def _definitions(strategy: Strategy) -> Iterator[str]:
 
 
 def _text(columns: Sequence[str], rows: Iterable[_Row]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows(
-        [_inert(cell) if isinstance(cell, str) else cell for cell in map(row.get, columns)] for row in rows
-    )
-    table = text.getvalue()
-    return table if table.isascii() else "\ufeff" + table  # the mark tells Excel that this is UTF-8
+    cells = ([_inert(cell) if isinstance(cell, str) else cell for cell in map(row.get, columns)] for row in rows)
+    return csv_text([columns, *cells])
 
 
 def _inert(cell: str) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 
 from nddft.errors import ModelError
@@ -15,6 +15,7 @@ from recovery_automata.strategy import Strategy
 MOST_TICKS = 2**32 - 1
 _NOISE = Fraction(1, 10**14)  # 0.3 is three periods of 0.1, whatever binary fractions make of it
 _COARSE = 0.01  # a time that grows by more than this share earns a warning
+_MOST_ROUNDINGS = 8  # that are printed
 _SECONDS = {"us": "1e-6", "ms": "1e-3", "s": "1", "min": "60", "h": "3600", "d": "86400", "y": "31536000"}
 _PERIOD = re.compile(r"((?:[0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:[eE][-+]?[0-9]{1,2})?)\s*([a-zA-Z]*)")
 
@@ -30,7 +31,7 @@ class Rounding:
 
     def __str__(self) -> str:
         rounded = f"{self.late:.3g} late" if self.late else "exact"
-        return f"The {self.what}, {self.time:g}, is {self.ticks} tick{'s' * (self.ticks != 1)} ({rounded})"
+        return f"The {self.what} is {self.time:g}, or {self.ticks} tick{'s' * (self.ticks != 1)} ({rounded})"
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,18 @@ class Clock:
     words: str  # the period, for people
     roundings: list[Rounding]
     warnings: list[str]
+
+    @property
+    def report(self) -> list[str]:
+        """The period and the largest roundings."""
+        worst = sorted(self.roundings, key=lambda each: -each.late / each.time)
+        lines = [f"A tick is {self.words}", *(f"  {each}" for each in worst[:_MOST_ROUNDINGS])] if worst else []
+        return lines + ["  --json lists the other times, which are rounded no more"] * (len(worst) > _MOST_ROUNDINGS)
+
+    @property
+    def figures(self) -> dict[str, object]:
+        period = None if self.period is None else float(self.period)
+        return {"tick": period, "roundings": [asdict(each) for each in self.roundings]}
 
 
 def clock_of(strategy: Strategy, tick: str | None) -> Clock:
@@ -94,7 +107,7 @@ def in_ticks(network: Network, period: Fraction) -> tuple[Network, list[Rounding
         ticks = max(least, math.ceil(exact * (1 - _NOISE)))
         if ticks > MOST_TICKS:
             raise ModelError(
-                f"The {what}, {time:g}, is more ticks than the {MOST_TICKS} that 32 bits hold. "
+                f"The {what} is {time:g}: more ticks than the {MOST_TICKS} that 32 bits hold. "
                 "Choose a longer tick period."
             )
         late = 0.0 if ticks <= exact * (1 + _NOISE) else float((ticks - exact) * period)

@@ -101,3 +101,10 @@ def test_a_table_without_a_tree_can_be_exported_in_every_form(folder):
     strategy = table(folder, "when,actions,definition\nP fails,claim S for G,\n" + names)
     for export in EXPORTS.values():
         assert any("S" in text for text in export(strategy, "t").values())
+
+
+def test_an_export_never_overwrites_the_tree(folder, saved):
+    (folder / "choice.txt").write_text(trees.CHOICE)
+    done = CliRunner().invoke(app, ["export", saved, "--to", "text", "--model", "choice.txt"])
+    assert "choice.txt: This is an input" in str(done.exception)
+    assert (folder / "choice.txt").read_text() == trees.CHOICE

@@ -10,8 +10,6 @@ from recovery_automata.export.vectors import Bench, Call, vector_suite
 from tests.recovery_automata.flight_inputs import random_binding, random_calls
 from tests.tools import tool
 
-STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror"]
-CORTEX_M = ["-mcpu=cortex-m4", "-mthumb", "-ffreestanding", "-Os"]
 _CELL = "static uint32_t cell(uint32_t column, uint32_t index)\n{\n"
 
 

@@ -52,7 +52,10 @@ def test_the_ids_are_those_of_the_file(tmp_path, text):
         ("gate G", "event Retired,0\ngate G", "the event ID 0"),
         ("event B,4098", "event B,", "is blank"),
         ("event B,4098", "B,4098", "Write it in the form"),
-        *(("event B,4098", f"event B,{bad}", "is no ID") for bad in ("-1", "1.5", "4294967295", "1E3", "0x100000000")),
+        *(
+            ("event B,4098", f"event B,{bad}", "is no ID")
+            for bad in ("-1", "1.5", "1.000", "4294967295", "1E3", "0x100000000")
+        ),
         ("event B,4098", "event B,1A", "not a number"),
     ],
 )

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import fdir
+from benchmarks.flight import CORTEX_M, STRICT, deepest_stacks
 from nddft.errors import ModelError
 from recovery_automata.automaton import NOTHING
 from recovery_automata.export.c import export_c
@@ -18,10 +19,11 @@ from recovery_automata.network import Event, Network
 from recovery_automata.strategy import Strategy
 from tests.monitored_trees import monitored_tree
 from tests.random_trees import KINDS, random_tree
-from tests.recovery_automata.flight_bench import CORTEX_M, STRICT, Sanitised, run
+from tests.recovery_automata.flight_bench import Sanitised, run
 from tests.recovery_automata.flight_inputs import random_strategy, side_by_side
 from tests.recovery_automata.machines import claim, does, fails, machine
 from tests.recovery_automata.strategies import ODD_NAMES, ORIGIN, clocked, named, prober, satellite
+from tests.recovery_automata.targets.cases import CASES
 from tests.tools import tool
 
 OBC = Path(__file__).parents[2] / "missions" / "obc.dft"
@@ -95,9 +97,9 @@ def test_the_c_answers_as_the_runtime_for_synthesised_strategies(tmp_path, kind)
 
 
 def test_the_c_answers_as_the_runtime_for_synthesised_strategies_that_read_monitors(tmp_path):
-    seeds = {"delayed": 1, "failable": 0, "demand": 1, "transparent": 0}
+    seeds = {"demand": 1, "transparent": 0}
     trees = [fdir.parse(monitored_tree(kind, seed, bool(seed))) for kind, seed in seeds.items()]
-    strategy = side_by_side([fdir.synthesize(tree).strategy for tree in trees])
+    strategy = side_by_side([CASES["heater"](), *(fdir.synthesize(tree).strategy for tree in trees)])
     assert strategy.network.observation == "partial"
     assert strategy.network.has_timeouts
     assert not Sanitised(strategy, tmp_path).campaign(INPUTS).missed
@@ -152,11 +154,15 @@ def test_gcc_has_no_warning_and_the_harness_passes(tmp_path, strategy, level):
 def test_for_a_cortex_m_it_needs_no_library_and_no_more_than_is_reported(tmp_path, strategy):
     figures = written(strategy(), tmp_path).figures
     compiler = tool("arm-none-eabi-gcc")
-    assert run(compiler, *STRICT, *CORTEX_M, "-c", "sut.c", "sut_harness.c", folder=tmp_path) == ""
+    assert (
+        run(compiler, *STRICT, *CORTEX_M, "-fcallgraph-info=su", "-c", "sut.c", "sut_harness.c", folder=tmp_path) == ""
+    )
     assert run(tool("arm-none-eabi-nm"), "--undefined-only", tmp_path / "sut.o") == ""
     text, data, bss = map(int, run(tool("arm-none-eabi-size"), tmp_path / "sut.o").splitlines()[1].split()[:3])
     assert (data, bss) == (0, 0)
     assert 0.8 * figures["rom_bytes"] < text <= figures["rom_bytes"]
+    stack = max(deepest_stacks((tmp_path / "sut.ci").read_text()).values())
+    assert 0.6 * figures["stack_bytes"] < stack <= figures["stack_bytes"]
 
 
 def test_misra_finds_only_the_deviations_that_the_manual_lists(tmp_path):

@@ -41,12 +41,21 @@ class Program:
         return 5_900 + sum(size for size, present in features if present)
 
     @property
+    def stack_bytes(self) -> int:
+        """Likewise, for the deepest call. It holds sets of names, and copies of the state to try failures on."""
+        trial = next(field.offset for field in self.layout.fields if field.name == "POSITIONS")
+        frames, trials = (350, 1) if self.tables.partial else (440, 2)
+        return -10 * (-(frames + trials * trial + 7 * self.layout.name_bytes) // 10)
+
+    @property
     def costs(self) -> list[str]:
         layout, work = self.layout, self.work
         return [
             f"ROM: {len(self.table.image):,} bytes of table, and about {self.code_bytes:,} of code on a Cortex-M4",
             f"RAM: {layout.state_bytes + layout.outcome_bytes:,} bytes, of which {layout.state_bytes:,} are the state "
-            f"and {layout.outcome_bytes:,} the outcome of a call; the stack is extra",
+            f"and {layout.outcome_bytes:,} the outcome of a call",
+            f"Not in that: about {self.stack_bytes:,} bytes of stack on a Cortex-M4, "
+            f"and {2 * layout.state_bytes:,} for two records that outlast a reset",
             f"Table reads, at most: {work.one_report:,} for a step with one report, {work.any_step:,} for any step, "
             f"{work.tick:,} for a tick",
             f"Actions, at most: {layout.actions_per_report:,} for one report without ground commands, "

@@ -1,19 +1,13 @@
-"""Vectors as CSV. No cell is a formula or a bare name."""
+"""Vectors as CSV."""
 
 from __future__ import annotations
 
-import csv
-import io
-import json
-import re
-import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from recovery_automata.automaton import Action
+from recovery_automata.export.cells import cell_name, csv_text
 from recovery_automata.export.vectors.bench import UNKNOWN, Call, Vector
 from recovery_automata.network import Network
-
-_WORD = re.compile(r"\w[\w.\-]*")
 
 
 def vectors_csv(network: Network, vectors: Iterable[Vector]) -> str:
@@ -29,22 +23,6 @@ def vectors_csv(network: Network, vectors: Iterable[Vector]) -> str:
         answer = [vector.result, _actions(vector.actions), _actions(vector.withheld), states, ", ".join(moved)]
         rows.append([str(number), vector.call.verb, _arguments(vector.call), *answer, str(vector.now)])
     return csv_text(rows)
-
-
-def csv_text(rows: Iterable[Sequence[str]]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    table = text.getvalue()
-    return table if table.isascii() else "\ufeff" + table  # the mark tells Excel that this is UTF-8
-
-
-def cell_name(name: str) -> str:
-    return name if _WORD.fullmatch(name) and unicodedata.is_normalized("NFC", name) else _inert(name)
-
-
-def _inert(name: str) -> str:
-    """A JSON string in ASCII, with nothing at which a spreadsheet splits a row, starts a formula or trims."""
-    return re.sub(r"[,;|=+@]|(?<!\w)[- ]", lambda match: f"\\u{ord(match[0]):04x}", json.dumps(name))
 
 
 def _name(name: str) -> str:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import cache
 from itertools import takewhile
+from pathlib import Path
 
 import fdir
 from recovery_automata.automaton import NOTHING, Timeout
@@ -79,6 +80,7 @@ CASES = {
     "repair": lambda: synthesised("downlink", objective="availability")[1],
     "demand": lambda: synthesised("demand", 1)[1],
     "spare_trigger": lambda: synthesised("spare_trigger", 0)[1],
+    "heater": lambda: fdir.load_strategy(Path(__file__).with_name("heater.json")),  # synthesised, with timeouts
     "monitors": lambda: monitored("failable", 1)[1],
 }
 

@@ -9,6 +9,7 @@ import sys
 import pytest
 from typer.testing import CliRunner
 
+from benchmarks.flight import STRICT
 from fdir.cli.app import app
 from nddft.errors import ModelError
 from recovery_automata.export import EXPORTS
@@ -54,8 +55,7 @@ def test_the_application_starts_sequences_in_turn_and_resumes_after_a_reset(tmp_
     (application,) = re.findall(r"^```c\n(.*?)^```$", PAGE, re.MULTILINE | re.DOTALL)
     for name, text in (EXPORTS["c"](synthesised("obc")[1], "obc") | {"host.c": application + HOST}).items():
         (tmp_path / name).write_text(text)
-    strict = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror"]
-    subprocess.run([tool("gcc"), *strict, "host.c", "obc.c", "-o", "host"], cwd=tmp_path, check=True)
+    subprocess.run([tool("gcc"), *STRICT, "host.c", "obc.c", "-o", "host"], cwd=tmp_path, check=True)
     ids, *lines = subprocess.run([tmp_path / "host"], capture_output=True, text=True, check=True).stdout.splitlines()
     first, second = (f"start {number}" for number in ids.split())
     assert lines == [first, "reset", first, "first ends", second, "second ends", "safe mode"]
@@ -76,11 +76,13 @@ def test_the_bytes_do_not_depend_on_the_order_of_sets():
         from tests.recovery_automata.targets import cases
         tree, probing = cases.monitored("dependency", 2)
         print(EXPORTS["promela"](probing, "s", world=partial(tree_environment, tree, probing)))
-        for strategy in (probing, cases.CASES["network"](), cases.stray_states()):
-            print([EXPORTS[to](strategy, "s") for to in ("fpp", "scxml", "promela")])
+        table = fdir.load_strategy("tests/recovery_automata/samples/table-version-1.csv")
+        for strategy in (table, cases.CASES["probing"]()):
+            print([export(strategy, "s") for export in EXPORTS.values()])
     """
     environments = (ENVIRONMENT | {"PYTHONHASHSEED": seed} for seed in "12")
-    assert len({subprocess.check_output([sys.executable, "-c", program], env=each) for each in environments}) == 1
+    printed = {subprocess.check_output([sys.executable, "-c", program], env=each, cwd=ROOT) for each in environments}
+    assert len(printed) == 1
 
 
 @pytest.mark.parametrize("to", ["fpp", "scxml", "promela"])

@@ -1,0 +1,31 @@
+"""CSV that a spreadsheet opens without harm. No cell is a formula or a bare name."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from recovery_automata.automaton import Action
+from recovery_automata.export.wording import spelled
+
+
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    table = text.getvalue()
+    return table if table.isascii() else "\ufeff" + table  # the mark tells Excel that this is UTF-8
+
+
+def cell_name(name: str) -> str:
+    """One word, or a JSON string in ASCII with nothing at which a spreadsheet splits, starts a formula or trims."""
+    if spelled(name) == name and unicodedata.is_normalized("NFC", name):
+        return name
+    return re.sub(r"[,;|=+@]|(?<!\w)[- ]", lambda match: f"\\u{ord(match[0]):04x}", json.dumps(name))
+
+
+def cell_action(action: Action) -> str:
+    return str(Action(action.kind, cell_name(action.gate), cell_name(action.spare)))

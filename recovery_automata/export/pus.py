@@ -1,0 +1,58 @@
+"""What a mission must define in PUS services 12, 19 and 21 around the C table. Packet layouts are the mission's."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from recovery_automata.export.binding import Binding, numbered, read_binding
+from recovery_automata.export.cells import cell_action, cell_name, csv_text
+from recovery_automata.export.files import Files
+from recovery_automata.export.wording import VERBS
+from recovery_automata.runtime.switches import target_of
+from recovery_automata.runtime.tables import Tables
+from recovery_automata.strategy import Strategy
+
+_Row = tuple[object, ...]
+
+
+def export_pus(strategy: Strategy, stem: str, *, binding: str | None = None) -> Files:
+    network = strategy.network
+    tables, ids = Tables(network), numbered(network) if binding is None else read_binding(binding, network)
+    reports = list(_reports(tables, ids))
+    texts = {
+        f"{stem}_pus_events.csv": csv_text([("name", "id", "monitor", "function"), *reports]),
+        f"{stem}_pus_sequences.csv": csv_text([("name", "id", "step", "request", "content"), *_steps(tables, ids)]),
+    }
+    unbound = ["No --binding was given, so the IDs are those of the C export's template."] * (binding is None)
+    counts = f"Monitors, each with an event-action: {len(reports):,}. Sequences: {len(tables.actions):,}"
+    return Files(texts, report=[counts], warnings=unbound + ids.warnings)
+
+
+def _reports(tables: Tables, ids: Binding) -> Iterator[_Row]:
+    """Even a machine that reads no repair must know which spares work. So any repair is reported, or none."""
+    repairs = tables.partial or bool(tables.repairable)
+    for event in tables.network.events:
+        if event.kind != "epoch":
+            name, number, (fails, returns) = cell_name(event.name), ids.names[event.name], VERBS[event.kind]
+            yield f"event {name}", number, f"when {name} {fails}", "on_failure"
+            if repairs and event.kind != "delay":
+                yield f"event {name}", number, f"when {name} {returns}", "on_repair"
+
+
+def _steps(tables: Tables, ids: Binding) -> Iterator[_Row]:
+    """The monitors of the gate and its children pause, so that switching is not taken for a failure."""
+    for action in tables.actions:
+        gate, target = action.gate, target_of(tables, action)
+        children = tables.network.gates[gate]
+        leaving = [action.spare] if action.kind == "free" else [child for child in children if child != target]
+        watched = [ids.names[name] for name in (gate, *children) if name in tables.rank and name in ids.names]
+        monitors = f"the monitors of the IDs {' '.join(map(str, watched))}"
+        old = " or ".join(map(cell_name, leaving)) + f" (whichever {cell_name(gate)} uses)" * (len(leaving) > 1)
+        steps = [
+            *[("TC[12,2]", f"disable {monitors}")] * bool(watched),
+            ("mission", f"switch off {old}"),
+            ("mission", f"switch on {cell_name(target)} for {cell_name(gate)} and wait until it has settled"),
+            *[("TC[12,1]", f"enable {monitors}")] * bool(watched),
+            ("TC[8,1]", "on_sequence_end"),
+        ]
+        yield from ((cell_action(action), ids.actions[action], at, *step) for at, step in enumerate(steps, 1))

@@ -1,0 +1,45 @@
+import csv
+import io
+import re
+
+import pytest
+
+from recovery_automata.export.pus import export_pus
+from tests.recovery_automata.strategies import ODD_NAMES, clocked, named, prober, satellite
+from tests.recovery_automata.test_binding import ROWS
+
+
+def sheets(strategy, **options):
+    return [list(csv.reader(io.StringIO(text)))[1:] for text in export_pus(strategy, "s", **options).values()]
+
+
+def test_the_definitions_carry_the_ids_of_the_binding(tmp_path):
+    (tmp_path / "ids.csv").write_text(ROWS)
+    events, sequences = sheets(clocked(), binding=str(tmp_path / "ids.csv"))
+    assert events == [
+        [f"event {name}", number, f"when {name} fails", "on_failure"]
+        for name, number in zip("ABC", ["4097", "4098", "0"], strict=True)
+    ]
+    assert [row[2:] for row in sequences if row[:2] == ["claim C for G", "9"]] == [
+        ["1", "TC[12,2]", "disable the monitors of the IDs 4097 4098 0"],
+        ["2", "mission", "switch off A or B (whichever G uses)"],
+        ["3", "mission", "switch on C for G and wait until it has settled"],
+        ["4", "TC[12,1]", "enable the monitors of the IDs 4097 4098 0"],
+        ["5", "TC[8,1]", "on_sequence_end"],
+    ]
+    assert [row[4][:13] for row in sequences if row[:2] == ["free B from G", "8"] and row[3] == "mission"] == [
+        "switch off B",
+        "switch on A f",
+    ]
+
+
+def test_repairs_and_monitors_are_reported_both_ways_and_a_delay_one_way():
+    conditions = {row[2]: row[3] for strategy in (satellite(), prober()) for row in sheets(strategy)[0]}
+    assert conditions["when CPU_B is repaired"] == conditions["when Link is seen working"] == "on_repair"
+    assert [each for each in conditions if "Grace" in each] == ["when Grace expires"]
+
+
+@pytest.mark.parametrize("name", ODD_NAMES)
+def test_no_name_becomes_a_formula(name):
+    pieces = re.split(r"[,;\t\n]", "".join(export_pus(named(name), "s").values()))
+    assert not [piece for piece in pieces if piece.lstrip('" ').startswith(tuple("=+-@"))]
