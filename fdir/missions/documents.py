@@ -31,6 +31,8 @@ _LARGEST = 1_000_000  # bytes, and characters with aliases and parameters spelt 
 _MOST_VALUES = 100_000  # likewise
 _MOST_PROBLEMS = 30
 _DEEPEST = 20
+_TOO_DEEP = f"The file is nested too deeply: more than {_DEEPEST} levels."
+_TOO_MANY_BRACKETS = re.compile(r"[\[{]{100}")
 _PLAIN_TAG = re.compile("tag:yaml.org,2002:(str|seq|map|int|float|bool|null|merge|value|timestamp)")
 _SHAPES = {
     "string_type": "one value, not a list or a mapping",
@@ -108,6 +110,8 @@ def read_document(path: str, what: str) -> Document:
         if os.path.isfile(path) and os.path.getsize(path) > _LARGEST:
             raise ModelError(located(path, None, f"A {what} file may have {_LARGEST // 10**6} MB, and this is larger."))
     text = read_text(path).replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a")
+    if brackets := _TOO_MANY_BRACKETS.search(text):  # the parser takes long over those
+        raise ModelError(located(path, text.count("\n", 0, brackets.start()) + 1, _TOO_DEEP))
     try:
         with warnings.catch_warnings(action="ignore"):
             root = YAML(typ="base", pure=True).compose(unicodedata.normalize("NFC", text))
@@ -134,7 +138,7 @@ class _Reader:
     def plain(self, node: Node, path: Path) -> Any:
         self.places.setdefault(path, (self.source, node.start_mark.line + 1))
         if len(path) > _DEEPEST:
-            self._fail(node, f"The file is nested too deeply: more than {_DEEPEST} levels.")
+            self._fail(node, _TOO_DEEP)
         if self._size.exceeded_by(node.value):
             self._fail(node, Size.refusal("aliases"))
         if node.tag and not _PLAIN_TAG.fullmatch(str(node.tag)):

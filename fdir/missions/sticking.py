@@ -59,6 +59,7 @@ class Sticking:
         marks, losses = [f"{spare}_CONNECTED" for spare in self._group.spares], list(primaries)
         for spare, mark, its_path in zip(self._group.spares, marks, spares, strict=True):
             losses.append(draft.add(Gate(f"{spare}_spent", Kind.AND, (mark, its_path)), path))
+        draft.board.link(len(marks) * (len(marks) + len(losses)), path)
         early = []
         for count in range(1, len(marks) + 1):
             pair = self._at_least(count, marks, "connected"), self._at_least(count, losses, "lost")

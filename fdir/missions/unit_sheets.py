@@ -12,7 +12,7 @@ from fdir.missions import quantities, values
 from fdir.missions.documents import Place, first_few
 from nddft.errors import ModelError, located
 from nddft.findings import quoted
-from nddft.formats.sheets import Cell, Row, Sheet, read_sheet
+from nddft.formats.sheets import Cell, Row, Sheet, column_key, read_sheet
 
 
 class _Column(NamedTuple):
@@ -63,6 +63,7 @@ _COLUMNS = {key: _Column("rate", quantities.rate, "FIT") for key in ("fit", "fit
 _STEMS = {stem: figure for figure, stems, _, _ in _QUANTITIES for stem in stems.split() if stem != "factor"}
 _NAMES = ("unit_name", "name", "equipment", "component", "item", "units")  # in this order, where no column is "unit"
 _NUMBER_AND_UNIT = re.compile(r"([-+−–.,'’ 0-9]*[.,0-9](?:[eE][-+−–]?[0-9]+)?)\s*([^\W\d].*|[%/€].*)")
+_TOTALS = ("total", "totals", "subtotal", "sum")
 _FAILURE = {"rate", "probability"}
 _ROUNDING = 0.01  # by which two columns may differ that give one figure, such as FIT and MTBF
 _SETTLE = 'To settle all such cells, list the sheet as "{file: NAME, decimal: comma}", or with "decimal: point".'
@@ -81,6 +82,8 @@ def read_units(path: str, worksheet: str | None, decimal: str | None) -> tuple[d
     first: dict[str, Cell] = {}
     problems: list[str] = []
     for row in sheet.rows:
+        if column_key(row["unit"].text) in _TOTALS:
+            continue
         try:
             name = _name(row["unit"], first)
             others = {key: cell.text for key, cell in row.cells.items() if key not in known and key != "unit"}
@@ -95,7 +98,8 @@ def read_units(path: str, worksheet: str | None, decimal: str | None) -> tuple[d
 
 def _name(cell: Cell, first: dict[str, Cell]) -> str:
     if not cell.text or cell.defect:
-        raise ModelError(cell.problem(cell.defect or "is blank, but every row needs the name of its unit."))
+        hint = "" if first else ' If this row gives units of measure, move them into the headings, as in "Mass (kg)".'
+        raise ModelError(cell.problem(cell.defect or f"is blank, but every row needs the name of its unit.{hint}"))
     if (earlier := first.setdefault(cell.text.casefold(), cell)) is not cell:
         raise ModelError(cell.problem(f"repeats the unit {quoted(earlier.text)} of cell {earlier.address}."))
     try:

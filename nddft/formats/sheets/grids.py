@@ -148,7 +148,8 @@ def _grids(results: Any, formulas: Any, source: str) -> Iterator[Grid]:
             if cells > MOST_CELLS:
                 raise _too_many_cells(source)
             if any(each is not None for each in inputs):
-                values = [_value(cell, typed) for cell, typed in zip(row, inputs, strict=True)]
+                cells_and_inputs = zip(row, inputs, strict=True)
+                values = [_EMPTY if typed is None else _value(cell, typed) for cell, typed in cells_and_inputs]
                 if any(value.text for value in values):
                     rows.append((line, values))
         yield Grid(rows, worksheet=sheet.title, hidden=sheet.sheet_state != "visible")
@@ -157,8 +158,8 @@ def _grids(results: Any, formulas: Any, source: str) -> Iterator[Grid]:
 def _value(cell: Any, typed: object) -> Value:
     value = cell.value
     if value is None:
-        if typed is None or cell.data_type == "str":  # the latter is a formula whose result is the empty text
-            return Value("")
+        if cell.data_type == "str":  # a formula whose result is the empty text
+            return _EMPTY
         defect = "holds a formula without a result. Open the workbook in a spreadsheet program and save it."
         return Value(_tidied(str(typed)), defect=defect)
     if isinstance(value, str | bool):

@@ -77,7 +77,7 @@ def sheet(load, tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
-        "unit,fit,dormancy,mass_kg,cost_keur,source\nA,2500,0.1,1.5,3,x",
+        "unit,fit,dormancy,mass_kg,cost_keur,source\nA,2500,0.1,1.5,3,x\nTotal:,2500,7,1.5,3,",
         "Rates;;\n\nSource;MTBF [h];Dormancy (%);Name;Mass in g;Cost (€)\nx;400 000;10;A;1500;3000\n",
         "Unit;Name;Rate;Dormancy;Mass;Cost;Source\nA;Amplifier;2,5e-6 per h;10 %;1,5 kg;3 k€;x",
         "Item,Name,FIT,MTBF (y),Dormancy,Mass (kg),Cost (kEUR),Source\n1,A,2500,45.7,0.1,1.5,3,x",
@@ -103,6 +103,7 @@ def test_the_columns_of_a_sheet(sheet, text):
         ("unit,fit,dormancy\nA,1,10", "Cell C2 .* between 0 and 1"),
         ("unit,fit,mtbf_h\nA,1,2", "Keep one"),
         ("unit,fit,probability\nA,1,1e-9", "Keep one"),
+        ("unit,rate\n,FIT\nA,5", "move them into the headings"),
         ("name,fit\nA,1,5", "This row has 3 cells"),
         ("unit;fit\nA;1,200", "decimal: comma"),
         ("unit,fit\n" + "A,x\n" * 40, "There are more mistakes"),

@@ -30,6 +30,8 @@ VAST = {
     "a parameter in itself": ("series: [U], need: $p", "parameters: {p: {note: [$p]}}", "one value"),
     "bytes": ("series: [U]", "#" * 1_000_000, "may have 1 MB"),
     "depth": ("series: [U]", "name: " + "[" * 30 + "]" * 30, "nested too deeply"),
+    "brackets": ("series: [U]", "name: " + "[" * 100_000, "nested too deeply"),
+    "a switch": ("need: 2, of: U, count: 999, standby: warm, switch: {stuck: 1 FIT}", "", "links"),
     "a count": ("need: 1, of: U, count: 1000000000000", "", "from 1 to 1000"),
     "undefined copies": ("need: 1, of: A, count: 999", "  A: {need: 1, of: Q, count: 999}", "too large"),
     "straps": ("need: 500, of: U, count: 1000, standby: cold", "", "100,000 links"),
