@@ -141,7 +141,7 @@ def _only(headers: list[_Header], required: Sequence[str], source: str, grids: l
             message = f"No row is a header with the columns {missing}. The first row has {headings}."
         raise ModelError(located(source, line, message), *filter(None, [best.grid.damage]))
     tables = [each for each in headers if each.required == len(required)]
-    tables = [each for each in tables if each.known > each.required] or tables  # a cover may well have a cell "Name"
+    tables = [each for each in tables if each.known > 1] or tables  # a cover may well have a cell "Name"
     rivals = [each.grid.worksheet for each in tables if each.grid.worksheet]
     if len(rivals) > 1:
         message = f"The worksheets {', '.join(map(shown, rivals))} all have such a table. Name one, or save it as CSV."

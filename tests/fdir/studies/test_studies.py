@@ -6,6 +6,7 @@ import json
 import random
 import shutil
 from dataclasses import replace
+from itertools import product
 from math import exp, factorial
 from pathlib import Path
 from xml.etree import ElementTree
@@ -13,6 +14,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.linalg import expm
 from typer.testing import CliRunner
 
 import fdir
@@ -113,8 +115,8 @@ class TestWithoutPlots:
         mission = study.mission.replace("Fans]}", "Fans, Logic]}") + "sheets: u.csv\n"
         mission = mission.replace("blocks:", "top: Plant\nblocks:\n  Logic: {series: [CPU], grace: 90 h}")
         if "delay" in old:
-            mission = mission.replace("units:", "units:\n  CPU: {reset: 1 h}")
-            mission += "monitors: {Dog: {watches: [CPU, PUMP], delay: 5 h}}\n"
+            mission = mission.replace("units:", "units:\n  CPU: {reset: 10 h}").replace("pumps: 2", "pumps: 1")
+            mission += "monitors: {Dog: {watches: CPU, delay: 5 h}}\n"
         texts = {"mission": mission, "sheet": "unit,fit,error_factor\nCPU,20000,3", "more": "samples: 3"}
 
         def run(texts, output):
@@ -267,8 +269,41 @@ def test_every_layout_of_a_shipped_study_compiles_cleanly(path):
 
 
 def test_the_probe_meets_its_requirement_only_under_its_strategy():
-    result = fdir.synthesize(fdir.load(ROOT / "missions/probe.yaml"), "reliability")
+    result = fdir.synthesize(fdir.load(ROOT / "missions/probe.yaml"), "reliability", gap=0.05)
     assert result.classic < result.verdict.requirement < result.value
+
+
+def cubesat_computer():
+    """Its reliability when only the beacon reports. A state is whether it is broken, upset and seen as failed."""
+    states = list(product([0, 1], repeat=3))
+    generator = np.zeros((8, 8))  # per hour
+    for place, (broken, upset, seen) in enumerate(states):
+        down = broken | upset
+        for rate, state in (
+            (4e-6 * (not broken), (1, upset, seen)),
+            (1 / 2160 * (not upset), (broken, 1, seen)),
+            (30 * (upset and seen), (broken, 0, seen)),
+            (1 / 12 * (seen != down), (broken, upset, down)),
+        ):
+            generator[place, [place, states.index(state)]] += (-rate, rate) if rate else 0
+        generator[place, place] -= down / 120
+    return expm(generator * 17520)[0].sum()
+
+
+@pytest.mark.usefixtures("unplotted")
+def test_the_cubesat_study(study):
+    options = "options: {Watchdog: {fitted: no}, Carrier: {fitted: no}, Radios: {count: [1, 2]}}\n"
+    (case,) = study("requirement: 0.99", options, (ROOT / "missions/cubesat.yaml").read_text()).cases
+    panel, battery, radio, patience, report = exp(-0.0438), exp(-0.05256), 9e-6, 1 / 720, 1 / 168
+    rest = (4 * panel**3 - 3 * panel**4) * (1 - (1 - battery) ** 2) * 0.98 * cubesat_computer()
+    radios = [  # both work; the first is silent; the last is in service; it is silent
+        [-1.1 * radio, radio, 0.1 * radio, 0],
+        [0, -report - patience - 0.1 * radio, report, 0.1 * radio],
+        [0, 0, -radio, radio],
+        [0, 0, 0, -patience],
+    ]
+    two, _, one, _ = expm(np.array(radios) * 17520).sum(axis=1)
+    assert [each.reliability for each in case.designs] == approx([rest * one, rest * two], rel=1e-5)
 
 
 def test_overlapping_intervals_beat_nothing():

@@ -119,6 +119,12 @@ def test_a_workbook_with_a_cover_and_numbers_stored_as_text(tmp_path):
     assert "u.xlsx[Data]:5: Cell C5" in sheet.rows[1]["fit"].problem("is odd.")
 
 
+def test_a_worksheet_with_more_columns_is_not_preferred(tmp_path):
+    path = workbook(tmp_path / "u.xlsx", Old=[["unit", "fit", "dormancy"]], New=[["unit", "fit"]])
+    with pytest.raises(ModelError, match='"Old", "New" all have'):
+        read_sheet(path, ["unit", "fit"], ["dormancy"])
+
+
 def test_worksheets_dates_and_formulas_are_not_guessed_at(tmp_path):
     rows = [["unit", "fit"], ["A", datetime.date(2020, 5, 1)], ["B", "=2*3"], ["C", 1.125]]
     path = workbook(tmp_path / "u.xlsx", Old=rows, New=rows)
