@@ -51,6 +51,12 @@ class Start:
     spares_in_use: dict[str, str]  # by gate
     top_failed: bool
 
+    def __str__(self) -> str:
+        facts = [f"{', '.join(self.failed) or 'nothing'} failed"]
+        facts += [f"{', '.join(self.forced)} forced"] if self.forced else []
+        facts += [f"{gate} on {child}" for gate, child in self.spares_in_use.items()]
+        return "; ".join(facts + ["the top is failed"] * self.top_failed)
+
 
 @dataclass(frozen=True)
 class Degradation:

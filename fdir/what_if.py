@@ -34,9 +34,9 @@ class Situation:
         if self.start is None:
             return strategy
         positions = {gate.name: gate.children[0] for gate in self.model.spare_gates} | self.start.spares_in_use
-        return replace(
-            strategy, network=from_switch_on(strategy.network, positions, self.start.failed, self.start.forced)
-        )
+        network = from_switch_on(strategy.network, positions, self.start.failed, self.start.forced)
+        source = f"{strategy.origin.source} (only from: {self.start})"
+        return replace(strategy, network=network, origin=replace(strategy.origin, source=source))
 
 
 def situation(model: FaultTree, strategy: Strategy | None, given: Given) -> Situation:

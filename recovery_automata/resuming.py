@@ -22,12 +22,10 @@ def from_switch_on(
 ) -> Network:
     """A network that was made for a situation, as one that the runtime can start.
 
-    The runtime begins with every gate on its primary and knows of no failure. So the machines first claim what is to
-    be in use, and then let the reports of the `failed` events pass. `forced` are the dependents that are failed.
+    The runtime begins with every gate on its primary and knows of no failure. So the machines first claim what is
+    in use, before their own actions, and let the reports of the `failed` events pass.
+    `forced` are the dependents that are failed.
     """
-    positions = dict(positions)
-    for action in (action for machine in network.machines for action in machine.outputs[machine.at_start].actions):
-        positions[action.gate] = action.spare if action.kind == "claim" else network.gates[action.gate][0]
     claims = {
         gate: Action("claim", gate, child) for gate, child in positions.items() if child != network.gates[gate][0]
     }
@@ -40,7 +38,9 @@ def from_switch_on(
         old = machine.outputs[machine.at_start]
         released = {name for output in machine.outputs for name in output.releases}
         held = dict.fromkeys([*(name for name in forced if name in released), *old.forces])
-        first = Output(tuple(claims[gate] for gate in machine.gates if gate in claims), tuple(held), old.releases)
+        first = Output(
+            tuple(claims[gate] for gate in machine.gates if gate in claims) + old.actions, tuple(held), old.releases
+        )
         outputs = tuple(dict.fromkeys((*machine.outputs, first)))
         started.append(_ignoring(replace(machine, outputs=outputs, at_start=outputs.index(first)), failed))
     return replace(network, machines=tuple(started))

@@ -30,10 +30,7 @@ Parameters = Annotated[list[str] | None, _flag("--param", "NAME=VALUE", "For a p
 
 def start_lines(start: Start | None) -> Iterator[str]:
     if start is not None:
-        facts = [f"{', '.join(start.failed) or 'nothing'} failed"]
-        facts += [f"{', '.join(start.forced)} forced"] if start.forced else []
-        facts += [f"{gate} on {child}" for gate, child in start.spares_in_use.items()]
-        yield f"From here on: {'; '.join(facts)}{'; the top is failed' if start.top_failed else ''}"
+        yield f"From here on: {start}"
 
 
 def scenario_lines(result: Analysis) -> Iterator[str]:

@@ -120,7 +120,8 @@ def take(
     """A transition of one machine. Returns whether it has acted."""
     machine = controller.machines[number]
     if controller.has_timeouts and field(state, machine.bit, machine.mask) != target:
-        controller.restarted[number] = True
+        old, new = controller.timeouts[current_row(state, machine)], controller.timeouts[machine.row + target]
+        controller.restarted[number] |= old.after > 0 or new.after > 0  # a chain takes any mark for its one timer's
     set_field(state, machine.bit, machine.mask, target)
     return controller.links[output] != 0 and act(tree, scratch, controller, state, output)
 

@@ -216,4 +216,4 @@ def _rows(manager: BDDManager, root: BDDFunction, part_at: Sequence[int]) -> lis
         for node, (high, low) in nodes.items():
             number[node] = len(number)
             rows.append((part, number[high], number[low]))
-    return rows
+    return rows or [(0, _WORKS, _WORKS)]  # with negations, the top may be impossible

@@ -50,7 +50,9 @@ def modular_activation(tree: FaultTree) -> dict[str, tuple[str, ...]]:
             neighbours[child].append(gate.name)
     in_spares = closure((child for gate in tree.spare_gates for child in gate.children), tree.children)
     switching = {gate.name for gate in tree.spare_gates}
-    dormant = in_spares - closure([tree.top], lambda name: () if name in switching else neighbours[name])
+    for name in switching:
+        neighbours[name] = [parent for parent in neighbours[name] if parent in in_spares]
+    dormant = in_spares - closure([tree.top], neighbours.__getitem__)
     parents: dict[str, tuple[str, ...]] = {name: () for name in tree.nodes if name in dormant}
     for gate in (gate for gate in tree.gates if gate.kind is Kind.SPARE or gate.name in in_spares):
         for child in dormant.intersection(gate.children):

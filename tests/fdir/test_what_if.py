@@ -88,6 +88,13 @@ def test_a_new_strategy_starts_the_runtime_where_the_system_is(tmp_path):
     strategy = fdir.load_strategy(tmp_path / "after.json")
     assert [str(action) for action in strategy.controller().start()] == ["claim S for G"]
     assert fdir.analyze(model, strategy, failed="A").mttf == close(1 / 6)
+    assert "only from: A failed; G on S" in strategy.origin.source
+
+
+def test_a_revision_at_the_start_is_among_the_actions():
+    model = fdir.parse(SHARED.replace("T or G H", "T or H Both; Both and G X; X lambda=0.01"))
+    actions = fdir.synthesize(model, failed="A").strategy.controller().start()
+    assert [str(action) for action in actions] == ["claim S for G", "free S from G"]
 
 
 def test_simulation_starts_there_too():
