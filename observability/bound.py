@@ -5,15 +5,17 @@ That is global recovery's optimum, unless a manoeuvre of several moves can gain 
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nddft.limits import attempt
-from nddft.markov.automaton import DECISION, MarkovAutomaton
+from nddft.markov.automaton import DECISION, DRAW, MarkovAutomaton, Mask
+from nddft.markov.end_components import end_components
+from nddft.markov.graph import reachable
 from nddft.markov.reduction import GO_ON, STOP
 from nddft.model import FaultTree, Kind
 from nddft.relations import always_active, closure, status_inputs
@@ -21,7 +23,8 @@ from nddft.semantics.bits import column
 from nddft.semantics.layout import DECIDING, SETTLED, STARTING
 from nddft.structure.rewriting import rewrite
 from nddft.structure.sensors import sensed
-from observability.hidden import all_settings, prober
+from observability.blocks import Vector
+from observability.hidden import MOST_LISTED_SETTINGS, all_settings, prober
 from observability.units import Unit
 from recovery_automata.automaton import Action
 from synthesis.advice import least_downtime, longest_life
@@ -32,12 +35,9 @@ from synthesis.modular.bound import bound_by_parts
 from synthesis.modular.parts import PartModels, Parts
 from synthesis.objectives import Score
 from synthesis.open_model import OpenModel
-from synthesis.optimisers.policy_iteration import improved
-from synthesis.optimisers.problems import LeastDowntime, TotalReward
 from synthesis.settings import Settings
 
 _SHARE = 25  # one model may take this part of the budget of states, and half of that with repair
-_MOST_SETTINGS = 200
 _REMEMBERING = (Kind.PAND, Kind.POR, Kind.SAND, Kind.DELAY)
 
 
@@ -46,25 +46,28 @@ class Bounds(NamedTuple):
 
     any_time: Score | None = None
     at_events: Score | None = None  # global recovery's optimum: what full observation would give
-    by_parts: bool = False  # then that is only bounded
+    is_loose: bool = False  # that is only bounded: by parts, or by an integration that errs on the safe side
 
 
-def upper_bounds(tree: FaultTree, settings: Settings, lifetime: float) -> Bounds:
-    """`lifetime` is about the MTTF."""
+def upper_bounds(tree: FaultTree, settings: Settings, optimum: Score | None = None) -> Bounds:
+    """`optimum` is that of a controller which is told of every event, if it is known already."""
     effort, settings, plain = settings.effort, replace(settings, recovery="global"), sensed(tree).tree
     budget = effort.states // (_SHARE * (1 + tree.repairable)) if effort.reductions else effort.states
+    integrated = settings.objective.name == "reliability"
     if _allows_manoeuvres(plain):
         at_events = attempt(partial(_whole, plain, settings, budget, any_time=False), 0.4)
-        return Bounds(attempt(partial(_with_manoeuvres, plain, settings, budget, lifetime)), at_events)
+        return Bounds(attempt(partial(_with_manoeuvres, plain, settings, budget)), at_events, integrated)
+    if optimum:
+        return Bounds(optimum, optimum)
     if effort.reductions:
         plain = rewrite(plain, merge_events=False, until_failure=settings.objective.until_failure).tree
     found = attempt(partial(_whole, plain, settings, budget), 0.4)
     if found or not effort.reductions:
-        return Bounds(found, found)
+        return Bounds(found, found, integrated)
     parts = Parts(plain, fine=False)  # finer ones could stay down on purpose, to keep their spares
     if len(parts.all) > 1:
         found = bound_by_parts(parts, PartModels(settings, budget), Evaluator(plain, Effort(max_states=budget)))
-    return Bounds(found, found, by_parts=True)
+    return Bounds(found, found, is_loose=True)
 
 
 def _allows_manoeuvres(tree: FaultTree) -> bool:
@@ -88,22 +91,17 @@ def _whole(tree: FaultTree, settings: Settings, budget: int, any_time: bool = Tr
     return (longest_life if objective.name == "mttf" else least_downtime)(automaton, settings.solver)[1]
 
 
-def _with_manoeuvres(tree: FaultTree, settings: Settings, budget: int, lifetime: float) -> Score | None:
-    """Policy iteration from waiting everywhere. It takes only strict gains, so it never closes a cycle of moves."""
-    objective, menu = settings.objective.name, all_settings(tree, _MOST_SETTINGS)
+def _with_manoeuvres(tree: FaultTree, settings: Settings, budget: int) -> Score | None:
+    """By policy iteration, since repeated draws make cycles in no time, which the other optimisers do not expect."""
+    objective, menu = settings.objective.name, all_settings(tree, MOST_LISTED_SETTINGS)
     if menu is None or objective == "reliability":
         return None
-    automaton = _any_time(tree, menu, budget, STOP if objective == "mttf" else GO_ON)
-    waiting, timed = automaton.start[automaton.decisions], automaton.timed.astype(np.float64)
-    if objective == "availability":
-        return Score.of_loss(float(improved(LeastDowntime(automaton), waiting).values[0, 0]))
-    leak = 1e-14 / lifetime  # keeps the values finite, and shows where they would not be
-    values = improved(TotalReward(automaton, ~automaton.failed, timed, 0 * timed, leak * timed), waiting).values[:, 0]
-    return Score.of_mttf(float(values[0]) if leak * values.max() < 1e-9 else math.inf)
+    automaton = _without_circling(_any_time(tree, menu, budget, STOP if objective == "mttf" else GO_ON))
+    return (longest_life if objective == "mttf" else least_downtime)(automaton, "pi")[1]
 
 
 def _any_time(tree: FaultTree, menu: list[list[Action]], budget: int, at_failure: int) -> MarkovAutomaton:
-    """A decision may also let the state settle, and then be taken again at once. Its first edge is to wait."""
+    """A decision may also let the state settle, and then be taken again at once."""
     unfolding = prober(Unit(tree, (tree.top,), {}), menu, Effort(reductions=False), budget, at_failure).whole()
     graph, label, phase = unfolding.automaton, unfolding.label, column(unfolding.states, 0, 3)
     source = graph.sources()
@@ -111,12 +109,44 @@ def _any_time(tree: FaultTree, menu: list[list[Action]], budget: int, at_failure
     awake = np.full(graph.size, -1, np.int32)
     awake[source[idle]] = graph.target[idle]
     again = (phase[source] == DECIDING) & (label == 0) & (awake[graph.target] >= 0)
-    sources = np.append(source[~idle], source[again])
-    order = np.argsort(sources, kind="stable")
-    return MarkovAutomaton(
+    return _from_edges(
         np.where((phase == DECIDING) | (phase == STARTING), np.int8(DECISION), graph.kind),
         graph.failed,
-        np.searchsorted(sources[order], np.arange(graph.size + 1)).astype(np.int64),
-        np.append(graph.target[~idle], awake[graph.target[again]])[order],
-        np.append(graph.weight[~idle], graph.weight[again])[order],
+        np.append(source[~idle], source[again]),
+        np.append(graph.target[~idle], awake[graph.target[again]]),
+        np.append(graph.weight[~idle], graph.weight[again]),
     )
+
+
+def _without_circling(automaton: MarkovAutomaton) -> MarkovAutomaton:
+    """Each set of nodes in which a controller could move about for ever, in no time, becomes one decision.
+
+    That has all the ways out of the set. Node `size + n` only leads on to node n, and keeps two decisions apart.
+    """
+    size, source, nodes = automaton.size, automaton.sources(), np.arange(automaton.size, dtype=np.int32)
+    instant = ~automaton.timed[source]
+    number, stays = end_components(automaton.keeping(instant))
+    circling = (number >= 0) & ~automaton.timed
+    first = np.full(size, size, np.int32)
+    np.minimum.at(first, number[circling], nodes[circling])
+    merged, kind = np.where(circling, first[number], nodes), np.where(circling, DECISION, automaton.kind)
+    kept = ~instant
+    kept[instant] = ~stays
+    source, target = merged[source[kept]], merged[automaton.target[kept]]
+    target[(kind[source] == DECISION) & (kind[target] == DECISION)] += size
+    result = _from_edges(
+        np.append(kind, np.full(size, DRAW)).astype(np.int8),
+        np.append(automaton.failed, np.zeros(size, np.bool_)),
+        np.append(source, size + nodes),
+        np.append(target, nodes),
+        np.append(automaton.weight[kept], np.ones(size)),
+    )
+    return result.restricted_to(reachable(result))
+
+
+def _from_edges(
+    kind: NDArray[np.int8], failed: Mask, source: NDArray[np.int32], target: NDArray[np.int32], weight: Vector
+) -> MarkovAutomaton:
+    order = np.argsort(source, kind="stable")
+    start = np.searchsorted(source[order], np.arange(len(kind) + 1)).astype(np.int64)
+    return MarkovAutomaton(kind, failed, start, target[order], weight[order])

@@ -25,6 +25,7 @@ from synthesis.evaluation.chains import Chains
 from synthesis.evaluation.control import action_links
 
 _MOST_SETTINGS = 16  # up to here, any switch positions are one move away
+MOST_LISTED_SETTINGS = 200  # for an exact optimum, which needs them all
 
 
 def offering(flat: FlatTree, menu: Iterable[Iterable[Action]]) -> Controller:

@@ -9,19 +9,23 @@ from functools import cached_property, partial
 from nddft.limits import attempt
 from nddft.model import FaultTree
 from nddft.relations import users_of_spares
+from nddft.structure.influence import needs_every_event
 from nddft.structure.parts import fatal_nodes
 from nddft.structure.sensors import reports, sensed
 from observability.aims import Aim, Detection, Pace
 from observability.controllers.flowchart import Flowchart, Minimised
+from observability.controllers.informed import informed
 from observability.controllers.probing import probing
 from observability.controllers.reactive import reactive
 from observability.lowering import without_idle_spares
 from observability.unit_search import Plan, Solution, UnitSearch
 from observability.units import Unit, Watch
 from recovery_automata.renaming import renamed_actions, renamed_input
+from synthesis.objectives import Score
 from synthesis.settings import Settings
 
-_RULE_SHARE = 100  # the reactive rule is tabulated on this part of the budget of states
+_RULE_SHARE = 100  # the reactive rule is tabulated on this part of the budget of states,
+_RULE_STATES = 10_000  # or on so many, if the budget has them
 _GROUPS = (1, 2, 4, 6)
 
 
@@ -39,6 +43,19 @@ class Planner:
         units = [unit for unit in direct.units(direct.gates) if unit.sensors]
         solutions = [self._once(unit, "reactive", partial(self._by_rule, unit, direct)) for unit in units]
         return tuple(machine for each in solutions if each for machine in each.plain)
+
+    @property
+    def has_several_units(self) -> bool:
+        return len(self.watch.units(self.watch.gates)) > 1
+
+    def informed(self) -> tuple[Plan, Score] | None:
+        """If nothing in the tree is hidden: one machine for all of it, and the optimum."""
+        watch = self.watch
+        unit = watch.unit([watch.tree.top], watch.telling if needs_every_event(watch.tree, "global") else ())
+        if self.aim.name not in ("mttf", "availability") or not watch.sees_all(unit):
+            return None
+        chart, optimum = informed(unit, self.settings)
+        return (chart.minimised(unit.tree, self.settings.minimise),), optimum
 
     def whole(self) -> Solution | None:
         """One machine for the whole tree, or for all that bears on the node of a detection objective."""
@@ -110,7 +127,8 @@ class Planner:
             earlier = charts
 
     def _by_rule(self, unit: Unit, direct: Watch) -> Solution:
-        chart = reactive(unit, direct, self.settings.effort, self.settings.effort.states // _RULE_SHARE)
+        effort = self.settings.effort
+        chart = reactive(unit, direct, effort, max(effort.states // _RULE_SHARE, min(effort.states, _RULE_STATES)))
         return Solution((chart.minimised(unit.tree, self.settings.minimise),))
 
     def _searched(self, unit: Unit, share: float) -> Solution | None:

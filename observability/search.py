@@ -5,12 +5,13 @@ Every candidate is judged on the true hidden model, by the same path as `fdir an
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 from nddft.errors import LimitError, Restless
-from nddft.limits import attempt, checkpoint
+from nddft.limits import attempt, checkpoint, remark
 from nddft.model import FaultTree
 from nddft.structure.sensors import reports
 from observability.aims import Aim, Detection, Pace, score_of
@@ -90,39 +91,59 @@ class _Search:
         by_rule = attempt(lambda: self.planner.reactive, 0.15)
         reactive = None if by_rule is None else self._judged(by_rule, "reactive", 0.3)
         if self.planner.watch.gates or isinstance(self.aim, Detection):
-            attempt(self._improve)
+            attempt(self._for_detection if isinstance(self.aim, Detection) else self._improve)
         elif nothing.score.figure.status != "estimated":
             self.bound = nothing.score.at_best
-            self.bounds = Bounds(self.bound, self.bound, by_parts=not nothing.score.exact)
+            self.bounds = Bounds(self.bound, self.bound, is_loose=not nothing.score.exact)
         delivered, bound = self._best(), self.bound
-        if bound and (beyond := bound.shortfall(delivered.score)) > 0:
-            if delivered.score.figure.status == "estimated":
+        if bound and bound.shortfall(delivered.score) > 0:
+            if _refutes(delivered.score, bound):
+                remark("An upper bound came out below the value, so none is given. Please report this tree.")
+                bound, self.bounds = None, Bounds()
+            elif delivered.score.figure.status == "estimated":
                 delivered, nothing = _capped(delivered, bound), _capped(nothing, bound)
                 reactive = reactive and _capped(reactive, bound)
-            else:  # only rounding is excused
-                bound = delivered.score if beyond < 10 * OPTIMAL else None
+            else:
+                bound = delivered.score
         seeing = self.bounds.at_events
-        if seeing and self.bounds.by_parts:
+        if seeing and self.bounds.is_loose:
             seeing = replace(seeing, figure=replace(seeing.figure, status="bounded"))
         return Outcome(delivered, nothing.score, reactive, classic, bound, seeing, self.pace.min_timeout)
 
+    def _for_detection(self) -> None:
+        self._take(attempt(self.planner.whole, 0.7))
+        if self._best().score.is_loss and self._best().score.number == 0:
+            self.bound = self._best().score
+
     def _improve(self) -> None:
-        if isinstance(self.aim, Detection):
-            self._take(attempt(self.planner.whole, 0.7))
-            if self._best().score.is_loss and self._best().score.number == 0:
-                self.bound = self._best().score
-            return
-        if self.settings.effort.reductions and (found := attempt(self.planner.by_units, 0.45)):
-            solution, rest = found
-            extra = attempt(partial(self._screened, solution.plain, rest), 0.5) or ()
-            self._take(solution.changed(lambda plan: plan + extra), 0.6)
-        self.bounds = attempt(partial(upper_bounds, self.tree, self.settings, self.pace.lifetime), 0.45) or Bounds()
+        """Where nothing is hidden, one machine is best. Several are smaller, so they are tried first."""
+        reductions = self.settings.effort.reductions
+        apart = reductions and self.planner.has_several_units
+        optimum = None if apart else self._informed()
+        if reductions and not optimum:
+            self._by_units()
+        self.bounds = attempt(partial(upper_bounds, self.tree, self.settings, optimum), 0.45) or Bounds()
         self.bound = self.bounds.any_time
-        if self._gap > OPTIMAL / 2 or not self.settings.effort.reductions:
+        if apart and self._gap > OPTIMAL / 2:
+            optimum = self._informed()
+        if optimum and self._best().score.shortfall(optimum) <= OPTIMAL / 2:
+            return
+        if self._gap > OPTIMAL / 2 or not reductions:
             self._take(attempt(self.planner.whole, 0.5))
         options = attempt(self.planner.from_above, 0.2) if self._gap > _CLEARLY else None
         if options and (better := self._screened((), options, self._best().score)):
             self._judged(better, "search", 0.9)
+
+    def _informed(self) -> Score | None:
+        """The optimum, if nothing is hidden and its machine could be judged."""
+        found = attempt(self.planner.informed, 0.4)
+        return found[1] if found and self._judged(found[0], "search", 0.6) else None
+
+    def _by_units(self) -> None:
+        if found := attempt(self.planner.by_units, 0.45):
+            solution, rest = found
+            extra = attempt(partial(self._screened, solution.plain, rest), 0.5) or ()
+            self._take(solution.changed(lambda plan: plan + extra), 0.6)
 
     @property
     def _gap(self) -> float:
@@ -139,7 +160,7 @@ class _Search:
         best = None if to_beat else options[0]
         for number, option in enumerate(options if to_beat or len(options) > 1 else ()):
             trial = partial(rough_score, self.aim, self.evaluator, self._network(common + option))
-            score = attempt(trial, 0.4 / (len(options) - number) ** 0.5)
+            score = _unless_restless(trial, 0.4 / (len(options) - number) ** 0.5)
             if score and (to_beat is None or to_beat.shortfall(score) > _CLEARLY):
                 best, to_beat = option, score
         return best
@@ -154,27 +175,23 @@ class _Search:
     def _judged(self, plan: Plan, source: str, share: float) -> Candidate | None:
         network = self._network(plan)
         same = next((each for each in self.candidates if _tables(each.network) == _tables(network)), None)
-        try:
-            score = same.score if same else attempt(partial(score_of, self.aim, self.evaluator, network), share)
-        except Restless:  # the reactive rule can be, where a move changes the gate's own children
-            return None
+        score = same.score if same else _unless_restless(partial(score_of, self.aim, self.evaluator, network), share)
         if score:
             self.candidates.append(Candidate(plan, network, score, source))
         return self.candidates[-1] if score else None
 
     def _best(self) -> Candidate:
-        """Ties go to the search, which has broken its own by up-time, and then to the fewest timers and states."""
-        leader = self.candidates[0]
-        for each in self.candidates:
-            leader = each if leader.score.shortfall(each.score) > 0 else leader
-        slack = max(SAME / 10, self.settings.tolerance * leader.score.exact)
+        """Ties go to the search, which has broken its own by up-time, and then to the fewest timers and states.
+
+        An estimate counts with the cautious end of its interval, so that luck does not displace a computed value.
+        """
         baselines = [each.score for each in self.candidates if each.source != "search"]
-        near = [
-            each
-            for each in self.candidates
-            if each.score.shortfall(leader.score) <= slack
-            and all(each.score.shortfall(other) <= 1e-9 for other in baselines)
-        ]
+        good = [each for each in self.candidates if all(each.score.shortfall(other) <= 1e-9 for other in baselines)]
+        leader = _cautious(good[0].score)
+        for score in (_cautious(each.score) for each in good):
+            leader = score if leader.shortfall(score) > 0 else leader
+        slack = max(SAME / 10, self.settings.tolerance * leader.exact)
+        near = [each for each in good if _cautious(each.score).shortfall(leader) <= slack]
         order = ("search", "reactive", "nothing")
         return min(
             near,
@@ -185,6 +202,27 @@ class _Search:
                 each.network.transitions,
             ),
         )
+
+
+def _unless_restless(judge: Callable[[], Score | None], share: float) -> Score | None:
+    """The reactive rule can be restless, where a move changes the gate's own children."""
+    try:
+        return attempt(judge, share)
+    except Restless:
+        return None
+
+
+def _refutes(score: Score, bound: Score) -> bool:
+    """Whether it is better by more than rounding, or than twice the margin of an estimate."""
+    figure = score.figure
+    margin = (figure.high - figure.low) / score.number if figure.status == "estimated" and score.number else 0.0
+    is_vague = figure.status == "estimated" and not 0 < margin < math.inf
+    return not is_vague and bound.shortfall(score) > OPTIMAL + margin
+
+
+def _cautious(score: Score) -> Score:
+    is_estimate = score.figure.status == "estimated"
+    return replace(score, figure=replace(score.figure, value=None)) if is_estimate else score
 
 
 def _capped(candidate: Candidate, bound: Score) -> Candidate:

@@ -50,7 +50,8 @@ class UnitSearch:
             raise TooLarge("There are too many views.")
         wanted = goals(aim, model, self.pace, alone, fatal)
         plain, timed = self._stage(Process(model, wanted), 0.5), None
-        if len(model.settled_view) > len(set(model.settled_view.tolist())):  # or the view tells all
+        view_tells_all = len(model.settled_view) == len(set(model.settled_view.tolist()))
+        if not view_tells_all and not self.watch.sees_all(self.unit):
             with suppress(LimitError):
                 if brief := near_sighted(wanted, self.unit.tree, self.pace):
                     self._last.clear()

@@ -60,9 +60,22 @@ class Watch:
 
     @cached_property
     def gates(self) -> list[str]:
-        """Those that can move, and matter to the top."""
+        """Those that can move, and matter to the top. With `direct`, also those that keep its monitors working."""
         relevant = closure([self.tree.top], self._links.__getitem__)
+        if self._direct:
+            relevant = closure([*relevant, *self.sensors.values()], self._links.__getitem__)
         return [gate.name for gate in self.tree.spare_gates if len(gate.children) > 1 and gate.name in relevant]
+
+    def sees_all(self, unit: Unit) -> bool:
+        """Whether each thing that can happen in it is a timed event, and is reported at once."""
+        tree = unit.tree
+        delays = [gate.name for gate in tree.gates if gate.kind is Kind.DELAY]
+        told = {self.reports[name].sources[0] for name in unit.sensors if self._tells_at_once(name)}
+        return (
+            told.issuperset([*(each.name for each in tree.events if each.rate), *delays])
+            and not any(each.probability or each.starts_failed for each in tree.events)
+            and not any(each.effect for each in tree.dependencies)
+        )
 
     @property
     def telling(self) -> list[str]:
@@ -71,9 +84,10 @@ class Watch:
 
     def direct(self) -> Watch:
         """With only the reports of spare gates and their children. A gate's goes where its children's tell all."""
-        names = {child for gate in self.gates for child in self.tree.children(gate)}
+        gates = self.unit([self.tree.top]).gates
+        names = {child for gate in gates for child in self.tree.children(gate)}
         perfect = {name for name in names if any(self.reports[each].is_perfect for each in self.watching.get(name, ()))}
-        names |= {gate for gate in self.gates if not perfect.issuperset(self.tree.children(gate))}
+        names |= {gate for gate in gates if not perfect.issuperset(self.tree.children(gate))}
         sensors = {
             report: self.sensors[report] for name in self.watching if name in names for report in self.watching[name]
         }
@@ -90,9 +104,10 @@ class Watch:
         return sorted(closure([gate], lambda name: () if name in among else self._readers[name]).intersection(among))
 
     def units(self, gates: Iterable[str]) -> list[Unit]:
-        """The smallest that cover these gates, and share none."""
+        """The smallest that cover these gates, and share none, not even one that only serves a monitor."""
         groups: list[tuple[set[str], set[str]]] = []
-        movable, scopes = set(self.gates), dict[tuple[str, ...], set[str]]()
+        movable = {gate.name for gate in self.tree.spare_gates if len(gate.children) > 1}
+        scopes: dict[tuple[str, ...], set[str]] = {}
         for gate in gates:
             tops = set(alarms := tuple(self.alarms(gate)))
             if alarms not in scopes:
@@ -118,6 +133,9 @@ class Watch:
         common = next((name for name in chains[0] if all(name in chain for chain in chains)), None)
         wider = self.unit([common]) if common and (common,) != unit.tops else None
         return wider if wider and wider.gates == unit.gates and unit.sensors.keys() <= wider.sensors.keys() else None
+
+    def _tells_at_once(self, report: str) -> bool:
+        return self.reports[report].is_perfect and not self.reports[report].is_monitor
 
     def _scope(self, tops: Collection[str], also: Collection[str] = ()) -> tuple[set[str], set[str]]:
         names, read = closure(tops, self._links.__getitem__), set(also)

@@ -92,6 +92,20 @@ def test_one_timeout_has_its_closed_form():
     assert found.steady_unavailability.value == pytest.approx(1)
 
 
+@pytest.mark.parametrize("reductions", [True, False])
+def test_a_machine_without_timeouts_does_not_restart_the_timer_of_another(reductions):
+    """The top fails exactly when H does, so the closed form for one timeout holds."""
+    tree = fdir.parse(
+        WEAR.replace("toplevel H;", "toplevel Top; Top or H W; W and H K; K csp X Y; X lambda=5; Y lambda=5;")
+        + "M observer X obsRate=0;"
+    )
+    timed = machine([], ["H"], [does(claim("H", "B"))], 2, timeouts=(Timeout(0, math.log(2), 1, 1),))
+    other = machine([(0, Input(frozenset("X")), does(claim("K", "Y")), 1)], ["K"], [], 2)
+    network = replace(_network(tree, timed), machines=(timed, other))
+    found = HiddenEvaluator(tree, Effort(reductions)).evaluate(network, ["mttf"])
+    assert found.life.mttf.value == pytest.approx(7 / 4, rel=1e-10)
+
+
 def test_the_long_run_under_a_periodic_swap_has_its_closed_form():
     """Two units take turns. Each fails only while in use, and is repaired at any time."""
     tree = fdir.parse("toplevel H; H csp A B; A lambda=2 repair=3; B lambda=2 repair=3; T observer H obsRate=1;")

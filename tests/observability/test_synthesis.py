@@ -7,8 +7,12 @@ from dataclasses import replace
 import pytest
 
 import fdir
+from observability import search
+from observability.bound import Bounds
+from synthesis.objectives import Score
 from tests.monitored_trees import KINDS, monitored_tree, random_strategy
 from tests.naive import monitored as naive
+from tests.random_trees import quoted, random_tree
 
 OPTIONS = {"mttf": {}, "availability": {}, "reliability": {"mission_time": 0.7}}
 CASES = [(kind, number, list(OPTIONS)[number % 3]) for number, kind in enumerate(KINDS)]
@@ -45,6 +49,8 @@ def test_the_value_is_what_the_runtime_achieves_on_reports_alone(kind, seed, obj
     else:
         assert result.value == pytest.approx(_naive_value(tree, strategy, objective), rel=1e-7, abs=1e-12)
     assert result.value >= max(found.do_nothing.value, found.reactive.value) * (1 - 1e-9)
+    if objective == "reliability" and found.full_observation:
+        assert found.full_observation.status == "bounded"
     if result.upper_bound is not None:
         others = (_naive_value(tree, random_strategy(tree, each), objective) for each in range(2))
         assert result.upper_bound >= max(result.value, *others) * (1 - 1e-9)
@@ -59,6 +65,59 @@ def test_a_monitor_on_every_node_is_as_good_as_full_observation(seed, objective)
     assert full.status == "optimal"
     assert result.value == pytest.approx(full.value, rel=1e-6, abs=1e-12)
     assert result.monitoring.full_observation.value == pytest.approx(full.value, rel=1e-6, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed", "repair", "objective"),
+    [
+        ("pand", 109, "full", "availability"),  # turns on the order of failures, which no view shows
+        ("sand", 111, "full", "availability"),  # the bound's controller could circle in no time
+        ("fdep", 104, "conditional", "availability"),
+        ("fdep_cycle", 105, False, "mttf"),  # two events give the same reports
+        ("por", 109, False, "mttf"),  # infinite
+        ("delay", 114, False, "mttf"),
+    ],
+)
+def test_the_same_holds_for_larger_trees_with_memory(kind, seed, repair, objective):
+    text = random_tree(kind, seed, repair)
+    full = fdir.synthesize(fdir.parse(text), objective, "global")
+    tree = fdir.parse(f"{text} Eye observer {quoted(fdir.parse(text).nodes)} obsRate=0;")
+    result = fdir.synthesize(tree, objective)
+    for key in ("value", "loss", "never_fails"):
+        assert (getattr(result, key) or 0) == pytest.approx(getattr(full, key) or 0, rel=1e-6)
+    assert result.value == pytest.approx(_naive_value(tree, result.strategy, objective), rel=1e-7)
+    assert result.monitoring.reactive.value == pytest.approx(result.classic, rel=1e-7)
+    assert not result.warnings
+
+
+def test_an_infinite_mttf_is_bounded_by_the_best_chance_of_never_failing():
+    tree = fdir.parse("toplevel T; T pand G X; G csp A B; M observer G obsRate=0; A lambda=1; B lambda=1; X lambda=1;")
+    result = fdir.synthesize(tree)
+    assert (result.value, result.upper_bound, result.warnings) == (math.inf, math.inf, [])
+    assert result.never_fails >= 3 / 4 - 1e-9
+
+
+def test_a_bound_that_the_value_refutes_is_not_dropped_in_silence(monkeypatch):
+    monkeypatch.setattr(search, "upper_bounds", lambda *_: Bounds(Score.of_mttf(1.2), Score.of_mttf(1.2)))
+    result = fdir.synthesize(_chain(2, "T"))
+    assert (result.upper_bound, result.status, result.monitoring.full_observation) == (None, "bounded", None)
+    assert "upper bound came out below" in result.warnings[0]
+
+
+def test_the_spares_of_a_monitor_belong_to_one_machine_and_to_the_reactive_rule(tmp_path):
+    tree = fdir.parse(
+        "toplevel T; T or G H; G csp A B; H csp C D; K csp E F; M observer G H obsRate=0 K; N observer K obsRate=0;"
+        + "".join(f"{name} lambda=1;" for name in "ABCDEF")
+    )
+    result = fdir.synthesize(tree, min_timeout=1000)
+    result.strategy.save(tmp_path / "saved.json")
+    gates = [gate for each in fdir.load_strategy(tmp_path / "saved.json").network.machines for gate in each.gates]
+    assert sorted(gates) == ["G", "H", "K"]
+    # The MTTF with a spare left in both pairs or in one; `last` on the last monitor. Blind, it is 1/2.
+    one_last = (1 + 1 / 2 + 1 / 2) / 3
+    one = (1 + 1 / 2 + one_last) / 3
+    both = (1 + 2 * one + (1 + 2 * one_last + 1 / 2) / 3) / 3
+    assert result.monitoring.reactive.value == pytest.approx(both)
 
 
 @pytest.mark.parametrize("kind", ["immediate", "failable", "dependency"])
