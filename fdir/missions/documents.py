@@ -12,6 +12,7 @@ import unicodedata
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NoReturn, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
@@ -33,6 +34,7 @@ _MOST_PROBLEMS = 30
 _DEEPEST = 20
 _TOO_DEEP = f"The file is nested too deeply: more than {_DEEPEST} levels."
 _TOO_MANY_BRACKETS = re.compile(r"[\[{]{100}")
+_DECIMAL = re.compile(r"[0-9]+,[0-9]+[^0-9].*|0,[0-9]+")
 _PLAIN_TAG = re.compile("tag:yaml.org,2002:(str|seq|map|int|float|bool|null|merge|value|timestamp)")
 _SHAPES = {
     "string_type": "one value, not a list or a mapping",
@@ -144,6 +146,12 @@ class _Reader:
         if node.tag and not _PLAIN_TAG.fullmatch(str(node.tag)):
             self._fail(node, f"The tag {quoted(str(node.tag))} is not allowed: this file holds plain values only.")
         if isinstance(node, SequenceNode):
+            for one, other in pairwise(node.value):
+                if other.start_mark.index == one.end_mark.index + 1 and _DECIMAL.fullmatch(
+                    f"{one.value},{other.value}"
+                ):
+                    both = quoted(f"{one.value},{other.value}")
+                    self._fail(one, f"Is {both} one value or two? Use a decimal point, or put a space after the comma.")
             return [self.plain(each, (*path, number)) for number, each in enumerate(node.value)]
         if not isinstance(node, MappingNode):
             return _tidied(node.value)

@@ -130,3 +130,10 @@ def test_warm_standby_never_defaults_the_dormancy(load):
 )
 def test_a_warning(load, top, rest, warning):
     assert any(warning in each for each in load(top, rest).warnings)
+
+
+@pytest.mark.parametrize("values", ["0,5 %", "1 %, 2,5 %", "0,5", "1,5e-6"])
+def test_a_decimal_comma_in_a_list_is_not_taken_for_two_values(tmp_path, values):
+    (tmp_path / "study.yaml").write_text(f"mission: m.yaml\nsweep:\n  beta: [{values}]\n")
+    with pytest.raises(fdir.ModelError, match=r"study.yaml:3: Is .* one value or two"):
+        fdir.study(tmp_path / "study.yaml", tmp_path / "out")
