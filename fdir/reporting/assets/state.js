@@ -82,12 +82,15 @@ class State {
     return active;
   }
 
-  followFixedOrder() {
+  // With `before`, only a gate moves whose children have changed since that state.
+  followFixedOrder(before) {
     const children = (gate) => this.tree.nodes[gate].inputs;
     const busy = (spare) => [...this.positions].some(([gate, used]) => used === spare && children(gate)[0] !== spare);
     const choice = (gate) => children(gate).find((child, place) => !this.failed.has(child) && !(place && busy(child)));
+    const changed = (child) => !before || before.failed.has(child) !== this.failed.has(child);
+    const mayMove = (gate) => this.failed.has(gate) && children(gate).some(changed);
     for (;;) {
-      const gate = this.tree.ranking.find((each) => this.failed.has(each) && choice(each) !== undefined);
+      const gate = this.tree.ranking.find((each) => mayMove(each) && choice(each) !== undefined);
       if (gate === undefined) return;
       this.positions.set(gate, choice(gate));
       this.evaluate();
@@ -164,7 +167,7 @@ class State {
     const broken = this.tree.restrictions.find((each) => after.violates(each) && !this.violates(each));
     if (broken !== undefined) return `${this.tree.names[broken]} forbids it`;
     if (kind === "repair" || node.judge === undefined) return "";
-    after.followFixedOrder();
+    after.followFixedOrder(this);
     const counts = after.failed.has(node.judge) && !this.failed.has(node.judge);
     return counts ? "" : "it is transient, and would pass without a trace";
   }

@@ -6,6 +6,7 @@ Set FDIR_SEEDS to a range such as 100:140 to try other trees.
 import json
 import os
 import random
+from dataclasses import replace
 
 import pytest
 
@@ -16,13 +17,15 @@ from fdir.reporting.walking import Walkthrough
 from nddft.model import Kind
 from nddft.semantics.bits import column
 from nddft.semantics.layout import DRAWING, FAILED, OWING, PENDING, SETTLED
+from nddft.validation import validate
 from observability.lowering import lowered
-from recovery_automata.automaton import Action
+from recovery_automata.automaton import NOTHING, Action
 from synthesis.evaluation.clocked.chains import with_epochs
 from synthesis.evaluation.control import Control
 from synthesis.transcription import positions, timed_inputs
 from tests import monitored_trees, random_trees, storm_trees
-from tests.synthesis.epochs.strategies import arbitrary
+from tests.recovery_automata.machines import fails, machine
+from tests.synthesis.epochs.strategies import arbitrary, for_tree
 
 SEEDS = range(*map(int, os.environ.get("FDIR_SEEDS", "0:1").split(":")))
 WALKS, LENGTH = 3, 9
@@ -169,3 +172,10 @@ def test_storms_elements(play, element):
             model = storm_trees.tree_with(element, kind, seed, repair or element == "repair dependency")
             compared += check(play, model) + check(play, model, fdir.synthesize(model).strategy)
     assert compared
+
+
+def test_a_transient_failure_moves_only_the_gates_that_it_concerns(play):
+    """The strategy leaves G failed beside its spare. That spare must not hide the failure of X."""
+    tree = fdir.parse("toplevel T; T and G X; G csp P S; P lambda=1; S lambda=1; X lambda=1;")
+    model = validate(replace(tree, elements=(*tree.elements[:-1], replace(tree.elements[-1], transient=True))))
+    check(play, model, for_tree(model, [machine([(0, fails("S"), NOTHING, 0)])], []))
