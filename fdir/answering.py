@@ -77,9 +77,10 @@ def _posed(question: Question, scenario: Scenario, effort: Effort) -> _Posed:
     from fdir.other_semantics import under
 
     check_strategy(question.model, question.strategy)  # the plain question repeats its warnings
-    model, effort = under(scenario.semantics, question, effort)
+    warnings: list[str] = []
+    model, effort = under(scenario.semantics, question, effort, warnings)
     found = situation(model, question.strategy, scenario.given)
-    model, strategy, warnings = found.model, found.strategy, found.warnings
+    model, strategy, warnings = found.model, found.strategy, warnings + found.warnings
     if scenario.node not in (None, model.top):
         if strategy and not model.repairable and not model.monitors:
             warnings.append(

@@ -9,21 +9,33 @@ from dataclasses import dataclass, replace
 from fdir.analysing import Question
 from fdir.results import Analysis, Interval
 from nddft.errors import ModelError
+from nddft.findings import listed
 from nddft.limits import attempt
 from nddft.model import Effect, FaultTree
-from nddft.structure.variants import as_storm_reads, claiming_late, in_file_order, late_claimers, reclaiming
+from nddft.structure.variants import (
+    as_storm_reads,
+    claiming_late,
+    in_file_order,
+    late_claimers,
+    reclaiming,
+    tangled_gates,
+)
 from synthesis.effort import Effort
 from synthesis.evaluation.orders import Extremes, Orders
 
 _SAME = 1e-8  # relative
 
 
-def under(semantics: Collection[str], question: Question, effort: Effort) -> tuple[FaultTree, Effort]:
+def under(
+    semantics: Collection[str], question: Question, effort: Effort, warnings: list[str]
+) -> tuple[FaultTree, Effort]:
     model = question.model
     if semantics and question.strategy:
         raise ModelError("--semantics is for the fixed order. A strategy is made for the default semantics only.")
     if semantics and model.monitors:
         raise ModelError("--semantics is not supported for a tree with monitors.")
+    if "storm" in semantics and (gates := tangled_gates(model)):
+        warnings.append(f"Storm's own figures can differ, since {listed(gates)} joins parts that it keeps apart.")
     if "late-claiming" in semantics and late_claimers(model):
         model, effort = claiming_late(model), replace(effort, reductions=False)
     if "reclaiming" in semantics:

@@ -60,6 +60,25 @@ def modular_activation(tree: FaultTree) -> dict[str, tuple[str, ...]]:
     return parents
 
 
+def tangled_gates(tree: FaultTree) -> list[str]:
+    """Those by which Storm can join modules, or forbid a failure, in a way that `as_storm_reads` does not follow."""
+    switching = {gate.name for gate in tree.spare_gates}
+    in_spares = closure((child for gate in tree.spare_gates for child in gate.children), tree.children)
+    below_top = closure([tree.top], tree.children)
+    running = closure([tree.top], lambda name: () if name in switching else tree.children(name))
+    tangled = []
+    for gate in (gate for gate in tree.gates if gate.kind not in (Kind.SPARE, Kind.MUTEX) and gate.role is None):
+        if gate.kind is Kind.SEQ:
+            below = [closure([child], tree.children) for child in gate.children]
+            found = len(set().union(*below)) < sum(map(len, below))
+        elif gate.name in in_spares:
+            found = not (running & switching).isdisjoint(gate.children)
+        else:
+            found = gate.name not in below_top and 0 < len(in_spares.intersection(gate.children)) < len(gate.children)
+        tangled += [gate.name] * found
+    return tangled
+
+
 def restrictions_over_spares(tree: FaultTree) -> list[str]:
     inputs, switching = status_inputs(tree).__getitem__, {gate.name for gate in tree.spare_gates}
     restrictions = (gate for gate in tree.gates if gate.kind in (Kind.SEQ, Kind.MUTEX) and switching)

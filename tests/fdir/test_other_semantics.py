@@ -15,6 +15,7 @@ import fdir
 from fdir.cli.app import app
 from nddft.formats.galileo import write_galileo
 from nddft.structure.readings import readings
+from nddft.structure.variants import tangled_gates
 from tests.corpus import CORPUS, expected_rows, needs_corpus
 from tests.random_trees import KINDS, random_tree
 from tests.storm_trees import tree_with
@@ -101,6 +102,11 @@ def test_check_names_the_choices_that_can_matter(tmp_path, text, choices):
     assert [each["choice"] for each in keys["depends_on"]] == choices
 
 
+def test_a_warning_says_where_storm_can_differ():
+    text = "toplevel G; G csp P S; Both and S X; F fdep Both P; P lambda=1; S lambda=1; X lambda=1 dorm=0;"
+    assert '"Both" joins' in fdir.analyze(fdir.parse(text), semantics="storm").warnings[-1]
+
+
 def test_a_strategy_is_refused():
     model = fdir.parse(BACK)
     with pytest.raises(fdir.ModelError, match="for the fixed order"):
@@ -129,15 +135,18 @@ def test_reductions_keep_the_extremes_and_check_misses_no_difference(kind, seed)
 @pytest.mark.filterwarnings("ignore:DFT has modeling issue")
 @pytest.mark.parametrize("kind", ["nested", "overlap", "fdep", "fdep_cycle", "spare_trigger", "pand", "seq", "mutex"])
 def test_stormpy_gives_the_same_extremes(tmp_path, kind):
-    """Left out are gates beside the top that join a spare gate and a spare, where Storm's activation is its own."""
     stormpy, dft = package("stormpy"), package("stormpy.dft")
     queries = 'Tmin=? [F "failed"]; Tmax=? [F "failed"]; Pmin=? [F<=0.7 "failed"]; Pmax=? [F<=0.7 "failed"]'
     properties, compared = stormpy.parse_properties(queries), 0
     for seed in range(SEEDS.start, SEEDS.start + 3 * len(SEEDS)):
         text = re.sub("-(in|ex)cl", "", random_tree(kind, seed))
-        if re.search("Outside|rdep|delay|sand", text):
+        try:
+            model = fdir.parse(text, "storm")
+        except fdir.ModelError:  # a gate whose only child is a SEQ
             continue
-        (tmp_path / "t.dft").write_text(write_galileo(model := fdir.parse(text, "storm"), "storm"))
+        if re.search("rdep|delay|sand", text) or tangled_gates(model):
+            continue
+        (tmp_path / "t.dft").write_text(write_galileo(model, "storm"))
         environment = dft.DftEnvironment()
         environment.model_builder_environment.use_symmetry_reduction = False
         relevant = dft.compute_relevant_events(properties, additional_relevant_names=["all"])
