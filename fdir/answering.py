@@ -12,9 +12,10 @@ from fdir.compatibility import check_strategy
 from fdir.results import Analysis, Interval, Synthesis
 from fdir.scenarios import Given, Scenario, Start
 from fdir.what_if import situation
+from nddft.errors import ModelError, located
 from nddft.expansion import phases_of
 from nddft.findings import listed, quoted
-from nddft.model import FaultTree
+from nddft.model import Effect, FaultTree
 from nddft.structure.identity import structure_hash
 from nddft.structure.viewpoints import failing_with
 from synthesis.effort import Effort
@@ -57,6 +58,9 @@ def answered(question: Question, scenario: Scenario, effort: Effort, solve: Solv
 
 
 def synthesised_from(model: FaultTree, given: Given, solve: Callable[[FaultTree], Synthesis]) -> Synthesis:
+    if model.monitors and (repairs := model.with_effect(Effect.REPAIRS)):
+        message = "Synthesis with monitors does not support a repair dependency, nor an event with phases and a repair."
+        raise ModelError(located(model.source, repairs[0].line, message))
     found = situation(model, None, given)
     result = solve(found.model)
     strategy, warnings = found.flyable(result.strategy), [*result.warnings, *found.warnings]

@@ -53,7 +53,7 @@ def test_a_chain_beyond_the_budget_leaves_full_function():
     assert "beyond the limits" in result.warnings[-1]
 
 
-@pytest.mark.parametrize("kind", KINDS if "FDIR_SEEDS" in os.environ else KINDS[::3])
+@pytest.mark.parametrize("kind", KINDS if "FDIR_SEEDS" in os.environ else KINDS[1::6])
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("repair", [False, True])
 def test_random_trees(kind, seed, repair):

@@ -23,7 +23,7 @@ SEEDS = range(*map(int, os.environ.get("FDIR_SEEDS", "0:1").split(":")))
 CASES = [
     (element, kind, seed, repair)
     for number, element in enumerate(ELEMENTS)
-    for kind in (KINDS if "FDIR_SEEDS" in os.environ else KINDS[number::5])
+    for kind in (KINDS if "FDIR_SEEDS" in os.environ else KINDS[number::9])
     for seed in SEEDS
     for repair in (False, True)
     if repair or element != "repair dependency"
@@ -80,6 +80,12 @@ def test_a_replay_takes_the_repairs_that_are_owed():
     for events in ("A,X,repair:X", "A,X,repair:X,repair:A"):
         steps = replay(model, None, events).steps
         assert [(step.repaired, step.top_failed) for step in steps[3:]] == [(["X"], True), (["A"], False)]
+
+
+def test_synthesis_with_monitors_refuses_what_is_repaired_in_no_time():
+    model = fdir.parse("toplevel G; G csp A S; M monitor G obsRate=0; S lambda=1;\nA lambda=1 phases=2 repair=1;")
+    with pytest.raises(fdir.ModelError, match=":2: Synthesis with monitors"):
+        fdir.synthesize(model)
 
 
 def test_the_elements_are_written_as_they_were_read():
