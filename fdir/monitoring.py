@@ -27,7 +27,7 @@ def synthesised_with_monitors(model: FaultTree, settings: Settings, wishes: Wish
     settings, mission_time = replace(settings, recovery="global"), settings.objective.mission_time or None
     work = partial(synthesise, model, aim, settings, wishes.min_timeout)
     outcome = attempt(work, 0.25 if wishes.ranking else 0.93) or work()
-    delivered, found = outcome.delivered, diagnosis(model)
+    delivered, found = outcome.delivered, diagnosis(model).as_written(model)
     network, complement = delivered.network, delivered.score.is_loss and wishes.node is None
 
     def baseline(score: Score) -> Baseline:

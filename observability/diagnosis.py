@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from nddft.model import FaultTree
+from nddft.expansion import phases_of
+from nddft.model import BasicEvent, FaultTree
 from nddft.relations import closure, status_inputs
 from nddft.structure.sensors import reports
 
@@ -24,6 +25,12 @@ class Diagnosis:
         for name, found in self.reached.items():
             groups.setdefault(found, []).append(name)
         return [names for found, names in groups.items() if found and len(names) > 1]
+
+    def as_written(self, tree: FaultTree) -> Diagnosis:
+        """Of the events in the user's file: an Erlang event in place of its phases, and no draw of a PDEP."""
+        written = (each.name for each in tree.written or tree.elements if isinstance(each, BasicEvent))
+        last_phase = {name: (name, *phases_of(tree, name))[-1] for name in written}
+        return Diagnosis({name: self.reached[last] for name, last in last_phase.items() if last in self.reached})
 
 
 def diagnosis(tree: FaultTree) -> Diagnosis:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from nddft.limits import attempt
-from nddft.model import FaultTree, Gate, Kind, Monitor
+from nddft.model import BasicEvent, FaultTree, Gate, Kind, Monitor
 from nddft.relations import closure
 from nddft.structure.influence import with_rivals
 from nddft.structure.sensors import fresh_name, reports, sensed
@@ -28,10 +28,11 @@ def with_one_more_monitor(
     known = reports(tree)
     watched = {report.sources[0] for report in known.values() if not report.is_monitor}
     relevant = closure([tree.top], with_rivals(tree).__getitem__)
+    written = (each for each in tree.written or tree.elements if isinstance(each, BasicEvent | Gate))
     names = [
-        name
-        for name, node in tree.nodes.items()
-        if name in relevant - watched and not (isinstance(node, Gate) and node.kind is Kind.MUTEX)
+        node.name
+        for node in written
+        if node.name in relevant - watched and not (isinstance(node, Gate) and node.kind is Kind.MUTEX)
     ]
     plain = sensed(tree, known).tree
     keys = {name: shape(plain, {name: "watched"}).key if settings.objective is aim else name for name in names}

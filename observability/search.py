@@ -192,16 +192,15 @@ class _Search:
             leader = score if leader.shortfall(score) > 0 else leader
         slack = max(SAME / 10, self.settings.tolerance * leader.exact)
         near = [each for each in good if _cautious(each.score).shortfall(leader) <= slack]
-        order = ("search", "reactive", "nothing")
-        return min(
-            near,
-            key=lambda each: (
-                order.index(each.source),
-                each.network.has_timeouts,
-                each.network.states,
-                each.network.transitions,
-            ),
-        )
+        return min(near, key=self._preference)
+
+    def _preference(self, candidate: Candidate) -> tuple[int, ...]:
+        """The least is best. Where the reactive rule is optimal, a searched automaton must be smaller to replace it."""
+        network, rank = candidate.network, ("search", "reactive", "nothing").index(candidate.source)
+        is_optimal = self.bound is not None and candidate.score.shortfall(self.bound) <= SAME / 10
+        if candidate.source == "reactive" and is_optimal and not any(each.gives_up for each in candidate.plan):
+            rank = 0
+        return rank, network.has_timeouts, network.states, network.transitions, candidate.source == "search"
 
 
 def _unless_restless(judge: Callable[[], Score | None], share: float) -> Score | None:

@@ -1,16 +1,18 @@
 """Where every event is reported at once, nothing is hidden, and the best controller is computed instead of searched.
 
 It follows the optimal policy of the hidden model, with one move for each event. Only in a ring of FDEPs can two events
-give the same reports. It then keeps all the states that are possible, and acts for the first.
+give the same reports. It then keeps all the states that are possible. If no move is best for all of them, it tries one
+that tells them apart, which costs no time; and failing that, it acts for the first.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nddft.errors import TooLarge
 from nddft.limits import checkpoint
@@ -23,10 +25,12 @@ from observability.hidden import MOST_LISTED_SETTINGS, all_settings, prober, vie
 from observability.units import Unit
 from synthesis.advice import TIE, least_downtime, longest_life, then_availability
 from synthesis.objectives import Score
-from synthesis.optimisers.problems import Policy, best_edges
 from synthesis.settings import Settings
 
 _MOST_DECISIONS = 100_000
+
+Nodes = frozenset[int]  # with one view, and all settled or all open
+Positions = tuple[int, ...]
 
 
 class Informed(NamedTuple):
@@ -40,23 +44,19 @@ def informed(unit: Unit, settings: Settings) -> Informed:
         raise TooLarge("There are too many switch positions.")
     budget = 5 * settings.effort.states // (20 + len(menu))  # each decision has an edge for the whole menu
     unfolding = prober(unit, menu, settings.effort, budget).whole()
-    automaton = _one_move_per_event(unfolding, unit.tops[0])
+    settled, graph = column(unfolding.states, 0, 3) == SETTLED, unfolding.automaton
+    waking = settled[graph.sources()] & (unfolding.label == len(unfolding.flat.timed_events()))
+    automaton = _one_move_per_event(unfolding, settled, unit.tops[0]).keeping(~waking)
     allowed, optimum = _optimal_edges(automaton, settings)
     views, view = views_of(unit, unfolding.flat, unfolding.states)
-    positions = np.array([each.positions for each in views], np.int16)[view]
-    edges, bounds = automaton.edges_of(automaton.decisions)
-    deciding = np.repeat(automaton.decisions, np.diff(bounds))
-    moved = (positions[deciding] != positions[automaton.target[edges]]).sum(axis=1)
-    policy = best_edges(automaton, np.where(allowed[edges], -moved, -np.inf))
-    decisions = _decisions(automaton, policy, [views[each] for each in view.tolist()])
-    return Informed(Flowchart(unit.gates, tuple(unit.sensors), decisions), optimum)
+    follower = _Follower(automaton, graph.target[~waking], allowed, [views[each] for each in view.tolist()])
+    return Informed(Flowchart(unit.gates, tuple(unit.sensors), follower.decisions()), optimum)
 
 
-def _one_move_per_event(unfolding: Unfolding, top: str) -> MarkovAutomaton:
-    """The same nodes, but each choice leads straight to the state in which it settles."""
-    graph, label, source = unfolding.automaton, unfolding.label, unfolding.automaton.sources()
-    settled = column(unfolding.states, 0, 3) == SETTLED
-    onward, waits = np.arange(graph.size, dtype=np.int32), ~settled[source] & (label == 0)
+def _one_move_per_event(unfolding: Unfolding, settled: Mask, top: str) -> MarkovAutomaton:
+    """The same nodes and edges, but each choice leads straight to the state in which it settles."""
+    graph, source = unfolding.automaton, unfolding.automaton.sources()
+    onward, waits = np.arange(graph.size, dtype=np.int32), ~settled[source] & (unfolding.label == 0)
     onward[source[waits]] = graph.target[waits]
     onward = onward[onward]  # the start waits twice
     return MarkovAutomaton(
@@ -65,7 +65,7 @@ def _one_move_per_event(unfolding: Unfolding, top: str) -> MarkovAutomaton:
         graph.start,
         np.where(settled[source], graph.target, onward[graph.target]),
         graph.weight,
-    ).keeping(~settled[source] | (label != len(unfolding.flat.timed_events())))
+    )
 
 
 def _optimal_edges(automaton: MarkovAutomaton, settings: Settings) -> tuple[Mask, Score]:
@@ -76,35 +76,57 @@ def _optimal_edges(automaton: MarkovAutomaton, settings: Settings) -> tuple[Mask
     return then_availability(automaton, advice, settings.solver, TIE), optimum
 
 
-def _decisions(automaton: MarkovAutomaton, policy: Policy, view: list[View]) -> tuple[Decision, ...]:
-    """A decision stands for a set of nodes with one view: settled ones if it waits, and open ones if it moves."""
-    chosen = dict(zip(automaton.decisions.tolist(), automaton.target[policy].tolist(), strict=True))
+@dataclass(frozen=True, eq=False)
+class _Follower:
+    """A decision stands for a set of nodes: settled ones if it waits, and open ones if it moves."""
 
-    def successors(nodes: Iterable[int]) -> list[int]:
-        return [each for node in nodes for each in automaton.target[slice(*automaton.start[node : node + 2])].tolist()]
+    automaton: MarkovAutomaton
+    still_open: NDArray[np.int32]  # per edge of a move, its target before that settles
+    allowed: Mask  # per edge
+    view: list[View]  # per node
 
-    def move_of(nodes: frozenset[int]) -> tuple[int, ...] | None:
-        return view[chosen[min(nodes)]].positions if min(nodes) in chosen else None
+    def decisions(self) -> tuple[Decision, ...]:
+        order, decisions = [self._next_decision(frozenset([0]))], []
+        number = {order[0]: 0}
+        for nodes in order:  # grows on the way
+            checkpoint()
+            if len(order) > _MOST_DECISIONS:
+                raise TooLarge("The controller has too many decisions.")
+            move, outcomes = self._act(nodes)
+            following = [self._next_decision(each) for each in outcomes]
+            for each in following:
+                if number.setdefault(each, len(order)) == len(order):
+                    order.append(each)
+            decisions.append(Decision(self.view[min(nodes)], move, 0.0, tuple(number[each] for each in following)))
+        return tuple(decisions)
 
-    def after(nodes: frozenset[int]) -> list[frozenset[int]]:
-        move, groups = move_of(nodes), defaultdict(set)
-        for node in successors(nodes):
-            if move in (None, view[node].positions):
-                groups[view[node]].add(node)
+    def _next_decision(self, nodes: Nodes) -> Nodes:
+        """Open nodes in which nothing moves settle at once."""
+        if self.automaton.kind[min(nodes)] == TIMED:
+            return nodes
+        move, outcomes = self._act(nodes)
+        return outcomes[0] if move == self.view[min(nodes)].positions else nodes
+
+    def _act(self, nodes: Nodes) -> tuple[Positions | None, list[Nodes]]:
+        """The new positions, or None to wait; and what can follow."""
+        target, here = self.automaton.target, self.view[min(nodes)].positions
+        edges = [range(*self.automaton.start[node : node + 2]) for node in sorted(nodes)]
+        if self.automaton.kind[min(nodes)] == TIMED:
+            return None, self._by_view(target[[edge for row in edges for edge in row]])
+        moves: dict[Positions, list[int]] = defaultdict(list)
+        for edge in (edge for row in edges for edge in row if len(nodes) > 1 or self.allowed[edge]):
+            moves[self.view[target[edge]].positions].append(edge)
+        ranked = sorted(moves, key=lambda move: sum(old != new for old, new in zip(here, move, strict=True)))
+        best = next((move for move in ranked if self.allowed[moves[move]].all()), None)
+        if best is None:
+            for move in ranked:
+                if move != here and len(apart := self._by_view(self.still_open[moves[move]])) > 1:
+                    return move, apart
+            best = next(move for move in ranked if any(self.allowed[edge] for edge in moves[move] if edge in edges[0]))
+        return best, self._by_view(target[moves[best]])
+
+    def _by_view(self, nodes: NDArray[np.int32]) -> list[Nodes]:
+        groups = defaultdict(set)
+        for node in nodes.tolist():
+            groups[self.view[node]].add(node)
         return [frozenset(group) for group in groups.values()]
-
-    def settled_unless_moving(nodes: frozenset[int]) -> frozenset[int]:
-        return after(nodes)[0] if move_of(nodes) == view[min(nodes)].positions else nodes
-
-    order, decisions = [settled_unless_moving(frozenset([0]))], []
-    number = {order[0]: 0}
-    for nodes in order:  # grows on the way
-        checkpoint()
-        if len(order) > _MOST_DECISIONS:
-            raise TooLarge("The controller has too many decisions.")
-        following = [settled_unless_moving(each) for each in after(nodes)]
-        for each in following:
-            if number.setdefault(each, len(order)) == len(order):
-                order.append(each)
-        decisions.append(Decision(view[min(nodes)], move_of(nodes), 0.0, tuple(number[each] for each in following)))
-    return tuple(decisions)

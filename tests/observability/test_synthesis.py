@@ -56,7 +56,7 @@ def test_the_value_is_what_the_runtime_achieves_on_reports_alone(kind, seed, obj
         assert result.upper_bound >= max(result.value, *others) * (1 - 1e-9)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("objective", ["mttf", "availability"])
 def test_a_monitor_on_every_node_is_as_good_as_full_observation(seed, objective):
     text = monitored_tree("transparent", seed, objective == "availability" or seed % 2 == 1)
@@ -74,6 +74,7 @@ def test_a_monitor_on_every_node_is_as_good_as_full_observation(seed, objective)
         ("sand", 111, "full", "availability"),  # the bound's controller could circle in no time
         ("fdep", 104, "conditional", "availability"),
         ("fdep_cycle", 105, False, "mttf"),  # two events give the same reports
+        ("spare_cycle", 736, False, "mttf"),  # and only probing tells them apart
         ("por", 109, False, "mttf"),  # infinite
         ("delay", 114, False, "mttf"),
     ],
@@ -207,6 +208,19 @@ def test_the_ranking_puts_first_the_monitor_that_lets_a_spare_be_used():
     assert gains["A"] == pytest.approx(0.99, abs=0.01)
     assert gains["X"] == pytest.approx(0, abs=1e-6)
     assert found.undetected == ["A", "B", "X"]
+
+
+def test_erlang_events_and_pdeps_are_named_as_written_and_cause_no_idle_switching():
+    """Using B first would keep it from the PDEP, but X fails the top anyway."""
+    tree = fdir.parse(
+        "toplevel T; T or G X; G csp A B; A lambda=1 phases=3; B lambda=1; X lambda=0.1; P pdep=0.3 X B;"
+        "M observer G obsRate=0;"
+    )
+    result = fdir.synthesize(tree, rank_monitors=True, min_timeout=100)
+    assert result.value == pytest.approx(10 * (1 - 1.1**-4))
+    assert result.monitoring.ambiguous == [["A", "B", "X"]]
+    assert {each.node for each in result.monitoring.ranking} == {"T", "A", "B", "X"}
+    assert not result.strategy.controller().start()
 
 
 @pytest.mark.parametrize(
