@@ -11,7 +11,7 @@ from fdir.arguments import AVERAGE_RATE
 from fdir.compatibility import check_strategy
 from fdir.results import Analysis, Interval, Synthesis
 from fdir.scenarios import Given, Scenario, Start
-from fdir.what_if import situation
+from fdir.what_if import ONLY_THE_FIXED_ORDER, situation
 from nddft.errors import ModelError, located
 from nddft.expansion import phases_of
 from nddft.findings import listed, quoted
@@ -58,6 +58,8 @@ def answered(question: Question, scenario: Scenario, effort: Effort, solve: Solv
 
 
 def synthesised_from(model: FaultTree, given: Given, solve: Callable[[FaultTree], Synthesis]) -> Synthesis:
+    if model.monitors and given:
+        raise ModelError(ONLY_THE_FIXED_ORDER)
     if model.monitors and (repairs := model.with_effect(Effect.REPAIRS)):
         message = "Synthesis with monitors does not support a repair dependency, nor an event with phases and a repair."
         raise ModelError(located(model.source, repairs[0].line, message))
@@ -81,6 +83,8 @@ def _posed(question: Question, scenario: Scenario, effort: Effort) -> _Posed:
     from fdir.other_semantics import under
 
     check_strategy(question.model, question.strategy)  # the plain question repeats its warnings
+    if question.model.monitors and scenario.given and scenario.node:
+        raise ModelError(ONLY_THE_FIXED_ORDER)
     warnings: list[str] = []
     model, effort = under(scenario.semantics, question, effort, warnings)
     found = situation(model, question.strategy, scenario.given)

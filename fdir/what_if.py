@@ -18,6 +18,10 @@ from recovery_automata.resuming import from_switch_on, resumed
 from recovery_automata.strategy import Strategy
 
 _REPAIR = "repair:"
+ONLY_THE_FIXED_ORDER = (
+    "In a tree with monitors, --failed and --using are only for the measures of the top under the fixed order.\n"
+    "  To see what a strategy does after given failures, use fdir simulate --events."
+)
 
 
 @dataclass(frozen=True)
@@ -43,8 +47,8 @@ def situation(model: FaultTree, strategy: Strategy | None, given: Given) -> Situ
     """The strategy must be one for this model. Raises ModelError."""
     if not given:
         return Situation(model, strategy, None, [])
-    if model.monitors:
-        raise ModelError("--failed and --using are not supported for a tree with monitors.")
+    if model.monitors and strategy:
+        raise ModelError(ONLY_THE_FIXED_ORDER)
     events, positions = _events(model, given.failed), _positions(model, given.using)
     replay = _Replay(model, strategy)
     for name, failed in events:
@@ -62,6 +66,8 @@ class _Replay:
         self.order: dict[str, None] = {}  # of the own failures
         self.drawn: dict[str, None] = {}  # the `prob` events that have had a draw
         self.live: set[str] = set()
+        self.racing = {name for each in model.with_effect(Effect.RACES) for name in each.dependents}
+        self.raced: list[str] = []
         self.told: dict[str, str] = {}  # the positions as the runtime has them
         if self.runtime:
             self.runtime.start()
@@ -121,6 +127,7 @@ class _Replay:
         if certain := [event.name for event in due if event.probability == 1]:
             self._step(dict.fromkeys(certain, True))
         if history.owed:
+            self.raced += [history.owed[0]] * (history.owed[1] and history.owed[0] in self.racing)
             self._step(dict([history.owed]))
 
     def _is_live(self, event: BasicEvent) -> bool:
@@ -134,6 +141,8 @@ class _Replay:
         passed = [name for name in self.drawn if name in dynamic and not history.is_failed(name)]
         if passed:
             self.warnings.append(f"The draw of {listed(passed)} lies in the past, and is taken to have gone well.")
+        if len(self.raced) > 1:
+            self.warnings.append(f"The dependents {listed(self.raced)} are taken to have failed in this order.")
         for gate, child in wanted.items():
             if positions[gate] != child:
                 moved = f"the fixed order moves {quoted(gate)} on to {quoted(positions[gate])}"

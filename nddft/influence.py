@@ -16,8 +16,14 @@ _CLAIM = "c"  # it matters which gate uses the node as a spare
 
 def influential_nodes(tree: FaultTree) -> set[str]:
     """The top and all that reaches it through status, rates, restrictions, shared spares, activation or monitors."""
+    inputs_of = status_inputs(tree)
+    evident = closure([tree.top], inputs_of.__getitem__)
+    restrictions = (gate for gate in tree.gates if gate.kind in (Kind.SEQ, Kind.MUTEX))
+    evident |= {gate.name for gate in restrictions if not evident.isdisjoint(gate.children)}
+    if len(evident) == len(tree.nodes):
+        return evident
     edges: defaultdict[str, list[str]] = defaultdict(list)
-    for name, inputs in status_inputs(tree).items():
+    for name, inputs in inputs_of.items():
         for each in inputs:
             edges[_MATTERS + name].append(_MATTERS + each)
             edges[_VETO + each].append(_VETO + name)

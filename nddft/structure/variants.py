@@ -14,6 +14,8 @@ from nddft.structure.conflicts import Edge, conflicts, lingering_gates
 
 def as_storm_reads(tree: FaultTree) -> FaultTree:
     """FDEPs that cannot conflict stay as they are, so that every reduction still applies to them."""
+    if not (tree.spare_gates or tree.dependencies or any(event.drawn_once for event in tree.events)):
+        return tree
     if tree.spare_gates:
         tree = replace(pinned(tree), activation=None)
         tree = pinned(replace(tree, activation=modular_activation(tree)))

@@ -54,6 +54,12 @@ def test_rivals_race_for_a_spare():
     assert fdir.analyze(fdir.parse(CONTEST), semantics="storm").interval == (close(1 / 2), close(1 / 2 + 1 / 4))
 
 
+def test_a_race_in_the_past_goes_by_the_order_of_the_file():
+    result = fdir.analyze(fdir.parse(CONTEST), semantics="storm", failed="X")
+    assert result.mttf == close(1 / 4)
+    assert '"A" and "B" are taken to have failed in this order' in result.warnings[-1]
+
+
 def test_a_seq_holds_a_dependent_back_instead_of_its_trigger():
     model = fdir.parse("toplevel B; Q seq A B; F fdep X B; A lambda=1; X lambda=2; B lambda=0;")
     assert fdir.analyze(model).mttf == close(1 + 1 / 2)

@@ -97,6 +97,15 @@ def test_a_revision_at_the_start_is_among_the_actions():
     assert [str(action) for action in actions] == ["claim S for G", "free S from G"]
 
 
+def test_a_slow_monitor_has_yet_to_report():
+    text = "toplevel A; A lambda=0 repair=3 observations A; M monitor A obsRate={};"
+    for rate, down in ((0, math.exp(-3)), (2, 3 * math.exp(-2) - 2 * math.exp(-3))):
+        model = fdir.parse(text.format(rate))
+        assert fdir.analyze(model, times=[1], failed="A").unavailability == [close(down)]
+    with pytest.raises(fdir.ModelError, match="under the fixed order"):
+        fdir.synthesize(model, failed="A")
+
+
 def test_simulation_starts_there_too():
     low, high = fdir.simulate(fdir.parse(COLD), runs=3000, measures=["mttf"], failed="P").interval
     assert low < 3 / 4 < high < 0.85
