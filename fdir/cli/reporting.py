@@ -2,8 +2,9 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, Typer
 
@@ -15,6 +16,7 @@ from fdir.cli.output import show
 from fdir.cli.reviewing import _Classes, _MaxOrder, _options, _Time
 from fdir.cli.wording.phrases import counted, verdict_lines
 from fdir.reporting import api
+from fdir.scenarios import parameter_values
 from fdir.studies.results import RESULTS, load_study
 from nddft.errors import ModelError, located
 
@@ -76,9 +78,19 @@ def report(
         page = api.report(load_study(model))
     else:
         options["synthesis"] = not no_synthesis
+        reading = list(_reading_flags(options))
         page = _run(lambda tree, saved: api.report(tree, saved, **options), model, strategy, options, quiet)
+        page = replace(page, _flags=reading)
     page.save(output)
     show(page, _lines(page, strategy, output), json, quiet)  # type: ignore[arg-type]
+
+
+def _reading_flags(options: dict[str, Any]) -> Iterator[str]:
+    """Without these the same file is another model."""
+    if "dialect" in options:
+        yield from ("--dialect", str(options["dialect"]))
+    for name, value in parameter_values(options.get("parameters")).items():
+        yield from ("--param", f"{name}={value!r}")
 
 
 def _is_study(path: str) -> bool:

@@ -58,13 +58,10 @@ def cutsets(
     quiet: flag.Quiet = False,
 ) -> None:
     """List single-point failures and minimal cut sets by probability, and say how many failures are tolerated."""
-    common = {
-        "max_states": max_states,
-        "time_limit": time_limit,
-        "memory_limit": memory_limit,
-        "parameters": parameters,
-    }
-    options = _options(config, time, no_reductions, dialect=dialect, seed=seed, max_order=max_order, **common)
+    limits = {"max_states": max_states, "time_limit": time_limit, "memory_limit": memory_limit, "seed": seed}
+    options = _options(
+        config, time, no_reductions, dialect=dialect, parameters=parameters, max_order=max_order, **limits
+    )
     options |= {"mttf": mttf, "detection": detection, "failed": failed, "using": using, "node": node}
     result = _run(lambda tree, saved: api.cutsets(tree, saved, **options), model, strategy, options, quiet)
     show(_keys(result), cutset_lines(result, strategy), json, quiet)
@@ -89,13 +86,10 @@ def fmeca(
     quiet: flag.Quiet = False,
 ) -> None:
     """Derive the effects, detection, recovery and criticality of each unit's failure."""
-    common = {
-        "max_states": max_states,
-        "time_limit": time_limit,
-        "memory_limit": memory_limit,
-        "parameters": parameters,
-    }
-    options = _options(config, time, no_reductions, dialect=dialect, seed=seed, classes=classes, keep=keep, **common)
+    limits = {"max_states": max_states, "time_limit": time_limit, "memory_limit": memory_limit, "seed": seed}
+    options = _options(
+        config, time, no_reductions, dialect=dialect, parameters=parameters, classes=classes, keep=keep, **limits
+    )
     if output is not None:
         check_destination(output, model, strategy, config, classes)
         check_sheet_name(output)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -30,11 +30,13 @@ class Page(_Result):
 
     mission_time: float | None = None
     single_points: list[str] | None = None
-    _render: Callable[[], str] = field(repr=False, compare=False, metadata={"json": False})
+    _render: Callable[[Sequence[str]], str] = field(repr=False, compare=False, metadata={"json": False})
+    # Those that the command line read the model with, which a model does not remember.
+    _flags: Sequence[str] = field(default=(), repr=False, compare=False, metadata={"json": False})
 
     @cached_property
     def html(self) -> str:
-        return self._render()
+        return self._render(self._flags)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the page. On any failure an earlier file stays as it was."""
@@ -96,4 +98,6 @@ def _of_study(study: Study) -> Page:
 
     html = study_page(study)
     seconds = time.monotonic() - started
-    return Page(warnings=study.warnings, seconds=seconds, markov_states=0, largest_model_states=0, _render=lambda: html)
+    return Page(
+        warnings=study.warnings, seconds=seconds, markov_states=0, largest_model_states=0, _render=lambda _: html
+    )

@@ -18,6 +18,7 @@ from nddft.model import FaultTree
 from nddft.semantics.bits import column
 from nddft.semantics.layout import DRAWING, OWING, PENDING, SETTLED
 from nddft.structure.parts import split
+from observability.lowering import lowered
 from recovery_automata.automaton import Input
 from recovery_automata.network import Network
 from synthesis.evaluation.chains import controlled
@@ -36,12 +37,14 @@ class Differences:
 
 
 def differences(model: FaultTree, network: Network) -> Differences:
-    """For a network that reads root causes. A step that loses the mission under both is no difference."""
-    control, found, complete = Control(network), list[Departure](), not network.has_timeouts
-    for branch in split(model, only_or=True, ties=control.ties_in(model)).parts:
+    """A step that loses the mission under both is no difference. A slow report is an event, named as in `--events`."""
+    tree, reading, sensors = lowered(model, network)
+    control, found, complete = Control(reading or network), list[Departure](), not network.has_timeouts
+    spellings = {sensor: f"seen:{report}" for report, sensor in sensors.items()}
+    for branch in split(tree, only_or=True, ties=control.ties_in(tree)).parts:
         if branch.spare_gates:
             timed = any(epoch.name in each.reads for each in control.machines(branch) for epoch in network.epochs)
-            search = _Search(with_epochs(branch, network.epochs if timed else ()), control)
+            search = _Search(with_epochs(branch, network.epochs if timed else ()), control, spellings)
             found, complete = found + list(search.found.values()), complete and search.complete
     found.sort(key=lambda each: len(each.events))
     return Differences(found[:_MOST_LISTED], complete and len(found) <= _MOST_LISTED)
@@ -87,7 +90,8 @@ class _Pair(NamedTuple):
 class _Search:
     """Breadth first along the steps on which the two agree."""
 
-    def __init__(self, tree: FaultTree, control: Control) -> None:
+    def __init__(self, tree: FaultTree, control: Control, spellings: dict[str, str]) -> None:
+        self._spellings = spellings
         self._tree, self._ours, self._classic = tree, Side(tree, control), Side(tree, None)
         self._timed = timed_inputs(self._classic.flat)
         self.found: dict[object, Departure] = {}
@@ -132,5 +136,10 @@ class _Search:
         old, place = self._ours.positions(before.ours), list(self._tree.nodes).index
         actions = actions_for(self._tree, old, self._ours.positions(after.ours))
         classic = actions_for(self._tree, old, self._classic.positions(after.classic))
-        events = [Report(sorted(each.failed, key=place), sorted(each.repaired)) for each in after.events]
+        events = [
+            Report([self._spellings[name] for name in each.events], [])
+            if not self._spellings.keys().isdisjoint(each.events)
+            else Report(sorted(each.failed, key=place), sorted(each.repaired))
+            for each in after.events
+        ]
         self.found.setdefault((after.events[-1:], actions), Departure(events, list(actions), list(classic)))

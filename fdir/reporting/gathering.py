@@ -200,8 +200,7 @@ def _add_sights(pack: Pack) -> None:
 
 def _add_behaviour(pack: Pack, strategy: Strategy) -> None:
     network = strategy.network
-    if network.observation == "full":
-        pack.differences = attempt(partial(differences, pack.model, network), 0.5)
+    pack.differences = attempt(partial(differences, pack.model, network), 0.5)
     seen = witness(pack.model, strategy)
     for number, machine in enumerate(network.machines):
         if machine.gates and machine.states <= _RULES_UP_TO:

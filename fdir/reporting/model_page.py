@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterator
+import shlex
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from markupsafe import Markup
 
 from fdir.cli.wording.phrases import happening
-from fdir.cli.wording.review import _tolerance
+from fdir.cli.wording.review import fmeca_counts, tolerance_rows
 from fdir.missions.model import Mission, shown_unit_of
 from fdir.reporting import review_tables
 from fdir.reporting.assumptions import assumptions
@@ -24,6 +25,7 @@ from fdir.reporting.summary import Summary
 from fdir.reporting.tables import Column, Table, number, tabled, text
 from fdir.reporting.walking import MOST_TRANSITIONS, Walkthrough
 from fdir.results import Departure
+from nddft.model import Kind
 from nddft.structure.identity import rates_hash, structure_hash
 from nddft.structure.summary import summarise
 from observability.diagnosis import diagnosis
@@ -42,7 +44,8 @@ def warnings_of(pack: Pack) -> Iterator[str]:
         yield f"The strategy has over {MOST_TRANSITIONS:,} transitions, so the walk-through has only the fixed order."
 
 
-def model_page(pack: Pack, warnings: list[str]) -> str:
+def model_page(pack: Pack, warnings: list[str], flags: Sequence[str]) -> str:
+    """The `flags` are those that the model was read with."""
     model, given = pack.model, pack.request.strategy
     network = pack.strategy.network if pack.strategy else None
     walk, unit = Walkthrough(model, network), shown_unit_of(model)
@@ -51,6 +54,7 @@ def model_page(pack: Pack, warnings: list[str]) -> str:
         _SCRIPTS,
         title=model.title if isinstance(model, Mission) and model.title else model.top,
         source=Path(model.source).name,
+        flags=shlex.join(flags),
         structure=structure_hash(model),
         rates=rates_hash(model),
         strategy_hash=hashlib.sha256(strategy_text(given).encode()).hexdigest() if given else None,
@@ -63,7 +67,7 @@ def model_page(pack: Pack, warnings: list[str]) -> str:
         departures=[_departure(each, walk) for each in pack.differences.departures] if pack.differences else [],
         outline=Outline(model),
         diagrams=diagrams(network, pack.rules) if network else [],
-        walk=walk.data(),
+        walk=walk.data(flags),
         **_tables(pack, walk),
         assumptions=assumptions(model),
     )
@@ -137,8 +141,11 @@ def _curve_table(pack: Pack, parts: list[Subsystem], unit: str | None) -> Table:
 
 
 def _departure(departure: Departure, walk: Walkthrough) -> dict[str, Any]:
+    phrases = {name: f"{name} begins" for name in walk.epochs}
+    phrases |= {f"seen:{name}": f"{name} is reported" for name in walk.sensors}
+    phrases |= {gate.name: f"{gate.name} expires" for gate in walk.model.gates if gate.kind is Kind.DELAY}
     events = [
-        f"{each.failed[0]} begins" if set(each.failed) & set(walk.epochs) else happening(each.failed, each.repaired)
+        phrases[each.failed[0]] if each.failed and each.failed[0] in phrases else happening(each.failed, each.repaired)
         for each in departure.events
     ]
     words = [word for each in departure.events for word in (*each.failed, *(f"repair:{x}" for x in each.repaired))]
@@ -157,9 +164,11 @@ def _tables(pack: Pack, walk: Walkthrough) -> dict[str, Any]:
     return {
         "single_points": cutsets and review_tables.single_point_table(cutsets, pack.fmeca),
         "cut_sets": cutsets and review_tables.cut_set_table(cutsets, walk.moves if playable else lambda _: None),
-        "tolerance": list(_tolerance(cutsets.fault_tolerance)) if cutsets and cutsets.fault_tolerance else None,
+        "tolerance": list(tolerance_rows(cutsets.fault_tolerance)) if cutsets and cutsets.fault_tolerance else None,
         "importance": pack.importance and review_tables.importance_table(pack.importance),
+        "other_rates": pack.importance and review_tables.rate_table(pack.importance),
         "fmeca": fmeca,
+        "fmeca_counts": pack.fmeca and fmeca_counts(pack.fmeca),
         "fmeca_common": common,
         "detection": _detection(pack) if model.monitors else None,
     }

@@ -94,7 +94,7 @@ def _review(result: CutSets | Importance | Fmeca) -> dict[str, Any]:
     if isinstance(result, Fmeca):
         table, common = review_tables.fmeca_table(result)
         return _text([f"FMECA, {when}", *(f"{key}: {text}" for key, text in common.items())]) | {"table": table}
-    tolerance = review._tolerance(result.fault_tolerance) if result.fault_tolerance else ()
+    tolerance = review.tolerance_rows(result.fault_tolerance) if result.fault_tolerance else ()
     lines = [f"Minimal cut sets of up to {result.max_order} events, {when}", *(f"{a}: {b}" for a, b, _ in tolerance)]
     lines[1:1] = [*start_lines(result.start), *[f'With "{result.node}" as the mission'] * (result.node is not None)]
     if len(result.details) > review_tables.MOST_CUT_SETS:

@@ -68,6 +68,15 @@ def importance_table(found: Importance) -> Table:
     return tabled("importance", found.units, columns)
 
 
+def rate_table(found: Importance) -> Table:
+    columns = [
+        text("Name", attrgetter("name"), "name"),
+        text("Kind", attrgetter("kind")),
+        number("Sensitivity", attrgetter("sensitivity")),
+    ]
+    return tabled("rates", found.rates, columns)
+
+
 def fmeca_table(found: Fmeca) -> tuple[Table, dict[str, str]]:
     """A column that says the same in every row is only saved, and comes back by its heading with what it says."""
     columns, common = list[Column](), dict[str, str]()
@@ -86,7 +95,12 @@ def fmeca_table(found: Fmeca) -> tuple[Table, dict[str, str]]:
 
     extra = dict.fromkeys(heading for row in found.rows for heading in row.extra)
     columns += [text(heading, partial(own_cell, heading), "prose") for heading in extra]
-    return tabled("fmeca", found.rows, columns, lambda row: row.critical == "yes"), common
+    return tabled("fmeca", found.rows, columns, _stands_out), common
+
+
+def _stands_out(row: FailureMode) -> bool:
+    """Without credit for redundancy nearly every row is critical, so that alone would mark them all."""
+    return row.redundancy == "SP" or (row.critical == "yes" and row.redundancy != "R")
 
 
 def coverage_table(model: FaultTree, found: Diagnosis) -> Table:

@@ -30,14 +30,15 @@ class Walkthrough:
         names = dict.fromkeys([*self.tree.nodes, *self.sensors, *self.epochs])
         self.number = {name: number for number, name in enumerate(names)}
 
-    def data(self) -> dict[str, Any]:
+    def data(self, flags: Sequence[str] = ()) -> dict[str, Any]:
+        """The `flags` are those that the model was read with."""
         unit = shown_unit_of(self.model)
         return {
             "tree": self._tree(),
             "network": self._network(self.network) if self.network else None,
             "unit": unit,
             "hoursPerUnit": HOURS[unit] if unit else 1,
-            "command": shlex.quote(Path(self.model.source).name),
+            "command": shlex.join([Path(self.model.source).name, *flags]),
         }
 
     def moves(self, words: Sequence[str]) -> list[Move] | None:

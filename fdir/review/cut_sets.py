@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fdir.analysing import worst
 from fdir.bookkeeping import interval
 from fdir.review.minimal import Events, Pieces, events_of, sets_above, sets_of_part
 from fdir.review.results import CutSet, CutSets, SinglePoint
 from fdir.review.search import Graph, Run, Search, Space, merged, names
 from fdir.review.sighting import Sighting
-from fdir.review.subject import Subject, unrepaired, with_events, worst
+from fdir.review.subject import Subject, unrepaired, with_events
 from fdir.review.tolerance import fault_tolerance
 from fdir.review.units import fit
 from nddft.errors import LimitError

@@ -8,17 +8,18 @@ its unavailability being equal to its unreliability; that is checked for each ch
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fdir.review.subject import worst
+from fdir.analysing import worst
 from fdir.review.units import Figures
 from nddft.errors import LimitError
 from nddft.limits import checkpoint
-from nddft.model import BasicEvent, FaultTree
+from nddft.model import BasicEvent, FaultTree, Gate
 from nddft.structure.influence import lasting_nodes
 from nddft.structure.logic import Logic
 from nddft.structure.parts import fatal_nodes
@@ -103,6 +104,17 @@ class _Branch:
         return Loss.of(figure) if figure else None
 
 
+def _retimed(tree: FaultTree, gates: Mapping[str, Gate]) -> FaultTree:
+    """With the delays and rates of these gates in those of their names."""
+    elements = (
+        replace(each, delay=gates[each.name].delay, rates=gates[each.name].rates)
+        if isinstance(each, Gate) and each.name in gates
+        else each
+        for each in tree.elements
+    )
+    return replace(tree, elements=tuple(elements))
+
+
 class Losses:
     def __init__(self, figures: Figures) -> None:
         self.branches = [_Branch(figures, tree) for tree in figures.subject.branches]
@@ -116,6 +128,18 @@ class Losses:
             return self.loss
         loss = self.branches[number].changed(event, may_return)
         return self.level.with_part(number, loss) if loss else None
+
+    def rise(self, gates: Mapping[str, Gate]) -> float | None:
+        """By how much Q grows, to first order, when these gates are `_retimed`. None unless that is exact."""
+        total = 0.0
+        for number, branch in enumerate(self.branches):
+            if not gates.keys().isdisjoint(branch.tree.nodes):
+                before = branch.level.loss
+                after = branch.figures.of(_retimed(branch.tree, gates)) if before.status == "exact" else None
+                if after is None or after.status != "exact":
+                    return None
+                total += float(self.level.weight[number, 0]) * (after.low - before.value)
+        return total
 
     def is_exact(self, event: str) -> bool:
         """Whether the part of this event is."""

@@ -99,6 +99,15 @@ class UnitImportance:
     intervals: dict[str, Interval]  # of `if_failed` and `if_perfect`, unless the row is exact
 
 
+@dataclass(frozen=True)
+class RateImportance:
+    """Of a rate that belongs to no unit. That of a delay is 1 over its mean."""
+
+    name: str
+    kind: str  # "delay" or "monitor"
+    sensitivity: float | None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Importance(_Review):
     """With the strategy held fixed. First comes the unit whose being perfect would help most."""
@@ -108,6 +117,7 @@ class Importance(_Review):
     loss: float  # Q
     fussell_vesely_method: str  # "cut sets", or "risk decrease" for 1 - Q0 / Q
     units: list[UnitImportance]
+    rates: list[RateImportance]
     status: str
 
 

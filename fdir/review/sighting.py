@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Collection
 from functools import cached_property, partial
 
+from fdir.analysing import worst
 from fdir.missions.model import shown_unit_of
 from fdir.missions.quantities import span
 from fdir.review.results import Detection
-from fdir.review.subject import Subject, worst
+from fdir.review.subject import Subject
 from nddft.limits import attempt
 from nddft.structure.sensors import reports
 from observability.diagnosis import diagnosis

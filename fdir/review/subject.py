@@ -26,8 +26,6 @@ from synthesis.evaluation.clocked.chains import with_epochs
 from synthesis.evaluation.control import Control
 from synthesis.evaluation.measures import Evaluation, Evaluator
 
-_STATUSES = ("exact", "bounded", "estimated")  # from best to worst
-
 
 class Run(bookkeeping.Run):
     time_unit: str | None
@@ -175,10 +173,6 @@ def perfect(event: BasicEvent) -> BasicEvent:
 
 def unrepaired(event: BasicEvent) -> BasicEvent:
     return replace(event, repair=0.0, conditional_repairs=(), restored=False)
-
-
-def worst(statuses: Iterable[str]) -> str:
-    return max(statuses, key=_STATUSES.index, default="exact")
 
 
 def failed_for_good(event: BasicEvent) -> BasicEvent:

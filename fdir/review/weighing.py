@@ -6,14 +6,16 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from fdir.analysing import worst
 from fdir.results import Analysis
 from fdir.review.losses import Loss, Losses
-from fdir.review.results import Importance, UnitImportance
-from fdir.review.subject import Subject, failed_for_good, perfect, worst
+from fdir.review.results import Importance, RateImportance, UnitImportance
+from fdir.review.subject import Subject, failed_for_good, perfect
 from fdir.review.unions import unions
 from fdir.review.units import Figures
 from nddft.limits import Limits, attempt
-from nddft.model import BasicEvent
+from nddft.model import BasicEvent, Element, Gate, Kind, Monitor
+from observability.lowering import lowered
 
 _STEP = 5e-4  # in the logarithm of a rate
 
@@ -41,6 +43,7 @@ def weighed(subject: Subject, time: float, limits: Limits) -> Importance:
         loss=losses.loss.value,
         fussell_vesely_method="risk decrease" if by_cut_sets is None else "cut sets",
         units=units,
+        rates=_of_rates(subject, losses),
         status=worst([losses.loss.status, *(unit.status for unit in units)]),
         **subject.about(limits, warnings),
     )
@@ -72,6 +75,29 @@ def _of_unit(event: BasicEvent, figures: Figures, losses: Losses, unions: dict[s
         status=status,
         intervals={} if status == "exact" else {"if_failed": _interval(failed), "if_perfect": _interval(spared)},
     )
+
+
+def _of_rates(subject: Subject, losses: Losses) -> list[RateImportance]:
+    model, network = subject.model, subject.strategy.network if subject.strategy else None
+
+    def rise(name: str, step: float) -> float | None:
+        elements = (_hastened(each, math.exp(step)) if each.name == name else each for each in model.elements)
+        tree = lowered(replace(model, elements=tuple(elements)), network).tree
+        return losses.rise({gate.name: gate for gate in tree.gates if gate != subject.tree.nodes[gate.name]})
+
+    def sensitivity(name: str) -> float | None:
+        more, less = rise(name, _STEP), rise(name, -_STEP)
+        return None if more is None or less is None else _ratio((more - less) / (2 * _STEP), losses.loss.value)
+
+    kinds = {gate.name: "delay" for gate in model.gates if gate.kind is Kind.DELAY and gate.delay}
+    kinds |= {monitor.name: "monitor" for monitor in model.monitors if monitor.rate}
+    return [RateImportance(name, kind, sensitivity(name)) for name, kind in kinds.items()]
+
+
+def _hastened(element: Element, factor: float) -> Element:
+    if isinstance(element, Monitor):
+        return replace(element, rate=element.rate * factor)
+    return replace(element, delay=element.delay / factor) if isinstance(element, Gate) else element
 
 
 def _interval(loss: Loss | None) -> tuple[float, float]:

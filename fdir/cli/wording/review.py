@@ -35,7 +35,7 @@ def cutset_lines(result: CutSets, strategy: str | None) -> Iterator[str]:
         yield "The fault tolerance is not known within the limits."
     else:
         yield f"Fault tolerance without repair ({result.fault_tolerance.status}):"
-        yield from table(_tolerance(result.fault_tolerance))
+        yield from table(tolerance_rows(result.fault_tolerance))
 
 
 def _heading(result: CutSets | Fmeca, strategy: str | None) -> str:
@@ -77,7 +77,7 @@ def _cut_set(cut_set: CutSet, unit: str | None) -> list[str]:
     return [_figure(cut_set.probability), ", ".join(cut_set.events) or "(no failure is needed)", "; ".join(notes)]
 
 
-def _tolerance(found: FaultTolerance) -> Iterator[tuple[str, str, str]]:
+def tolerance_rows(found: FaultTolerance) -> Iterator[tuple[str, str, str]]:
     fewest = "none can" if found.fewest_failures == math.inf else _count(found.fewest_interval)
     yield "Fewest failures that lose the mission", fewest, _example(found.fewest_sequence)
     most = "lost from the start" if found.most_survived == -1 else _count(found.most_interval)
@@ -124,13 +124,27 @@ def importance_lines(result: Importance) -> Iterator[str]:
         figures += [unit.risk_reduction_worth, unit.sensitivity, *[unit.repair_sensitivity] * repair]
         rows.append([unit.event, *map(_figure, figures), "" if unit.status == "exact" else unit.status])
     yield from table(rows)
+    if result.rates:
+        yield "Sensitivity to the rates of delays and monitors:"
+        yield from table([each.name, each.kind, _figure(each.sensitivity)] for each in result.rates)
+
+
+def fmeca_counts(result: Fmeca) -> str:
+    """A unit with several rows is one single point."""
+    critical = [row for row in result.rows if row.critical == "yes"]
+    redundant = sum(row.redundancy == "R" for row in critical)
+    single = {row.event or row.item for row in result.rows if row.redundancy == "SP"}
+    return (
+        f"{counted(len(result.rows), 'failure mode')}, {len(critical):,} critical"
+        + f" ({redundant:,} of them redundant)" * bool(redundant)
+        + f", {counted(len(single), 'single-point failure')}"
+    )
 
 
 def fmeca_lines(result: Fmeca, strategy: str | None, path: str | None) -> Iterator[str]:
     rows = result.rows
     yield _heading(result, strategy)
-    critical, single = sum(row.critical == "yes" for row in rows), sum(row.redundancy == "SP" for row in rows)
-    yield f"{counted(len(rows), 'failure mode')}, {critical:,} critical, {counted(single, 'single-point failure')}"
+    yield fmeca_counts(result)
     if path is None:
         cells = [
             [

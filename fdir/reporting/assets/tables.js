@@ -21,10 +21,10 @@ function sortBy(heading) {
   heading.setAttribute("aria-sort", descending ? "descending" : "ascending");
 }
 
-// A spreadsheet must not take users' text for a formula.
+// A spreadsheet must not take users' text for a formula, not even one that splits the row at another separator.
 function csvCell(value) {
   if (typeof value !== "string") return value ?? "";
-  return `"${value.replace(/^(?=\s*[=+\-@])/, "'").replaceAll('"', '""')}"`;
+  return `"${value.replace(/(^|[,;|\t\r\n])([\s"]*)(?='*[=+\-@＝＋－＠])/g, "$1$2'").replaceAll('"', '""')}"`;
 }
 
 function save(table, format) {

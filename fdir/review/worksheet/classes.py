@@ -12,8 +12,9 @@ from fdir.arguments import one_of
 from nddft.errors import ModelError, located
 from nddft.formats.sheets import Cell, Row, column_key, read_sheet
 
-PROPAGATES, MISSION_LOST, FUNCTION_LOST, OTHER = EFFECTS = (
+PROPAGATES, REDUNDANCY_LOST, MISSION_LOST, FUNCTION_LOST, OTHER = EFFECTS = (
     "failure propagates",
+    "redundancy lost",
     "mission lost",
     "function lost",
     "other",
@@ -52,6 +53,9 @@ class Classes:
     critical_cn: float = 6
 
     def proposed(self, effects: Sequence[str]) -> str:
+        """A scale that has a class for lost redundancy gives credit for it."""
+        if REDUNDANCY_LOST in effects and any(REDUNDANCY_LOST in each.effects for each in self.severities):
+            effects = [each for each in effects if each in (PROPAGATES, REDUNDANCY_LOST)]
         fitting = (each for each in self.severities if not set(effects).isdisjoint(each.effects))
         return max(fitting, key=lambda each: each.number).name
 
@@ -111,7 +115,7 @@ def _severities(rows: list[Row], source: str) -> tuple[Severity, ...]:
         cells += [row["effect"]] * len(effects)
     named = [effect for each in found for effect in each.effects]
     _check_distinct(cells, named)
-    if missing := [effect for effect in EFFECTS[1:] if effect not in named]:
+    if missing := [effect for effect in (MISSION_LOST, FUNCTION_LOST, OTHER) if effect not in named]:
         raise ModelError(located(source, rows[0].line, f'No class of severity has the effect "{missing[0]}".'))
     return tuple(found)
 

@@ -125,6 +125,13 @@ class Workbook:
             self.sheet.title, self.sheet.freeze_panes = "FMECA", "C2"
             self.sheet.page_setup.orientation, self.sheet.print_title_rows = "landscape", "1:1"
 
+    @property
+    def has_additions(self) -> bool:
+        """Whether it holds more than a sheet of plain cells could."""
+        cells = (cell for row in self.sheet.iter_rows() for cell in row)
+        others = set(self.book.sheetnames) - {self.sheet.title, _ABOUT}
+        return bool(others) or any(cell.data_type == "f" or cell.comment for cell in cells)
+
     def texts(self, line: int) -> list[str]:
         return [] if self.is_new else [str(cell.value or "") for cell in self.sheet[line]]
 
@@ -133,6 +140,8 @@ class Workbook:
         from openpyxl.styles import Alignment
 
         if isinstance(cell := self.sheet.cell(line, column + 1), MergedCell):
+            return
+        if key and cell.data_type == "f":  # the user's, even while it gives what the model does
             return
         if line > self.last_line:
             cell.alignment = Alignment(vertical="top", wrap_text=key != STAMP)
@@ -152,7 +161,8 @@ class Workbook:
         cells = (cell for sheet in self.book.worksheets for row in sheet.iter_rows() for cell in row)
         movable = bool(dropped) and not self.sheet.merged_cells.ranges and all(each.data_type != "f" for each in cells)
         for line in sorted(dropped, reverse=True):
-            if movable:  # or formulas would come to read other rows
+            # Formulas would come to read other rows, and a note would go with its row.
+            if movable and not any(cell.comment for cell in self.sheet[line]):
                 self.sheet.delete_rows(line)
             else:
                 for column in range(self.sheet.max_column):

@@ -19,7 +19,7 @@ from fdir.review.search import Graph, Rows, Search, Space
 from fdir.review.sighting import Sighting
 from fdir.review.subject import Subject
 from fdir.review.units import Figures, fit, unforced
-from fdir.review.worksheet.classes import FUNCTION_LOST, MISSION_LOST, OTHER, PROPAGATES
+from fdir.review.worksheet.classes import FUNCTION_LOST, MISSION_LOST, OTHER, PROPAGATES, REDUNDANCY_LOST
 from nddft.expansion import as_written
 from nddft.influence import influential_nodes
 from nddft.limits import attempt, checkpoint
@@ -43,7 +43,7 @@ class Derived(NamedTuple):
     cells: dict[str, str]
     probability: float | None
     status: str
-    effects: list[str]  # without credit for redundancy
+    effects: list[str]  # see `classes.EFFECTS`
 
 
 class _Outcome(NamedTuple):
@@ -100,22 +100,24 @@ class _Model:
     def cells(self, event: BasicEvent) -> dict[str, str]:
         name, label = event.name, self.subject.label(event.name)
         outcome = attempt(partial(self._outcome, name))
-        single = name in self.single_points
         return {
             "item": label,
             "function": "; ".join(f"{role} {_listed(names)}" for role, names in self.roles[label].items()),
             "failure_mode": self._mode(event),
             "cause": self._cause(event),
             "phase": self._phase(event),
-            "local_effect": self._local_effect(outcome),
-            "end_effect": self._end_effect(name),
-            "redundancy": "SP" if single else "R" if self._is_vital(name) and not self.hopeless else "",
+            "local_effect": self._local_effect(label, outcome),
+            "end_effect": self._end_effect(name, outcome),
+            "redundancy": "SP" if name in self.single_points else "R" if self._is_redundant(name) else "",
             "detection": self.sighting.in_words(name, {label, *(outcome.struck if outcome else ())}),
             "recovery": _recovery(event, outcome),
         }
 
     def _is_vital(self, name: str) -> bool:
         return name in self.below_top or name in self.single_points or bool(self.partners[name])
+
+    def _is_redundant(self, name: str) -> bool:
+        return self._is_vital(name) and name not in self.single_points and not self.hopeless
 
     def effects(self, name: str) -> Iterator[str]:
         label = self.subject.label(name)
@@ -124,6 +126,8 @@ class _Model:
             yield PROPAGATES
         if self._is_vital(name):
             yield MISSION_LOST
+        if self._is_redundant(name):
+            yield REDUNDANCY_LOST
         yield FUNCTION_LOST if self.roles[label] else OTHER
 
     def _mode(self, event: BasicEvent) -> str:
@@ -149,20 +153,24 @@ class _Model:
         end = f"to {moment(self.time, shown_unit_of(self.tree))}"
         return f"Whole mission, {end}" if event.name in self.active or event.dormancy else f"While in use, {end}"
 
-    def _local_effect(self, outcome: _Outcome | None) -> str:
+    def _local_effect(self, label: str, outcome: _Outcome | None) -> str:
         if outcome is None:
             return "Unknown: no sequence was found in which it fails"
         units = [name for name in outcome.down if isinstance(self.written.nodes[name], BasicEvent)]
         gates = [name for name in outcome.down if name not in units and name != self.tree.top]
-        effects = [f"{verb} {_listed(names)}" for verb, names in (("takes down", units), ("fails", gates)) if names]
+        fired = [each for each in self.written.dependencies if each.trigger in (label, *outcome.down)]
+        risked = [name for each in fired if each.probability for name in each.dependents if name not in outcome.down]
+        loaded = [name for each in fired if each.factor not in (None, 1) for name in each.dependents]
+        verbs = {"takes down": units, "may take down": risked, "changes the failure rate of": loaded, "fails": gates}
+        effects = [f"{verb} {_listed(names)}" for verb, names in verbs.items() if names]
         text = "; ".join(effects) or "loss of the unit only"
         return f"After {_listed(outcome.after)}: {text}" if outcome.after else text[0].upper() + text[1:]
 
-    def _end_effect(self, name: str) -> str:
+    def _end_effect(self, name: str, outcome: _Outcome | None) -> str:
         if self.hopeless:
             return "The mission can be lost without any unit failing"
         if name in self.single_points:
-            return "Mission lost"
+            return "The mission can be lost by this failure alone" if outcome and not outcome.lost else "Mission lost"
         if partners := self.subject.labels(self.partners[name]):
             return f"None by itself; the mission can be lost with one more failure: {_listed(partners, ' or ')}"
         if name not in self.influential:

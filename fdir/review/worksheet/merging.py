@@ -17,6 +17,14 @@ from nddft.formats.sheets.cells import shown
 
 _NO_EVENT = "0" * 12  # in the stamp of a row that the user has added
 _GONE = "Not in the model any more"
+_MISPLACED = (
+    f'names another unit than its row was made for, which is {{}}. Was the sheet sorted without "{HEADINGS[STAMP]}"? '
+    "Undo that, or clear that column in the rows that have moved."
+)
+_UNSTAMPED = (
+    f'has nothing under "{HEADINGS[STAMP]}", so what differs from the model is kept as yours: {{}}. '
+    "Clear the cells that are only out of date."
+)
 
 
 @dataclass
@@ -54,14 +62,24 @@ class Merger:
         by_key = {event_key(each.event): each for each in derived}
         stamped = {stamp.event for _, stamp in rows if stamp}
         waiting = {each.event: each for key, each in by_key.items() if key not in stamped}
+        annotated = {cell.line for cell in earlier.skipped} if earlier else set()
         for row, stamp in rows:
             was_derived = stamp is not None and stamp.event != _NO_EVENT
             source = by_key.get(stamp.event) if stamp and was_derived else waiting.pop(row["item"].text, None)
             entry = self._entry(source, row, stamp)
-            if was_derived and not source and not entry.own and not any(entry.extra.values()):
+            if (
+                source
+                and "item" in entry.own
+                and event_key(entry.own["item"]) in by_key.keys() - {event_key(source.event)}
+            ):
+                raise ModelError(row["item"].problem(_MISPLACED.format(shown(source.event))))
+            is_written_in = entry.own or any(entry.extra.values()) or row.line in annotated
+            if was_derived and not source and not is_written_in:
                 self.dropped.append(row.line)
                 continue
             self.entries.append(entry)
+            if source and not stamp and (kept := [HEADINGS[key] for key in entry.own if key in DERIVED]):
+                self.warnings.append(row["item"].problem(_UNSTAMPED.format(", ".join(kept))))
             if was_derived and not source:
                 self.warnings.append(
                     row["item"].problem("is not in the model any more. Its row is kept for your cells.")

@@ -6,10 +6,11 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from fdir.analysing import worst
 from fdir.missions.model import shown_unit_of
 from fdir.missions.quantities import moment
 from fdir.review.results import Fmeca
-from fdir.review.subject import Run, Subject, worst
+from fdir.review.subject import Run, Subject
 from fdir.review.worksheet import check_sheet_name
 from fdir.review.worksheet.classes import Classes, read_classes
 from fdir.review.worksheet.columns import HEADINGS, NUMBERS
@@ -21,6 +22,8 @@ from nddft.errors import ModelError, located
 from nddft.files import write_atomically
 from nddft.formats.sheets import Sheet, column_key
 from nddft.limits import Limits
+
+_MOST_WARNED = 10  # cells
 
 
 def fmeca_of(subject: Subject, time: float, limits: Limits, classes: str | None, keep: str | None) -> Fmeca:
@@ -63,27 +66,36 @@ class _Table:
         check_sheet_name(path)
         present = read_earlier(path) if os.path.isfile(path) and os.path.getsize(path) else None
         elsewhere = self.keep is not None and not (present and os.path.samefile(self.keep, path))
-        merger = Merger(self.derived, self.classes, read_earlier(self.keep) if self.keep and elsewhere else present)
-        if present and elsewhere:
-            self._check_nothing_is_lost(present, merger)
-        as_workbook = Path(path).suffix.lower() == ".xlsx"
+        earlier = read_earlier(self.keep) if self.keep and elsewhere else present
+        merger, as_workbook = Merger(self.derived, self.classes, earlier), Path(path).suffix.lower() == ".xlsx"
         in_place = present if present and not elsewhere and is_workbook(path) == as_workbook else None
+        if present and not in_place:
+            self._check_nothing_is_lost(path, present, merger)
+        if earlier and not in_place:
+            message = "is not carried over: it lies above the header, or under a blank or repeated heading."
+            merger.warnings += [cell.problem(message) for cell in earlier.skipped[:_MOST_WARNED]]
         document: Document = (Workbook if as_workbook else Separated)(path, in_place)
         _fill(document, merger.entries, in_place)
         write_atomically(path, document.content(merger.dropped if in_place else (), self.about))
         return self.result(merger)
 
-    def _check_nothing_is_lost(self, present: Sheet, merger: Merger) -> None:
+    def _check_nothing_is_lost(self, path: str, present: Sheet, merger: Merger) -> None:
+        """Of a file that is written anew, with the cells of the one to keep."""
+
         def own_cells(entry: Entry) -> set[tuple[object, str, str]]:
             cells = {key: f"{entry.values[key]}" if key in NUMBERS else text for key, text in entry.own.items()}
             return {(entry.event, key, text) for key, text in (cells | entry.extra).items() if text}
 
+        advice = "Remove the file, or write to another."
+        if present.skipped:
+            raise ModelError(present.skipped[0].problem(f"is outside the table, and would be lost. {advice}"))
+        if is_workbook(path) and Workbook(path, present).has_additions:
+            message = f"The workbook has other sheets, formulas or notes, which would be lost. {advice}"
+            raise ModelError(located(path, None, message))
         kept = set().union(*map(own_cells, merger.entries))
         for entry in Merger(self.derived, self.classes, present).entries:
             if not own_cells(entry) <= kept:
-                message = (
-                    f"This row has cells of your own that {self.keep} has not. Remove the file, or write to another."
-                )
+                message = f"This row has cells of your own that {self.keep} has not. {advice}"
                 raise ModelError(located(present.source, entry.line, message))
 
 

@@ -152,6 +152,8 @@ def test_names_with_markup_stay_text(opened, unplotted, tmp_path):
     assert texts(tab, "#single-points td:first-child, #subsystems td:first-child") == [gate, single]
     assert (tab.locator("img, h1 b, header i").count(), tab.locator("script").count()) == (0, 2)
     assert saved(tab, "single-points", "csv").splitlines()[1].startswith(f'"\'{single}"')
+    assert tab.evaluate("csvCell('x;=A1, -B')") == "\"x;'=A1, '-B\""
+    assert texts(tab, "#fmeca .marked td:nth-child(2)") == [single]
     model = fdir.load(path)
     shown = [model, result := fdir.synthesize(model), result.strategy, fdir.cutsets(model), fdir.fmeca(model, None, 1)]
     tab = opened("<meta charset=utf-8><link rel=icon href=data:,>" + "".join(x._repr_html_() for x in [*shown, page]))
@@ -189,6 +191,8 @@ def test_monitors_report_late_and_their_coverage_is_shown(opened, unplotted):
     assert "2 of 3 units can show in a report, with 80 % of" in tab.inner_text("#detection .lead")
     assert texts(tab, "#coverage .marked td:first-child") == ["X"]
     assert json.loads(saved(tab, "watched", "json"))[0]["Time to observation"] == pytest.approx(1 / 4)
+    assert texts(tab, "#differences td") == ["P fails", "do nothing", "claim S for G"]
+    assert texts(tab, "#rates td:first-child") == ["D", "M"]
     click(tab, "P")
     assert (failed(tab), texts(tab, "#walk-next button")[:2]) == ({"P", "G"}, ["D expires", "G is reported"])
     tab.click("#walk-next :text('G is reported')")

@@ -78,6 +78,14 @@ def test_waivers_come_from_the_fmeca_and_the_page_repeats(folder):
     assert page.html == report(model, None, 1, keep="f.csv").html
 
 
+def test_the_page_says_how_the_model_was_read(folder):
+    (folder / "p.dft").write_text("param x; toplevel A; A lambda=x;")
+    invoked("p.dft", "-o", "r.html", "--time", "1", "--dialect", "storm", "--param", "x=0.5")
+    html = (folder / "r.html").read_text(encoding="utf-8")
+    assert '"command":"p.dft --dialect storm --param x=0.5"' in html
+    assert "Read with --dialect storm --param x=0.5" in words(html)
+
+
 def test_what_is_beyond_the_limits_is_said(monkeypatch):
     def too_large(*_, **__):
         raise fdir.LimitError("Too large.")

@@ -2,16 +2,20 @@
 
 import csv
 import math
+import re
 import shutil
+import zipfile
 from pathlib import Path
 
 import openpyxl
 import pytest
 
 import fdir
+from fdir.cli.wording.review import fmeca_counts
 from fdir.review.api import fmeca
 
 SAMPLES = Path(__file__).parent / "samples"
+STAMP = "Generated (do not edit)"
 TREE = """toplevel T; T or BUS Computer Radios; Computer csp A B; Radios and RA RB;
 Supply fdep FEED A RA; Heater or H;
 BUS lambda=1e-7; A lambda=1e-3; B lambda=1e-3; RA lambda=1e-5; RB lambda=2e-3; FEED lambda=1e-8; H lambda=1e-4;"""
@@ -225,3 +229,61 @@ def test_an_unknown_severity_gives_no_number(sheet):
     row = by_item(result)["A"]
     assert (row.severity, row.sn, row.cn, row.critical) == ("TBD", None, None, "")
     assert "fmeca.csv:3: Cell I3" in result.warnings[-1]
+
+
+def test_classes_can_give_credit_for_redundancy(sheet):
+    classes = sheet.with_name("classes.csv")
+    classes.write_text(
+        "scale,class,number,effect\nseverity,high,4,mission lost\nseverity,some,2,function lost\n"
+        "severity,low,1,redundancy lost + other\n"
+    )
+    rated = {item: row.severity for item, row in by_item(made(classes=classes)).items()}
+    assert rated == {"BUS": "high", "H": "some"} | dict.fromkeys(["A", "B", "RA", "RB", "FEED"], "low")
+    write(sheet, [*read(sheet), read(sheet)[0]])
+    assert fmeca_counts(made(keep=sheet)) == "8 failure modes, 6 critical (5 of them redundant), 1 single-point failure"
+
+
+def test_a_sheet_that_was_sorted_without_its_last_column_is_refused(sheet):
+    """Or a waiver would pass to another unit."""
+    rows = read(sheet)
+    write(sheet, [row | {STAMP: other[STAMP]} for row, other in zip(rows[::-1], rows, strict=True)])
+    with pytest.raises(fdir.ModelError, match=r'fmeca.csv:2: .* made for, which is "BUS". Was the sheet sorted'):
+        made(keep=sheet)
+
+
+def test_without_its_last_column_no_old_figure_is_kept_in_silence(sheet):
+    write(sheet, [{key: text for key, text in row.items() if key != STAMP} for row in read(sheet)])
+    (warning,) = (each for each in made(TREE.replace("1e-4", "2e-4")).save(sheet).warnings if ".csv" in each)
+    assert "fmeca.csv:8" in warning and "kept as yours: Cause, Probability." in warning
+
+
+def test_a_cell_without_a_heading_is_never_lost_in_silence(sheet):
+    write(sheet, [row | {"": "Ask QA" * (row["Item"] == "H")} for row in read(sheet)])
+    smaller = made(TREE.replace("Heater or H;", "").replace("H lambda=1e-4;", ""))
+    smaller.save(sheet)
+    assert read(sheet)[-1][""] == "Ask QA"
+    copy = sheet.with_name("copy.csv")
+    assert "is not carried over" in made(keep=sheet).save(copy).warnings[-1]
+    with pytest.raises(fdir.ModelError, match=r"Cell V8 .* would be lost"):
+        made(keep=copy).save(sheet)
+
+
+def test_a_formula_that_agrees_with_the_model_stays_and_its_workbook_is_not_replaced(sheet):
+    path, result = sheet.with_suffix(".xlsx"), made()
+    result.save(path)
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:  # with the formula's result, as a spreadsheet saves it
+        for name, data in parts.items():
+            archive.writestr(name, re.sub(rb'(<c r="Q2"[^>]*>)', rb"\1<f>O2*P2</f>", data))
+    result.save(path)
+    assert openpyxl.load_workbook(path)["FMECA"]["Q2"].value == "=O2*P2"
+    with pytest.raises(fdir.ModelError, match="other sheets, formulas or notes"):
+        made(keep=sheet).save(path)
+
+
+def test_effects_that_are_only_likely_are_named_as_such():
+    rows = by_item(made("toplevel T; T or A; D pdep=0.5 C A; R rdep=3 E A; A lambda=1; C lambda=1; E lambda=1;"))
+    assert (rows["C"].local_effect, rows["C"].redundancy) == ("May take down A", "SP")
+    assert rows["C"].end_effect == "The mission can be lost by this failure alone"
+    assert rows["E"].local_effect == "Changes the failure rate of A"

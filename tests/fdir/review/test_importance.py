@@ -131,3 +131,23 @@ def test_a_failure_can_help_below_a_priority_gate():
     unit = next(each for each in found.units if each.event == "B")
     assert (unit.if_failed, unit.birnbaum) == pytest.approx((0, math.exp(-1) - 1))
     assert unit.risk_reduction_worth == pytest.approx((1 - math.exp(-3)) / 3 / (1 - math.exp(-1)))
+
+
+def test_the_sensitivity_to_a_delay_and_to_a_monitor():
+    """X aside, the mission is lost if P fails and the delay, at rate d, then beats the report, at rate m."""
+    text = "toplevel T; T or D X; D delay=0.5 G; G csp P S; M observer G obsRate=4; P lambda=1; X lambda=0.5; S lambda="
+    strategy = fdir.synthesize(fdir.parse(text + "1;"), min_timeout=1e3).strategy  # claims S on the report
+
+    def loss(d, m):
+        race = d / (d + m) * (1 - ((d + m) * math.exp(-1) - math.exp(-d - m)) / (d + m - 1))
+        return 1 - (1 - race) * math.exp(-0.5)
+
+    def slope(d, m):
+        return math.log(loss(2 * math.exp(d), 4 * math.exp(m)) / loss(2, 4)) / (d + m)
+
+    found = importance(fdir.parse(text + "1e-12;"), strategy, 1)
+    assert found.loss == pytest.approx(loss(2, 4))
+    assert [(each.name, each.kind, each.sensitivity) for each in found.rates] == [
+        ("D", "delay", pytest.approx(slope(1e-7, 0), abs=1e-6)),
+        ("M", "monitor", pytest.approx(slope(0, 1e-7), abs=1e-6)),
+    ]
