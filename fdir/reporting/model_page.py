@@ -25,6 +25,7 @@ from fdir.reporting.summary import Summary
 from fdir.reporting.tables import Column, Table, number, tabled, text
 from fdir.reporting.walking import MOST_TRANSITIONS, Walkthrough
 from fdir.results import Departure
+from fdir.review.units import mean_rate
 from nddft.model import Kind
 from nddft.structure.identity import rates_hash, structure_hash
 from nddft.structure.summary import summarise
@@ -175,8 +176,8 @@ def _tables(pack: Pack, walk: Walkthrough) -> dict[str, Any]:
 
 
 def _detection(pack: Pack) -> dict[str, Any]:
-    model, found = pack.model, diagnosis(pack.model)
-    rates = {event.name: event.rate for event in model.events if event.name in found.reached}
+    model, found = pack.model, diagnosis(pack.model).as_written(pack.model)
+    rates = {name: mean_rate(model, name) or 0.0 for name in found.reached}
     total = sum(rates.values())
     return {
         "units": len(found.reached),

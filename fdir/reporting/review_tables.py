@@ -11,7 +11,7 @@ from fdir.reporting.figures import certainty
 from fdir.reporting.gathering import Sight
 from fdir.reporting.tables import Cell, Column, Table, number, tabled, text, yes_no
 from fdir.review.results import CutSet, CutSets, FailureMode, Fmeca, Importance
-from fdir.review.units import fit
+from fdir.review.units import fit, mean_rate
 from fdir.review.worksheet.columns import HEADINGS, NUMBERS, STAMP
 from nddft.model import FaultTree
 from observability.diagnosis import Diagnosis
@@ -105,17 +105,14 @@ def _stands_out(row: FailureMode) -> bool:
 
 def coverage_table(model: FaultTree, found: Diagnosis) -> Table:
     twins = {name: group for group in found.ambiguous for name in group}
+    rates = {name: mean_rate(model, name) for name in found.reached}
     columns = [
-        text("Unit", attrgetter("name"), "name"),
-        number(
-            "FIT" if model.time_unit else "Rate",
-            lambda each: fit(each.rate, model.time_unit) or each.rate if each.probability is None else None,
-        ),
-        text("Can show in", lambda each: ", ".join(found.reached[each.name]) or "no report", "prose"),
-        text("Looks like", lambda each: ", ".join(x for x in twins.get(each.name, ()) if x != each.name), "prose"),
+        text("Unit", str, "name"),
+        number("FIT" if model.time_unit else "Rate", lambda name: fit(rates[name], model.time_unit) or rates[name]),
+        text("Can show in", lambda name: ", ".join(found.reached[name]) or "no report", "prose"),
+        text("Looks like", lambda name: ", ".join(x for x in twins.get(name, ()) if x != name), "prose"),
     ]
-    units = [event for event in model.events if event.name in found.reached]
-    return tabled("coverage", units, columns, lambda each: not found.reached[each.name])
+    return tabled("coverage", list(rates), columns, lambda name: not found.reached[name])
 
 
 def sight_table(sights: Mapping[str, Sight], unit: str | None) -> Table:

@@ -17,15 +17,14 @@ from fdir.review.search import Graph, Run, Search, Space, merged, names
 from fdir.review.sighting import Sighting
 from fdir.review.subject import Subject, unrepaired, with_events
 from fdir.review.tolerance import fault_tolerance
-from fdir.review.units import fit
+from fdir.review.units import fit, mean_rate
 from nddft.errors import LimitError
-from nddft.expansion import phases_of
 from nddft.limits import Limits, attempt, checkpoint
 from nddft.markov.long_run import lifetime
 from nddft.markov.reduction import GO_ON
 from nddft.markov.transient import Transient
 from nddft.markov.unfolding import Recovery
-from nddft.model import BasicEvent, FaultTree, Kind
+from nddft.model import FaultTree, Kind
 from nddft.relations import always_active, closure, status_inputs
 from nddft.structure.consequences import Consequences
 from nddft.structure.logic import Logic
@@ -239,8 +238,5 @@ def _rank(subject: Subject, cut_set: CutSet) -> tuple[float, int, list[int]]:
 
 def _single_point(model: FaultTree, cut_set: CutSet) -> SinglePoint:
     name = cut_set.events[0]
-    phases = phases_of(model, name) or (name,)
-    event = model.nodes[phases[-1]]
-    assert isinstance(event, BasicEvent)
-    rate = event.rate / len(phases) if event.probability is None else None
+    rate = mean_rate(model, name)
     return SinglePoint(name, rate, fit(rate, model.time_unit), cut_set.probability)

@@ -11,6 +11,7 @@ from weakref import WeakKeyDictionary
 from fdir.missions.quantities import HOURS
 from fdir.review.reweighting import Reweighting
 from fdir.review.subject import Subject, failed_for_good
+from nddft.expansion import phases_of
 from nddft.limits import attempt, checkpoint, in_parallel
 from nddft.model import BasicEvent, Dependency, Element, FaultTree
 from nddft.relations import always_active
@@ -28,6 +29,14 @@ _SOLVED: WeakKeyDictionary[Network, dict[tuple[FaultTree, str, float], Figure]] 
 
 def fit(rate: float | None, time_unit: str | None) -> float | None:
     return None if rate is None or time_unit not in HOURS else float(f"{rate / HOURS[time_unit] * 1e9:.12g}")
+
+
+def mean_rate(model: FaultTree, name: str) -> float | None:
+    """Of an event as the user wrote it: 1 over its mean life, which is None for a `prob` event."""
+    phases = phases_of(model, name) or (name,)
+    event = model.nodes[phases[-1]]
+    assert isinstance(event, BasicEvent)
+    return event.rate / len(phases) if event.probability is None else None
 
 
 class Figures:

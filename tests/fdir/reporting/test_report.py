@@ -86,6 +86,13 @@ def test_the_page_says_how_the_model_was_read(folder):
     assert "Read with --dialect storm --param x=0.5" in words(html)
 
 
+def test_coverage_counts_an_erlang_event_once_by_its_mean_life():
+    model = fdir.parse("toplevel T; T or A B; M observer A obsRate=0; A lambda=6 phases=2; B lambda=1;")
+    page = words(report(model, None, 1).html)
+    assert "1 of 2 units can show in a report, with 75 % of" in page
+    assert "Looks like A 3 A B 1 no report" in page
+
+
 def test_what_is_beyond_the_limits_is_said(monkeypatch):
     def too_large(*_, **__):
         raise fdir.LimitError("Too large.")
