@@ -12,7 +12,9 @@ from tests import naive
 from tests.random_trees import KINDS, random_tree
 
 SEEDS = range(*map(int, os.environ.get("FDIR_SEEDS", "0:2").split(":")))
-trees = pytest.mark.parametrize(("kind", "seed"), [(kind, seed) for kind in KINDS for seed in SEEDS])
+SLOW = () if "FDIR_SEEDS" in os.environ else (("pand", 1), ("sand", 1))  # for the naive optimiser
+TREES = [(kind, seed) for kind in KINDS for seed in SEEDS if (kind, seed) not in SLOW]
+trees = pytest.mark.parametrize(("kind", "seed"), TREES)
 with_and_without_repair = pytest.mark.parametrize("repair", [False, True])
 both_recoveries = pytest.mark.parametrize("recovery", ["local", "global"])
 
