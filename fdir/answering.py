@@ -24,7 +24,7 @@ Solver = Callable[[Question, Effort], Analysis]
 
 
 @dataclass(frozen=True)
-class _Posed:
+class Posed:
     question: Question
     effort: Effort
     start: Start | None
@@ -37,7 +37,7 @@ def answered(question: Question, scenario: Scenario, effort: Effort, solve: Solv
     from fdir.degrading import degradation
     from fdir.other_semantics import Range
 
-    posed = _posed(question, scenario, effort)
+    posed = posed_plainly(question, scenario, effort)
     plain, warnings = posed.question, posed.warnings
     extremes = Range.of(plain, posed.effort)
     if extremes:
@@ -79,7 +79,7 @@ def synthesised_from(model: FaultTree, given: Given, solve: Callable[[FaultTree]
     return replace(result, strategy=strategy, automaton=size, start=found.start, verdict=None, warnings=warnings)
 
 
-def _posed(question: Question, scenario: Scenario, effort: Effort) -> _Posed:
+def posed_plainly(question: Question, scenario: Scenario, effort: Effort) -> Posed:
     from fdir.other_semantics import under
 
     check_strategy(question.model, question.strategy)  # the plain question repeats its warnings
@@ -99,7 +99,7 @@ def _posed(question: Question, scenario: Scenario, effort: Effort) -> _Posed:
         if strategy:
             strategy = replace(strategy, origin=replace(strategy.origin, structure_hash=structure_hash(model)))
     measures = list(dict.fromkeys("unreliability" if name == AVERAGE_RATE else name for name in question.measures))
-    return _Posed(replace(question, model=model, strategy=strategy, measures=measures), effort, found.start, warnings)
+    return Posed(replace(question, model=model, strategy=strategy, measures=measures), effort, found.start, warnings)
 
 
 def _with_average_rate(result: Analysis, measures: list[str]) -> Analysis:

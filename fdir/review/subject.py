@@ -8,7 +8,7 @@ from functools import cached_property
 
 from fdir import bookkeeping
 from fdir.analysing import Question
-from fdir.answering import _posed
+from fdir.answering import posed_plainly
 from fdir.compatibility import check_strategy
 from fdir.fitting import fitted
 from fdir.missions.model import shown_unit_of
@@ -43,7 +43,7 @@ class Subject:
         self.scenario = scenario or Scenario()
         if self.scenario.semantics:
             raise ModelError("Importance is for the default semantics only. Leave out --semantics.")
-        posed = _posed(Question(model, fitted(model, strategy), [], []), self.scenario, effort)
+        posed = posed_plainly(Question(model, fitted(model, strategy), [], []), self.scenario, effort)
         model, strategy = posed.question.model, posed.question.strategy
         self.model, self.strategy, self.effort, self.start = model, strategy, effort, posed.start
         self.warnings = [*check_strategy(model, strategy), *posed.warnings]
