@@ -14,7 +14,7 @@ from fdir.version import __version__
 from nddft.errors import LimitError, ModelError, TooLarge, located
 from nddft.findings import quoted
 from nddft.formats.dot import write_dot
-from nddft.formats.galileo import write_galileo
+from nddft.formats.galileo import galileo_cautions, write_galileo
 from nddft.formats.open_psa import open_psa_cautions, write_open_psa
 from nddft.formats.petri import write_pnml, write_pnpro
 from nddft.formats.storm_json import storm_json_cautions, write_storm_json
@@ -56,9 +56,8 @@ class Choices:
 def converted_tree(tree: FaultTree, to: str, dialect: str | None = None) -> Converted:
     """Raises ModelError for elements that the format cannot express."""
     if to == "galileo":
-        return Converted(
-            annotated_galileo(tree, dialect) if isinstance(tree, Mission) else write_galileo(tree, dialect)
-        )
+        text = annotated_galileo(tree, dialect) if isinstance(tree, Mission) else write_galileo(tree, dialect)
+        return Converted(text, galileo_cautions(tree, dialect))
     return Converted(_WRITERS[to](tree), _CAUTIONS[to](tree) if to in _CAUTIONS else ())
 
 

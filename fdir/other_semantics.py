@@ -76,7 +76,7 @@ class Range:
                 extremes = [(0.0, math.inf if name == "mttf" else 1.0)] * (1 if name in _SINGLE else len(result.times))
             elif all(high <= low * (1 + _SAME) for low, high in extremes):
                 if name == "mttf" and result.mttf == math.inf:
-                    result = replace(result, never_fails=None)  # that of one order only
+                    result = _without_never_fails(result)
                 continue
             else:
                 open_ended.append(name)
@@ -99,12 +99,19 @@ class Range:
 _SINGLE = ("mttf", "steady_availability")
 
 
+def _without_never_fails(result: Analysis) -> Analysis:
+    """It is that of one order only, and so are its bounds."""
+    statuses = {name: each for name, each in result.statuses.items() if name != "never_fails"}
+    intervals = {name: each for name, each in result.intervals.items() if name != "never_fails"}
+    return replace(result, never_fails=None, statuses=statuses, intervals=intervals)
+
+
 def _with_range(result: Analysis, name: str, extremes: list[Extremes], known: bool) -> Analysis:
     low, high = extremes[0]
     intervals: dict[str, Interval | list[Interval]] = {name: extremes}
     if name == "mttf":
         intervals = {name: (low, high)}
-        result = replace(result, mttf=low if known else None, interval=(low, high), never_fails=None)
+        result = replace(_without_never_fails(result), mttf=low if known else None, interval=(low, high))
     elif name == "steady_availability":
         intervals = {name: (1 - high, 1 - low), "steady_unavailability": (low, high)}
         up, down = (1 - high, high) if known else (None, None)

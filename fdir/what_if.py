@@ -11,7 +11,7 @@ from nddft.errors import ModelError
 from nddft.expansion import phases_of
 from nddft.findings import listed, quoted
 from nddft.markov.history import History
-from nddft.model import BasicEvent, Effect, FaultTree, Kind, Role
+from nddft.model import BasicEvent, Effect, FaultTree, Gate, Kind, Role
 from nddft.relations import closure, status_inputs
 from nddft.spelling import Speller
 from recovery_automata.resuming import from_switch_on, resumed
@@ -135,12 +135,28 @@ class _Replay:
             return self.history.is_failed(self.demands[event.name])
         return event.drawn_once or self.history.is_active(event.name)
 
+    def _is_violated(self, gate: Gate) -> bool:
+        if gate.kind not in (Kind.MUTEX, Kind.SEQ):
+            return False
+        failed = [self.history.is_failed(child) for child in gate.children]
+        return sum(failed) > 1 if gate.kind is Kind.MUTEX else failed != sorted(failed, reverse=True)
+
     def result(self, wanted: Mapping[str, str]) -> Situation:
         model, history, positions = self.model, self.history, self.history.positions
-        dynamic = closure((gate.name for gate in model.gates if not gate.static), status_inputs(model).__getitem__)
+        dynamic = _read_by_dynamic_gates(model)
         passed = [name for name in self.drawn if name in dynamic and not history.is_failed(name)]
-        if passed:
-            self.warnings.append(f"The draw of {listed(passed)} lies in the past, and is taken to have gone well.")
+        stands_for = {  # under Storm's semantics a draw can be an event of its own
+            each.trigger: each.dependents[0]
+            for each in model.with_effect(Effect.RACES)
+            if each.trigger.rstrip("'") == f"{each.dependents[0]}#draw"
+        }
+        if lucky := [name for name in map(stands_for.get, passed, passed) if not history.is_failed(name)]:
+            self.warnings.append(f"The draw of {listed(lucky)} lies in the past, and is taken to have gone well.")
+        if broken := [gate.name for gate in model.gates if self._is_violated(gate)]:
+            self.warnings.append(f"The given failures are against {listed(broken)}, but are taken as they are.")
+        transient = (name for each in model.with_effect(Effect.JUDGES) for name in each.dependents)
+        if lasting := [name for name in transient if name in self.order]:
+            self.warnings.append(f"The transient failure of {listed(lasting)} is taken to last.")
         if len(self.raced) > 1:
             self.warnings.append(f"The dependents {listed(self.raced)} are taken to have failed in this order.")
         for gate, child in wanted.items():
@@ -168,6 +184,15 @@ class _Replay:
         if self.strategy.network.epochs:
             self.warnings.append("The strategy reads the mission clock, which starts at 0 here.")
         return replace(self.strategy, network=resumed(self.strategy.network, self.runtime.machine_states))
+
+
+def _read_by_dynamic_gates(model: FaultTree) -> set[str]:
+    """Also through the dependencies that fail their dependents only after the trigger."""
+    inputs = status_inputs(model)
+    for dependency in model.with_effect(Effect.FAILS, Effect.RACES):
+        for name in dependency.dependents:
+            inputs[name].append(dependency.trigger)
+    return closure((gate.name for gate in model.gates if not gate.static), inputs.__getitem__)
 
 
 def _events(model: FaultTree, words: Iterable[str]) -> list[tuple[str, bool]]:

@@ -139,5 +139,5 @@ def convert(
 
     tree, result = supervised(work, seconds, memory, quiet)
     write_atomically(output, result.content)
-    keys = timed(started, tree.warnings + result.warnings, files=[output], **result.counts)
+    keys = timed(started, tuple(dict.fromkeys(tree.warnings + result.warnings)), files=[output], **result.counts)
     show(keys, [f"Wrote {output}{result.description and f': {result.description}'}"], json, quiet)

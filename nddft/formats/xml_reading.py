@@ -22,6 +22,7 @@ class Tag:
     attributes: dict[str, str]
     line: int
     children: list[Tag] = field(default_factory=list)
+    text: str = ""  # between its children, without the runs of white space
 
     def get(self, attribute: str) -> str:
         return self.attributes.get(attribute, "").strip()
@@ -31,7 +32,7 @@ class Tag:
 
 
 def parse_xml(text: str, source: str) -> Tag:
-    """The root. Text between tags is left out."""
+    """The root."""
     text = re.sub(r"\r\n?", "\n", text)
     start = text.lstrip()  # XML allows nothing before its declaration, but people leave blank lines there
     skipped = text.count("\n", 0, len(text) - len(start))
@@ -49,6 +50,11 @@ def parse_xml(text: str, source: str) -> Tag:
         path.append(Tag(kind, attributes, parser.CurrentLineNumber + skipped))
         path[-2].children.append(path[-1])
 
+    def keep(piece: str) -> None:
+        if piece.strip():
+            path[-1].text += piece
+
+    parser.CharacterDataHandler, parser.buffer_text = keep, True
     parser.StartElementHandler, parser.EndElementHandler = enter, lambda _: path.pop()
     parser.EntityDeclHandler = refuse_entity
     try:

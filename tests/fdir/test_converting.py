@@ -104,6 +104,22 @@ def test_the_size_is_reported(folder):
     assert keys["markov_states"] == package("stormpy").build_model_from_drn("model.drn").nr_states
 
 
+@pytest.mark.parametrize(
+    ("dialect", "statement", "warning"),
+    [
+        ("storm", "X pand-excl A B", 'Storm will take "X" as inclusive'),
+        ("storm", "X rdep=2 A B", 'Storm cannot read an element that is a rate dependency: "X"'),
+        ("virsat", "X mutex A B", 'Virtual Satellite cannot read an element that is a MUTEX: "X"'),
+        ("virsat", "X seq A B", "Virtual Satellite only keeps the later ones dormant"),
+    ],
+)
+def test_galileo_for_a_tool_warns_of_what_it_lacks_or_reads_otherwise(folder, dialect, statement, warning):
+    (folder / "tree.dft").write_text(f"toplevel T; T and A B; A lambda=1; B lambda=2; {statement};")
+    for flags, count in (([], 0), (["--to-dialect", dialect], 1)):
+        warnings = convert("tree.dft", "--to", "galileo", "-o", "out.dft", *flags)["warnings"]
+        assert sum(warning in each for each in warnings) == count
+
+
 def test_a_strategy_with_epochs_is_refused(folder):
     path = ROOT / "tests" / "recovery_automata" / "samples" / "version-2-epochs.json"
     with pytest.raises(fdir.ModelError, match="has epochs"):

@@ -60,6 +60,20 @@ def test_a_race_in_the_past_goes_by_the_order_of_the_file():
     assert '"A" and "B" are taken to have failed in this order' in result.warnings[-1]
 
 
+@pytest.mark.parametrize(
+    ("text", "failed", "drawn"),
+    [
+        ("G pand X A; D pdep=0.5 T A; H pand T A; T lambda=1; A lambda=1;", "T,X", '"D"'),
+        ("G or P Q; P pand X B; Q pand A B Y; A prob=0.5; B prob=0.5; Y lambda=1;", "A,X", '"B"'),
+    ],
+)
+def test_a_draw_of_the_past_is_not_made_after_the_given_failures(text, failed, drawn):
+    model = fdir.parse(f"toplevel G; X lambda=1; {text}", "storm")
+    result = fdir.analyze(model, times=[0], measures=["unreliability"], semantics="storm", failed=failed)
+    assert result.unreliability == [0]
+    assert result.warnings[-1].startswith(f"The draw of {drawn} lies in the past")
+
+
 def test_a_seq_holds_a_dependent_back_instead_of_its_trigger():
     model = fdir.parse("toplevel B; Q seq A B; F fdep X B; A lambda=1; X lambda=2; B lambda=0;")
     assert fdir.analyze(model).mttf == close(1 + 1 / 2)

@@ -46,6 +46,22 @@ def test_a_cold_spare_can_be_found_dead():
     assert fdir.analyze(fdir.parse(COLD), failed="S1").mttf == close(1 + 1 / 4)
 
 
+@pytest.mark.parametrize(
+    ("kind", "failed", "warns"), [("mutex", "A,B", 1), ("mutex", "B", 0), ("seq", "B", 1), ("seq", "A", 0)]
+)
+def test_failures_that_the_tree_forbids_get_a_warning(kind, failed, warns):
+    model = fdir.parse(f"toplevel T; T and A B C; R {kind} A B; A lambda=1; B lambda=1; C lambda=1;")
+    assert sum('against "R"' in each for each in fdir.analyze(model, failed=failed).warnings) == warns
+
+
+def test_a_given_transient_failure_gets_a_warning(tmp_path):
+    events = [{"id": name, "name": name, "type": "be", "rate": 2, "transient": name == "A"} for name in "AB"]
+    nodes = [{"data": each} for each in (*events, {"id": "T", "name": "T", "type": "and", "children": ["A", "B"]})]
+    (path := tmp_path / "tree.json").write_text(json.dumps({"toplevel": "T", "nodes": nodes}))
+    result = fdir.analyze(fdir.load(path), failed="A")
+    assert (result.mttf, result.warnings) == (close(1 / 2), ['The transient failure of "A" is taken to last.'])
+
+
 def test_a_given_position_holds_while_its_child_works():
     model = fdir.parse(COLD)
     assert fdir.analyze(model, using={"G": "S2"}, failed="S1").mttf == close(1 / 4 + 1)

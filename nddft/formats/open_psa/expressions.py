@@ -23,6 +23,7 @@ class Number:
     value: float
     unit: str = ""
     timed: bool = False  # the value is a multiple of the mission time
+    from_hours: bool = False  # it has no unit, but was computed from a value in hours or hours-1
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,8 @@ class Expressions:
             value = math.nan
         if not math.isfinite(value):
             raise Mistake(tag, f"has a <{tag.kind}> whose value is not a finite number.")
-        return Number(value, timed=scales)
+        from_hours = any(isinstance(each, Number) and (each.unit or each.from_hours) for each in arguments)
+        return Number(value, timed=scales, from_hours=from_hours)
 
     def _plain(self, tag: Tag, value: Number | Law) -> float:
         if isinstance(value, Law) or value.timed:
@@ -160,6 +162,9 @@ class Expressions:
         """A rate without a unit has that of its time."""
         if isinstance(rate, Law) or rate.timed or rate.value < 0 or rate.unit in _HOURS:
             raise Mistake(tag, f"has a <{tag.kind}> whose rate is negative, or is not a constant rate.")
+        if rate.from_hours and not rate.unit and time.unit == "years":
+            advice = "Put the rate into a parameter with a unit."
+            raise Mistake(tag, f"has a <{tag.kind}> over years whose rate is computed from a value in hours. {advice}")
         factor = _PER_HOUR[rate.unit] if rate.unit else 1 / _HOURS.get(time.unit, 1.0)
         self.has_units |= bool(rate.unit or time.unit)
         self.converted |= factor != 1

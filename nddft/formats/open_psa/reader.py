@@ -13,8 +13,9 @@ from nddft.errors import ModelError, located
 from nddft.findings import Findings, listed, quoted
 from nddft.formats.naming import Names
 from nddft.formats.open_psa import attributes
-from nddft.formats.open_psa.definitions import EVENTS, Definition, Definitions, Mistake, attribute
+from nddft.formats.open_psa.definitions import EVENTS, Definition, Definitions, Mistake, attribute, composed
 from nddft.formats.open_psa.expressions import Expressions, Law, only, truth
+from nddft.formats.open_psa.grammar import check_grammar
 from nddft.formats.text import read_text
 from nddft.formats.xml_reading import Tag, parse_xml
 from nddft.model import BasicEvent, Dependency, Element, FaultTree, Gate, Kind
@@ -36,6 +37,8 @@ def parse_open_psa(text: str, source: str = "<text>") -> FaultTree:
             located(source, root.line, f"This is not Open-PSA: its root is <{root.kind}>, not <opsa-mef>.")
         )
     findings = Findings(source)
+    check_grammar(root, findings)
+    findings.raise_errors()
     definitions = Definitions(root, findings)
     reader = _Reader(definitions)
     elements: list[Element] = []
@@ -61,7 +64,7 @@ def parse_open_psa(text: str, source: str = "<text>") -> FaultTree:
 
 def _top(root: Tag, definitions: Definitions, referred: set[str], findings: Findings) -> str:
     if named := attribute(root, attributes.TOP):
-        return next((each.name for each in definitions.in_order if _is_event_named(each, named)), named)
+        return _named_top(composed(named), root, definitions, findings)
     gates = [each for each in definitions.in_order if each.kind == "gate"]
     roots = [gate for gate in gates if gate.name not in referred]
     if not gates:
@@ -77,8 +80,15 @@ def _top(root: Tag, definitions: Definitions, referred: set[str], findings: Find
     return (roots or gates)[0].name  # without a root there is a cycle, which validation reports
 
 
-def _is_event_named(definition: Definition, name: str) -> bool:
-    return definition.kind in EVENTS and definition.tag.get("name") == name
+def _named_top(name: str, root: Tag, definitions: Definitions, findings: Findings) -> str:
+    """A private name does without its path only if no other fault tree has it too."""
+    events = [each for each in definitions.in_order if each.kind in EVENTS]
+    found = [each.name for each in events if each.name == name]
+    found = found or [each.name for each in events if composed(each.tag.get("name")) == name]
+    if len(found) > 1:
+        findings.error(root.line, f"The top {quoted(name)} fits {listed(found)}. Name one of them.")
+        findings.raise_errors()
+    return found[0] if found else name
 
 
 class _Reader:
@@ -131,6 +141,8 @@ class _Reader:
                 return _state(found)
             why = "Only house events may be negated: the tree must be coherent."
             raise Mistake(around, f"has a <{around.kind}> over {quoted(found.name)}, which is not supported. {why}")
+        if formula.kind not in (*_KINDS, "not", "nand", "nor", "xor"):
+            raise Mistake(formula, f"has the formula <{formula.kind}>, which is not supported.")
         values = [self._truth(each, scope, around) for each in formula.children]
         count, size = sum(values), len(values)
         results = {"and": count == size, "or": count > 0, "nand": count < size, "nor": not count, "xor": count % 2 == 1}

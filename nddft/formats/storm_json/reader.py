@@ -30,6 +30,7 @@ _TYPES = (*GATE_TYPES, "fdep", "pdep", "be", "be_exp")
 _NOT_MARKOVIAN = {"weibull": "Weibull", "lognormal": "log-normal"}
 _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f]")
 _WITHOUT_EFFECT = ("id", "name", "type", "relevant", "label", "description", "parent")
+_OPTIONAL = ("dorm", "repair", "transient", "inclusive", "distribution", "phases", "probability")
 
 
 class _Mistake(Exception):
@@ -90,6 +91,8 @@ def _nodes(document: Record, findings: Findings) -> dict[str, Record]:
             findings.error(getattr(node, "line", document.line), f'Node {place} of the list has no object "data".')
         elif data.get("type") == "compound":
             continue
+        elif astray := [key for key in node if key in _OPTIONAL]:
+            findings.error(node.line, f'Node {place} of the list has "{astray[0]}" beside its "data". Move it inside.')
         elif lacking := [key for key in ("id", "name") if not isinstance(data.get(key), str)]:
             findings.error(data.line, f'Node {place} of the list has no "{lacking[0]}".')
         elif _CONTROL.search(data["name"]):

@@ -14,6 +14,8 @@ from tests.tools import tool
 
 COOLING = Path(__file__).parent / "samples" / "cooling.xml"
 TIME = "<system-mission-time/>"
+YEARS = '<system-mission-time unit="years"/>'
+TOP = '<attributes><attribute name="fdir-top" value="{}"/></attributes>'
 NAMES = ["a.b", "a_b", "1st", "é <&> 1", "-x--y-", "top", "电源", "A-or-trigger", "A", "a"]
 
 
@@ -90,6 +92,22 @@ def test_scram_reads_the_sample_as_we_do(tmp_path):
         assert scram(path, 1000) == {"NoCooling": pytest.approx(ours, rel=1e-5)}
 
 
+def test_the_named_top_is_never_a_guess_among_fault_trees():
+    def top(name, *roles):
+        trees = "".join(
+            f'<define-fault-tree name="F{place}"><define-gate name="T" role="{role}"><constant value="true"/>'
+            "</define-gate></define-fault-tree>"
+            for place, role in enumerate(roles)
+        )
+        return parse_open_psa(f"<opsa-mef>{TOP.format(name)}{trees}</opsa-mef>").top
+
+    assert top("T", "private") == "F0.T"
+    assert top("T", "private", "public") == "T"
+    assert top("F1.T", "private", "private") == "F1.T"
+    with pytest.raises(ModelError, match=r'fits "F0\.T" and "F1\.T"'):
+        top("T", "private", "private")
+
+
 def test_a_beta_factor_splits_the_rate():
     both = '<and><basic-event name="B"/><basic-event name="C"/></and>'
     mttf = classic(parse_open_psa(model(formula=both, more=group()))).mttf
@@ -159,6 +177,22 @@ def test_expressions(expression, more, wanted, warning):
         (model(more='<xi:include href="other.xml"/>'), "<xi:include> is not supported"),
         (model(more="<label>"), ":6: This is not well-formed XML"),
         (model(formula="<or>" * 200 + "</or>" * 200), "nested more than"),
+        (model('<float value="0.5" unit="fit"/>'), ':4: <float> of "A" cannot have the attribute "unit"'),
+        (model(more='<define-parameter name="p" units="fit"/>'), 'Did you mean "unit"?'),
+        (model(more='<define-house-event name="H" value="true"/>'), '"H" cannot have the attribute "value"'),
+        (model(more='<define-house-event name="H">true</define-house-event>'), '"H" holds the text "true"'),
+        (model(formula='<atleast min="1" max="1"><event name="A"/></atleast>'), 'the attribute "max"'),
+        (model(formula='<event name="A"><not/></event>'), '<event> of "T" cannot hold a <not>'),
+        (model(formula='<adn><event name="A"/></adn>'), '"T" has the formula <adn>, which is not supported.'),
+        (model(more=group().replace("<factors>", "<factors><factr/>")), '"G" cannot hold a <factr>'),
+        (model(more=TOP.format("A")), '"fdir-top" has no meaning in <define-fault-tree>'),
+        (
+            model(
+                f'<exponential><mul><parameter name="p"/>{number(2)}</mul>{YEARS}</exponential>',
+                more=parameter(number(1e-5), "hours-1"),
+            ),
+            "over years whose rate is computed from a value in hours",
+        ),
         ("<pnml/>", "not Open-PSA"),
         ("<opsa-mef/>", "no gate"),
         ("", "not well-formed"),

@@ -130,6 +130,7 @@ def test_what_storm_lacks_is_refused_by_name(statements):
         (document({}, {"rate": "omit"}), ':3: "A" needs the key "rate"'),
         (document({}, {"dorm": None}), '"dorm": null'),
         (document({}, {"dorn": 0}), 'has the key "dorn", which a node of its sort cannot have. Did you mean "dorm"?'),
+        (document({}, {}).replace("0.5}", '0.5}, "dorm": 0'), ':3: Node 2 of the list has "dorm" beside its "data"'),
         (document({}, {"distribution": "lognormal"}), '"A" has the log-normal distribution'),
         (document({}, {"distribution": ["x"]}), "unknown distribution"),
         (document({}, {"transient": "no"}), "neither true nor false"),
