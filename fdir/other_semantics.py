@@ -12,6 +12,7 @@ from nddft.errors import ModelError
 from nddft.findings import listed
 from nddft.limits import attempt
 from nddft.model import Effect, FaultTree
+from nddft.relations import users_of_spares
 from nddft.structure.variants import (
     as_storm_reads,
     claiming_late,
@@ -40,6 +41,9 @@ def under(
         model, effort = claiming_late(model), replace(effort, reductions=False)
     if "reclaiming" in semantics:
         model = reclaiming(model)
+        # A repair can then give a spare back to a rival, which the reductions do not reckon with.
+        if model.repairable and any(len(gates) > 1 for gates in users_of_spares(model).values()):
+            effort = replace(effort, reductions=False)
     return as_storm_reads(model) if "storm" in semantics else model, effort
 
 

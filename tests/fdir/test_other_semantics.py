@@ -105,6 +105,14 @@ def test_a_reclaiming_gate_goes_back_to_its_repaired_primary():
     assert fdir.analyze(fdir.parse(BACK)).mttf != close((1 + 1 / 7) / (2 / 7), 1e-2)
 
 
+def test_a_reclaiming_gate_gives_its_spare_back_to_a_rival():
+    # H is failed at the start, and gets S when the repair of A sends G back: it works once that has happened.
+    model = fdir.parse("""toplevel T; T and G H; G csp A S; H csp B S;
+        A lambda=1e-12 repair=2; B lambda=1; S lambda=0;""")
+    result = fdir.analyze(model, times=[1], measures=["unavailability"], semantics="reclaiming", failed="A,B", node="H")
+    assert result.unavailability == [close(math.exp(-2))]
+
+
 @pytest.mark.parametrize(
     ("text", "choices"),
     [
