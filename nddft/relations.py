@@ -105,7 +105,9 @@ def evaluation_order(tree: FaultTree) -> list[list[str]]:
         height, place = heights(tree), {name: number for number, name in enumerate(tree.nodes)}
         for cycle in nx.strongly_connected_components(nx.DiGraph(inputs)):
             if len(cycle) > 1:
-                cycle_of.update(dict.fromkeys(cycle, sorted(cycle, key=lambda name: (height[name], place[name]))))
+                # An Erlang event is as high as its phases, but must follow them: activation runs the other way.
+                members = sorted(cycle, key=lambda name: (height[name], bool(tree.children(name)), place[name]))
+                cycle_of.update(dict.fromkeys(cycle, members))
     groups: list[list[str]] = []
     seen: set[str] = set()
     stack = [(name, False) for name in reversed([tree.top, *tree.nodes])]

@@ -50,6 +50,11 @@ def test_an_open_order_gives_a_minimum_and_a_maximum():
     assert "minimum and the maximum" in result.warnings[-1]
 
 
+def test_an_erlang_spare_on_a_cycle_of_fdeps_wakes_up():
+    model = fdir.parse("toplevel G; G csp P A; P lambda=1; A lambda=1 phases=2; F fdep A B; H fdep B A; B lambda=0;")
+    assert fdir.analyze(model).mttf == close(1 + 2)
+
+
 def test_rivals_race_for_a_spare():
     assert fdir.analyze(fdir.parse(CONTEST), semantics="storm").interval == (close(1 / 2), close(1 / 2 + 1 / 4))
 
