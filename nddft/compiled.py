@@ -19,6 +19,7 @@ from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding
 from numba.core import event
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
@@ -34,7 +35,8 @@ def routine(function: F) -> F:
 
     That lets it do without counting references, which would cost more than the step function itself.
     """
-    return _compile(function, nogil=True, _nrt=False)
+    steps = "nddft.semantics.layout" in _imported(function.__module__)
+    return _compile(function, nogil=True, _nrt=False, pipeline_class=_ForStepping if steps else Compiler)
 
 
 def inline(function: F) -> F:
@@ -74,13 +76,33 @@ class _Unoptimised(JITCodeLibrary):
         return SimpleNamespace(set_env=lambda name, environment: None)  # there is no machine code to hold one
 
 
-class _ForLinkingOnly(Compiler):
-    """numba would optimise a routine and emit its machine code again for each level of callers above it."""
+class _IntoLibrary(Compiler):
+    library_class: type[JITCodeLibrary]
 
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _Unoptimised(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library = self.library_class(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
+
+
+class _ForLinkingOnly(_IntoLibrary):
+    """numba would optimise a routine and emit its machine code again for each level of callers above it."""
+
+    library_class = _Unoptimised
+
+
+class _Rolled(JITCodeLibrary):
+    """The step function has hundreds of short loops. Unrolling or vectorising them takes LLVM minutes."""
+
+    def _optimize_final_module(self) -> None:
+        tuning = binding.create_pipeline_tuning_options(speed_level=3)
+        tuning.loop_unrolling = tuning.loop_vectorization = tuning.loop_interleaving = False
+        builder = binding.create_pass_builder(self._codegen._tm, tuning)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _ForStepping(_IntoLibrary):
+    library_class = _Rolled
 
 
 def _widened(kind: Any) -> Any:
@@ -137,7 +159,7 @@ class _Announcer(event.Listener):
         package = started.data["dispatcher"].py_func.__module__.partition(".")[0]
         if not self.announced and package in ("nddft", "recovery_automata", "synthesis", "observability"):
             self.announced = True
-            print("Compiling parts of the engine for their first use. This takes up to a minute.", file=sys.stderr)
+            print("Compiling parts of the engine for their first use. This takes about a minute.", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
         """Nothing to say."""
