@@ -101,8 +101,8 @@ def synthesize(
     horizon = 0.0 if mission_time is None else arguments.mission_time(mission_time, model.time_unit)
     scope, solver, level = arguments.recovery(recovery), arguments.solver(solver), arguments.minimize(minimize)
     gap, tolerance = arguments.gap(gap), arguments.tolerance(tolerance)
-    effort, wishes = _effort(reductions, max_states, seed), wishes_for(model, goal, node, min_timeout, rank_monitors)
-    with _limited(time_limit, memory_limit) as limits:
+    effort, wishes = effort_of(reductions, max_states, seed), wishes_for(model, goal, node, min_timeout, rank_monitors)
+    with limited_to(time_limit, memory_limit) as limits:
         from fdir.answering import synthesised_from
         from fdir.synthesising import synthesised
         from synthesis.objectives import Objective
@@ -158,8 +158,8 @@ def analyze(
     if measures is None and node is not None and model.monitors and not semantics:
         detection = list(arguments.DETECTION)
     wanted = [name for name in wanted if name not in detection]
-    effort = _effort(reductions, max_states, seed)
-    with _limited(time_limit, memory_limit) as limits:
+    effort = effort_of(reductions, max_states, seed)
+    with limited_to(time_limit, memory_limit) as limits:
         from fdir.analysing import Question, analysed
         from fdir.answering import answered
 
@@ -199,7 +199,7 @@ def simulate(
         raise ModelError(f"The measure {detection[0]} is not simulated. Use fdir analyze.")
     runs = None if runs is None else arguments.runs(runs)
     effort = Effort(seed=arguments.seed(seed))
-    with _limited(time_limit, memory_limit) as limits:
+    with limited_to(time_limit, memory_limit) as limits:
         from fdir.analysing import Question, simulated
         from fdir.answering import answered
 
@@ -222,12 +222,12 @@ def _request(
     return moments, wanted
 
 
-def _effort(reductions: bool, max_states: int | None, seed: int) -> Effort:
+def effort_of(reductions: bool, max_states: int | None, seed: int) -> Effort:
     states = None if max_states is None else arguments.max_states(max_states)
     return Effort(arguments.reductions(reductions), states, arguments.seed(seed))
 
 
-def _limited(time_limit: float | None, memory_limit: int | str | None) -> AbstractContextManager[Limits]:
+def limited_to(time_limit: float | None, memory_limit: int | str | None) -> AbstractContextManager[Limits]:
     return limited(
         None if time_limit is None else arguments.time_limit(time_limit),
         None if memory_limit is None else arguments.memory_limit(memory_limit),

@@ -17,7 +17,6 @@ from nddft.display import Displayed
 from nddft.errors import ModelError
 from nddft.limits import limited, seconds_left
 from nddft.model import FaultTree
-from synthesis.effort import Effort
 
 if TYPE_CHECKING:
     from recovery_automata.automaton import Action
@@ -107,10 +106,8 @@ def audit(
     if strategy is None:
         raise TypeError("Expected a strategy from fdir.synthesize or fdir.load_strategy, not None.")
     scope = None if recovery is None else arguments.recovery(recovery)
-    states = None if max_states is None else arguments.max_states(max_states)
-    effort = Effort(arguments.reductions(reductions), states, arguments.seed(seed))
-    seconds = None if time_limit is None else arguments.time_limit(time_limit)
-    with limited(seconds, None if memory_limit is None else arguments.memory_limit(memory_limit)) as limits:
+    effort = api.effort_of(reductions, max_states, seed)
+    with api.limited_to(time_limit, memory_limit) as limits:
         from synthesis.objectives import OPTIMAL, Objective
         from synthesis.settings import Settings
 
@@ -118,7 +115,11 @@ def audit(
         warnings = check_strategy(model, strategy)
         goal, horizon = _goal(model, strategy, objective, mission_time)
         scope = "global" if model.monitors else scope or strategy.network.recovery
-        options: dict[str, Any] = {"reductions": effort.reductions, "max_states": states, "seed": effort.seed}
+        options: dict[str, Any] = {
+            "reductions": effort.reductions,
+            "max_states": effort.max_states,
+            "seed": effort.seed,
+        }
         times = [horizon] if horizon else []
         own = api.analyze(model, strategy, times, [_MEASURES[goal]], time_limit=_share(0.3), **options)
         if goal == "reliability" and strategy.network.epochs:  # like is compared with like

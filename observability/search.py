@@ -20,7 +20,7 @@ from observability.evaluation import HiddenEvaluator
 from observability.plans import Planner
 from observability.trials import rough_lifetime, rough_score
 from observability.unit_search import Plan, Solution
-from recovery_automata.automaton import NOTHING, Machine, Table
+from recovery_automata.automaton import Machine
 from recovery_automata.network import Event, Network
 from synthesis.effort import DEFAULT_STATES
 from synthesis.objectives import OPTIMAL, SAME, Score
@@ -50,14 +50,8 @@ class Outcome:
     min_timeout: float
 
     @property
-    def gap(self) -> float | None:
-        return max(0.0, self.delivered.score.shortfall(self.bound)) if self.bound else None
-
-    @property
     def status(self) -> str:
-        if self.delivered.score.figure.status == "estimated":
-            return "estimated"
-        return "optimal" if self.delivered.score.exact and self.gap is not None and self.gap <= OPTIMAL else "bounded"
+        return self.delivered.score.status(self.bound)
 
 
 def synthesise(tree: FaultTree, aim: Aim, settings: Settings, min_timeout: float | None = None) -> Outcome:
@@ -168,9 +162,8 @@ class _Search:
     def _network(self, plan: Plan) -> Network:
         """A machine that never does anything is left out, but one is always there."""
         machines = tuple(each.machine for each in plan if any(output.actions for output in each.machine.outputs))
-        idle = Machine((), (), (NOTHING,), Table.from_entries(1, [], [], [], []))
         gates = {gate.name: gate.children for gate in self.tree.spare_gates}
-        return Network(self.events, gates, machines or (idle,), "global", "partial")
+        return Network(self.events, gates, machines or (Machine.idle(),), "global", "partial")
 
     def _judged(self, plan: Plan, source: str, share: float) -> Candidate | None:
         network = self._network(plan)

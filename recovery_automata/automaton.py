@@ -106,6 +106,11 @@ class Machine:
     at_start: int = 0  # the output at switch-on
     timeouts: tuple[Timeout, ...] = ()
 
+    @staticmethod
+    def idle(gates: tuple[str, ...] = ()) -> Machine:
+        """One that reads nothing and never acts."""
+        return Machine(gates, (), (NOTHING,), Table.from_entries(1, [], [], [], []))
+
     @property
     def states(self) -> int:
         return self.table.states

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from recovery_automata.automaton import NOTHING, Action, Machine, Output, Table
+from recovery_automata.automaton import Action, Machine, Output, Table
 from recovery_automata.network import Network
 
 
@@ -32,7 +32,7 @@ def from_switch_on(
     machines = [machine for machine in network.machines if machine.gates]
     idle = tuple(gate for gate in claims if not any(gate in machine.gates for machine in machines))
     if idle or not machines:
-        machines.append(Machine(idle, (), (NOTHING,), Table.from_entries(1, [], [], [], [])))
+        machines.append(Machine.idle(idle))
     started = []
     for machine in machines:
         old = machine.outputs[machine.at_start]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from nddft.model import BasicEvent, FaultTree, Kind
 from nddft.structure.consequences import Consequences
-from recovery_automata.automaton import NOTHING, Machine, Table
+from recovery_automata.automaton import Machine
 from recovery_automata.network import Event, Network
 from synthesis.evaluation.measures import Evaluator
 from synthesis.extraction import Piece
@@ -50,7 +50,7 @@ class Judge:
         return Network(
             (*self._events, *sorted(epochs, key=lambda epoch: epoch.at or 0.0)),
             {gate.name: gate.children for gate in self.tree.spare_gates},
-            tuple(acting or [_idle()]),
+            tuple(acting or [Machine.idle()]),
             "local" if fixed_order else self.settings.recovery,
         )
 
@@ -93,7 +93,3 @@ def _events(tree: FaultTree) -> tuple[Event, ...]:
         elif node.kind is Kind.DELAY:
             events.append(Event(name, "delay"))
     return tuple(events)
-
-
-def _idle() -> Machine:
-    return Machine((), (), (NOTHING,), Table.from_entries(1, [], [], [], []))

@@ -67,6 +67,12 @@ class Score:
             return max(_excess(self.fails, better.fails), -_excess(self.never_fails, better.never_fails))
         return -_excess(mine, other) if other < math.inf else 1.0
 
+    def status(self, bound: Score | None) -> str:
+        """Of a synthesis that delivers this."""
+        if self.figure.status == "estimated":
+            return "estimated"
+        return "optimal" if self.exact and bound and self.shortfall(bound) <= OPTIMAL else "bounded"
+
 
 def _excess(one: float, other: float) -> float:
     return 0.0 if one == other else one / other - 1 if other else math.inf

@@ -38,15 +38,8 @@ class Outcome:
     rewrites: tuple[str, ...]
 
     @property
-    def gap(self) -> float | None:
-        return max(0.0, self.delivered.score.shortfall(self.bound)) if self.bound else None
-
-    @property
     def status(self) -> str:
-        score, gap = self.delivered.score, self.gap
-        if score.figure.status == "estimated":
-            return "estimated"
-        return "optimal" if score.exact and gap is not None and gap <= OPTIMAL else "bounded"
+        return self.delivered.score.status(self.bound)
 
 
 def synthesise(tree: FaultTree, settings: Settings) -> Outcome:

@@ -10,7 +10,7 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 from fdir import arguments
-from fdir.api import _effort, _limited
+from fdir.api import effort_of, limited_to
 from fdir.compatibility import check_model
 from fdir.fitting import fitted
 from fdir.results import _Result
@@ -70,9 +70,9 @@ def report(
         return _of_study(model)
     check_model(model)
     strategy, most = fitted(model, strategy), arguments._count("largest order", max_order, 1)
-    end, effort = _mission_time(model, strategy, mission_time), _effort(reductions, max_states, seed)
+    end, effort = _mission_time(model, strategy, mission_time), effort_of(reductions, max_states, seed)
     scales, earlier = (None if path is None else os.fspath(path) for path in (classes, keep))
-    with _limited(time_limit, memory_limit) as limits:
+    with limited_to(time_limit, memory_limit) as limits:
         from fdir.bookkeeping import about_the_run
         from fdir.reporting.gathering import Request, gathered
         from fdir.reporting.model_page import model_page, warnings_of

@@ -6,7 +6,7 @@ import os
 from typing import TYPE_CHECKING
 
 from fdir import arguments
-from fdir.api import _effort, _limited
+from fdir.api import effort_of, limited_to
 from fdir.compatibility import check_model
 from fdir.missions.model import lifetime_of
 from fdir.review.results import CutSets, Fmeca, Importance
@@ -38,8 +38,8 @@ def cutsets(
     """Single-point failures, minimal cut sets of up to `max_order` events, and fault tolerance."""
     check_model(model)
     most, time = arguments._count("largest order", max_order, 1), _mission_time(model, strategy, mission_time)
-    effort = _effort(reductions, max_states, seed)
-    with _limited(time_limit, memory_limit) as limits:
+    effort = effort_of(reductions, max_states, seed)
+    with limited_to(time_limit, memory_limit) as limits:
         from fdir.review.cut_sets import cut_sets
         from fdir.review.subject import Subject
 
@@ -67,8 +67,8 @@ def importance(
     check_model(model)
     if (time := _mission_time(model, strategy, mission_time)) is None:
         raise ModelError("Importance needs a time: pass --time.")
-    effort = _effort(reductions, max_states, seed)
-    with _limited(time_limit, memory_limit) as limits:
+    effort = effort_of(reductions, max_states, seed)
+    with limited_to(time_limit, memory_limit) as limits:
         from fdir.review.subject import Subject
         from fdir.review.weighing import weighed
 
@@ -92,8 +92,8 @@ def fmeca(
     check_model(model)
     if (time := _mission_time(model, strategy, mission_time)) is None:
         raise ModelError("The probability classes of an FMECA need the mission time: pass --time.")
-    effort = _effort(reductions, max_states, seed)
-    with _limited(time_limit, memory_limit) as limits:
+    effort = effort_of(reductions, max_states, seed)
+    with limited_to(time_limit, memory_limit) as limits:
         from fdir.review.subject import Subject
         from fdir.review.worksheet.table import fmeca_of
 
