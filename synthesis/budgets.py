@@ -137,6 +137,7 @@ class States:
     """The number by which the budget of states is divided, for each kind of model."""
 
     MODULE = 10  # a subtree that is lumped
+    FED_PART = 20  # a subsystem with its feeds, which is solved for many of their times
     CYCLIC_CHAIN = 2  # with repair, a state takes longer to solve
     TIMER_CHAIN = 5
     STAGES = 3  # a chain with stages, of which several are solved
@@ -152,3 +153,4 @@ class States:
     REACTIVE_CANDIDATE = 100
     AUDITED_TURNS = 10
     CUT_SETS = 5
+    REWEIGHTED_CHAIN = 30  # where solving the part again for each unit would do as well

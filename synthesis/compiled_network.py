@@ -105,6 +105,14 @@ class CompiledNetwork:
             nodes.update(machine.gates, *map(self.network.gates.__getitem__, machine.gates))
         return nodes
 
+    def unasked_failures(self, tree: FaultTree) -> list[str]:
+        """Return the events that an FDEP can force, of which no rule asks whether they have failed by themselves."""
+        if self.recovery(tree) == "classic":
+            return []
+        facts = (fact for each in self.machines(tree) for rule in each.rules for fact in (*rule.provided, *rule.unless))
+        forced = {name for each in tree.dependencies if each.factor is None for name in each.dependents}
+        return sorted(forced - {fact.name for fact in facts if fact.kind == "root"})
+
     def epochs(self, tree: FaultTree) -> list[Event]:
         """Return the epochs that the machines of a tree read, in the order of their times. Its phases are none."""
         if not (self.network and self.network.epochs):

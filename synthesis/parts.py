@@ -10,7 +10,8 @@ import numpy as np
 
 from nddft.arrays import Vector
 from nddft.limits import attempt, parallel_map
-from nddft.model import FaultTree
+from nddft.model import BasicEvent, FaultTree
+from nddft.structure.feeds import split_given_feeds
 from nddft.structure.logic import Logic
 from nddft.structure.parts import fatal_nodes, split
 from nddft.structure.shape import shape
@@ -36,15 +37,23 @@ class Parts:
 
     With `fine`, each branch without repair is split in turn, into static logic above parts. `readable` are the
     gates that rules may ask for.
+
+    With `given_feeds`, the parts of a branch may share the `feeds` that are noted for its number. The curves and the
+    importance here take each part to have its own, so they only guide a search.
     """
 
-    def __init__(self, tree: FaultTree, fine: bool, readable: frozenset[str] = frozenset()) -> None:
+    def __init__(
+        self, tree: FaultTree, fine: bool, readable: frozenset[str] = frozenset(), given_feeds: bool = False
+    ) -> None:
         top = split(tree, only_or=True)
         self.tree, self.logic = tree, top.logic
         self.branches: list[tuple[Logic, list[Part]]] = []
+        self.feeds: dict[int, tuple[BasicEvent, ...]] = {}
         for branch in top.parts:
             divisible = fine and not branch.repairable and len(branch.events) > 1
-            below = attempt(partial(split, branch)) if divisible else None
+            if fed := attempt(partial(split_given_feeds, branch)) if given_feeds else None:
+                self.feeds[len(self.branches)] = fed.feeds
+            below = fed.split if fed else attempt(partial(split, branch)) if divisible else None
             trees, fatal = below.parts if below else (branch,), fatal_nodes(branch)
             known = [readable.intersection(each.nodes) if each.spare_gates else frozenset() for each in trees]
             shapes = [shape(each, dict.fromkeys(gates, True)) for each, gates in zip(trees, known, strict=True)]
@@ -61,14 +70,15 @@ class Parts:
 
     def system_curve(self, curves: Mapping[Hashable, FailureCurve]) -> FailureCurve:
         """Return the curve of the whole tree, given that of each distinct part."""
-        return combine_curves(self.logic, self._branch_curves(curves), series=True)
+        return combine_curves(self.logic, self.branch_curves(curves), series=True)
 
-    def _branch_curves(self, curves: Mapping[Hashable, FailureCurve]) -> list[FailureCurve]:
+    def branch_curves(self, curves: Mapping[Hashable, FailureCurve]) -> list[FailureCurve]:
+        """Return the curve of each branch, given that of each distinct part."""
         return [combine_curves(logic, [curves[part.key] for part in parts]) for logic, parts in self.branches]
 
     def importance(self, curves: Mapping[Hashable, FailureCurve], times: Vector) -> dict[Hashable, Vector]:
         """Return the Birnbaum importance of each distinct part at `times`, summed over the parts that equal it."""
-        branches, total = self._branch_curves(curves), dict.fromkeys(self.distinct, np.zeros(len(times)))
+        branches, total = self.branch_curves(curves), dict.fromkeys(self.distinct, np.zeros(len(times)))
         outer = self.logic.importance(LogicCurve(self.logic, branches).rows(times))
         for weight, (logic, parts) in zip(outer, self.branches, strict=True):
             rows = LogicCurve(logic, [curves[part.key] for part in parts]).rows(times)

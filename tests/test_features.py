@@ -33,6 +33,7 @@ from nddft.simulation.thinning import thinning
 from nddft.statespace.explorer import reduction
 from nddft.statespace.reduction import GO_ON
 from nddft.structure.consequences import longest_lifetime
+from nddft.structure.feeds import split_given_feeds
 from nddft.structure.modules import modules
 from nddft.structure.parts import split, split_for_curves
 from nddft.structure.rewriting import rewrite
@@ -56,6 +57,7 @@ from synthesis.analysis.departures import find_departures
 from synthesis.analysis.failure_sequences import FailureSpace
 from synthesis.analysis.importance.probabilities import FailureProbabilities
 from synthesis.analysis.importance.reweighting import ReweightableChain
+from synthesis.analysis.importance.unit_bounds import unit_bounds
 from synthesis.bounds.by_parts import bound_by_parts
 from synthesis.bounds.time_dependent import optimal_curve
 from synthesis.budgets import Effort
@@ -76,6 +78,13 @@ A lambda=1; B lambda=2; S lambda=0.5; C lambda=1; D lambda=1; E lambda=1; F lamb
 PAIRS = "toplevel T; T or G1 G2; G1 csp A S; G2 csp B R; A lambda=1; B lambda=1; S lambda=2; R lambda=2;"
 WATCHED = PAIRS + " M observer A S B R obsRate=0;"
 SLOWLY_WATCHED = PAIRS + " M observer G1 G2 obsRate=5;"
+FED = (
+    "toplevel T; T or "
+    + " ".join(f"G{n}" for n in range(10))
+    + ";"
+    + "".join(f"G{n} csp A{n or ''} S{n}; A{n or ''} lambda=1; S{n} lambda=1; D{n} fdep F S{n};" for n in range(10))
+    + "F lambda=1;"
+)
 STATIC = "toplevel T; T and A B; A lambda=1; B lambda=2;"
 WIDE = f"toplevel T; T or A {' '.join(f'E{n}' for n in range(30))}; A lambda=1;" + "".join(
     f"E{n} lambda=1;" for n in range(30)
@@ -226,8 +235,13 @@ PASSES = {
     "RELAXATION": (TREE, relaxes),
     "REWEIGHTING": (
         TREE,
-        lambda tree: ReweightableChain.of(AnalysisContext(tree, None, Effort()), tree, "unreliability", 1.0),
+        lambda tree: ReweightableChain.of(AnalysisContext(tree, None, Effort()), tree, "unreliability", 1.0, 1000),
     ),
+    "UNIT_BOUNDS": (
+        PAIRS,
+        lambda tree: unit_bounds(AnalysisContext(tree, None, Effort()), replace(tree, top="S"), 1.0),
+    ),
+    "SHARED_FEEDS": (FED, split_given_feeds),
     "MEAN_RATES": (TREE, lambda tree: FailureSpace(AnalysisContext(tree, None, Effort()), tree).has_rates),
     "UNIT_ALONE": (STATIC, solves_a_unit_alone),
     "DEPARTURE_CONES": (PAIRS.replace("T or", "T and"), leaves_events_out_of_departures),

@@ -38,6 +38,7 @@ from recovery_automata.strategy import Strategy
 from synthesis.analysis.departures import find_departures
 from synthesis.analysis.results import Departures
 from synthesis.budgets import Effort, Time
+from synthesis.evaluation.coupling import control_for
 from synthesis.evaluation.evaluator import Evaluator
 
 _Result = TypeVar("_Result")
@@ -48,6 +49,7 @@ MOST_WATCHED = 12
 _STEPS, _STEPS_BEYOND = 32, 8  # of the curves, up to the mission time and after it
 _JUST_BEFORE = 1 - 1e-6  # a curve can jump where a phase begins
 _MOST_DEPARTURES = 8
+_COUPLED_STATES = 10_000
 _RULES_UP_TO = 300  # states; a larger machine has no rules that anyone would read
 
 
@@ -117,6 +119,7 @@ class SubsystemCurves(NamedTuple):
 
     name: str  # the user's, or the description of a generated gate
     curves: dict[str, MeasureCurve]
+    outlives_loss: bool = False  # the strategy is taken to go on after the mission is lost, which it does not on board
 
 
 class NodeDetection(NamedTuple):
@@ -332,16 +335,32 @@ def _started(content: ReportContent, key: str) -> _Started:
 
 def _subsystem(content: ReportContent, started: Callable[[str], _Started], name: str, share: float) -> SubsystemCurves:
     is_required = any(each.block == name for each in content.requirements)
+    outlives_loss = False
+
+    def solve(evaluator: Evaluator, network: Network | None) -> MeasureCurve:
+        figures = evaluator.evaluate(network, [UNRELIABILITY], content.times, is_required).estimates(UNRELIABILITY)
+        return [Point(each.value, interval(each, probability=True), each.status) for each in figures]
 
     def curve(recovery: RecoveryOption) -> MeasureCurve:
-        evaluator, network = started(recovery.key)
-        found = evaluator.for_node(name).evaluate(network, [UNRELIABILITY], content.times, is_required)
-        figures = found.estimates(UNRELIABILITY)
-        return [Point(each.value, interval(each, probability=True), each.status) for each in figures]
+        """Return the curve. A strategy that ends with the mission ties all subsystems into one chain, if that fits."""
+        nonlocal outlives_loss
+        whole, network = started(recovery.key)
+        evaluator, effort = whole.for_node(name), whole.effort
+        may_simplify = effort.reductions and not (is_required or effort.max_states)
+        if not (may_simplify and network and network.ends_at_loss and control_for(evaluator.tree, network).whole):
+            return solve(evaluator, network)
+        going_on = replace(network, ends_at_loss=False)
+        if control_for(evaluator.tree, going_on).whole:
+            return solve(evaluator, network)
+        found = solve(Evaluator(evaluator.tree, replace(effort, max_states=_COUPLED_STATES)), network)
+        if found and all(each.status == "exact" for each in found):
+            return found
+        outlives_loss = True
+        return solve(evaluator, going_on)
 
     share /= len(content.recoveries)
     curves = {x.key: attempt(partial(curve, x), share) or [] for x in content.recoveries}
-    return SubsystemCurves(naming_of(content.model).description(name), curves)
+    return SubsystemCurves(naming_of(content.model).description(name), curves, outlives_loss)
 
 
 def _add_detections(content: ReportContent) -> None:

@@ -142,6 +142,7 @@ def _curves(content: ReportContent, axis: TimeAxis) -> dict[str, Any]:
         "requirement_plots": further,
         "requirement_table": review_tables.requirement_table(content) if content.requirements else None,
         "subsystem_table": _subsystem_table(content),
+        "subsystems_outliving_loss": [each.name for each in content.subsystems if each.outlives_loss],
         "subsystems_left_out": len(left_out),
         "next_subsystem": next(iter(naming_of(content.model).user_names(left_out)), None),
         "curve_table": _curve_table(

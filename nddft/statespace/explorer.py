@@ -25,7 +25,7 @@ from nddft.semantics.symmetry import SymmetricBlocks, symmetry_arrays
 from nddft.statespace.choices import PermissiveScheduler
 from nddft.statespace.exploration import FULL, TOO_MANY_CHOICES, TOO_MANY_DRAWN, EdgeRows, ExplorerArrays, expand
 from nddft.statespace.reduction import GO_ON, MERGE, Reduction
-from nddft.statespace.table import BATCH, StateTable, grow_table, insert_all, new_table
+from nddft.statespace.table import BATCH, StateTable, grow_table, insert_all, new_table, remove_latest
 
 RecoveryKind = Literal["classic", "local", "rescuing", "corrective", "global", "controlled", "probing"]
 GateMoves = dict[str, tuple[str, str]]  # per gate that moves, in file order: the child that it leaves, and its new one
@@ -111,11 +111,15 @@ class Explorer:
         labelled: bool = False,
         budget: int | None = None,
         with_actions: bool = False,
+        forgotten: Sequence[str] = (),
     ) -> None:
         """Start with the initial node alone.
 
         With `labelled` each edge has the number of its outcome, and `with_actions` what recovery does on it. Actions
         need a reduction that keeps the switch positions, and merges neither symmetric nor failed states.
+
+        Under machines, don't-care propagation keeps whether an event has failed by itself, since rules can ask. For
+        the `forgotten` events none does, so states that differ only there are merged.
         """
         self.flat, self.reduction, self.budget = flat, reduction, budget
         self.machines = machines or no_machines()
@@ -131,6 +135,7 @@ class Explorer:
         insert_all(self.actions, self._action, np.empty(1, np.int32))
         self.scratch, self.memory = flat.scratch(), [np.zeros((rows, flat.words), np.int64) for rows in (BATCH, 4)]
         self.expanded = 0
+        self._forgotten = [(flat.bit(name, layout.DONE), flat.bit(name, layout.OWN)) for name in forgotten]
         self.cyclic = flat.model.repairable  # if processes stand in for events, the caller must set this
         insert_all(self.table, flat.start()[None, :], np.empty(1, np.int32))
 
@@ -173,10 +178,15 @@ class Explorer:
                 self._action,
                 *self.memory,
             )
+            known, first_edge = self.size, self.edges
             done, status = expand(arrays, self.expanded, chunk)
             del arrays  # or it would keep the old arrays alive while they grow
             self.expanded += done
             agenda = agenda[done:]
+            if status == FULL:
+                self._grow()
+            if self._forgotten:
+                self._forget(known, first_edge)
             if self.machines.counts[ZENO_STEPS]:
                 raise ZenoError
             if self.budget is not None and max(self.size, self.edges // self.EDGES_PER_NODE) > self.budget:
@@ -185,8 +195,15 @@ class Explorer:
                 raise TooLarge(f"Recovery has more than {most_choices:,} choices after one event.")
             if status == TOO_MANY_DRAWN:
                 raise TooLarge("Too many prob= events are drawn at once to list the outcomes.")
-            if status == FULL:
-                self._grow()
+
+    def _forget(self, known: int, first_edge: int) -> None:
+        """Erase the own failures of the closed `forgotten` events in the new nodes, and merge those that are equal."""
+        states, numbers = remove_latest(self.table, known), np.arange(len(self.table.states), dtype=np.int32)
+        for done, own in self._forgotten:
+            states[:, own >> 6] &= ~(column(states, done) << (own & 63))
+        insert_all(self.table, states, numbers[known : known + len(states)])
+        targets = self.rows.target[first_edge : self.edges]
+        targets[:] = numbers[targets]
 
     @property
     def edges(self) -> int:

@@ -43,6 +43,14 @@ def grow_table(table: StateTable) -> StateTable:
     return larger
 
 
+def remove_latest(table: StateTable, count: int) -> NDArray[np.int64]:
+    """Remove and return all states but the first `count`. No search for an earlier state passes their slots."""
+    removed = table.states[count : table.used[0]].copy()
+    table.slots[table.slots >= count] = ABSENT
+    table.used[0] = count
+    return removed
+
+
 def distinct_rows(rows: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
     """Return the distinct rows in order of appearance, and each row's number among them."""
     table, numbers = new_table(rows.shape[1], max(len(rows), 1)), np.empty(len(rows), np.int32)

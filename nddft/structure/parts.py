@@ -8,7 +8,7 @@ from the parts' own is for the caller to judge. Monitors are left out.
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence, Set
 from dataclasses import dataclass, replace
 from heapq import heappop, heappush
 
@@ -41,13 +41,18 @@ class Split:
     logic: Logic  # of the parts' tops, in that order
 
 
-def split(tree: FaultTree, *, only_or: bool = False, ties: Iterable[Collection[str]] = ()) -> Split:
+def split(
+    tree: FaultTree, *, only_or: bool = False, ties: Iterable[Collection[str]] = (), given: Set[str] = frozenset()
+) -> Split:
     """Return the smallest independent parts with one output each, and the logic above them.
 
     With `only_or`, the logic is one OR over all parts. A group of `ties` lies in one part if any of its spare gates can
     influence the top. What cannot influence the top is in no part. A tree with an undeclared feature is one part.
+
+    The `given` nodes link nothing, and each part that they bear on has its own copy: see `feeds`. They must include all
+    that influences them.
     """
-    parts, gates = _parts_and_gates(tree, only_or, ties)
+    parts, gates = parts_and_gates(tree, only_or, ties, given)
     return Split(parts, Logic.of(tree.top, gates.values(), [part.top for part in parts]))
 
 
@@ -61,7 +66,7 @@ def split_for_curves(tree: FaultTree, ties: Sequence[Collection[str]] = ()) -> S
     while exclusions:
         gone = {gate.name for gate in exclusions}
         freed = replace(tree, elements=tuple(each for each in tree.elements if each.name not in gone))
-        parts, gates = _parts_and_gates(freed, False, ties)
+        parts, gates = parts_and_gates(freed, False, ties)
         bound = {name for part in parts if len(part.nodes) > 1 for name in part.nodes}
         if all(bound.isdisjoint(gate.children) for gate in exclusions):
             choices = encode_exclusions(tree, exclusions)
@@ -74,13 +79,18 @@ def split_for_curves(tree: FaultTree, ties: Sequence[Collection[str]] = ()) -> S
     return split(tree, ties=ties)
 
 
-def _parts_and_gates(
-    tree: FaultTree, only_or: bool, ties: Iterable[Collection[str]]
+def parts_and_gates(
+    tree: FaultTree, only_or: bool, ties: Iterable[Collection[str]], given: Set[str] = frozenset()
 ) -> tuple[tuple[FaultTree, ...], dict[str, Gate]]:
+    """Return the parts of a `split`, and the gates of its logic."""
     if not SPLITTING.covers(tree):
         return (pinned_tree(tree),), {}
-    found = links(tree, ties)
-    growth = _Growth(tree, found, logic_gates(tree, found, only_or), only_or)
+    ties = [set(tie) for tie in ties]
+    found = links(tree, [tie - given for tie in ties])
+    for tie in ties if given else ():  # its part must have the given nodes that a machine reads
+        for gate in tie.intersection(found, (each.name for each in tree.spare_gates)):
+            found[gate] += sorted(tie & given)
+    growth = _Growth(tree, found, logic_gates(tree, found, only_or), only_or, given)
     growth.cover_linked_leaves()
     gates = growth.remaining_gates()
     tops = [
@@ -146,7 +156,7 @@ def logic_gates(tree: FaultTree, found: Links, only_or: bool) -> set[str]:
 class _Growth:
     """Grows each set of linked leaves into a part, by adding the lowest gates above it until it has one output."""
 
-    def __init__(self, tree: FaultTree, found: Links, logic: set[str], only_or: bool) -> None:
+    def __init__(self, tree: FaultTree, found: Links, logic: set[str], only_or: bool, given: Set[str]) -> None:
         self.tree, self.found = tree, found
         self.dissolved = logic - {tree.top} if only_or else logic & nested_gates(tree, found)
         kept = logic - self.dissolved
@@ -162,13 +172,16 @@ class _Growth:
         for gate in (name for name in found if name in logic):
             for child in tree.children(gate):
                 self.first_parents[child].append(gate)
-        self.linked = self.linked_leaves(logic)
+        self.linked = self.linked_leaves(logic, given)
         self.new_gates = NewGates(tree)
         self.groups: dict[str, Gate] = {}
 
-    def linked_leaves(self, logic: set[str]) -> dict[str, list[str]]:
+    def linked_leaves(self, logic: set[str], given: Set[str]) -> dict[str, list[str]]:
         """Return, per leaf of the logic that is not independent, all the leaves that it is linked with."""
-        neighbours = undirected_links({name: targets for name, targets in self.found.items() if name not in logic})
+        below = {name: targets for name, targets in self.found.items() if name not in logic}
+        if given:
+            below = {name: [each for each in targets if each not in given] for name, targets in below.items()}
+        neighbours = undirected_links(below)
         linked: dict[str, list[str]] = {}
         for leaf in with_checkpoints(self.place):
             if leaf not in logic and leaf not in linked:

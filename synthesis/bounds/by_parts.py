@@ -15,6 +15,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,9 +25,10 @@ from nddft.features import LOWERED_TREE, PHASED, Feature, Support
 from nddft.influence import has_interlinked_gates
 from nddft.limits import attempt
 from nddft.model import FaultTree
+from synthesis.bounds.feeds import best_fed_curve
 from synthesis.bounds.time_dependent import optimal_curve
 from synthesis.evaluation.chains import has_fixed_times
-from synthesis.evaluation.curves import FailureCurve, quadrature
+from synthesis.evaluation.curves import FailureCurve, combine_curves, quadrature
 from synthesis.evaluation.evaluator import Evaluator
 from synthesis.evaluation.piecewise import phased_curve
 from synthesis.extraction.decision_model import DecisionModel
@@ -77,9 +79,13 @@ def bound_by_parts(parts: Parts, part_models: PartModels, evaluator: Evaluator) 
             minimise_downtime(each.through_failure.automaton, settings.solver)[1].number for each in models.values()
         ]
         return Score.of_loss(max(losses)) if losses else None
-    system = parts.system_curve(
+    curves = parts.branch_curves(
         {key: _best_curve(part, models.get(key), evaluator) for key, part in parts.distinct.items()}
     )
+    for number, feeds in parts.feeds.items():
+        fed = attempt(partial(best_fed_curve, *parts.branches[number], feeds, settings, curves[number]))
+        curves[number] = fed or _NeverFailingCurve()
+    system = combine_curves(parts.logic, curves, series=True)
     if settings.objective.timed:
         return Score.of_loss(float(system.at(np.array([settings.objective.mission_time]))[0, 0]))
     fails, never_fails = system.long_run.tolist()

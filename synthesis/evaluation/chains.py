@@ -153,6 +153,20 @@ class Chains:
         self.refused |= bool(explorer.machines.refused[0])
         return unfolding
 
+    def unfold_labelled(self, tree: FaultTree, at_failure: int, budget: int) -> Unfolding:
+        """Return the whole chain, in which each edge says which event it stands for. Raises TooLarge.
+
+        Nothing is lumped or counted, since that would not tell the events apart.
+        """
+        self._require_a_chain(tree)
+        flat, machines = self.control.compile(tree)
+        how = reduction(flat, self.control.recovery(tree), at_failure, relevant=[tree.top])
+        forgotten = self.control.unasked_failures(tree)
+        explorer = Explorer(flat, how, machines, labelled=True, budget=budget, forgotten=forgotten)
+        unfolding = explorer.unfold()
+        self.refused |= bool(explorer.machines.refused[0])
+        return unfolding
+
     def _explorer(
         self,
         tree: FaultTree,
@@ -169,7 +183,8 @@ class Chains:
         relevant = [tree.top, *self._marked_in(tree)] if _dont_care_applies(tree, processes, at_failure) else None
         groups = self._symmetries(tree, processes, staging.wear)
         how = reduction(flat, recovery, at_failure, relevant=relevant, symmetries=groups)
-        return Explorer(flat, how, controller, labelled=labelled)
+        forgotten = self.control.unasked_failures(tree) if relevant else ()
+        return Explorer(flat, how, controller, labelled=labelled, forgotten=forgotten)
 
     def _symmetries(
         self, tree: FaultTree, processes: dict[str, Process], staged: Collection[str]

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial
 
 from nddft.influence import cone_of_influence
 from nddft.limits import attempt
@@ -16,6 +17,7 @@ from nddft.relations import pinned_tree
 from nddft.semantics.machines import AT_LOSS, NET_USED, WHILE_FAILED
 from nddft.statespace.explorer import Explorer, reduction
 from nddft.statespace.reduction import GO_ON, MERGE
+from nddft.structure.feeds import split_given_feeds
 from nddft.structure.logic_only import logic_only
 from nddft.structure.parts import fatal_nodes, split
 from nddft.structure.rewriting import rewrite
@@ -90,8 +92,12 @@ def is_net_idle(tree: FaultTree, control: CompiledNetwork, net: int) -> bool:
 
     for branch in split(small, only_or=True, ties=control.ties_in(small)).parts:
         if may_differ(branch):
+            fed = attempt(partial(split_given_feeds, branch, control.ties_in(branch)))
+            fatal = fatal_nodes(branch)
+            if fed and all(is_idle(each, each.top in fatal) for each in fed.split.parts):
+                continue
             fine = attempt(lambda: split(branch, ties=control.ties_in(branch))) if until_failure else None  # noqa: B023
-            parts, fatal = fine.parts if fine else (), fatal_nodes(branch)
+            parts = fine.parts if fine else ()
             if not (
                 (len(parts) > 1 and all(is_idle(each, each.top in fatal) for each in parts)) or is_idle(branch, True)
             ):
@@ -110,9 +116,8 @@ def _never_needs_net(part: FaultTree, control: CompiledNetwork, net: int, at_fai
     assert machines is not None
     machines = machines._replace(net=net, top=flat.index[part.top])
     relevant = None if all(event.repairable for event in part.events) else [part.top]
-    explorer = Explorer(
-        flat, reduction(flat, "controlled", at_failure, relevant=relevant), machines, budget=DEFAULT_STATES
-    )
+    how = reduction(flat, "controlled", at_failure, relevant=relevant)
+    explorer = Explorer(flat, how, machines, budget=DEFAULT_STATES, forgotten=control.unasked_failures(part))
     while explorer.expanded < explorer.size and not machines.counts[NET_USED]:
         explorer.expand_next()
     return not machines.counts[NET_USED]

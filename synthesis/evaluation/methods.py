@@ -1,12 +1,13 @@
 """The methods by which the measures of a closed loop are found, in the order in which the evaluator tries them.
 
+    given feeds       the same as the next, with an integral over the times of a few shared events (`feeds`)
     first failure     R(t), and MTTF = the integral of R(t), from the chains of independent parts (`first_failure`)
     through failure   U(t) = φ(U_1(t), U_2(t), ...) and its limit, for parts below the static logic φ
     regenerative      under one timer: the MTTF and the long run from the embedded chain, and R(t) and U(t) in steps
     simulation        the mean over independent runs, with a confidence interval
 
 R is the reliability, and U the unavailability. A later method runs only for the measures that the earlier ones left
-unknown, or bounded too loosely. The first three need stages for fixed times and for some wear: see `stages`.
+unknown, or bounded too loosely. All but the last need stages for fixed times and for some wear: see `stages`.
 """
 
 from __future__ import annotations
@@ -37,6 +38,7 @@ from nddft.simulation.estimators import simulate
 from nddft.statespace.exploration import RESTARTS
 from nddft.statespace.explorer import Unfolding
 from nddft.statespace.reduction import GO_ON, MERGE
+from nddft.structure.feeds import may_have_feeds
 from nddft.structure.parts import split_for_curves
 from nddft.structure.rewriting import Rewriting, rewrite
 from synthesis.budgets import Effort, States, Time
@@ -46,6 +48,7 @@ from synthesis.evaluation.closed_loop import ClosedLoop
 from synthesis.evaluation.core import SIDE_PART_RISK, core_of, rough_mttf
 from synthesis.evaluation.coupling import stays_lost
 from synthesis.evaluation.curves import ChainCurve, CurveBounds, bounds_of_parts, chain_nodes
+from synthesis.evaluation.feeds import fed_curves
 from synthesis.evaluation.first_failure import FirstFailure, LifetimeEstimate
 from synthesis.evaluation.piecewise import SETTLED, mean_over_cycle
 
@@ -136,6 +139,18 @@ def solve_first_failure(task: Task, wanted: list[str]) -> None:
         result.unreliability = attempt(lambda: first.unreliability(task.times), share)
     if MTTF in wanted:
         result.lifetime = first.lifetime if first.is_exact else _bounded_lifetime(task, first)
+
+
+def solve_given_feeds(task: Task, wanted: list[str]) -> None:
+    """Compute the unreliability and the MTTF of a tree in which a few feeds tie many subsystems together."""
+    chains = task.chains()
+    if fed := fed_curves(task.rewritten_tree(True), chains):
+        curves = fed | task.curves
+        try:
+            solve_first_failure(replace(task, curves=curves), wanted)
+        finally:  # the next method may need the chains of those branches after all
+            task.curves.update({key: each for key, each in curves.items() if key not in fed})
+            task.result.refused |= chains.refused
 
 
 def _bounded_lifetime(task: Task, first: FirstFailure) -> LifetimeEstimate | None:
@@ -290,6 +305,7 @@ def _tighter(estimate: Estimate, known: Estimate | None) -> Estimate:
 
 SIMULATION = Method(MEASURES, lambda loop: True, solve_by_simulation)
 METHODS = (
+    Method(UNTIL_FAILURE, lambda loop: not loop.timers and may_have_feeds(loop.tree), solve_given_feeds),
     Method(UNTIL_FAILURE, lambda loop: not loop.timers, solve_first_failure),
     Method(THROUGH_FAILURE, lambda loop: not loop.timers, solve_through_failure),
     Method(MEASURES, lambda loop: loop.timers == 1 and not loop.has_schedule, solve_regenerative),

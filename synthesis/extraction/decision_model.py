@@ -76,7 +76,11 @@ class DecisionModel:
         """Return the likeliest states up to the first failure that fit the budget, with a frontier for the rest."""
         return unfold_partially(Explorer(self._staged, self._reduction(MERGE)), self.budget)
 
-    def _reduction(self, at_failure: int) -> Reduction:
+    def unfold_labelled(self, at_failure: int) -> Unfolding:
+        """Return the automaton without symmetry, in which each timed edge says which event it stands for."""
+        return Explorer(self._staged, self._reduction(at_failure, False), labelled=True, budget=self.budget).unfold()
+
+    def _reduction(self, at_failure: int, symmetric: bool = True) -> Reduction:
         tree, recovery = self.tree, self.settings.recovery
         if recovery == "global" and count_switch_settings(tree) > max(self.budget // 16, 256):
             raise TooLarge("There are too many switch positions.")  # one decision lists them all, with no checkpoint
@@ -93,7 +97,7 @@ class DecisionModel:
             recovery,
             at_failure,
             relevant=[tree.top, *sorted(nodes_with_moments(tree, at_failure == MERGE))] if uses_dont_care else None,
-            symmetries=self._symmetries,
+            symmetries=self._symmetries if symmetric else (),
             avoid_loss=at_failure == MERGE,
         )
 

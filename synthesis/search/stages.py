@@ -317,11 +317,12 @@ class FullObservationSearch(Search):
 
     def _solve_parts(self, trees: _RewrittenTrees, fine: bool, budget: int) -> Iterator[StageResult]:
         """Yield the bound from the optima of the parts, then the fixed order with better machines for some parts."""
-        parts, fixed_order = Parts(trees.for_machines, fine, self._readable(trees.for_machines)), self.candidates[0]
+        fixed_order = self.candidates[0]
+        parts = Parts(trees.for_machines, fine, self._readable(trees.for_machines), given_feeds=fine)
         bounding = (
             parts
             if trees.for_bounds is trees.for_machines
-            else Parts(trees.for_bounds, fine, self._readable(trees.for_bounds))
+            else Parts(trees.for_bounds, fine, self._readable(trees.for_bounds), given_feeds=fine)
         )
         job = frozenset(part.key for part in (*parts.all, *bounding.all)), budget
         if job in self._tried:

@@ -17,10 +17,9 @@ from nddft.measures import Estimate
 from nddft.model import FaultTree
 from nddft.semantics.bits import column
 from nddft.semantics.layout import FAILURE, REPAIR
-from nddft.statespace.explorer import Explorer, reduction
 from nddft.statespace.reduction import GO_ON, MERGE
 from synthesis.analysis.context import AnalysisContext
-from synthesis.analysis.failure_sequences import FailureSpace
+from synthesis.evaluation.chains import Chains
 
 REWEIGHTING = Support("reweighting", LOWERED_TREE)
 
@@ -32,19 +31,20 @@ class ReweightableChain:
     """
 
     def __init__(self, context: AnalysisContext, part: FaultTree, measure: str, time: float, budget: int) -> None:
-        space, ending = FailureSpace(context, part), MERGE if measure == "unreliability" else GO_ON
-        how = reduction(space.flat, "controlled" if space.controller else "classic", ending, relevant=[part.top])
-        self.unfolding = Explorer(space.flat, how, space.controller, labelled=True, budget=budget).unfold()
-        self.flat, self.chain, self.time = space.flat, self.unfolding.automaton, time
+        chains, ending = Chains(context.control, context.effort, {}), MERGE if measure == "unreliability" else GO_ON
+        self.unfolding = chains.unfold_labelled(part, ending, budget)
+        self.flat, self.chain, self.time = self.unfolding.flat, self.unfolding.automaton, time
         self._outcome = np.where(self.chain.timed[self.chain.sources()], self.unfolding.label, -1)
         self._number = {event: number for number, event in enumerate(self.flat.timed_events())}
 
     @staticmethod
-    def of(context: AnalysisContext, part: FaultTree, measure: str, time: float) -> ReweightableChain | None:
+    def of(
+        context: AnalysisContext, part: FaultTree, measure: str, time: float, budget: int
+    ) -> ReweightableChain | None:
         """Return the chain of a part, or None if the part reads a clock, has an undeclared feature or is too large."""
         if context.reads_clock(part) or not REWEIGHTING.covers(part):
             return None
-        return attempt(lambda: ReweightableChain(context, part, measure, time, context.effort.states))
+        return attempt(lambda: ReweightableChain(context, part, measure, time, budget))
 
     def with_scaled_rate(self, event: str, factor: float) -> Estimate:
         """Return the measure with the failure rate of an event multiplied by a factor."""
