@@ -32,7 +32,7 @@ from fdir.strategies.tables import complete_strategy
 from nddft.errors import ModelError, message_at
 from nddft.formats.galileo import parse_galileo
 from nddft.io.text import read_text
-from nddft.measures import DETECTION, MEASURES, REQUIREMENTS, TIMED
+from nddft.measures import DETECTION, MEASURES, REQUIREMENTS, SERVICES, TIMED
 from nddft.model import FaultTree
 from recovery_automata.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
 from recovery_automata.recovery_kinds import DEFAULT_RECOVERY
@@ -212,7 +212,7 @@ def _request(
     if times is None and (left := arguments.time_left(model, age)):
         moments = [left]
     if measures is None:
-        return moments, [*MEASURES, *[REQUIREMENTS] * isinstance(model, Mission)]
+        return moments, [*MEASURES, *(*SERVICES, REQUIREMENTS) * isinstance(model, Mission)]
     wanted = arguments.measures(measures)
     if REQUIREMENTS in wanted and not isinstance(model, Mission):
         raise ModelError("Only a mission has requirements.")

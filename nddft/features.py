@@ -70,6 +70,14 @@ class Feature(StrEnum):
     PHASES = "depends on the phase of the mission"
     PHASED_ACTIVATION = "is activated by different gates in different phases"
 
+    # Commands, and monitors as they really are.
+    COMMAND = "is a command, or is cleared by one"
+    SWITCH_OVER = "is a switch-over that takes time"
+    FALSE_ALARMS = "has false alarms"
+    COVERAGE = "has a coverage below 1"
+    VIEWS = "is a sensor whose monitors see different things"
+    MIRROR = "follows the position of a spare gate"
+
     # Other tools' semantics: see `structure.variants`.
     SEQUENTIAL_FDEP = "fails its dependents one by one"
     RACING_FDEP = "fails its dependents in an open order"
@@ -99,6 +107,9 @@ STORM_SEMANTICS = frozenset(
 LAWS = frozenset({Feature.WEAR, Feature.FIXED_TIME})  # times that stages stand in for
 PHASED = frozenset({Feature.PHASES, Feature.PHASED_ACTIVATION})
 TIME = LAWS | PHASED | {Feature.INSPECTION}
+OPERATIONS = frozenset({Feature.COMMAND, Feature.SWITCH_OVER})
+UNTRUTHFUL_MONITORS = frozenset({Feature.FALSE_ALARMS, Feature.COVERAGE})
+ESCALATION = OPERATIONS | UNTRUTHFUL_MONITORS | {Feature.VIEWS, Feature.MIRROR}
 CLAIMING_VARIANTS = frozenset({Feature.LATE_CLAIMING, Feature.RECLAIMING, Feature.RECLAIMING_WITH_RIVALS})
 
 _KINDS = {
@@ -113,6 +124,7 @@ _KINDS = {
     Kind.SEQ: Feature.SEQ,
     Kind.MUTEX: Feature.MUTEX,
     Kind.SEEN: Feature.SENSOR,
+    Kind.MIRROR: Feature.MIRROR,
     Kind.PHASED: Feature.PHASES,
 }
 _ROLES = {Role.ERLANG: Feature.EXPANDED_ERLANG, Role.PDEP: Feature.EXPANDED_PDEP}
@@ -147,6 +159,9 @@ _ELEMENT_FIELDS: Mapping[type, _Fields] = {
             "inspection": Feature.INSPECTION,
             "phase_factors": Feature.PHASES,
             "off": Feature.PHASES,
+            "command": Feature.COMMAND,
+            "cleared": Feature.COMMAND,
+            "switch_over_of": Feature.SWITCH_OVER,
             "by_phase": Feature.PHASED_ACTIVATION,
         },
     ),
@@ -156,6 +171,7 @@ _ELEMENT_FIELDS: Mapping[type, _Fields] = {
         {
             "past": Feature.PAST,
             "undecided": Feature.PAST,
+            "has_views": Feature.VIEWS,
             "claims_late": Feature.LATE_CLAIMING,
             "reclaims": Feature.RECLAIMING,
             "keeps_active": Feature.KEEPS_ACTIVE,
@@ -167,13 +183,19 @@ _ELEMENT_FIELDS: Mapping[type, _Fields] = {
     Dependency: _Fields(frozenset({"name", "line", "trigger", "dependents", "factor", "effect", "probability"}), {}),
     Monitor: _Fields(
         frozenset({"name", "line", "watched", "rate", "faults"}),
-        {"fixed": Feature.FIXED_TIME, "reported": Feature.PAST},
+        {
+            "fixed": Feature.FIXED_TIME,
+            "reported": Feature.PAST,
+            "coverage": Feature.COVERAGE,
+            "false_alarms": Feature.FALSE_ALARMS,
+        },
     ),
 }
 _REPAIR_FIELDS = _Fields(frozenset({"rate", "observations"}), {})
 # A subclass names its fields that have no bearing on behaviour in a class variable DESCRIPTIVE_FIELDS.
 _TREE_FIELDS = _Fields(
-    frozenset({"top", "elements", "source", "warnings", "ranking", "activation", "time_unit", "written", "age"}),
+    frozenset({"top", "elements", "source", "warnings", "ranking", "activation", "time_unit", "written", "age"})
+    | {"service"},
     {"phases": Feature.PHASES},
 )
 

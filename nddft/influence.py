@@ -9,7 +9,19 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from nddft.model import REMEMBERING, UNSTEADY, Dependency, Effect, Element, FaultTree, Monitor, once_per_tree
+from nddft.model import (
+    REMEMBERING,
+    UNSTEADY,
+    BasicEvent,
+    Command,
+    Dependency,
+    Effect,
+    Element,
+    FaultTree,
+    Kind,
+    Monitor,
+    once_per_tree,
+)
 from nddft.relations import (
     activating_switches,
     always_active,
@@ -28,8 +40,8 @@ def influences(tree: FaultTree) -> dict[str, list[str]]:
     """Return, per node, the nodes that decide its status or its rates.
 
     A gate has its children, and any head that is noted. An event has its triggers, the observations of its repairs, the
-    restrictions that can forbid it, and the spare gates that decide whether it is active. Gates that share a spare are
-    linked only by `influences_with_rivals`.
+    restrictions that can forbid it, and the spare gates that decide whether it is active. A command influences what it
+    clears, holds or reveals, and has its demands. Gates that share a spare are linked only by `influences_with_rivals`.
     """
     return {name: list(each) for name, each in _influences(tree).items()}
 
@@ -54,7 +66,21 @@ def _influences(tree: FaultTree) -> Mapping[str, Sequence[str]]:
         inputs[event.name] += further[event.name]
     for gate in tree.spare_gates:
         inputs[gate.name] += [gate.head] if gate.head else []
+    for gate_name, switch_over in tree.switch_overs.items():
+        inputs[gate_name].append(switch_over)
+        inputs[switch_over].append(gate_name)
+    for name, command in tree.commands.items():
+        inputs[name] += (each for demand in command.demands for each in (demand.event, *demand.gates))
+        for target in (*command.clears, *command.holds, *revealed_sensors(tree, command)):
+            inputs[target].append(name)
     return {name: tuple(dict.fromkeys(each) if len(each) > 1 else each) for name, each in inputs.items()}
+
+
+def revealed_sensors(tree: FaultTree, command: Command) -> list[str]:
+    """Return the sensors that a command sets, with the draws of a coverage. Without sensors it reveals nothing."""
+    draws = {name for each in tree.with_effect(Effect.DRAWS) for name in each.dependents}
+    sensors = {gate.name for gate in tree.gates if gate.kind is Kind.SEEN}
+    return [name for name in command.reveals if name in draws or name in sensors]
 
 
 def influences_with_rivals(tree: FaultTree) -> dict[str, list[str]]:
@@ -75,7 +101,7 @@ def influential_nodes(tree: FaultTree, judged: Iterable[str] = ()) -> set[str]:
     """Return the nodes that can influence the top, a `judged` node, or a report, on which a strategy may act."""
     triggers = {dependency.name: dependency.trigger for dependency in tree.dependencies}
     reported = (triggers.get(name, name) for monitor in tree.monitors for name in monitor.watched + monitor.faults)
-    roots = [tree.top, *judged, *reported]
+    roots = [tree.top, *judged, *reported, *(name for name, _ in tree.service)]
     evident = closure(roots, status_inputs(tree).__getitem__)
     evident |= {gate.name for gate in tree.restrictions if not evident.isdisjoint(gate.children)}
     return evident if len(evident) == len(tree.nodes) else cone_of_influence(tree, roots)
@@ -94,6 +120,8 @@ def extract_subtree(tree: FaultTree, top: str, names: Collection[str], extra: It
         element = tree.elements[place]
         if isinstance(element, Dependency) and not all(name in names for name in element.dependents):
             element = replace(element, dependents=tuple(name for name in element.dependents if name in names))
+        elif isinstance(element, BasicEvent) and element.command:
+            element = replace(element, command=element.command.within(names))
         elements.append(element)
     return FaultTree(
         top,

@@ -6,11 +6,11 @@ A tree holds meaning only: whatever a dialect leaves open, such as a missing dor
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property, wraps
-from typing import Literal, TypeVar, cast
+from typing import Literal, NamedTuple, TypeVar, cast
 
 from nddft.display import Displayed
 
@@ -31,6 +31,7 @@ class Kind(Enum):
     SEQ = "seq"
     MUTEX = "mutex"
     SEEN = "seen"  # only in derived trees: see `lowering.sensors`
+    MIRROR = "mirror"  # only in derived trees: see `lowering.twins`
     PHASED = "phased"  # it is failed while its one child is, but only `during` some phases
 
     __hash__ = object.__hash__  # that of Enum runs in Python, and kinds are keys in every pass over a tree
@@ -41,7 +42,7 @@ class Kind(Enum):
 STATIC = (Kind.AND, Kind.OR, Kind.VOTE)
 PRIORITY = (Kind.PAND, Kind.POR, Kind.SAND)  # these remember the order in which their children failed
 REMEMBERING = (*PRIORITY, Kind.DELAY)  # these remember something that a switch position does not tell
-UNSTEADY = (Kind.SPARE, Kind.POR, Kind.PHASED)  # these can work again although no child does
+UNSTEADY = (Kind.SPARE, Kind.POR, Kind.PHASED, Kind.MIRROR)  # these can work again although no child does
 ORDERED = (Kind.SPARE, Kind.PAND, Kind.POR, Kind.SEQ)  # for these the order of the children matters
 RESTRICTIONS = (Kind.SEQ, Kind.MUTEX)
 
@@ -131,11 +132,42 @@ class PhaseActivation:
     ignored: tuple[tuple[int, str], ...] = ()  # each a phase, and a parent that does not activate it then
 
 
+class Demand(NamedTuple):
+    """A reason for the fixed order to start a command: an event has failed by itself, and no spare gate hides that.
+
+    The `gates` lie on one path up from the event. All must be failed, and none in a switch-over.
+    """
+
+    event: str
+    gates: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Command:
+    """What a command does. If it succeeds, its end repairs the events that it `clears`, and `reveals` some nodes."""
+
+    clears: tuple[str, ...] = ()
+    reveals: tuple[str, ...] = ()  # once monitors are lowered: sensors, and the draws that make failures visible
+    holds: tuple[str, ...] = ()  # the DELAY gates that stand still while it runs
+    success: float = 1.0
+    demands: tuple[Demand, ...] = ()  # set by `lowering.expansion`
+
+    def within(self, names: Container[str]) -> Command:
+        """Return the command without its effects on other nodes than these."""
+        clears, reveals, holds = (
+            tuple(name for name in each if name in names) for each in (self.clears, self.reveals, self.holds)
+        )
+        return Command(clears, reveals, holds, self.success, tuple(each for each in self.demands if each[0] in names))
+
+
 @dataclass(frozen=True)
 class BasicEvent:
     """A leaf of the tree, which fails at `rate` or, if `probability` is set, by a draw at each activation.
 
     With a law of `wear` or with `fixed_repair`, the rates are 1 over mean times that are not exponential.
+
+    An *operation* is a command or a switch-over. It has no rate: an action starts it. It is failed while it runs, so
+    that the gates above it are out, and its end is its repair.
     """
 
     name: str
@@ -158,12 +190,24 @@ class BasicEvent:
     phase_factors: tuple[float, ...] = field(default=(), repr=False)  # on its rate, one for each phase; or none
     off: tuple[int, ...] = field(default=(), repr=False)  # the phases in which it is dormant
     by_phase: PhaseActivation | None = field(default=None, repr=False)
+    command: Command | None = field(default=None, repr=False)
+    switch_over_of: str | None = field(default=None, repr=False)  # the spare gate whose every move starts it
+    cleared: bool = field(default=False, repr=False)  # a command clears it
+
+    @property
+    def has_timed_repair(self) -> bool:
+        """Whether a repair rate, a conditional repair or a dependency can repair it, in an event of its own."""
+        return self.repair > 0 or self.restored or any(repair.rate > 0 for repair in self.conditional_repairs)
 
     @property
     def repairable(self) -> bool:
-        """Whether a repair rate, a conditional repair, a dependency or an inspection can repair it."""
-        by_itself = self.repair > 0 or self.inspection > 0
-        return by_itself or self.restored or any(repair.rate > 0 for repair in self.conditional_repairs)
+        """Whether anything can repair it, inspections and commands included."""
+        return self.has_timed_repair or self.inspection > 0 or self.cleared
+
+    @property
+    def is_operation(self) -> bool:
+        """Whether it is a command or a switch-over."""
+        return self.command is not None or self.switch_over_of is not None
 
     @property
     def starts_failed(self) -> bool:
@@ -184,6 +228,7 @@ class Gate:
     line: int | None = field(default=None, compare=False)
     # SEEN: the rates at which it follows its first child; the first holds always, each other while its child works.
     rates: tuple[float, ...] = field(default=(), repr=False)
+    has_views: bool = field(default=False, repr=False)  # SEEN: further children say what each rate's monitors see
     role: Role | None = field(default=None, repr=False)
     past: Past = field(default=(), repr=False)  # SPARE, DELAY and SEEN
     undecided: bool = field(default=False, repr=False)  # SPARE: local recovery may move it at the start
@@ -222,6 +267,13 @@ class Dependency:
     probability: float | None = field(default=None, repr=False)  # a PDEP; only in trees as they are written
 
 
+class FalseAlarms(NamedTuple):
+    """The false alarms of a monitor. Each watched node has its own."""
+
+    rate: float
+    lasts: float  # the mean time
+
+
 @dataclass(frozen=True)
 class Monitor:
     """A monitor, which reports on `watched` at `rate` (0: at once) unless one of `faults` is failed.
@@ -236,6 +288,13 @@ class Monitor:
     line: int | None = field(default=None, compare=False)
     fixed: bool = field(default=False, repr=False)  # a report takes exactly 1 over the rate
     reported: tuple[str, ...] = field(default=(), repr=False)  # its reports that say "failed" at the start
+    coverage: float = field(default=1.0, repr=False)  # the probability that it can see one failure of one unit
+    false_alarms: FalseAlarms | None = field(default=None, repr=False)
+
+    @property
+    def is_truthful(self) -> bool:
+        """Whether it has neither false alarms nor failures that it cannot see."""
+        return self.coverage == 1 and not self.false_alarms
 
 
 Node = BasicEvent | Gate
@@ -260,6 +319,7 @@ class FaultTree(Displayed):
     written: tuple[Element, ...] | None = field(default=None, compare=False, repr=False)  # see `expansion`
     phases: tuple[Phase, ...] = field(default=(), repr=False)  # see `lowering.phases`
     age: float = field(default=0.0, repr=False)  # the mission time at the start. Phases and inspections count from 0
+    service: tuple[tuple[str, float], ...] = field(default=(), repr=False)  # nodes with weights; by default the top
 
     @cached_property
     def nodes(self) -> dict[str, Node]:
@@ -295,6 +355,21 @@ class FaultTree(Displayed):
     def monitors(self) -> tuple[Monitor, ...]:
         """The monitors, in file order."""
         return tuple(each for each in self.elements if isinstance(each, Monitor))
+
+    @cached_property
+    def operations(self) -> tuple[BasicEvent, ...]:
+        """The commands and switch-overs, in file order."""
+        return tuple(event for event in self.events if event.is_operation)
+
+    @cached_property
+    def commands(self) -> dict[str, Command]:
+        """The commands by name, in file order."""
+        return {event.name: event.command for event in self.operations if event.command}
+
+    @cached_property
+    def switch_overs(self) -> dict[str, str]:
+        """The switch-over of each spare gate that has one."""
+        return {event.switch_over_of: event.name for event in self.operations if event.switch_over_of}
 
     @cached_property
     def repairable(self) -> bool:

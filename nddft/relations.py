@@ -219,5 +219,5 @@ def has_switching_feedback(tree: FaultTree) -> bool:
 
 
 def can_switch(tree: FaultTree) -> bool:
-    """Return whether some gate has a spare, so that strategies can differ."""
-    return any(gate.children[1:] for gate in tree.spare_gates)
+    """Return whether some gate has a spare or there is a command, so that strategies can differ."""
+    return bool(tree.commands) or any(gate.children[1:] for gate in tree.spare_gates)

@@ -15,6 +15,7 @@ from nddft.io.quoting import quoted
 from nddft.io.spelling import Speller
 from nddft.lowering.expansion import expand_shorthand
 from nddft.model import RESTRICTIONS, BasicEvent, Dependency, Effect, Element, FaultTree, Gate, Kind, Monitor, Node
+from nddft.operation_checks import check_operations, operation_references
 from nddft.relations import cyclic_components, status_inputs, topological_order
 
 _LONGEST_CYCLE_SHOWN = 20
@@ -41,6 +42,7 @@ def validate(
     _check_cycles(resolvable_part(tree) if findings.has_errors else tree, findings)
     _check_shorthand(tree, findings)
     _check_fixed_reports(tree, findings)
+    check_operations(tree, findings)
     if not findings.has_errors:
         _check_products(tree, findings)
     findings.raise_errors()
@@ -173,7 +175,8 @@ def _references(element: Element) -> list[tuple[str, Sequence[str]]]:
     """Return the lists of names in an element, each with the role of its entries."""
     match element:
         case BasicEvent():
-            return [("observation", repair.observations) for repair in element.conditional_repairs]
+            observed = [("observation", repair.observations) for repair in element.conditional_repairs]
+            return [*observed, *operation_references(element)]
         case Gate():
             return [("child", element.children)]
         case Dependency():
@@ -244,7 +247,7 @@ def _quantities(element: Element) -> list[tuple[str, float]]:
         case Dependency() if element.factor is not None:
             return [("factor", element.factor)]
         case Monitor():
-            return [("detection rate", element.rate)]
+            return [("detection rate", element.rate), ("rate of false alarms", (element.false_alarms or (0.0,))[0])]
     return []
 
 

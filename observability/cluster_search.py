@@ -1,25 +1,32 @@
-"""The search for one cluster's machine on its hidden model: first without timeouts, then with them."""
+"""The search for one cluster's machine: among ladders, and by policy iteration without timeouts and then with them."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from decimal import Decimal
+from functools import partial
 from typing import NamedTuple
 
-from nddft.errors import LimitError, TooLarge
+from nddft.errors import LimitError, TooLarge, ZenoError
 from nddft.limits import attempt
+from nddft.measures import SERVICE
 from nddft.model import BasicEvent, Element, FaultTree, Gate
 from observability.clusters import Cluster, ObservationStructure
+from observability.controllers.ladder import Ladder, LadderGraph, Times, all_settings
 from observability.controllers.policy_graph import PolicyGraph
 from observability.controllers.policy_iteration import ControllerSearch, ImprovedController
 from observability.hidden import HiddenModel
+from observability.ladder_search import LadderSearch, TunedLadder
+from observability.outcomes import Outcomes
 from observability.pomdp import Pomdp
 from observability.rewards import TimeScales, discounted_warm_start, rewards_for
+from observability.timed_model import Figures
 from synthesis.budgets import States, Time
 from synthesis.extraction.decision_model import count_switch_settings
+from synthesis.extraction.machines import SynthesisedMachine
 from synthesis.search.driver import Machines
 from synthesis.settings import Settings
 
@@ -27,11 +34,17 @@ _MOST_OBSERVATIONS = 3000
 _MOST_STATES = 80_000
 _SIZE_MARGIN = 8  # a model is seldom so many times smaller than its settings and statuses suggest
 _WORK = 2e9  # multiplications for one pass
-_LEAST_TIMER_GAIN = 0.02  # in one of several clusters, since more than one timer can only be simulated
+_LEAST_TIMER_GAIN = 0.02  # in one of several clusters, since two timers in one part can only be simulated
+_BESIDE_A_LADDER = 0.15  # the share of its work that policy iteration gets there
+_LADDERS_ELSEWHERE = 0.1  # and the share that ladders get in a cluster that does not escalate
+_REPORTS_PER_TRY = 10  # mean times to a report, for which a sweep stays in each setting
 
 
 class ClusterMachines(NamedTuple):
-    """The machines for some clusters: without timeouts, and where those gain enough, with them in two sizes."""
+    """The machines for some clusters: the simplest, and where those gain enough, others in up to two sizes.
+
+    The simplest are ladders, or have no timeouts.
+    """
 
     plain: Machines
     timed: Machines | None = None
@@ -45,37 +58,88 @@ class ClusterMachines(NamedTuple):
 
 
 class ClusterSearch:
-    """The passes of policy iteration for one cluster. `share` is the cluster's part of the work for all of them."""
+    """The search for one cluster's machine. `share` is the cluster's part of the work for all of them.
+
+    `others` is about its share of the loss of the whole tree, and `shared` are the commands that other machines start.
+    """
 
     def __init__(
-        self, cluster: Cluster, structure: ObservationStructure, settings: Settings, scales: TimeScales, share: float
+        self,
+        cluster: Cluster,
+        outcomes: Outcomes,
+        structure: ObservationStructure,
+        settings: Settings,
+        scales: TimeScales,
+        share: float,
+        others: float = 0.0,
+        shared: tuple[str, ...] = (),
     ) -> None:
         self._time_unit = time_unit = TimeUnit.near(scales.slowest)
-        self.cluster, self.structure, self.settings = (
-            replace(cluster, tree=time_unit.tree(cluster.tree)),
-            structure,
-            settings,
-        )
-        self.scales = TimeScales(
-            time_unit.time(scales.lifetime), time_unit.time(scales.slowest), time_unit.time(scales.min_timeout)
-        )
+        self.outcomes, self.structure, self.settings, self._shared = outcomes, structure, settings, shared
+        self.escalates = escalates(outcomes, settings)
+        cluster = outcomes.cluster if self.escalates else cluster
+        self.cluster = replace(cluster, tree=time_unit.tree(cluster.tree))
+        self.scales = TimeScales(*map(time_unit.time, astuple(scales)))
         self._timeouts = {time_unit.time(each): each for each in scales.timeouts}  # to the user's unit
-        self._work, self._last = _WORK * max(share, 0.2), list[ControllerSearch]()
+        self._share, self._work, self._last = share, _WORK * max(share, 0.2), list[ControllerSearch]()
+        self._ladders = LadderSearch(outcomes, structure, settings, scales, others)
+        self._fallback = _sweep(outcomes, structure, scales)
 
     def run(self, alone: bool, fatal: bool) -> ClusterMachines:
-        """Return the machines found. Raises TooLarge if the hidden model exceeds the budget.
+        """Return the machines found. Raises TooLarge if there is no ladder, and the hidden model exceeds the budget.
 
         `alone` says that the cluster's top is the tree's, and `fatal` that the failure of any of its tops fails the
-        tree's.
+        tree's. A ladder is delivered unless policy iteration finds a machine that is better by more than the gap.
         """
-        effort, timeouts = self.settings.effort, list(self._timeouts)
+        fatal, found = self.outcomes.can_lose if self.escalates else fatal, list[tuple[TunedLadder, TunedLadder]]()
+        if self._ladders.applies and not self.settings.objective.is_detection:
+            share = max(self._share, 0.4) * (1.0 if self.escalates else _LADDERS_ELSEWHERE)
+            attempt(lambda: found.extend(self._ladders.run(share)), Time.LADDERS)
+        if not found:
+            if self._shared:
+                raise TooLarge("A machine that shares a command must be a ladder.")
+            return self._iterate_policies(alone, fatal)
+        safest, serving = found[-1]
+        if self.escalates:
+            self._fallback, self._work = (serving.ladder, serving.times), self._work * _BESIDE_A_LADDER
+            self._timeouts |= {self._time_unit.time(each): each for each in safest.times if each}
+        general = None if self._shared else attempt(partial(self._iterate_policies, alone, fatal))
+        rivals = [each for machines in (general or ())[:2] if machines and (each := self._tuned(machines[0]))]
+        best = min(rivals, key=lambda each: self._ladders.loss(each[1]), default=None)
+        if general and not self.escalates:  # the ladder is only one more candidate
+            is_needed = best and not self._ladders.loss(best[1]) <= self._ladders.loss(safest.figures) * (
+                1 + self.settings.gap
+            )
+            return ClusterMachines(general.plain, self._ladder(safest)) if is_needed else general
+        if best and self._ladders.is_better(best[1], safest):
+            return ClusterMachines(self._ladder(serving), (self._priced(best[0]),))
+        is_near = self._ladders.loss(serving.figures) <= self._ladders.loss(safest.figures) * (1 + self.settings.gap)
+        return ClusterMachines(self._ladder(serving), None if is_near else self._ladder(safest))
+
+    def _ladder(self, tuned: TunedLadder) -> Machines:
+        graph = self._ladders.graph(tuned.ladder, tuned.times, self._shared)
+        return (self._priced(graph.minimise(self.cluster.tree, self.settings.minimise)),)
+
+    def _priced(self, found: SynthesisedMachine) -> SynthesisedMachine:
+        prices = attempt(partial(self._ladders.prices, found.machine)) if found.machine.timeouts else ()
+        return replace(found, prices=prices or ())
+
+    def _tuned(self, found: SynthesisedMachine) -> tuple[SynthesisedMachine, Figures] | None:
+        with suppress(LimitError, ZenoError):
+            if found.machine.answers:
+                machine, figures = self._ladders.tune_machine(found.machine)
+                return replace(found, machine=machine), figures
+        return None
+
+    def _iterate_policies(self, alone: bool, fatal: bool) -> ClusterMachines:
+        effort, timeouts = self.settings.effort, sorted(self._timeouts, reverse=True)
         budget = min(effort.states // States.HIDDEN_MODEL, _MOST_STATES)
         if _least_size(self.cluster) > _SIZE_MARGIN * budget:
             raise TooLarge("There are too many settings of the switches.")
-        model = HiddenModel(self.cluster, effort, budget)
+        model = HiddenModel(self.cluster, effort, budget, self._ladders.stages)
         if len(model.observations) > _MOST_OBSERVATIONS:
             raise TooLarge("There are too many observations.")
-        objective = self.settings.objective
+        objective, least_idle = self.settings.objective, self.scales.min_timeout
         objective = objective.posed(self._time_unit.time(objective.mission_time), objective.node)
         rewards = rewards_for(objective, model, self.scales, alone, fatal)
         plain, timed = self._run_pass(Pomdp(model, rewards), Time.WITHOUT_TIMEOUTS), None
@@ -87,8 +151,8 @@ class ClusterSearch:
                     self._run_pass(Pomdp(model, discounted), Time.WARM_START)
                     again = self._run_pass(Pomdp(model, rewards), Time.AFTER_WARM_START)
                     plain = again if _gain(again, plain) > rewards[0].worthwhile else plain
-                    self._run_pass(Pomdp(model, discounted, timeouts), Time.WARM_START_WITH_TIMEOUTS)
-                timed = self._run_pass(Pomdp(model, rewards, timeouts), Time.WITH_TIMEOUTS)
+                    self._run_pass(Pomdp(model, discounted, timeouts, least_idle), Time.WARM_START_WITH_TIMEOUTS)
+                timed = self._run_pass(Pomdp(model, rewards, timeouts, least_idle), Time.WITH_TIMEOUTS)
         if timed is None or _gain(timed, plain) <= (self.settings.gap if alone else _LEAST_TIMER_GAIN):
             return ClusterMachines(self._machines_of(plain.policy_graph))
         return ClusterMachines(
@@ -115,7 +179,33 @@ class ClusterSearch:
         has_no_side_effects = all(each.is_perfect or not each.is_immediate for each in reports)
         if has_no_side_effects and not any(each.probability for each in tree.events):
             graph = graph.join_moves()
+        if self._fallback and len(graph.reports) <= (2 if self.escalates else 1):
+            cluster = replace(self.outcomes.cluster, sensors=self.cluster.sensors)
+            ladder = LadderGraph(cluster, self.structure, self.outcomes.watched, *self._fallback)
+            graph = ladder.complete(
+                graph, self.outcomes.is_vital and any(each.rate and not each.repair for each in tree.events)
+            )
         return (graph.minimise(tree, self.settings.minimise, keep_timers),)
+
+
+def escalates(outcomes: Outcomes, settings: Settings) -> bool:
+    """Return whether a cluster is searched with its outcomes: for service, operations, graces or false alarms."""
+    tree, objective = outcomes.cluster.tree, settings.objective
+    has_grace = outcomes.can_lose and any(gate.is_grace for gate in tree.gates)
+    return not objective.is_detection and (
+        objective.measure == SERVICE or bool(tree.operations) or has_grace or not outcomes.is_truthful
+    )
+
+
+def _sweep(outcomes: Outcomes, structure: ObservationStructure, scales: TimeScales) -> tuple[Ladder, Times] | None:
+    """Return the ladder that tries each setting once, where a watched node is vital and the settings are few."""
+    reports = [structure.reports[name] for name in outcomes.cluster.sensors]
+    if not (outcomes.is_vital and structure.watched.issuperset(outcomes.watched) and all_settings(outcomes.cluster)):
+        return None
+    if all(each.is_immediate for each in reports):
+        return Ladder(returns=True), Times()
+    slowest = min((rate for each in reports for rate in each.rates.values()), default=math.inf)
+    return Ladder(), Times(check=max(float(f"{_REPORTS_PER_TRY / slowest:.2g}"), scales.min_in_alarm))
 
 
 def _least_size(cluster: Cluster) -> int:

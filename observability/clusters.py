@@ -7,15 +7,16 @@ from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from nddft.features import CORE_ELEMENTS, LOWERED_TREE, TIME, Feature, Support
+from nddft.features import CORE_ELEMENTS, ESCALATION, LOWERED_TREE, TIME, Feature, Support
 from nddft.influence import extract_subtree, influences, influences_with_rivals
+from nddft.lowering.commands import without_demands
 from nddft.lowering.sensors import ReportSource, fresh_name, lower_monitors, reports
 from nddft.model import FaultTree, Gate, Kind
 from nddft.relations import closure, evaluation_order, status_inputs
 from nddft.structure.shape import shape
 
 # Also for inferring the status of a gate from the reports on its children.
-CLUSTERS = Support("clusters", LOWERED_TREE, TIME, Feature.MONITOR)
+CLUSTERS = Support("clusters", LOWERED_TREE, TIME, Feature.MONITOR, ESCALATION)
 FULL_INFORMATION = Support(
     "the optimum where nothing is hidden", CORE_ELEMENTS, Feature.EXPANDED_ERLANG, Feature.SENSOR, Feature.PAST
 )
@@ -31,6 +32,12 @@ class Cluster:
     tree: FaultTree
     tops: tuple[str, ...]  # what should be kept working
     sensors: dict[str, str]  # by report
+    outages: tuple[tuple[str, float], ...] = ()  # see `outcomes`: nodes that say that service is missed, with weights
+
+    @cached_property
+    def commands(self) -> tuple[str, ...]:
+        """The commands that clear, reveal or hold something here."""
+        return tuple(name for name, each in self.tree.commands.items() if each.clears or each.reveals or each.holds)
 
     @cached_property
     def gates(self) -> tuple[str, ...]:
@@ -40,7 +47,8 @@ class Cluster:
     @cached_property
     def form(self) -> tuple[Hashable, tuple[str, ...]]:
         """A key that is equal for equal clusters, and the names of the nodes in an order that matches between those."""
-        return shape(self.tree, dict.fromkeys(self.sensors.values(), "read") | dict.fromkeys(self.tops, "top"))
+        colours = dict.fromkeys(self.sensors.values(), "read") | dict.fromkeys(self.tops, "top")
+        return shape(self.tree, {**colours, **{name: (colours.get(name), each) for name, each in self.outages}})
 
 
 class ObservationStructure:
@@ -66,6 +74,9 @@ class ObservationStructure:
         for name in self.sensors:
             if not reports[name].is_monitor:
                 self.status_reports[reports[name].sources[0]].append(name)
+        self.watched = {
+            name for name, found in self.status_reports.items() if any(reports[each].rates for each in found)
+        }
         self._readers: dict[str, list[str]] = defaultdict(list)
         self._inputs = status_inputs(tree)
         for name, inputs in self._inputs.items():
@@ -84,7 +95,7 @@ class ObservationStructure:
     def of(tree: FaultTree) -> ObservationStructure:
         """Return the structure of a tree with monitors."""
         plain, sensors = lower_monitors(tree, known := reports(tree))
-        return ObservationStructure(plain, known, sensors, CLUSTERS.covers(tree))
+        return ObservationStructure(without_demands(plain), known, sensors, CLUSTERS.covers(tree))
 
     @property
     def unreported(self) -> list[str]:
@@ -94,10 +105,40 @@ class ObservationStructure:
     @cached_property
     def gates(self) -> list[str]:
         """The spare gates that can move and bear on the top. With `reactive`, also those that bear on its monitors."""
-        relevant = self._cone([self.tree.top])
+        relevant = self._cone([self.tree.top, *(name for name, _ in self.tree.service)])
         if self._reactive:
             relevant = self._cone([*relevant, *self.sensors.values()])
         return [gate.name for gate in self.tree.spare_gates if len(gate.children) > 1 and gate.name in relevant]
+
+    @cached_property
+    def commands(self) -> list[str]:
+        """The commands that bear on the top, or on a service block."""
+        relevant = self._cone([self.tree.top, *(name for name, _ in self.tree.service)])
+        return [name for name in self.tree.commands if name in relevant]
+
+    def blocks_of(self, command: str) -> list[str]:
+        """Return the nodes whose seen failure the reactive rule answers with a command.
+
+        Those are the blocks that it takes out or, where no report can tell of one, the nearest watched nodes above.
+        """
+        return [
+            name
+            for block in self._readers[command]
+            for name in (
+                self.nearest_ancestors(block, self.watched)
+                if self.watched.isdisjoint(closure([block], self.evidence))
+                else [block]
+            )
+        ]
+
+    def targets_of(self, command: str) -> list[str]:
+        """Return the nodes that a command can help: those that it clears or reveals, or whose grace it holds."""
+        effects, below = self.tree.commands[command], self.tree.children
+        sensors = [name for name in effects.reveals if name in self.sensors.values()]
+        if effects.clears or sensors:
+            return [*effects.clears, *(below(name)[0] for name in sensors)]
+        held = closure(effects.holds, lambda name: () if name in self.watched else below(name))
+        return sorted(held & self.watched)
 
     def sees_all(self, cluster: Cluster) -> bool:
         """Return whether all that can happen in a cluster is a timed event, and is reported at once."""
@@ -121,13 +162,14 @@ class ObservationStructure:
 
         A gate's own report is dropped where all its children are reported at once and without fail.
         """
-        gates = self.cluster([self.tree.top]).gates
+        gates = self.cluster([self.tree.top, *(name for name, _ in self.tree.service)]).gates
         names = {child for gate in gates for child in self.tree.children(gate)}
         perfect = {
             name for name in names if any(self.reports[each].is_perfect for each in self.status_reports.get(name, ()))
         }
         names |= {gate for gate in gates if not perfect.issuperset(self.tree.children(gate))}
         names |= {name for gate in gates for name in self.reports_on(gate) if name != gate}
+        names |= closure((name for each in self.commands for name in self.blocks_of(each)), self.evidence)
         sensors = {
             report: self.sensors[report]
             for name in self.status_reports
@@ -150,15 +192,17 @@ class ObservationStructure:
     def enclosing_or(self, gate: str) -> list[str]:
         """Return the watched OR gate, if any, that joins an unwatched spare gate with the failures of its switch.
 
-        Each other child of that OR depends on the gate's children, and on no other gate that can move.
+        Each other child of that OR is an operation, or depends on the gate's children and on no other movable gate.
         """
         below, name = closure(self.tree.children(gate), self._inputs.__getitem__), gate
 
         def is_of_the_switch(other: str) -> bool:
             inputs = closure([other], self._inputs.__getitem__)
+            if any(each.name == other for each in self.tree.operations):
+                return True
             return not below.isdisjoint(inputs) and (inputs - below).isdisjoint(self._movable)
 
-        while name not in self.status_reports:
+        while name not in self.watched:
             parents = (self.tree.nodes[each] for each in self._readers[name])
             joins = (each for each in parents if isinstance(each, Gate) and each.kind is Kind.OR)
             above = [each.name for each in joins if all(map(is_of_the_switch, set(each.children) - {name}))]
@@ -177,23 +221,34 @@ class ObservationStructure:
             return self.enclosing_or(gate) or [gate]
         if gate in self.implied:
             return [gate]
-        return self.nearest_ancestors(gate, self.status_reports) or [gate]
+        return self.nearest_ancestors(gate, self.watched) or [gate]
 
     def nearest_ancestors(self, gate: str, among: Collection[str]) -> list[str]:
         """Return the first node of `among` on each path up from a gate, which may be the gate itself."""
         return sorted(closure([gate], lambda name: () if name in among else self._readers[name]).intersection(among))
 
-    def clusters(self, gates: Iterable[str]) -> list[Cluster]:
-        """Return the smallest clusters that cover these gates.
+    def clusters(self, gates: Iterable[str], commands: Iterable[str] = ()) -> list[Cluster]:
+        """Return the smallest clusters that cover these gates and commands.
 
-        They share no gate, not even one that only serves a monitor.
+        They share no gate, not even one that only serves a monitor. Those of the reactive rule share no command either.
         """
         groups: list[tuple[set[str], set[str]]] = []
         scopes: dict[tuple[str, ...], set[str]] = {}
-        for gate in gates:
-            tops = set(watched := tuple(self.nearest_watched(gate)))
+        seeds = [tuple(self.nearest_watched(gate)) for gate in gates]
+        for command in commands:
+            if self._reactive:
+                seeds += [tuple(blocks)] if (blocks := self.blocks_of(command)) else []
+            else:
+                seeds += filter(
+                    None, (tuple(self.nearest_ancestors(each, self.watched)) for each in self.targets_of(command))
+                )
+        exclusive = set(self._movable)
+        if self.tree.commands:
+            exclusive.update(*seeds, self.tree.commands if self._reactive else ())
+        for watched in seeds:
+            tops = set(watched)
             if watched not in scopes:
-                scopes[watched] = self._scope(watched)[0] & self._movable
+                scopes[watched] = self._scope(watched)[0] & exclusive
             members = set(scopes[watched])
             for other in [each for each in groups if not each[0].isdisjoint(members)]:
                 groups.remove(other)

@@ -36,8 +36,8 @@ from synthesis.budgets import Effort, States
 from synthesis.evaluation.chains import Chains
 from synthesis.evaluation.closed_loop import ClosedLoop
 from synthesis.evaluation.evaluator import Evaluator
-from synthesis.evaluation.methods import timer_chain
 from synthesis.evaluation.stages import limit_of_stages
+from synthesis.evaluation.timers import timer_chain
 from synthesis.scores import Score
 
 _MARKING_RATE = 1e-24  # of the slowest rate
@@ -133,7 +133,7 @@ def _detection_loop(evaluator: Evaluator, network: Network | None, node: str) ->
 def _time_to_observation(model: ClosedLoop, source: str, sensor: str | None, effort: Effort) -> list[float]:
     """Return the probability of ever being seen and the mean time, as far as they are defined."""
     chains = Chains(model.control, effort, {}, marked=model.tree.children(model.tree.top))
-    unfolding = chains.unfold_whole(model.tree, GO_ON, effort.states // States.TIMER_CHAIN)
+    unfolding = chains.unfold_whole(model.tree, GO_ON, effort.states // States.TIMER_CHAIN, with_timers=True)
     states, chain = unfolding.states[unfolding.automaton.timed], timer_chain(unfolding)
     failed = column(states, unfolding.flat.bit(source)) != 0
     seen = column(states, unfolding.flat.bit(sensor)) != 0 if sensor else np.zeros(len(states), np.bool_)

@@ -13,7 +13,8 @@ from nddft.arrays import Mask
 from nddft.markov.blocks import Matrix, draw_closure, matrix
 from nddft.model import FaultTree
 from nddft.semantics.bits import column
-from nddft.semantics.flattening import FlatTree, Staging, flatten
+from nddft.semantics.flat_tree import FlatTree
+from nddft.semantics.flattening import Staging, flatten
 from nddft.semantics.layout import DECIDING, DRAWING, JUDGED_FAILED, SETTLED, STARTING, modes_of
 from nddft.statespace.explorer import Explorer, reduction
 from nddft.statespace.reduction import GO_ON
@@ -30,10 +31,11 @@ MOST_LISTED_SETTINGS = 200  # for an exact optimum, which needs them all
 
 
 class Observation(NamedTuple):
-    """The switch positions and the seen values: all that a controller knows for certain."""
+    """The switch positions, the seen values and the operations that run: all that a controller knows for certain."""
 
     positions: tuple[int, ...]  # per gate, the place of the child in use
     seen: tuple[bool, ...]  # per report, whether it says "failed"
+    running: tuple[bool, ...] = ()  # per command and switch-over of the tree
 
 
 def single_moves(tree: FaultTree) -> dict[tuple[str, int], list[Action]]:
@@ -89,7 +91,7 @@ def hidden_explorer(
     """
     tree, processes, relevant = cluster.tree, None, None
     if effort.reductions:
-        relevant = [*cluster.tops, *cluster.sensors.values()]
+        relevant = [*cluster.tops, *cluster.sensors.values(), *(name for name, _ in cluster.outages)]
         chains = Chains(CompiledNetwork(), Effort(max_states=20_000), {}, [*relevant, *cluster.gates])
         tree, processes = chains.compose(tree, GO_ON)
     flat = flatten(tree, processes, (), Staging(timers, restless=True)).with_judged_nodes(cluster.tops)
@@ -102,12 +104,13 @@ def observations_of(
 ) -> tuple[list[Observation], NDArray[np.int64]]:
     """Return the distinct observations in these states, and the number of each state's observation."""
     fields = [flat.fields[gate][1] for gate in cluster.gates] + [
-        (flat.bit(name), 1) for name in cluster.sensors.values()
+        (flat.bit(name), 1) for name in (*cluster.sensors.values(), *(each.name for each in cluster.tree.operations))
     ]
     columns = np.stack([column(states, bit, (1 << width) - 1) for bit, width in fields], axis=1)
     distinct, number = np.unique(columns, axis=0, return_inverse=True)
-    count = len(cluster.gates)
-    return [Observation(tuple(row[:count]), tuple(map(bool, row[count:]))) for row in distinct.tolist()], number.ravel()
+    gates, reports = len(cluster.gates), len(cluster.gates) + len(cluster.sensors)
+    rows = ((tuple(row), tuple(map(bool, row))) for row in distinct.tolist())
+    return [Observation(row[:gates], flags[gates:reports], flags[reports:]) for row, flags in rows], number.ravel()
 
 
 class HiddenModel:
@@ -117,13 +120,14 @@ class HiddenModel:
     not change the observation is not noticed, so it leads straight to the next settled state.
     """
 
-    def __init__(self, cluster: Cluster, effort: Effort, budget: int) -> None:
-        """Unfold the cluster. Raises TooLarge."""
+    def __init__(self, cluster: Cluster, effort: Effort, budget: int, stages: int = STAGES) -> None:
+        """Unfold the cluster, with so many stages for each fixed time. Raises TooLarge."""
         self.cluster, menu = (
             cluster,
             moves_to_all_settings(cluster.tree, _MOST_SETTINGS) or list(single_moves(cluster.tree).values()),
         )
-        unfolding = hidden_explorer(cluster, menu, effort, budget, timers=STAGES).unfold()
+        menu += [[Action.start(name)] for name in cluster.commands]
+        unfolding = hidden_explorer(cluster, menu, effort, budget, timers=stages).unfold()
         graph, label, self._flat = unfolding.automaton, unfolding.label, unfolding.flat
         source, mode = graph.sources(), modes_of(unfolding.states)
         opened, settled = np.flatnonzero((mode == DECIDING) | (mode == STARTING)), np.flatnonzero(mode == SETTLED)
@@ -140,19 +144,20 @@ class HiddenModel:
         drawn = draw_closure(edges(mode[source] == DRAWING))[:, opened]
         idle = label == len(self._flat.timed_events())
         events = edges((mode[source] == SETTLED) & ~idle)[settled] @ drawn
-        # Resting leads to an open state at the start, and where a monitor reports the reset of a DELAY gate.
+        # Resting leads to an open state at the start, at a released expiry, and at the report of a reset DELAY gate.
         begins = edges(((mode == STARTING) | (mode == DECIDING))[source] & (label == 0))[opened] @ drawn
         settles = edges((mode[source] == DECIDING) & (label == 0))[opened][:, settled]
         unnoticed, self.noticed = self._split_by_change(events, self.settled_observation)
-        quiet_start, self.eventful_start = self._split_by_change(begins, self.observation)
+        quiet_start, eventful_start = self._split_by_change(begins, self.observation)
+        quiet_starts = draw_closure(quiet_start)  # several held gates expire one after another
+        self.eventful_start: Matrix = quiet_starts @ eventful_start
         stages = edges((mode[source] == SETTLED) & ~idle)[settled][:, settled]
         # The rates among settled states. Those of `noticed` lead to open ones.
         self.unnoticed: Matrix = unnoticed @ settles + stages
-        self.settling: Matrix = settles + quiet_start @ settles
+        self.settling: Matrix = quiet_starts @ settles
         self.waking: Matrix = edges((mode[source] == SETTLED) & idle)[settled][:, opened]
-        places = np.unique([each.positions for each in self.observations], axis=0, return_inverse=True)[1].ravel()[
-            observation
-        ]
+        settings = [(0, *each.positions, *each.running) for each in self.observations]
+        places = np.unique(settings, axis=0, return_inverse=True)[1].ravel()[observation]
         moving = ((mode == DECIDING) | (mode == STARTING))[source] & (places[source] != places[graph.target])
         self.moves: list[Matrix] = [edges(moving & (label == 1 + each))[opened] @ drawn for each in range(len(menu))]
 

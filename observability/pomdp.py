@@ -46,8 +46,13 @@ class _Act(NamedTuple):
 class Pomdp:
     """The transitions, rewards and legal acts of a hidden model. States are sorted by observation, then by term."""
 
-    def __init__(self, model: HiddenModel, terms: Sequence[Reward], timeouts: Sequence[float] = ()) -> None:
-        """Build an act for waiting, for each move and for each timeout. Raises TooLarge."""
+    def __init__(
+        self, model: HiddenModel, terms: Sequence[Reward], timeouts: Sequence[float] = (), least_idle: float = 0.0
+    ) -> None:
+        """Build an act for waiting, for each move and for each timeout. Raises TooLarge.
+
+        Timeouts below `least_idle` are open only while something is seen as failed, or runs.
+        """
         self.model, self.terms = model, terms
         self.timeouts = [0.0] * (1 + len(model.moves)) + list(timeouts)
         self.is_move = np.array([0 < act <= len(model.moves) for act in range(len(self.timeouts))])
@@ -66,6 +71,8 @@ class Pomdp:
         self.reward = np.stack([np.concatenate([each.reward for each in act])[order] for act in acts], axis=1)
         self.termination = np.stack([np.concatenate([each.termination for each in act])[order] for act in acts], axis=1)
         self.legal = np.tile(~self.is_move, (len(model.observations), 1))
+        is_idle = [not any((*each.seen, *each.running)) for each in model.observations]
+        self.legal[np.ix_(is_idle, [0 < each < least_idle for each in self.timeouts])] = False
         for act, move in enumerate(model.moves, 1):
             self.legal[model.observation[np.diff(move.indptr) > 0], act] = True
 

@@ -23,7 +23,7 @@ def score_extra_monitors(tree: FaultTree, settings: Settings, present: Outcome) 
 
     The value is None where the limits leave no time. Of nodes that are interchangeable, only one is tried.
     """
-    known, settings = reports(tree), replace(settings, min_timeout=present.min_timeout)
+    known = reports(tree)
     watched = {report.sources[0] for report in known.values() if not report.is_monitor}
     relevant = closure([tree.top], influences_with_rivals(tree).__getitem__)
     written = (each for each in tree.written or tree.elements if isinstance(each, BasicEvent | Gate))

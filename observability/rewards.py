@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nddft.lowering.sensors import lower_monitors, reports
+from nddft.measures import SERVICE
 from nddft.model import FaultTree
 from observability.hidden import HiddenModel
 from observability.pomdp import Reward
@@ -21,25 +23,27 @@ class TimeScales:
 
     lifetime: float  # about its MTTF, and finite
     slowest: float  # the mean time of its slowest event
-    min_timeout: float
+    min_timeout: float  # while nothing is seen as failed
+    min_in_alarm: float  # and while something is
 
     @staticmethod
     def of(tree: FaultTree, lifetime: float, min_timeout: float | None) -> TimeScales:
         """Return the time scales of a tree, given an estimate of its MTTF.
 
-        The default for the shortest timeout is a tenth of the lifetime or of the likeliest failure's mean time,
-        whichever is less, rounded down to 1, 2 or 5 times a power of ten.
+        While all seems well, the default for the shortest timeout is a tenth of the lifetime or of the likeliest
+        failure's mean time, whichever is less. During an alarm it is a tenth of the shortest of the `passing_times`, if
+        that is less. Both are rounded down to 1, 2 or 5 times a power of ten, the second in seconds and to at least one
+        where the unit of time is known.
         """
         failing = [event.rate for event in tree.events if event.rate] or [1.0]
         rates = failing + [event.repair for event in tree.events if event.repair]
         slowest = max([1 / min(rates), *(gate.delay for gate in tree.gates if gate.delay < math.inf)])
         lifetime = lifetime if 0 < lifetime < math.inf else slowest
-        tenth = min(lifetime, 1 / max(failing)) / 10
-        power = math.floor(math.log10(tenth))
-        rounded = max(
-            float(f"{digit}e{power}") for digit in (1, 2, 5) if digit == 1 or digit * 10.0**power <= tenth * (1 + 1e-9)
-        )
-        return TimeScales(lifetime, slowest, min_timeout or rounded)
+        idle, second = _rounded_down(min(lifetime, 1 / max(failing)) / 10), 1 / 3600 if tree.time_unit == "h" else 0.0
+        tenth = min(passing_times(lower_monitors(tree, reports(tree)).tree), default=math.inf) / 10
+        if tenth < idle:
+            tenth = second * _rounded_down(max(tenth / second, 1.0)) if second else _rounded_down(tenth)
+        return TimeScales(lifetime, slowest, min_timeout or idle, min_timeout or min(tenth, idle))
 
     @property
     def timeouts(self) -> list[float]:
@@ -47,6 +51,26 @@ class TimeScales:
         longest = max(2 * min(self.lifetime, self.slowest) / self.min_timeout, 1.0)
         multiples = {int(float(f"{each:.2g}") + 0.5) for each in np.geomspace(1, longest, _MOST_TIMEOUTS)}
         return [float(f"{each * self.min_timeout:.13g}") for each in sorted(multiples, reverse=True)]
+
+
+def passing_times(tree: FaultTree) -> list[float]:
+    """Return the mean times of the repairs, operations, slow reports and graces of a tree with sensors."""
+    rates = [
+        rate for event in tree.events for rate in (event.repair, *(each.rate for each in event.conditional_repairs))
+    ]
+    rates += [rate for gate in tree.gates for rate in gate.rates]
+    return [
+        each
+        for each in (*(1 / rate for rate in rates if rate), *(gate.delay for gate in tree.gates))
+        if 0 < each < math.inf
+    ]
+
+
+def _rounded_down(time: float) -> float:
+    power = math.floor(math.log10(time * (1 + 1e-9)))
+    return max(
+        float(f"{digit}e{power}") for digit in (1, 2, 5) if digit == 1 or digit * 10.0**power <= time * (1 + 1e-9)
+    )
 
 
 def rewards_for(objective: Objective, model: HiddenModel, scales: TimeScales, alone: bool, fatal: bool) -> list[Reward]:
@@ -61,7 +85,12 @@ def rewards_for(objective: Objective, model: HiddenModel, scales: TimeScales, al
     fastest = float((model.unnoticed.sum(axis=1) + model.noticed.sum(axis=1)).max())
     least = max(1e-7 / max(scales.lifetime, scales.slowest), 1e-13 * fastest)  # for the long run
     long_run = Reward(-down, max(1e-6 / scales.slowest, 1e-13 * fastest), worthwhile=2e-8)
-    uptime = replace(long_run, worthwhile=1e-4) if cluster.tree.repairable else Reward(1 - down, least, worthwhile=1e-4)
+    out = np.maximum(down, sum(weight * model.failed(name) for name, weight in cluster.outages))
+    uptime = (
+        replace(long_run, reward=-out, worthwhile=1e-4)
+        if cluster.tree.repairable
+        else Reward(1 - out, least, worthwhile=1e-4)
+    )
     few_actions = Reward(0 * down, 1 / scales.lifetime, per_move=-1.0, worthwhile=0.02)
     if objective.node is not None:
         seen = model.failed(cluster.sensors[objective.node])
@@ -74,9 +103,11 @@ def rewards_for(objective: Objective, model: HiddenModel, scales: TimeScales, al
     discount = (least if alone else 1 / scales.lifetime) + (
         2 / objective.mission_time if objective.mission_time else 0.0
     )
+    lost = (down > 0) | model.momentary
+    if objective.measure == SERVICE:
+        return [Reward(-out, discount, lost, -1 / discount), few_actions]
     if not fatal:
         return [Reward(-down, discount) if objective.mission_time else Reward(1 - down, discount), uptime, few_actions]
-    lost = (down > 0) | model.momentary
     survival = (
         Reward(0 * down, discount, lost, -1.0) if objective.mission_time else Reward(1 + 0 * down, discount, lost)
     )

@@ -12,7 +12,7 @@ from functools import partial
 
 from nddft.errors import ZenoError
 from nddft.limits import attempt
-from nddft.measures import Estimate
+from nddft.measures import SERVICE, Estimate
 from nddft.model import FaultTree
 from observability.detection import detection_score
 from recovery_automata.network import Network
@@ -21,7 +21,7 @@ from synthesis.budgets import DEFAULT_STATES, States, Time
 from synthesis.evaluation.evaluator import Evaluator
 from synthesis.evaluation.methods import SIMULATION, TIGHT_WIDTH, TOO_RARE_TO_SIMULATE
 from synthesis.scores import LEAST_GAIN, Score
-from synthesis.search.driver import Candidate, Machines, Search, Source
+from synthesis.search.driver import Candidate, Machines, Search, Source, has_graces
 from synthesis.settings import Settings
 
 SCREENING_MARGIN = 0.03  # the least relative difference that a short simulation can tell
@@ -29,10 +29,13 @@ SCREENING_MARGIN = 0.03  # the least relative difference that a short simulation
 _STEPS = 3e8  # of a simulation at length, times its events
 _ROUGH, _SCREENING = (0.02, 5), (SCREENING_MARGIN, 15)  # the precision, and the part of those steps
 _MOST_FINALISTS = 2
+_NEAR_BEST = 1e-3
 
 
 class EstimatingSearch(Search):
     """A search that estimates the values which it cannot compute. Its first candidate must never switch."""
+
+    horizon: float  # about the time that the mission lasts
 
     def __init__(self, tree: FaultTree, settings: Settings) -> None:
         objective, effort = settings.objective, settings.effort
@@ -91,7 +94,31 @@ class EstimatingSearch(Search):
         """Return the best candidate, after longer simulations of those that could be it."""
         if not self.settings.objective.is_detection:
             attempt(self._simulate_finalists)
-        return self.best()
+        best = self.best()
+        return attempt(partial(self._with_most_service, best), Time.SERVICE_OF_FINALISTS) or best
+
+    def _with_most_service(self, best: Candidate) -> Candidate:
+        """Return the candidate with the least outage of those within 0.1 % of the best, where there are graces."""
+        objective = self.settings.objective
+        if (
+            objective.is_detection
+            or objective.measure == SERVICE
+            or not (has_graces(self.tree) and best.score.is_precise)
+        ):
+            return best
+        near = [
+            each for each in self.candidates if each.score.is_precise and each.score.shortfall(best.score) <= _NEAR_BEST
+        ]
+        near = [
+            best,
+            *(each for each in near if _tables(each.network) != _tables(best.network) and not each.is_truncated),
+        ]
+        if len(near) == 1:
+            return best
+        outages = [self.evaluator.activity(each.network, self.horizon).outage or 0.0 for each in near]
+        return next(
+            each for each, outage in zip(near, outages, strict=True) if outage <= min(outages) * (1 + _NEAR_BEST)
+        )
 
     def _simulate_finalists(self) -> None:
         """Simulate at length the few whose intervals are wide and reach up to the leader's.

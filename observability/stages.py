@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -28,7 +29,7 @@ class MonitoredSearch(EstimatingSearch):
     def __init__(self, tree: FaultTree, settings: Settings) -> None:
         super().__init__(tree, settings)
         self.scales = TimeScales.of(tree, time_scale(tree, settings.effort.seed), settings.min_timeout)
-        horizon = settings.objective.mission_time or self.scales.lifetime
+        self.horizon = horizon = settings.objective.mission_time or self.scales.lifetime
         self.synthesiser = ClusterSynthesiser(with_constant_rates(tree, horizon), settings, self.scales)
         self._bounds = UpperBounds()
 
@@ -39,7 +40,7 @@ class MonitoredSearch(EstimatingSearch):
             full_observation = None
         if full_observation and self._bounds.is_loose:
             full_observation = replace(full_observation, estimate=replace(full_observation.estimate, status="bounded"))
-        return replace(outcome, full_observation=full_observation, min_timeout=self.scales.min_timeout)
+        return replace(outcome, full_observation=full_observation, min_timeout=self.scales.min_in_alarm)
 
     def add_baselines(self) -> None:
         """Evaluate never switching, the fixed order that sees every failure, and the reactive rule."""
@@ -52,6 +53,8 @@ class MonitoredSearch(EstimatingSearch):
                 "Raise them, or --max-states."
             )
         self.classic = attempt(partial(self.score, None), Time.ALL_SEEING_FIXED_ORDER)
+        if self.classic and self.classic.number < math.inf:
+            self.synthesiser.least_loss = self.classic.estimate.low if self.classic.is_loss else 1.0
         if (rule := attempt(lambda: self.synthesiser.reactive_machines, Time.REACTIVE_TABLE)) is not None:
             self.keep(self._candidate(rule, Time.BASELINE_VALUE, Source.REACTIVE_RULE))
 
@@ -60,7 +63,7 @@ class MonitoredSearch(EstimatingSearch):
         idle = self.candidates[0].score
         if self.settings.objective.is_detection:
             self.run_stage(self._detection_stage)
-        elif self.synthesiser.structure.gates:
+        elif self.synthesiser.structure.gates or self.synthesiser.structure.commands:
             self.run_stage(self._top_stage, Time.IMPROVING)
         elif not idle.is_estimated:
             self._bounds = UpperBounds(idle.optimistic_end, idle.optimistic_end, is_loose=not idle.exact)
@@ -85,11 +88,14 @@ class MonitoredSearch(EstimatingSearch):
             optimum = self._add_full_information()
         if optimum and self.best().score.shortfall(optimum) <= OPTIMAL / 2:
             return
-        if self.gap > OPTIMAL / 2 or not reductions:
+        has_ladders = (
+            reductions and self.synthesiser.escalates and any(each.source is Source.SEARCH for each in self.candidates)
+        )
+        if (self.gap > OPTIMAL / 2 and not has_ladders) or not reductions:
             yield from self._candidates(attempt(self.synthesiser.search_whole_tree, Time.WHOLE_MACHINE))
         options = (
             attempt(self.synthesiser.diagnose_at_fatal_nodes, Time.DIAGNOSIS_AT_FATAL_NODES)
-            if self.gap > SCREENING_MARGIN
+            if self.gap > SCREENING_MARGIN and not has_ladders
             else None
         )
         if options and (better := self.screen((), options, self.best().score)):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -11,12 +12,13 @@ from nddft.limits import attempt
 from nddft.model import FaultTree
 from nddft.relations import users_of_spares
 from nddft.structure.parts import fatal_nodes
-from observability.cluster_search import ClusterMachines, ClusterSearch
+from observability.cluster_search import ClusterMachines, ClusterSearch, escalates
 from observability.clusters import Cluster, ObservationStructure
 from observability.controllers.active_diagnosis import active_diagnosis
 from observability.controllers.full_information import optimal_controller
 from observability.controllers.policy_graph import PolicyGraph
 from observability.controllers.reactive import reactive_policy_graph
+from observability.outcomes import OutcomeFinder
 from observability.rewards import TimeScales
 from recovery_automata.minimisation import MinimisationLevel
 from recovery_automata.renaming import rename_actions, rename_input
@@ -29,6 +31,7 @@ from synthesis.settings import Settings
 
 _RULE_STATES = 10_000  # the reactive rule is tabulated on at least so many, if the budget has them
 _GROUPS = (1, 2, 4, 6)
+_MARGIN = 4  # for a discounted mission, and for a fixed order that is far from the best
 _MOST_MERGED = 300  # decisions of a machine of active diagnosis
 
 
@@ -40,6 +43,15 @@ class ClusterSynthesiser:
         self.structure = ObservationStructure.of(tree)
         self._fatal = fatal_nodes(tree)
         self._known: dict[Hashable, tuple[Cluster, ClusterMachines | None]] = {}
+        self.least_loss = 0.0  # about the probability of losing the top, or its unavailability, that no strategy avoids
+
+    @cached_property
+    def _outcomes(self) -> OutcomeFinder:
+        return OutcomeFinder(self.structure, self.objective.mission_time or self.scales.lifetime)
+
+    @cached_property
+    def _clusters(self) -> list[Cluster]:
+        return self.structure.clusters(self.structure.gates, self.structure.commands)
 
     @cached_property
     def reactive_machines(self) -> Machines:
@@ -50,7 +62,7 @@ class ClusterSynthesiser:
     def tabulate_reactive(self, budget: int) -> Machines:
         """Return the machines of the reactive rule, each for up to about `budget` hidden states."""
         structure = self.structure.for_reactive_rule()
-        clusters = [cluster for cluster in structure.clusters(structure.gates) if cluster.sensors]
+        clusters = [cluster for cluster in structure.clusters(structure.gates, structure.commands) if cluster.sensors]
         solutions = [
             self._solve_once(cluster, "reactive", partial(self._tabulate_rule, cluster, structure, budget))
             for cluster in clusters
@@ -59,8 +71,15 @@ class ClusterSynthesiser:
 
     @property
     def has_several_clusters(self) -> bool:
-        """Whether the spare gates fall into more than one cluster."""
-        return len(self.structure.clusters(self.structure.gates)) > 1
+        """Whether the spare gates and commands fall into more than one cluster."""
+        return len(self._clusters) > 1
+
+    @property
+    def escalates(self) -> bool:
+        """Whether there are clusters, and all of them are searched with their outcomes."""
+        return bool(self._clusters) and all(
+            escalates(self._outcomes.of(each), self.settings) for each in self._clusters
+        )
 
     def solve_fully_observed(self) -> tuple[Machines, Score] | None:
         """Return one optimal machine for the tree and its value; None if anything is hidden, or for a mission time."""
@@ -76,8 +95,9 @@ class ClusterSynthesiser:
     def search_whole_tree(self) -> ClusterMachines | None:
         """Search for one machine for the whole tree, or for all that bears on the node of a detection objective."""
         if self.objective.node is None:
+            tree = self.structure.tree
             return self._search_cluster(
-                self.structure.cluster([self.structure.tree.top], self.structure.nonredundant_reports), 1.0
+                self.structure.cluster([tree.top, *dict(tree.service)], self.structure.nonredundant_reports), 1.0
             )
         cluster = self.structure.cluster(self.structure.reports[self.objective.node].sources, [self.objective.node])
         others = tuple(each for each in self.reactive_machines if set(each.machine.gates).isdisjoint(cluster.gates))
@@ -90,11 +110,14 @@ class ClusterSynthesiser:
         The simplest alternative comes first.
         """
         solutions, options = [], []
-        clusters = self.structure.clusters(self.structure.gates)
+        clusters = self._clusters
         share = 1 / len({cluster.form[0] for cluster in clusters}) if clusters else 1.0
+        users = Counter(name for cluster in clusters for name in self._outcomes.of(cluster).cluster.commands)
         for cluster in clusters:
-            wider = self.structure.enlarge(cluster)
-            if found := (wider and self._search_cluster(wider, share)) or self._search_cluster(cluster, share):
+            outcomes = self._outcomes.of(cluster)
+            wider = None if escalates(outcomes, self.settings) else self.structure.enlarge(cluster)
+            shared = tuple(name for name in outcomes.cluster.commands if users[name] > 1)
+            if found := (wider and self._search_cluster(wider, share)) or self._search_cluster(cluster, share, shared):
                 solutions.append(found)
             elif cluster.sensors:
                 options.append(list(self._fallback_machines(cluster, share)))
@@ -110,7 +133,13 @@ class ClusterSynthesiser:
 
         They are a search without its shared spares, if it then falls apart, the reactive rule, and active diagnosis.
         """
-        by_rule = tuple(each for each in self.reactive_machines if set(each.machine.gates) <= set(cluster.gates))
+        own = {*cluster.gates, *cluster.tree.commands}
+        by_rule = tuple(
+            each for each in self.reactive_machines if own.issuperset(each.machine.gates + each.machine.commands)
+        )
+        if cluster.tree.operations:  # the other methods do not wait for their ends
+            yield by_rule
+            return
         shared = {gate for users in users_of_spares(cluster.tree).values() if len(users) > 1 for gate in users}
         private = [gate for gate in cluster.gates if gate not in shared]
         cut = drop_idle_spares(cluster.tree, private) if shared else cluster.tree
@@ -131,6 +160,8 @@ class ClusterSynthesiser:
         Below an AND, that can leave spares cold for longer. There are none if those are the nearest watched nodes
         anyway.
         """
+        if self.structure.tree.operations:
+            return []
         fatal = self._fatal & self.structure.status_reports.keys()
         watched = {gate: self.structure.nearest_ancestors(gate, fatal) for gate in self.structure.gates}
         return (
@@ -172,11 +203,12 @@ class ClusterSynthesiser:
         graph = reactive_policy_graph(cluster, structure, self.settings.effort, budget)
         return ClusterMachines((graph.minimise(cluster.tree, self.settings.minimise),))
 
-    def _search_cluster(self, cluster: Cluster, share: float) -> ClusterMachines | None:
+    def _search_cluster(self, cluster: Cluster, share: float, shared: tuple[str, ...] = ()) -> ClusterMachines | None:
         alone, fatal = cluster.tops == (self.structure.tree.top,), self._fatal.issuperset(cluster.tops)
-        search = ClusterSearch(cluster, self.structure, self.settings, self.scales, share)
-        work = partial(search.run, alone, fatal)
-        return self._solve_once(cluster, (alone, fatal), lambda: attempt(work, Time.ONE_CLUSTER * share**0.5))
+        outcomes, others = self._outcomes.of(cluster), self.least_loss / (_MARGIN * max(len(self._clusters), 1))
+        search = ClusterSearch(cluster, outcomes, self.structure, self.settings, self.scales, share, others, shared)
+        work = partial(attempt, partial(search.run, alone, fatal), Time.ONE_CLUSTER * share**0.5)
+        return self._solve_once(outcomes.cluster if search.escalates else cluster, (alone, fatal, shared), work)
 
     def _solve_once(
         self, cluster: Cluster, purpose: Hashable, solve: Callable[[], ClusterMachines | None]
@@ -192,6 +224,7 @@ class ClusterSynthesiser:
         names = dict(zip(solved.form[1], cluster.form[1], strict=True))
         report_of = {sensor: name for name, sensor in cluster.sensors.items()}
         report_names = {name: report_of[names[sensor]] for name, sensor in solved.sensors.items()}
+        report_names |= {each.name: names[each.name] for each in solved.tree.operations}
         return solution.map(lambda machines: tuple(_rename_machine(each, names, report_names) for each in machines))
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -14,20 +15,29 @@ from recovery_automata.rule import Rule
 
 @dataclass(frozen=True)
 class Action:
-    """A switching action on one spare gate.
+    """A move of one spare gate, or the start of a command.
 
-    `claim` moves `gate` to `spare`. `free` returns `gate`, which uses `spare`, to its primary.
+    `claim` moves `gate` to `spare`. `free` returns `gate`, which uses `spare`, to its primary. `start` has only a
+    `command`.
     """
 
-    kind: Literal["claim", "free"]
-    gate: str
-    spare: str
+    kind: Literal["claim", "free", "start"]
+    gate: str = ""
+    spare: str = ""
+    command: str = ""
+
+    @staticmethod
+    def start(command: str) -> Action:
+        """Return the action that starts a command."""
+        return Action("start", command=command)
 
     def __str__(self) -> str:
         return self.phrase(str)
 
     def phrase(self, spell: Callable[[str], str]) -> str:
         """Return the action in words, such as "claim B for G", with the names as `spell` writes them."""
+        if self.kind == "start":
+            return f"start {spell(self.command)}"
         return f"{self.kind} {spell(self.spare)} {'for' if self.kind == 'claim' else 'from'} {spell(self.gate)}"
 
 
@@ -37,7 +47,7 @@ class Input:
 
     Under full observation that is one root cause: a failure, a repair, an expired DELAY gate or an epoch (both as
     failed), or `prob` events that fail together. Under partial observation it is all changes in seen values of one
-    round.
+    round. The end of a command or of a switch-over is read as its repair.
     """
 
     failed: frozenset[str] = frozenset()
@@ -160,6 +170,11 @@ class Machine:
         return bool(self.rearranges or self.rescues or self.rules) or any(
             output.actions or output.holds for output in self.outputs
         )
+
+    @cached_property
+    def commands(self) -> tuple[str, ...]:
+        """The commands that it can start. Unlike a gate, a command may belong to several machines."""
+        return tuple(dict.fromkeys(each.command for output in self.outputs for each in output.actions if each.command))
 
     @property
     def has_table(self) -> bool:

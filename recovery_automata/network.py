@@ -18,19 +18,33 @@ class Event:
 
     Under full observation that is a `timed` or `drawn` (`prob=`) basic event, a `delay` gate's expiry, or an `epoch`,
     which the runtime itself raises. The start of a phase is an epoch of that name. Under partial observation it is
-    the `seen` value of a watched node, or whether a `monitor` is broken.
+    the `seen` value of a watched node, or whether a `monitor` is broken. Under both, it can be a `command` or a
+    `switch-over`, of which only the end is reported.
     """
 
     name: str
-    kind: Literal["timed", "drawn", "delay", "epoch", "seen", "monitor"] = "timed"
+    kind: Literal["timed", "drawn", "delay", "epoch", "seen", "monitor", "command", "switch-over"] = "timed"
     takes_down: tuple[str, ...] = ()  # without the logic: the dependents and spares that are failed whenever this is
     at: float | None = None  # the mission time of an epoch
+    gate: str | None = None  # the spare gate of a switch-over
+
+
+def operation_events(tree: FaultTree) -> tuple[Event, ...]:
+    """Return the commands and switch-overs of a tree, in file order."""
+    return tuple(
+        Event(each.name, "command" if each.command else "switch-over", gate=each.switch_over_of)
+        for each in tree.operations
+    )
 
 
 def root_cause_events(tree: FaultTree) -> tuple[Event, ...]:
     """Return what is reported of a tree under full observation: its basic events and delays, in file order."""
+    operations = {each.name: each for each in operation_events(tree)}
     return tuple(
-        Event(name, "delay" if not isinstance(node, BasicEvent) else "timed" if node.probability is None else "drawn")
+        operations.get(name)
+        or Event(
+            name, "delay" if not isinstance(node, BasicEvent) else "timed" if node.probability is None else "drawn"
+        )
         for name, node in tree.nodes.items()
         if isinstance(node, BasicEvent) or node.kind is Kind.DELAY
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Final
 
-from nddft.measures import MTTF, STEADY_AVAILABILITY, STEADY_OBSERVABILITY, TIME_TO_OBSERVATION, UNRELIABILITY
+from nddft.measures import MTTF, SERVICE, STEADY_AVAILABILITY, STEADY_OBSERVABILITY, TIME_TO_OBSERVATION, UNRELIABILITY
 
 
 class Horizon(Enum):
@@ -14,6 +14,7 @@ class Horizon(Enum):
 
     FIRST_FAILURE = "the expected time until an event: a total reward"
     MISSION_TIME = "the probability of an event by a given time: time-bounded reachability"
+    MEAN_OVER_MISSION = "the share of a given time in some states: a time-bounded total reward"
     LONG_RUN = "the share of time in some states: an average reward"
 
 
@@ -49,7 +50,7 @@ class Objective:
     @property
     def timed(self) -> bool:
         """Whether it looks at the mission time, so that a strategy can gain by a clock."""
-        return self.horizon is Horizon.MISSION_TIME
+        return self.horizon in (Horizon.MISSION_TIME, Horizon.MEAN_OVER_MISSION)
 
 
 _ALL = (
@@ -76,6 +77,14 @@ _ALL = (
         Horizon.LONG_RUN,
         loss="unavailability",
         benefit="That would save {} of expected downtime",
+    ),
+    Objective(
+        "service",
+        "mean service",
+        SERVICE,
+        Horizon.MEAN_OVER_MISSION,
+        loss="loss of service",
+        benefit="That would save {} of expected time without service",
     ),
     Objective("observability", "long-run observability", STEADY_OBSERVABILITY, Horizon.LONG_RUN, is_detection=True),
     Objective(

@@ -47,5 +47,7 @@ def rename_input(event: Input, names: Mapping[str, str]) -> Input:
 
 
 def rename_actions(actions: tuple[Action, ...], names: Mapping[str, str]) -> tuple[Action, ...]:
-    """Return the actions with each gate and spare replaced by its entry in `names`."""
-    return tuple(Action(action.kind, names[action.gate], names[action.spare]) for action in actions)
+    """Return the actions with each gate, spare and command replaced by its entry in `names`."""
+    return tuple(
+        Action(each.kind, *(name and names[name] for name in (each.gate, each.spare, each.command))) for each in actions
+    )

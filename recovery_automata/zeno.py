@@ -45,6 +45,7 @@ def zeno_cycle(machine: Machine) -> list[int]:
 
 def _acts_in_every_round(rounds: Sequence[tuple[Action, ...]]) -> bool:
     """Return whether the runtime lets an action pass in each of these rounds, when they are repeated for ever."""
+    rounds = [tuple(each for each in actions if not each.command) for actions in rounds]  # a command starts only once
     children: dict[str, dict[str, None]] = {}
     for action in chain(*rounds):
         children.setdefault(action.gate, {_PRIMARY: None})[action.spare] = None

@@ -26,6 +26,7 @@ class Effort:
     stages: int = 0
     timers: int = 0  # the stages of each fixed time, if they are not `stages`
     horizon: float = math.inf  # the latest time that the stages of wear must serve
+    restless: bool = False  # the model that synthesis optimises, in which an outage gives no rest
 
     @property
     def states(self) -> int:
@@ -89,6 +90,10 @@ class Time:
     CANDIDATE_VALUE = 0.6
     LAST_CANDIDATE_VALUE = 0.8
 
+    LADDERS = 0.6  # of one cluster, before policy iteration
+    SERVICE_OF_FINALISTS = 0.5
+    COMPUTED_ACTIVITY = 0.7  # before it is simulated
+
     # Policy iteration for one cluster; the work that a pass may do follows the same shares
     WITHOUT_TIMEOUTS = 0.5
     WARM_START = 0.25
@@ -148,6 +153,7 @@ class States:
     CORRECTIVE_PRICE = 10
     CANDIDATE_WITH_MONITORS = 4  # of the default budget, since many are evaluated
     HIDDEN_MODEL = 25
+    LADDER_CHAIN = 50
     MONITORED_BOUND = 25  # twice that with repair
     REACTIVE_RULE = 5  # as the baseline of an analysis
     REACTIVE_CANDIDATE = 100

@@ -18,7 +18,8 @@ from nddft.lowering.phases import phase_dependent_nodes
 from nddft.model import FaultTree, Gate, Kind
 from nddft.relations import closure, status_readers
 from nddft.semantics.controlled import EPOCH, START
-from nddft.semantics.flattening import NO_STAGES, FlatTree, LinkBuilder, Process, Staging, flatten
+from nddft.semantics.flat_tree import FlatTree, Process
+from nddft.semantics.flattening import NO_STAGES, LinkBuilder, Staging, flatten
 from nddft.semantics.layout import NO_NODE, Span
 from nddft.semantics.machines import (
     AT_LOSS,
@@ -85,8 +86,9 @@ class CompiledNetwork:
         return "classic" if is_classic else "controlled"
 
     def machines(self, tree: FaultTree) -> list[Machine]:
-        """Return the machines that switch gates of a tree, in the order in which they act."""
+        """Return the machines that switch gates of a tree or start its commands, in the order in which they act."""
         found = {self.machine_of[gate.name] for gate in tree.spare_gates if gate.name in self.machine_of}
+        found.update(each for each in self._all if tree.commands and not tree.commands.keys().isdisjoint(each.commands))
         if len(found) < 2:
             return list(found)
         return sorted(found, key=self._places.__getitem__)
@@ -98,7 +100,7 @@ class CompiledNetwork:
     def relevant_events(self, machine: Machine) -> set[str]:
         """Return the nodes that can change what a machine does: those it reads, its gates, and their children."""
         assert self.network is not None
-        nodes = {*machine.reads, *machine.watches, *self.whole}
+        nodes = {*machine.reads, *machine.watches, *machine.commands, *self.whole}
         if self.in_rounds:  # it matters whether an action is carried out, on whichever gate
             return nodes.union(machine.gates)
         if machine.rules or machine.rescues or any(output.actions or output.holds for output in machine.outputs):
@@ -126,12 +128,12 @@ class CompiledNetwork:
         return sum(bool(machine.timeouts) for machine in self.machines(tree))
 
     def clocked_gates(self, tree: FaultTree) -> list[str]:
-        """Return the gates whose machines have timeouts, or read epochs or phases. Their subtrees are no chains."""
+        """Return the gates and commands whose machines have timeouts, or read epochs or phases."""
         epochs = {epoch.name for epoch in self.epochs(tree)} | {phase.name for phase in tree.phases}
         clocked = (
             each for each in self.machines(tree) if each.timeouts or (epochs and epochs & (each.reads | each.watches))
         )
-        return [gate for machine in clocked for gate in machine.gates if gate in tree.nodes]
+        return [gate for machine in clocked for gate in (*machine.gates, *machine.commands) if gate in tree.nodes]
 
     def needs_phases(self, tree: FaultTree) -> bool:
         """Return whether the phases bear on a tree, or on what its machines do."""
@@ -159,7 +161,7 @@ class CompiledNetwork:
 
         Corresponding nodes of the two trees must stand at the same place in `names`.
         """
-        if self.network is None or not tree.spare_gates or self.recovery(tree) == "classic":
+        if self.network is None or not (tree.spare_gates or tree.commands) or self.recovery(tree) == "classic":
             return None
         if self.whole or self._left_to_fixed_order:
             return self.network, tuple(names)
@@ -451,12 +453,12 @@ def _signature(machine: Machine, place: dict[str, int]) -> Hashable:
         machine.timeouts
         or not machine.watches <= place.keys()
         or machine.transitions > _MOST_COMPARED
-        or not machine.reads.union(machine.gates) <= place.keys()
+        or not machine.reads.union(machine.gates, machine.commands) <= place.keys()
     ):
         return machine
     inputs = [tuple(sorted((place[name], name in event.failed) for name in event.events)) for event in machine.inputs]
     outputs = [
-        (out.holds, *((each.kind, place[each.gate], place[each.spare]) for each in out.actions))
+        (out.holds, *((each.kind, place[each.gate or each.command], place.get(each.spare)) for each in out.actions))
         for out in machine.outputs
     ]
     start, symbol, output, target = (column.tolist() for column in machine.table)

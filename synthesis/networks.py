@@ -10,7 +10,7 @@ from nddft.model import FaultTree, once_per_tree
 from nddft.statespace.explorer import GateMoves
 from nddft.structure.logic_only import logic_only
 from recovery_automata.automaton import Action, Machine
-from recovery_automata.network import Event, Network, phase_starts, root_cause_events
+from recovery_automata.network import Event, Network, operation_events, phase_starts, root_cause_events
 from recovery_automata.recovery_kinds import Recovery
 from recovery_automata.runtime import switches
 
@@ -38,7 +38,8 @@ def network_of(
 @once_per_tree
 def _events(tree: FaultTree) -> tuple[Event, ...]:
     if tree.monitors:
-        return tuple(Event(name, "monitor" if each.is_monitor else "seen") for name, each in reports(tree).items())
+        seen = (Event(name, "monitor" if each.is_monitor else "seen") for name, each in reports(tree).items())
+        return *seen, *operation_events(tree)
     return root_cause_events(tree)
 
 

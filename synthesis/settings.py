@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from nddft.measures import MTTF, STEADY_AVAILABILITY, STEADY_OBSERVABILITY, TIME_TO_OBSERVATION, UNRELIABILITY
+from nddft.measures import MTTF, SERVICE, STEADY_AVAILABILITY, STEADY_OBSERVABILITY, TIME_TO_OBSERVATION, UNRELIABILITY
 from nddft.model import FaultTree
 from recovery_automata.minimisation import MinimisationLevel
 from recovery_automata.objectives import DEFAULT_OBJECTIVE, Objective
@@ -12,7 +12,7 @@ from recovery_automata.recovery_kinds import DEFAULT_RECOVERY, WITH_SAFETY_NET, 
 from synthesis.budgets import Effort
 
 # Decision problems, bounds and rewards are chosen by an objective's horizon. That is right only for these measures.
-OPTIMISED_MEASURES = (MTTF, UNRELIABILITY, STEADY_AVAILABILITY, STEADY_OBSERVABILITY, TIME_TO_OBSERVATION)
+OPTIMISED_MEASURES = (MTTF, UNRELIABILITY, SERVICE, STEADY_AVAILABILITY, STEADY_OBSERVABILITY, TIME_TO_OBSERVATION)
 
 
 @dataclass(frozen=True)

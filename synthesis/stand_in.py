@@ -56,3 +56,20 @@ def stand_in(tree: FaultTree, horizon: float) -> FaultTree:
         elements += [each] * (each.name not in hidden)
     activation = tree.activation and {name: parents for name, parents in tree.activation.items() if name not in hidden}
     return replace(tree, elements=tuple(elements), activation=activation, written=None)
+
+
+def without_phases(tree: FaultTree, horizon: float) -> FaultTree:
+    """Return a tree without PHASED gates with each rate replaced by its mean over the phases up to the `horizon`."""
+    if not tree.phases:
+        return tree
+    spans = np.diff(np.minimum([0.0, *tree.phase_changes, horizon], horizon)) / horizon
+    shares = [0.0] * tree.first_phase + spans.tolist()
+
+    def averaged(element: Element) -> Element:
+        if not isinstance(element, BasicEvent):
+            return replace(element, by_phase=None) if isinstance(element, Gate) else element
+        factors = enumerate(element.phase_factors or [1.0] * len(shares))
+        mean = sum(shares[k] * each * (element.dormancy if k in element.off else 1.0) for k, each in factors)
+        return replace(element, rate=element.rate * mean, phase_factors=(), off=(), by_phase=None)
+
+    return replace(tree, elements=tuple(map(averaged, tree.elements)), phases=(), written=None)

@@ -28,7 +28,8 @@ from nddft.lowering.sensors import lower_monitors
 from nddft.measures import Estimate
 from nddft.model import BasicEvent, ConditionalRepair, Dependency, FaultTree, Gate, Phase, WearLaw
 from nddft.relations import pinned_tree
-from nddft.semantics.flattening import FlatTree, flatten
+from nddft.semantics.flat_tree import FlatTree
+from nddft.semantics.flattening import flatten
 from nddft.simulation.thinning import thinning
 from nddft.statespace.explorer import reduction
 from nddft.statespace.reduction import GO_ON

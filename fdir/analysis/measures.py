@@ -15,7 +15,18 @@ from fdir.strategies.compatibility import check_judged_strategy
 from fdir.strategies.requirements import judge_main_requirement, judge_requirements, simulate_requirements
 from nddft.errors import LimitError
 from nddft.limits import Limits, attempt
-from nddft.measures import CURVES, MTTF, REQUIREMENTS, Estimate, Interval, interval, weakest_status
+from nddft.measures import (
+    CURVES,
+    MTTF,
+    REQUIREMENTS,
+    SERVICE,
+    SERVICE_WHILE_ALIVE,
+    SERVICES,
+    Estimate,
+    Interval,
+    interval,
+    weakest_status,
+)
 from nddft.model import FaultTree
 from recovery_automata.network import Network
 from recovery_automata.strategy import Strategy
@@ -101,6 +112,12 @@ def _analysis(
         if figures:
             statuses[name] = weakest_status(figure.status for figure in figures)
             intervals[name] = [interval(figure, probability=True) for figure in figures]
+    for name in SERVICES:
+        if name in request.measures and ((figures := found.estimates(name)) or not request.times):
+            curves[name] = [figure.value for figure in figures]
+            if figures:
+                statuses[name] = weakest_status(figure.status for figure in figures)
+                intervals[name] = [interval(figure, complement=True) for figure in figures]
     if further is not None and all(each.status or each.at <= request.model.age for each in further):
         statuses[REQUIREMENTS] = weakest_status(each.status for each in further if each.status)
     if request.measures and not statuses.keys() - ({REQUIREMENTS} if len(request.measures) > 1 else set()):
@@ -129,6 +146,10 @@ def _analysis(
         times=request.times,
         unreliability=curves.get("unreliability"),
         unavailability=curves.get("unavailability"),
+        service=_complements(curves.get(SERVICE)),
+        service_while_alive=_complements(curves.get(SERVICE_WHILE_ALIVE)),
+        service_loss=curves.get(SERVICE),
+        service_loss_while_alive=curves.get(SERVICE_WHILE_ALIVE),
         status=weakest_status(statuses.values()),
         interval=interval(mttf) if mttf else None,
         statuses=statuses,
@@ -137,6 +158,10 @@ def _analysis(
         rewrites=list(found.rewrites),
         **run_fields(request.model, limits, warnings),
     )
+
+
+def _complements(losses: list[float | None] | None) -> list[float | None] | None:
+    return losses and [None if each is None else 1 - each for each in losses]
 
 
 def _value(figure: Estimate | None) -> float | None:

@@ -17,7 +17,7 @@ from fdir.strategies.baseline import FULL_OBSERVATION_WARNING, baseline_name, re
 from fdir.strategies.compatibility import check_strategy
 from fdir.strategies.start import StartedModel, apply_history
 from nddft.io.quoting import quoted
-from nddft.measures import AVERAGE_RATE, Interval
+from nddft.measures import AVERAGE_RATE, SERVICES, Interval
 from nddft.relations import can_switch
 from nddft.structure.identity import structure_hash
 from nddft.structure.rerooting import reroot
@@ -92,6 +92,8 @@ def reduce_scenario(request: AnalysisRequest, scenario: Scenario, effort: Effort
         if strategy:
             strategy = replace(strategy, origin=replace(strategy.origin, structure_hash=structure_hash(model)))
     measures = list(dict.fromkeys("unreliability" if name == AVERAGE_RATE else name for name in request.measures))
+    if scenario.node not in (None, request.model.top):  # the service is that of the mission
+        measures = [name for name in measures if name not in SERVICES] or measures
     basic = replace(request, model=model, strategy=strategy, measures=measures)
     return ReducedRequest(basic, effort, found, warnings, baseline)
 

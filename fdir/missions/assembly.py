@@ -69,6 +69,7 @@ class Inventory:
         self.assemblies: dict[str, Assembly] = {}  # parents first
         self.feeds: dict[str, list[str]] = {}  # what each supplies
         self.monitors: dict[str, tuple[list[str], list[str]]] = {}  # what each watches, and what it needs
+        self.commands: dict[str, list[str]] = {}  # the blocks that each takes out
         self.copies: dict[str, dict[str, None]] = {}  # per original, the names of its copies as an ordered set
         self.used: set[str] = set()  # the definitions that something on board uses
         self.warnings: list[str] = []
@@ -95,6 +96,11 @@ class Inventory:
                 whole.members = tuple(self._instantiate(each, _Scope(), whole.path) for each in branches)
         free = within(free_gates(self.spec))
         self._attach(within(self.spec.feeds), within(self.spec.monitors), free)
+        for name in within(self.spec.commands):
+            if self.spec.commands[name].fitted and (
+                blocks := self.resolve(self.spec.commands[name].of, ("commands", name, "of"))
+            ):
+                self.commands[name] = blocks
         for name, (written, path) in self._undefined_names.items():
             if not self._has(name):
                 self._fail_undefined(written, path, name)
@@ -291,7 +297,7 @@ class Inventory:
                 needed = [name] if section == "feeds" else spec.monitors[name].unit
                 fitted[section, name] = [self._instantiate(each, _Scope(), (section, name)) for each in needed]
         for (section, name), names in served.items():
-            found = self._resolve(names, (section, name))
+            found = self.resolve(names, (section, name))
             if found and section == "feeds":
                 self._supply(name, found)
             elif found:
@@ -300,7 +306,7 @@ class Inventory:
             self.used.update(spec.monitors[name].unit)
         for assembly in (self.assemblies[name] for name in gates):
             if assembly.block.gate in DEPENDENCIES:
-                assembly.members += tuple(self._resolve(assembly.block.inputs[1:], assembly.path))
+                assembly.members += tuple(self.resolve(assembly.block.inputs[1:], assembly.path))
 
     def _any_present(self, names: Iterable[str]) -> bool:
         return any(self._has(name) or any(map(self._has, self.copies.get(name, ()))) for name in names)
@@ -311,7 +317,8 @@ class Inventory:
             dict.fromkeys(each for name in names for each in (name, *self.copies.get(name, ())) if self._has(each))
         )
 
-    def _resolve(self, names: Collection[str], path: KeyPath) -> list[str]:
+    def resolve(self, names: Collection[str], path: KeyPath) -> list[str]:
+        """Return what is on board of these names and of all their copies. Raises ModelError for an unknown name."""
         for name in names:
             if not self._any_present([name]):
                 if not any(self._defined(stem) or stem in self.copies for stem in stems(name)):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from fdir.missions.assembly import Assembly, BranchSelection, Inventory
 from fdir.missions.catalogue import CatalogueEntry
+from fdir.missions.commands import add_commands
 from fdir.missions.documents import YamlDocument
 from fdir.missions.groups import RedundancyGroup, group_of
 from fdir.missions.model import Mission, Requirement
@@ -19,7 +20,7 @@ from fdir.naming import Naming
 from nddft.errors import ModelError, message_at
 from nddft.io.quoting import listed, quoted
 from nddft.io.spelling import Speller
-from nddft.model import BasicEvent, Dependency, Element, FaultTree, Gate, Kind, Monitor
+from nddft.model import BasicEvent, Dependency, Element, FalseAlarms, FaultTree, Gate, Kind, Monitor
 from nddft.relations import closure
 from nddft.validation import validate
 
@@ -43,6 +44,7 @@ def compile_mission(
     switching = RedundancyGates(builder, rates, groups.values(), on)
     for name, assembly in inventory.assemblies.items():
         _add_block(assembly, groups.get(name), builder, rates, switching)
+    add_commands(builder)
     for name, entry in inventory.units.items():
         rates.add_unit(name)
         builder.add_item(name, entry.family, entry.unit, (name in on) * (entry.unit.duty or 1.0), entry)
@@ -51,11 +53,12 @@ def compile_mission(
             builder.add(BasicEvent(name), ("blocks", name), "lies in other subsystems")
     _add_feeds(builder)
     _add_monitors(builder)
-    generated = builder.generated
+    generated, service = builder.generated, tuple(spec.service.items())
     in_words = Naming(generated).reword
     try:
         tree = validate(
-            FaultTree(top, tuple(_in_reading_order(roots, builder.elements)), document.source), judged=roots
+            FaultTree(top, tuple(_in_reading_order(roots, builder.elements)), document.source, service=service),
+            judged=roots,
         )
     except ModelError as error:
         raise ModelError(*map(in_words, error.args)) from None
@@ -69,6 +72,7 @@ def compile_mission(
         activation=tree.activation,
         time_unit="h",
         phases=tree.phases,
+        service=service,
         title=spec.name or Path(document.source).stem,
         lifetime=lifetime,
         shown_unit=shown_unit,
@@ -106,7 +110,12 @@ def top_of(spec: MissionSpec, document: YamlDocument) -> str:
 
 def _check_names(spec: MissionSpec, catalogue: Mapping[str, CatalogueEntry], document: YamlDocument) -> None:
     sorts = dict.fromkeys(catalogue, "units")
-    for section, names in (("blocks", spec.blocks), ("pools", spec.pools), ("monitors", spec.monitors)):
+    for section, names in (
+        ("blocks", spec.blocks),
+        ("pools", spec.pools),
+        ("monitors", spec.monitors),
+        ("commands", spec.commands),
+    ):
         for name in names:
             if sorts.setdefault(name, section) != section:
                 document.fail((section, name), f"{quoted(name)} is also among the {sorts[name]}. Rename one.")
@@ -139,6 +148,9 @@ def _add_block(
     name, title = builder.inventory.outage(assembly.name), builder.label(assembly.name)
     if block.grace:
         builder.declare_name(name, f"{title} before its grace", title)
+    outage, commands = name, [each for each, blocks in builder.inventory.commands.items() if assembly.name in blocks]
+    if commands:
+        name = builder.declare_name(f"{assembly.name}_itself", f"{title} apart from its commands", title)
     if group:
         in_series = rates.add_common_causes(group)
         members = (
@@ -156,9 +168,10 @@ def _add_block(
             builder.add(Dependency(name, assembly.members[0], tuple(dependents), block.factor), path)
     else:
         builder.add(_raw_gate(name, assembly, builder.inventory), path)
+    builder.add_series(outage, [name, *commands], path)
     if block.grace:
         grace = Gate(
-            assembly.name, Kind.DELAY, (name,), delay=block.grace.hours, fixed=block.grace.fixed, is_grace=True
+            assembly.name, Kind.DELAY, (outage,), delay=block.grace.hours, fixed=block.grace.fixed, is_grace=True
         )
         builder.add(grace, path, "bears an outage for a while")
 
@@ -187,10 +200,15 @@ def _add_feeds(builder: TreeBuilder) -> None:
 def _add_monitors(builder: TreeBuilder) -> None:
     inventory = builder.inventory
     for name, (watched, needed) in inventory.monitors.items():
-        delay = inventory.spec.monitors[name].delay
+        spec = inventory.spec.monitors[name]
+        delay, alarms = spec.delay, spec.false_alarms
         nodes = tuple(map(inventory.outage, watched))
         rate, is_fixed = (1 / delay.hours, delay.fixed) if delay else (0.0, False)
-        builder.add(Monitor(name, nodes, rate, tuple(needed), fixed=is_fixed), ("monitors", name))
+        false_alarms = FalseAlarms(alarms.rate, alarms.lasts) if alarms and alarms.rate else None
+        monitor = Monitor(
+            name, nodes, rate, tuple(needed), fixed=is_fixed, coverage=spec.coverage, false_alarms=false_alarms
+        )
+        builder.add(monitor, ("monitors", name))
     if inventory.spec.monitors and not inventory.monitors:  # a tree without any monitor would see everything
         never = builder.add(
             BasicEvent(builder.declare_name("NOTHING_SEEN", "(no unit)")), ("monitors",), "never happens"

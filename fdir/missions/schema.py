@@ -30,6 +30,7 @@ from fdir.missions.values import (
     FreeText,
     Grace,
     Mass,
+    MeanTime,
     OneOrMore,
     PhaseFactor,
     PlainNumber,
@@ -50,7 +51,8 @@ from nddft.model import WearLaw
 
 DEPENDENCIES = ("fdep", "rdep")
 _GATES = ("and", "or", "pand", "pand-excl", "por", "por-excl", "sand", "seq", "mutex", *DEPENDENCIES)
-_MOST_REQUIREMENTS = 100
+_MOST_REQUIREMENTS = _MOST_SERVICES = 100
+_MOST_COMMANDS = 200
 _OF_EVERY_BLOCK = {"grace", "note"}
 
 
@@ -207,6 +209,8 @@ class UnitSpec(ResourceSpec):
 class SwitchSpec(ResourceSpec):
     """The switch that connects a block's spares."""
 
+    time: MeanTime | None = None
+    """The mean time for which the function is out after each switch-over."""
     on_demand: Share | None = None
     """The probability that a switch-over fails."""
     costs: Annotated[str, one_of("spare", "function")] | None = None
@@ -310,6 +314,33 @@ class BlockSpec(CopiesSpec):
         return (named,) if isinstance(named, str) else named
 
 
+class FalseAlarmSpec(Spec):
+    """The false alarms of a monitor, on each node that it watches."""
+
+    rate: Rate
+    lasts: MeanTime
+    """The mean time for which the monitor takes the node for failed."""
+
+
+class CommandSpec(Spec):
+    """A command that recovery can start, such as a reboot, a power cycle, a self-test or safe mode."""
+
+    of: DefinitionNames
+    """The block that is out while it runs."""
+    takes: MeanTime
+    """The mean time for which it runs."""
+    clears: DefinitionNames = ()
+    """The units that are repaired at its end."""
+    reveals: DefinitionNames = ()
+    """The units and blocks whose true status is seen at its end."""
+    holds: DefinitionNames = ()
+    """The blocks whose grace stands still while it runs. One that is still out at its end is lost."""
+    success: Share = 1.0
+    """The probability that it clears and reveals."""
+    fitted: Boolean = True
+    note: FreeText | None = None
+
+
 class MonitorSpec(Spec):
     """A monitor that reports failures. With any monitor in the file, the controller knows only what monitors report."""
 
@@ -318,6 +349,9 @@ class MonitorSpec(Spec):
     """The mean time to detection, or with `exactly` a fixed one. Without it, a failure is reported at once."""
     unit: DefinitionNames = ()
     """The units that it needs in order to work."""
+    coverage: Share = 1.0
+    """The probability that it can see a failure of a unit."""
+    false_alarms: FalseAlarmSpec | None = None
     fitted: Boolean = True
     note: FreeText | None = None
 
@@ -381,6 +415,9 @@ class MissionSpec(Spec):
     feeds: dict[DefinitionName, DefinitionNames] = {}  # noqa: RUF012
     """Per feed, what fails with it."""
     monitors: dict[DefinitionName, MonitorSpec] = {}  # noqa: RUF012
+    commands: Annotated[dict[DefinitionName, CommandSpec], _at_most(_MOST_COMMANDS, "commands")] = {}  # noqa: RUF012
+    service: Annotated[dict[DefinitionName, PlainNumber], _at_most(_MOST_SERVICES, "service blocks")] = {}  # noqa: RUF012
+    """The blocks that deliver the service, each with its weight. Default: the top."""
     top: DefinitionName | None = None
     """The block that is the mission. Default: the first."""
     rate_factor: PlainNumber = 1.0
@@ -390,9 +427,10 @@ class MissionSpec(Spec):
 
     @property
     def judged_blocks(self) -> dict[str, tuple[str, ...]]:
-        """The blocks that a phase or a requirement names, each with the first entry that does."""
+        """The blocks that a phase, a requirement or the service names, each with the first entry that does."""
         tops = [(each.top, ("phases", name, "top")) for name, each in self.phases.items() if each.top]
         blocks = [(each.block, ("requirements", name, "block")) for name, each in self.requirements.items()]
+        blocks += [(name, ("service", name)) for name in self.service]
         return dict(tops + blocks) | dict(reversed(tops + blocks))
 
 

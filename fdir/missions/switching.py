@@ -89,16 +89,23 @@ class RedundancyGates:
             strapped = bool(group.assembly.stage) and not group.spares and member in group.serving[group.need :]
             return self._path(member, self._strap(member, group, strapped), group)
         children = (self._primary(member, group, switch), *(self._spare(spare, group, switch) for spare in spares))
-        if not (switch.on_demand and switch.costs == "function"):
+        builder, title, in_series = self.builder, self.builder.label(name), []
+        if not switch.time and not (switch.on_demand and switch.costs == "function"):
             return Gate(name, Kind.SPARE, children)
-        builder, title = self.builder, self.builder.label(name)
-        lost = builder.declare_name(f"{name}_CUT_OFF", f"loss of {title} in a switch-over")
-        builder.add(BasicEvent(lost), path, "fails only with a switch-over")
-        for spare in spares:
-            cut = builder.declare_name(f"{name}_cut_by_{spare}", f"effect of the switch-over to {spare} on {title}")
-            builder.add(Dependency(cut, f"{spare}_SWITCH_OVER", (lost,)), path)
         selection = builder.declare_name(f"{name}_switch", f"member in service for {title}", title)
-        return Gate(name, Kind.OR, (builder.add(Gate(selection, Kind.SPARE, children), path), lost))
+        if switch.on_demand and switch.costs == "function":
+            lost = builder.declare_name(f"{name}_CUT_OFF", f"loss of {title} in a switch-over")
+            in_series.append(builder.add(BasicEvent(lost), path, "fails only with a switch-over"))
+            for spare in spares:
+                cut = builder.declare_name(f"{name}_cut_by_{spare}", f"effect of the switch-over to {spare} on {title}")
+                builder.add(Dependency(cut, f"{spare}_SWITCH_OVER", (lost,)), path)
+        if switch.time:
+            running = builder.declare_name(
+                f"{name.removesuffix('_outage').removesuffix('_itself')}_SWITCHING", f"switch-over of {title}"
+            )
+            event = BasicEvent(running, repair=1 / switch.time, switch_over_of=selection)
+            in_series.append(builder.add(event, (*path, "switch"), "runs after each move"))
+        return Gate(name, Kind.OR, (builder.add(Gate(selection, Kind.SPARE, children), path), *in_series))
 
     def _path(self, member: str, links: list[str], group: RedundancyGroup) -> str:
         """Return the node that fails with a member or with anything that connects it."""

@@ -47,6 +47,7 @@ class TreeBuilder:
         own = {
             *inventory.units,
             *inventory.monitors,
+            *inventory.commands,
             *(name for name, each in inventory.assemblies.items() if not each.stage),
         }
         taken = {*self.elements, *(item.name for item in self.items)} - own

@@ -120,6 +120,13 @@ def wait(value: str, fixed: bool = False) -> Wait:
     return Wait(positive(quantities.duration)(value), fixed)
 
 
+def mean_time(value: str) -> float:
+    """Parse the mean of an exponential time, which may start with "mean". Raises ValueError."""
+    if (found := wait(value)).fixed:
+        raise ValueError(f'{quoted(value)} must be a mean time. Leave out "exactly".')
+    return found.hours
+
+
 def grace(value: str) -> Wait:
     """Parse a grace: a deadline, a mean time, or "forever". Raises ValueError."""
     return Wait(math.inf, True) if value.lower().split() in (["forever"], ["for", "ever"]) else wait(value, True)
@@ -174,6 +181,7 @@ Duration = Annotated[
     float, text_validator(positive(quantities.duration)), schema_hint("15 y", "10 min", types=["string"])
 ]
 WaitingTime = Annotated[Wait, text_validator(wait), schema_hint("10 min", "exactly 5 s", types=["string"])]
+MeanTime = Annotated[float, text_validator(mean_time), schema_hint("5 min", types=["string"])]
 Grace = Annotated[Wait, text_validator(grace), schema_hint("24 h", "mean 24 h", "forever", types=["string"])]
 PhaseFactor = Annotated[
     float | str, text_validator(phase_factor), schema_hint("off", 2, types=("string", "number", "boolean"))

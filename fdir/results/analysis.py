@@ -46,6 +46,10 @@ class Analysis(BaseResult):
     intervals: dict[str, Interval | list[Interval]]
     runs: int | None
     baseline: BaselineName | None = None  # what was analysed, unless that is a given strategy
+    service: list[float | None] | None = None
+    service_while_alive: list[float | None] | None = None
+    service_loss: list[float | None] | None = None  # 1 minus each of the two, computed directly
+    service_loss_while_alive: list[float | None] | None = None
     average_failure_rate: list[float | None] | None = None
     observability: list[float | None] | None = None
     steady_observability: float | None = None

@@ -53,6 +53,25 @@ class MonitorGain:
 
 
 @dataclass(frozen=True)
+class TimeoutPrice:
+    """What the timeouts of one length would add, halved and doubled, in the model that they were tuned on."""
+
+    time: float
+    loss: tuple[float, float]  # to the probability of losing the top
+    outage: tuple[float, float]  # to the expected outage time
+
+
+@dataclass(frozen=True)
+class LadderListing:
+    """What the strategy does for as long as a first alarm stays, in words."""
+
+    report: str
+    monitors: list[str]
+    clauses: list[str]
+    prices: list[TimeoutPrice]
+
+
+@dataclass(frozen=True)
 class Monitoring:
     """The baselines, switchings and diagnosability that a synthesis adds for a tree with monitors."""
 
@@ -67,6 +86,11 @@ class Monitoring:
     undetected: list[str]
     ambiguous: list[list[str]]
     ranking: list[MonitorGain] | None
+    horizon: float | None = None  # up to which the outage and the actions are counted, unless the top fails before
+    outage_time: float | None = None
+    actions: dict[str, float] | None = None  # per command its starts, and per child of a gate the switches to it
+    activity_status: str | None = None  # of those two
+    ladders: list[LadderListing] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True)

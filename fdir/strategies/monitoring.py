@@ -3,28 +3,36 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
-from fdir.results.synthesis import Baseline, MonitorGain, Monitoring
+from fdir.missions.model import lifetime_of, naming_of
+from fdir.results.synthesis import Baseline, LadderListing, MonitorGain, Monitoring, TimeoutPrice
 from nddft.limits import attempt
 from nddft.model import FaultTree
 from observability.detection import diagnosability
 from observability.ranking import score_extra_monitors
-from observability.short_simulations import switchings
+from observability.short_simulations import activity
 from observability.stages import MonitoredSearch
+from recovery_automata.escalation import escalation_clauses, escalations, handy_duration
 from synthesis.budgets import Time
+from synthesis.evaluation.evaluator import Evaluator
 from synthesis.scores import Score
-from synthesis.search.driver import Outcome, Source
+from synthesis.search.driver import Candidate, Outcome, Source
 from synthesis.settings import Settings
 
 
 def search_with_monitors(model: FaultTree, settings: Settings, rank_monitors: bool) -> tuple[Outcome, Monitoring]:
     """Search for the best strategy that reads the monitors, and return it with the figures about those."""
 
-    def search() -> Outcome:
-        return MonitoredSearch(model, settings).run()
+    def search() -> tuple[Outcome, Evaluator]:
+        searching = MonitoredSearch(model, settings)
+        return searching.run(), searching.evaluator
 
-    outcome = attempt(search, Time.SEARCH_BEFORE_RANKING if rank_monitors else Time.MONITORED_SEARCH) or search()
+    outcome, evaluator = (
+        attempt(search, Time.SEARCH_BEFORE_RANKING if rank_monitors else Time.MONITORED_SEARCH) or search()
+    )
     delivered, found, objective = outcome.delivered, diagnosability(model).for_written_events(model), settings.objective
     network, complement, reactive = delivered.network, objective.loss, outcome.baselines.get(Source.REACTIVE_RULE)
 
@@ -32,8 +40,13 @@ def search_with_monitors(model: FaultTree, settings: Settings, rank_monitors: bo
         value, loss = (1 - score.number, score.number) if complement else (score.number, None)
         return Baseline(value, loss, score.never_fails if value == math.inf else None, score.estimate.status)
 
-    counting = partial(switchings, model, network, objective.mission_time or None, settings.effort.seed)
-    actions = attempt(counting, Time.SWITCHINGS_BEFORE_RANKING if rank_monitors else Time.SWITCHINGS)
+    horizon = objective.mission_time or max((lifetime_of(model) or 0.0) - model.age, 0.0) or None
+    counting = partial(activity, evaluator, network, horizon)
+    counted, rate = attempt(counting, Time.SWITCHINGS_BEFORE_RANKING if rank_monitors else Time.SWITCHINGS) or (
+        None,
+        None,
+    )
+    actions = counted.actions if counted else None
     ranking, seeing = None, outcome.full_observation
     if rank_monitors:
         gains = [
@@ -50,12 +63,32 @@ def search_with_monitors(model: FaultTree, settings: Settings, rank_monitors: bo
         cost=max(0.0, delivered.score.shortfall(seeing)) if seeing else None,
         min_timeout=outcome.min_timeout,
         timeouts=sorted({timeout.after for machine in network.machines for timeout in machine.timeouts}),
-        switchings=actions.total if actions else None,
-        switching_rate=actions.rate if actions else None,
+        switchings=None
+        if actions is None
+        else sum(each for name, each in actions.items() if name not in model.commands),
+        switching_rate=rate,
         undetected=found.undetected,
         ambiguous=found.ambiguous,
         ranking=ranking,
+        horizon=horizon,
+        outage_time=counted.outage if counted else None,
+        actions=actions and {name: actions[name] for name in model.nodes if name in actions},
+        activity_status=counted.status if counted else None,
+        ladders=list(_ladders(model, delivered)),
     )
+
+
+def _ladders(model: FaultTree, delivered: Candidate) -> Iterator[LadderListing]:
+    duration, label = partial(handy_duration, unit=model.time_unit), naming_of(model).label
+    for each in delivered.machines:
+        prices = [TimeoutPrice(*price) for price in each.prices]
+        for ladder in escalations(replace(delivered.network, machines=(each.machine,))):
+            monitors = list(
+                dict.fromkeys(monitor.name for monitor in model.monitors if ladder.report in monitor.watched)
+            )
+            if monitors:
+                yield LadderListing(ladder.report, monitors, escalation_clauses(ladder, duration, label), prices)
+                prices = []
 
 
 def _gain(now: Score, then: Score) -> float:

@@ -11,7 +11,7 @@ from fdir.wording.layout import table_lines
 from fdir.wording.phrases import count_of, format_interval, format_mttf, format_probability, verdict_lines
 from fdir.wording.review import importance_lines
 from fdir.wording.what_if import degradation_lines, scenario_lines
-from nddft.measures import MTTF, Interval
+from nddft.measures import MTTF, SERVICE, SERVICE_WHILE_ALIVE, Interval
 
 
 def analysis_lines(result: Analysis, strategy: str | None) -> Iterator[str]:
@@ -48,6 +48,19 @@ def _rows(result: Analysis) -> Iterator[tuple[str, str, str]]:
                 shown = "unknown" if value is None else f"{value:.6g}"
                 label = f"{title} {format_time(time, result.shown_unit)}"
                 yield label, shown, _certainty(result.statuses[name], interval)
+    for name, losses, title in (
+        (SERVICE, result.service_loss, "Service up to"),
+        (SERVICE_WHILE_ALIVE, result.service_loss_while_alive, "Service while alive up to"),
+    ):
+        is_told = name == SERVICE or not result.service_loss or any(each != 0 for each in losses or ())
+        if losses and is_told and isinstance(intervals := result.intervals[name], list):
+            for time, loss, interval in zip(result.times, losses, intervals, strict=True):
+                shown = "unknown" if loss is None else format_probability(1 - loss, loss)
+                yield (
+                    f"{title} {format_time(time, result.shown_unit)}",
+                    shown,
+                    _certainty(result.statuses[name], interval),
+                )
     if isinstance(steady := result.intervals.get("steady_observability"), tuple):
         shown = "unknown" if result.steady_observability is None else f"{result.steady_observability:.6g}"
         yield "Long-run observability", shown, _certainty(result.statuses["steady_observability"], steady)

@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 import math
+import textwrap
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
-from fdir.missions.quantities import format_duration
+from fdir.missions.quantities import HOURS, format_duration, format_time
 from fdir.naming import Naming
-from fdir.results.synthesis import Baseline, Monitoring, Synthesis
+from fdir.results.synthesis import Baseline, LadderListing, Monitoring, Synthesis
 from fdir.wording.layout import table_lines
 from fdir.wording.phrases import event_clause
+from recovery_automata.escalation import handy_duration
 from recovery_automata.objectives import OBJECTIVES
 
 if TYPE_CHECKING:
     from synthesis.analysis.results import MonitoredReplayStep, ReplayStep, Round
 
 _MOST_NAMED = 8
+_MOST_ACTIONS, _WIDTH = 24, 116
+_LEAST_LOSS = 1e-11  # a smaller difference is rounding
 _NEARLY_ALL = 0.9
 
 
@@ -71,17 +77,35 @@ def _share(least: float, most: float) -> str | None:
 
 
 def monitoring_lines(result: Synthesis, found: Monitoring, format_value: Callable[[Baseline], str]) -> Iterator[str]:
-    """Yield the timeouts, the switchings, and what the monitors miss."""
-    unit, naming = result.shown_unit, result.naming
+    """Yield the ladders, the outage and the actions, and what the monitors miss."""
+    unit, naming, duration = result.shown_unit, result.naming, partial(handy_duration, unit=result.time_unit)
+    for ladder in found.ladders:
+        yield from _ladder_lines(ladder, result)
+    if any(ladder.prices for ladder in found.ladders):
+        yield "The price of a time is what it adds to the outage and to the probability of loss, in the search's model."
     if found.timeouts:
-        lengths = ", ".join(format_duration(each, unit) for each in found.timeouts)
-        yield f"Timeouts: {lengths} (none below {format_duration(found.min_timeout, unit)}; see --min-timeout)"
-    if found.switchings:
-        end = "the top fails" + ("" if result.mission_time is None else " or the mission ends")
-        yield f"About {found.switchings:.3g} switchings until {end} (estimated)"
+        lengths = ", ".join(map(duration, found.timeouts))
+        yield f"Timeouts: {lengths} (none below {duration(found.min_timeout)}; see --min-timeout)"
+    if found.actions is not None and found.outage_time is not None:
+        end = (
+            "until the top fails"
+            if found.horizon is None
+            else f"in {format_time(found.horizon, unit)}, or until the top fails"
+        )
+        yield f"Expected {end} ({found.activity_status}):"
+        is_command = result.strategy.network.kinds.get
+        counts = Counter[str]()
+        for name, count in found.actions.items():
+            counts[name if is_command(name) == "command" else f"switch to {naming.label(name)}"] += count  # type: ignore[assignment]
+        rows = [(name, f"{_few_digits(count)} times") for name, count in counts.items()]
+        yield from table_lines(
+            [("outage", _rough_duration(found.outage_time, result.time_unit)), *rows[:_MOST_ACTIONS]]
+        )
+        if len(rows) > _MOST_ACTIONS:
+            yield f"  and {len(rows) - _MOST_ACTIONS} more actions: see --json"
     elif found.switching_rate:
         interval = format_duration(1 / found.switching_rate, unit, 3)
-        yield f"About one switching per {interval} until the top fails (estimated)"
+        yield f"About one action per {interval} until the top fails (estimated)"
     if found.undetected:
         yield f"Never detected: {_first_names(naming.with_labels(found.undetected))}"
     if found.ambiguous:
@@ -99,6 +123,40 @@ def monitoring_lines(result: Synthesis, found: Monitoring, format_value: Callabl
             else (naming.description(each.node), "unknown", "", "")
             for each in found.ranking
         )
+
+
+def _ladder_lines(ladder: LadderListing, result: Synthesis) -> Iterator[str]:
+    unit, heading = result.time_unit, f"On {' or '.join(ladder.monitors)} ({result.naming.label(ladder.report)})"
+    yield from textwrap.wrap(
+        f"{heading}: {'; '.join(ladder.clauses)}",
+        _WIDTH,
+        subsequent_indent="  ",
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+    def price(outage: float, loss: float) -> str:
+        parts = [f"{'+' if outage > 0 else '-'}{_rough_duration(abs(outage), unit)} of outage"] * (
+            abs(outage) > 1e-6 * each.time
+        )
+        return ", ".join(parts + [f"{loss:+.2g} of loss"] * (abs(loss) > _LEAST_LOSS)) or "nothing"
+
+    rows = []
+    for each in ladder.prices:
+        halved, doubled = map(price, each.outage, each.loss)
+        rows.append((handy_duration(each.time, unit), f"halved: {halved}", f"doubled: {doubled}"))
+    yield from table_lines(rows)
+
+
+def _few_digits(number: float) -> str:
+    return f"{float(f'{number:.3g}'):,.0f}" if number >= 100 else f"{number:.3g}"
+
+
+def _rough_duration(time: float, unit: str | None) -> str:
+    """Return a computed time to three digits. One in hours is given in the unit that suits it."""
+    if unit != "h" or not time:
+        return format_duration(time, unit, 3)
+    return format_duration(time, next((name for name in ("y", "d", "h", "min") if time >= 2 * HOURS[name]), "s"), 3)
 
 
 def _gain(gain: float, result: Synthesis) -> str:

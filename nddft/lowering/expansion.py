@@ -5,6 +5,7 @@
 | an Erlang event `A` | the AND `A` of its stages `A#1`, `A#2`, ..., in a SEQ. The last one's repair renews all |
 | a PDEP `D` | a `prob` event `D` that its trigger draws. The two together force the dependents |
 | a transient event | a dependency by which the top judges it |
+| a command | the same, with its demands |
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from nddft.errors import ModelError, message_at
+from nddft.lowering.commands import with_demands
 from nddft.model import BasicEvent, Dependency, Effect, Element, FaultTree, Gate, Kind, Role
 
 
@@ -22,7 +24,7 @@ def expand_shorthand(tree: FaultTree) -> FaultTree:
         return tree
     expansion = _Expansion(tree)
     elements = tuple(each for element in tree.elements for each in expansion.of(element))
-    return replace(tree, elements=mark_driven_events(elements), written=tree.elements)
+    return with_demands(replace(tree, elements=mark_driven_events(elements), written=tree.elements))
 
 
 def written_form(tree: FaultTree) -> FaultTree:
@@ -74,7 +76,7 @@ class DerivedNames:
 
 def _is_shorthand(element: Element) -> bool:
     if isinstance(element, BasicEvent):
-        return element.phases > 1 or element.transient
+        return element.phases > 1 or element.transient or element.command is not None
     return isinstance(element, Dependency) and (element.probability is not None or element.effect is Effect.REPAIRS)
 
 

@@ -120,35 +120,45 @@ def distribute_phases(tree: FaultTree) -> FaultTree:
     top = tree.nodes[tree.top]
     if not any(gate.kind is Kind.PHASED for gate in tree.gates) or not _is_series(top):
         return tree
-    everything, needed = frozenset(range(len(tree.phases))), dict[str, frozenset[int]]()
-    seen, stack = (
-        set[tuple[str, frozenset[int]]](),
-        [(child, everything) for child in reversed(tree.children(tree.top))],
-    )
-    heads = {gate.head for gate in tree.spare_gates}
-    while stack:
-        name, during = stack.pop()
-        node = tree.nodes[name]
-        if (name, during) in seen:
-            continue
-        seen.add((name, during))
-        if isinstance(node, Gate) and node.kind is Kind.PHASED and name not in heads:
-            stack.append((node.children[0], during.intersection(node.during)))
-        elif _is_series(node) and name not in heads:
-            stack += [(child, during) for child in reversed(tree.children(name))]
-        else:
-            needed[name] = needed.get(name, frozenset()) | during
-    names, gates = DerivedNames(tree), dict[str, Gate]()
-    for name, during in needed.items():
-        if during != everything:
-            gates[name] = Gate(names.derive(name, "phases"), Kind.PHASED, (name,), during=tuple(sorted(during)))
-    children = tuple(gates[name].name if name in gates else name for name in needed)
+    series = SeriesMembers(tree)
+    children = series.of(tree.top)
     kept = (Gate(tree.top, Kind.OR, children) if each is top else each for each in tree.elements)
-    return replace(pinned_tree(tree), elements=(*kept, *gates.values()))
+    return replace(pinned_tree(tree), elements=(*kept, *series.gates.values()))
+
+
+class SeriesMembers:
+    """What the nodes of a tree have in series. A member that only some phases need gets a new PHASED gate."""
+
+    def __init__(self, tree: FaultTree) -> None:
+        self._tree, self._names = tree, DerivedNames(tree)
+        self.gates: dict[tuple[str, frozenset[int]], Gate] = {}
+
+    def of(self, root: str) -> tuple[str, ...]:
+        """Return nodes, none of them a series, such that the root is failed just while one of them is."""
+        tree, heads = self._tree, {gate.head for gate in self._tree.spare_gates} - {root}
+        everything, needed = frozenset(range(len(tree.phases))), dict[str, frozenset[int]]()
+        seen, stack = set[tuple[str, frozenset[int]]](), [(root, everything)]
+        while stack:
+            name, during = stack.pop()
+            node = tree.nodes[name]
+            if (name, during) in seen:
+                continue
+            seen.add((name, during))
+            if isinstance(node, Gate) and node.kind is Kind.PHASED and name not in heads:
+                stack.append((node.children[0], during.intersection(node.during)))
+            elif _is_series(node) and name not in heads:
+                stack += [(child, during) for child in reversed(tree.children(name))]
+            else:
+                needed[name] = needed.get(name, frozenset()) | during
+        for name, during in needed.items():
+            if during != everything and (name, during) not in self.gates:
+                gate = Gate(self._names.derive(name, "phases"), Kind.PHASED, (name,), during=tuple(sorted(during)))
+                self.gates[name, during] = gate
+        return tuple(self.gates[each].name if each in self.gates else each[0] for each in needed.items())
 
 
 def _is_series(node: Node) -> bool:
-    return isinstance(node, Gate) and node.kind is Kind.OR
+    return isinstance(node, Gate) and node.static and node.failures_needed == 1
 
 
 def from_current_phase(tree: FaultTree) -> FaultTree:

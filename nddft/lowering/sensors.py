@@ -1,7 +1,11 @@
 """Turns monitors into nodes, so that rewriting, parts and the step function need to know nothing else of them.
 
 Each *report* becomes a SEEN gate, a *sensor*, whose status is the seen value. A report is a watched node or dependency,
-or the name of monitors that can break.
+the name of monitors that can break, or a node that a command reveals.
+
+A monitor with false alarms or a coverage follows a *view* in place of the true status. Where the views of one report
+differ, the seen value turns to "failed" at the rates of the monitors that take the node for failed, and back only once
+none does.
 """
 
 from __future__ import annotations
@@ -12,6 +16,8 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+from nddft.lowering.expansion import DerivedNames
+from nddft.lowering.twins import CoveredView
 from nddft.model import BasicEvent, Element, FaultTree, Gate, Kind, Monitor
 from nddft.relations import pinned_tree
 
@@ -23,6 +29,7 @@ class ReportSource(NamedTuple):
     rates: Mapping[tuple[str, ...], float]  # of detection, by the faults that stop it; infinite for at once
     is_monitor: bool = False
     fixed: bool = False  # the slow ones take exactly 1 over their rates, so the quickest counts instead of the sum
+    is_truthful: bool = True  # none of its monitors has false alarms, or a coverage below 1
 
     @property
     def is_immediate(self) -> bool:
@@ -31,8 +38,8 @@ class ReportSource(NamedTuple):
 
     @property
     def is_perfect(self) -> bool:
-        """Whether a monitor that cannot break gives the report at once."""
-        return self.rates.get(()) == math.inf
+        """Whether a monitor that cannot break gives the report at once, and it is always true."""
+        return self.rates.get(()) == math.inf and self.is_truthful
 
 
 def reports(tree: FaultTree) -> dict[str, ReportSource]:
@@ -41,8 +48,10 @@ def reports(tree: FaultTree) -> dict[str, ReportSource]:
     rates: dict[str, dict[tuple[str, ...], float]] = defaultdict(dict)
     faults: dict[str, list[str]] = defaultdict(list)
     fixed = {name for monitor in tree.monitors if monitor.fixed for name in monitor.watched}
+    untruthful = {name for monitor in tree.monitors if not monitor.is_truthful for name in monitor.watched}
+    rates.update({name: {} for each in tree.commands.values() for name in each.reveals if tree.monitors})
     for monitor in tree.monitors:
-        stops = tuple(sorted({triggers.get(name, name) for name in monitor.faults}))
+        stops = _stops(monitor, triggers)
         faults[monitor.name] += stops
         for name in dict.fromkeys(monitor.watched):
             both = rates[name].get(stops, 0.0), monitor.rate or math.inf
@@ -50,10 +59,16 @@ def reports(tree: FaultTree) -> dict[str, ReportSource]:
     found = {}
     for name in (element.name for element in tree.elements):
         if name in rates:
-            found[name] = ReportSource((triggers.get(name, name),), rates[name], fixed=name in fixed)
+            found[name] = ReportSource(
+                (triggers.get(name, name),), rates[name], False, name in fixed, name not in untruthful
+            )
         elif faults.get(name):
             found[name] = ReportSource(tuple(dict.fromkeys(faults[name])), {(): math.inf}, is_monitor=True)
     return found
+
+
+def _stops(monitor: Monitor, triggers: Mapping[str, str]) -> tuple[str, ...]:
+    return tuple(sorted({triggers.get(name, name) for name in monitor.faults}))
 
 
 class SensorTree(NamedTuple):
@@ -80,20 +95,81 @@ def lower_monitors(tree: FaultTree, read: Collection[str] = ()) -> SensorTree:
         taken.add(gates[-1].name)
         return gates[-1].name
 
+    views = _Views(tree)
     for name, report in reports(tree).items():
         if name in read or name in awaited:
             source = report.sources[0] if len(report.sources) == 1 else add(f"broken({name})", Kind.OR, report.sources)
-            fallible = {} if report.is_perfect else {stops: rate for stops, rate in report.rates.items() if stops}
+            fallible = (
+                {}
+                if report.is_perfect or not report.is_truthful
+                else {stops: rate for stops, rate in report.rates.items() if stops}
+            )
             blind = [add(f"blind({name})", Kind.OR, stops) for stops in fallible]
             rates = report.rates.get((), 0.0), *fallible.values()
             sensors[name] = add(
                 f"seen({name})", Kind.SEEN, (source, *blind), rates, report.fixed and not report.is_perfect
             )
+            if not report.is_truthful:
+                gates[-1] = views.sensor(gates[-1], name)
             if any(name in monitor.reported for monitor in tree.monitors):
                 last = max(node.past[-1][0] if node.past else 0 for node in tree.nodes.values())
                 gates[-1] = replace(gates[-1], past=((last + 1, 1),))
-    elements = (_waiting_for(each, sensors) for each in tree.elements if not isinstance(each, Monitor))
-    return SensorTree(replace(pinned_tree(tree), elements=(*elements, *gates)), sensors)
+    kept = (each for each in tree.elements if not isinstance(each, Monitor))
+    elements = (views.revealing(_waiting_for(each, sensors), sensors) for each in kept)
+    return SensorTree(replace(pinned_tree(tree), elements=(*elements, *views.elements, *gates)), sensors)
+
+
+class _Views:
+    """The nodes that say what the monitors of a tree take to be failed."""
+
+    def __init__(self, tree: FaultTree) -> None:
+        self._tree, self._names, self._own = tree, DerivedNames(tree), list[Element]()
+        self._triggers = {dependency.name: dependency.trigger for dependency in tree.dependencies}
+        self._covered: dict[Monitor, CoveredView] = {}
+        self._revealed = {name for each in tree.commands.values() for name in each.reveals}
+
+    @property
+    def elements(self) -> list[Element]:
+        """All that has been added."""
+        return [*self._own, *(each for view in self._covered.values() for each in view.elements)]
+
+    def sensor(self, plain: Gate, report: str) -> Gate:
+        """Return the sensor of a report that is not truthful, given one that follows the true status."""
+        monitors, source = [each for each in self._tree.monitors if report in each.watched], plain.children[0]
+        views = [self._view(each, source) for each in monitors]
+        rates, stops = [each.rate or math.inf for each in monitors], [_stops(each, self._triggers) for each in monitors]
+        if len(monitors) == 1 and report not in self._revealed:
+            blind = [self._gate(report, "blind", stops[0])] if stops[0] else []
+            return replace(plain, children=(views[0], *blind), rates=(0.0, *rates) if blind else tuple(rates))
+        blind = [self._gate(report, "blind", each) if each else self._event(report, "never") for each in stops]
+        return replace(plain, children=(source, *blind, *views), rates=(0.0, *rates), has_views=True)
+
+    def revealing(self, element: Element, sensors: Mapping[str, str]) -> Element:
+        """Return a command that reveals sensors in place of nodes, and makes the failures below those visible."""
+        if not isinstance(element, BasicEvent) or not element.command:
+            return element
+        nodes = element.command.reveals
+        draws = (draw for view in self._covered.values() for name in nodes for draw in view.draws_below(name))
+        reveals = *dict.fromkeys(draws), *(sensors[name] for name in nodes if name in sensors)
+        return replace(element, command=replace(element.command, reveals=reveals))
+
+    def _view(self, monitor: Monitor, source: str) -> str:
+        view = source
+        if monitor.coverage < 1:
+            view = self._covered.setdefault(monitor, CoveredView(self._tree, self._names, monitor.coverage)).of(source)
+        if alarms := monitor.false_alarms:
+            return self._gate(
+                source, "alarm", (view, self._event(source, "false alarm", alarms.rate, 1 / alarms.lasts))
+            )
+        return view
+
+    def _gate(self, stem: str, suffix: str, children: tuple[str, ...]) -> str:
+        self._own.append(Gate(self._names.derive(stem, suffix), Kind.OR, children))
+        return self._own[-1].name
+
+    def _event(self, stem: str, suffix: str, rate: float = 0.0, repair: float = 0.0) -> str:
+        self._own.append(BasicEvent(self._names.derive(stem, suffix), rate, repair=repair))
+        return self._own[-1].name
 
 
 def with_reported(tree: FaultTree, seen: Collection[str]) -> FaultTree:

@@ -15,7 +15,8 @@ from nddft.arrays import Vector
 from nddft.errors import TooLarge
 from nddft.limits import checkpoint
 from nddft.markov.automaton import DRAW, MarkovAutomaton
-from nddft.markov.transient import MOST_SQUARED, Transient
+from nddft.markov.exponential import MOST_NODES, Rows
+from nddft.markov.transient import MOST_SQUARED, RESOLVED, UNRESOLVED, Transient
 
 _BETWEEN_CHECKPOINTS = 30_000_000  # visits of an edge
 _WORK = 2_000_000_000
@@ -39,14 +40,32 @@ def with_initial_distribution(chain: MarkovAutomaton, mass: Vector) -> MarkovAut
 class Distribution(Transient):
     """The transient distribution of a chain in which every node can be reached.
 
-    No method subtracts, so small probabilities keep their digits.
+    No method but the resolvent subtracts, so small probabilities keep their digits.
     """
+
+    def expected(self, times: Vector, rewards: Rows) -> Rows:
+        """Return per time the mean of each column of `rewards`, which has a row per timed node. Raises TooLarge."""
+        if self.chain.size <= MOST_NODES:
+            first, exponential, _ = self._exponential
+            return np.asarray(exponential.apply(np.tile(first, (len(times), 1)), times) @ rewards)
+        if self._resolvent is None:
+            raise TooLarge("The model is too large to follow its distribution.")
+        values, errors = self._resolvent.expected(times, rewards)
+        for place in np.flatnonzero((errors > RESOLVED * values.max(axis=0) + UNRESOLVED).any(axis=1)).tolist():
+            values[place] = self.node_probabilities(float(times[place]))[self.chain.timed] @ rewards
+        return values
 
     def node_probabilities(self, time: float) -> Vector:
         """Return the probability of being in each node at a time. Raise TooLarge if the chain is large and stiff."""
         chain, mean = self.chain, self.rate * time
         first, last = max(int(mean - 14 * math.sqrt(mean)), 0), int(mean + 10 * math.sqrt(mean)) + 40
-        if chain.size <= MOST_SQUARED and last > self._affordable_steps(1):
+        is_stiff = last > self._affordable_steps(1, time)
+        if is_stiff and chain.size > MOST_NODES and self._by_resolvent(time, False) is not None:
+            assert self._resolvent is not None
+            found = np.zeros(chain.size)
+            found[chain.timed] = self._resolvent.expected(np.array([time]))[0][0]
+            return found
+        if chain.size <= MOST_SQUARED and is_stiff:
             self._by_squaring(time)
             found = np.zeros(chain.size)
             found[chain.timed] = self._matrix()[0] @ self._powers[time]

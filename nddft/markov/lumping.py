@@ -22,7 +22,7 @@ from nddft.jit import borrow, inline, routine, subroutine, window
 from nddft.limits import checkpoint
 from nddft.markov.automaton import MarkovAutomaton
 from nddft.markov.graph import reachable
-from nddft.semantics.flattening import Process
+from nddft.semantics.flat_tree import Process
 
 _TOLERANCE = 1e-12  # relative, between equal rates
 _CHUNK = 1 << 22  # edges between checkpoints

@@ -17,8 +17,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from nddft.arrays import Mask, Vector
@@ -31,9 +33,19 @@ from nddft.markov.graph import reachable
 _MOST_ENTRIES = 3_000_000
 _MOST_PRODUCTS = 2e9
 _TERMS = 20  # enough where a step lasts no longer than the shortest mean stay
-_MOST_STEPS = 20_000
+MOST_STEPS = 20_000
 _MOST_WORK = 2e9  # multiplications
 _MOST_REMEMBERED = 3e7  # numbers
+
+
+class Embedding(NamedTuple):
+    """The plain chain of a timer chain, with what its nodes and edges stand for."""
+
+    chain: MarkovAutomaton
+    origin: NDArray[np.int64]  # per node, the node of the timer chain that its period begins in, or that a jump reaches
+    sort: NDArray[np.int64]  # per edge, the number of the slow rates or the jumps that it comes from, or -1
+    stays: Matrix  # per timed node, the share of its time in each node of the timer chain
+    expiries: Matrix  # and the rate of timeouts there
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,34 +105,55 @@ class TimerChain:
         return found
 
     def embedded(self) -> MarkovAutomaton:
-        """Return the plain chain with the same mean times and probabilities.
+        """Return the plain chain with the same mean times and probabilities."""
+        return self.embedding().chain
+
+    def embedding(self, slow: Sequence[Matrix] = (), jumps: Sequence[Matrix] = ()) -> Embedding:
+        """Return the plain chain, with what its nodes and edges stand for.
 
         Its node 0 draws the start. A node with a timer becomes two: the up-time of its period, then the downtime.
+
+        The `slow` rates and the `jumps` at fixed times are further edges, which the timer chain does not have. A node
+        takes them from the states of its period, by their shares of its time. That restarts the timer.
         """
         size, has_timer = len(self.timeout), self.timeout > 0
         nothing = sparse.csr_array((size, size))
         after, during = (sum((each[place] for each in self.periods.values()), nothing) for place in (0, 1))
         up, down = during @ (~self.failed).astype(np.float64), during @ self.failed.astype(np.float64)
-        ends = during @ self.restart_rates + after @ self.timeout_targets
-        graph = sparse.block_array(
-            [
-                [sparse.csr_array((1, 1)), sparse.csr_array(self.initial[None, :]), None],
-                [None, diagonal(~has_timer) @ self.restart_rates, diagonal(has_timer / np.where(up > 0, up, 1.0))],
-                [None, diagonal(1 / np.where(down > 0, down, 1.0)) @ ends, None],
-            ],
-            format="csr",
-        )
-        graph.eliminate_zeros()
-        timed = np.concatenate([[False], ~has_timer | (up > 0), down > 0])
-        failed = np.concatenate([[False], ~has_timer & self.failed, down > 0])
+        per_up, per_down, per_period = (diagonal(1 / np.where(each > 0, each, 1.0)) for each in (up, down, up + down))
+        start, ends = sparse.csr_array((1, size)), during @ self.restart_rates + after @ self.timeout_targets
+        while_up = diagonal(~has_timer) + per_up @ during @ diagonal(~self.failed)
+        stays = sparse.vstack([start, while_up, per_down @ during @ diagonal(self.failed)], format="csr")
+        own = sparse.vstack([self.initial[None, :], diagonal(~has_timer) @ self.restart_rates, per_down @ ends])
+        timers = np.flatnonzero(has_timer)
+        edges = [_edges(own, 0, 1, -1), (1 + timers, 1 + size + timers, per_up.diagonal()[timers], 0 * timers - 1)]
+        edges += [_edges(stays @ each, 0, 1, number) for number, each in enumerate(slow)]
+        origin = np.concatenate([[0], np.arange(size), np.arange(size)])
+        for number, each in enumerate(jumps, len(slow)):  # through a draw of the state that jumps
+            sources = np.flatnonzero(np.diff((landing := stays @ each).indptr))
+            edges.append((sources, len(origin) + np.arange(len(sources)), np.ones(len(sources)), 0 * sources + number))
+            edges.append(_edges(landing[sources], len(origin), 1, -1))
+            origin = np.append(origin, landing.indices[landing.indptr[sources]])
+        source, target, weight, sort = (np.concatenate(column) for column in zip(*edges, strict=True))
+        order, draws = np.argsort(source, kind="stable"), np.zeros(len(origin) - 2 * size - 1, np.bool_)
         chain = MarkovAutomaton(
-            np.where(timed, TIMED, DRAW).astype(np.int8),
-            failed,
-            graph.indptr.astype(np.int64),
-            graph.indices.astype(np.int32),
-            graph.data,
+            np.where(np.concatenate([[False], ~has_timer | (up > 0), down > 0, draws]), TIMED, DRAW).astype(np.int8),
+            np.concatenate([[False], ~has_timer & self.failed, down > 0, draws]),
+            np.searchsorted(source[order], np.arange(len(origin) + 1)).astype(np.int64),
+            target[order].astype(np.int32),
+            weight[order],
         )
-        return chain.subautomaton(reachable(chain))
+        kept = reachable(chain)
+        timed = np.flatnonzero(kept & chain.timed)
+        expiries = sparse.vstack([start, *[per_period @ after] * 2], format="csr")
+        sorts = sort[order][chain.edges_of(np.flatnonzero(kept))[0]]
+        return Embedding(chain.subautomaton(kept), origin[kept], sorts, stays[timed], expiries[timed])
+
+
+def _edges(weights: Matrix, first_row: int, first_column: int, sort: int) -> tuple[Any, ...]:
+    found = sparse.coo_array(weights)
+    row, column, weight = (each[found.data > 0] for each in (found.row, found.col, found.data))
+    return first_row + row, first_column + column, weight, np.full(len(row), sort)
 
 
 def down_curve(chain: TimerChain, times: Sequence[float]) -> list[float]:
@@ -143,7 +176,7 @@ def down_curve(chain: TimerChain, times: Sequence[float]) -> list[float]:
     lags = {round(length / step): after.T.tocsr() for length, (after, _) in chain.periods.items()}
     lags = {lag: after for lag, after in lags.items() if lag < steps}
     work = steps * _TERMS * (rates.nnz + 5 * size + sum(after.nnz for after in lags.values()))
-    if steps > _MOST_STEPS or work > _MOST_WORK or max(lags, default=0) * _TERMS * size > _MOST_REMEMBERED:
+    if steps > MOST_STEPS or work > _MOST_WORK or max(lags, default=0) * _TERMS * size > _MOST_REMEMBERED:
         raise TooLarge("The time spans too many timeouts.")
     onward, restart_rates = (step * (rates - diagonal(total))).T.tocsr(), (step * chain.restart_rates).T.tocsr()
     timeout_targets = chain.timeout_targets.T.tocsr()
@@ -176,7 +209,7 @@ def down_curve(chain: TimerChain, times: Sequence[float]) -> list[float]:
 
 def _common_divisor(lengths: list[float]) -> float:
     shortest = min(lengths)
-    ratios = [Fraction(length / shortest).limit_denominator(_MOST_STEPS) for length in lengths]
+    ratios = [Fraction(length / shortest).limit_denominator(MOST_STEPS) for length in lengths]
     if any(
         abs(float(ratio) * shortest - length) > 1e-12 * length for ratio, length in zip(ratios, lengths, strict=True)
     ):

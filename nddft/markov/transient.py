@@ -3,8 +3,8 @@
     p(t) = sum over k of Poisson(k; Λ t) p(0) Pᵏ    (Jensen 1953; Fox and Glynn 1988),
 
 with the rate Λ and the matrix P of `uniformisation`. This adds only positive terms, but takes about Λ t steps. Where
-that is too many, a small chain's matrix is squared up to the time, and a large one is left to `extrapolation`. Only
-there is the probability of being up the complement of the other.
+that is too many, a small chain's matrix is squared up to the time, and a large one is left to `resolvent`, or else to
+`extrapolation`. Only there is the probability of being up the complement of the other.
 """
 
 from __future__ import annotations
@@ -27,12 +27,18 @@ from nddft.markov.exponential import MOST_NODES, Exponential
 from nddft.markov.extrapolation import extrapolate, implicit_euler
 from nddft.markov.graph import components
 from nddft.markov.long_run import lifetime
+from nddft.markov.resolvent import Resolvent
 from nddft.markov.uniformisation import DOWN, FRONTIER, MOVING, UP, UniformisedChain
 
 MOST_SQUARED = 1200  # nodes
 _MOST_STEPS = 4_000_000  # each adds a rounding error of 1e-16
 MOST_EXTRAPOLATED = 15  # times
 _NEGLIGIBLE = 1e-40
+_STIFF_STEPS = 20_000  # beyond these, a factorisation costs less
+RESOLVED, UNRESOLVED = (
+    2e-9,
+    1e-14,
+)  # the relative error of the resolvent, and the absolute one that a whole curve may have
 
 
 class Transient:
@@ -57,7 +63,7 @@ class Transient:
         Raise TooLarge if many times are asked of a chain that is both large and stiff.
         """
         result = np.empty((len(times), 2))
-        affordable, order = self._affordable_steps(len(times)), np.argsort(times)
+        affordable, order = self._affordable_steps(len(times), float(max(times, default=0.0))), np.argsort(times)
         for done, place in enumerate(order):
             time = float(times[place])
             found = self._by_uniformisation(time, affordable)
@@ -65,21 +71,44 @@ class Transient:
                 result[order[done:]] = self._by_exponential(np.asarray(times, np.float64)[order[done:]])
                 break
             if found is None:
+                found = self._by_resolvent(time, len(times) > MOST_EXTRAPOLATED)
+            if found is None:
                 if self.chain.size > MOST_SQUARED and len(times) > MOST_EXTRAPOLATED:
                     raise TooLarge("The model is too large and too stiff for a whole curve.")
                 found = self._by_squaring(time) if self.chain.size <= MOST_SQUARED else self._by_extrapolation(time)
             result[place] = found
         return np.minimum(result, 1.0)
 
-    def _affordable_steps(self, count: int) -> int:
-        """Return the number of jumps that cost as much as squaring or extrapolation would for `count` times."""
+    def _affordable_steps(self, count: int, latest: float) -> int:
+        """Return how many jumps cost as much as another method, for `count` times up to the `latest`."""
         size = self.chain.size
+        if (
+            size > MOST_NODES
+            and self.rate * latest > _STIFF_STEPS
+            and self._resolvent
+            and self._by_resolvent(latest, count > MOST_EXTRAPOLATED) is not None
+        ):
+            return _STIFF_STEPS
         if size <= MOST_SQUARED:
             return int(
                 2000
                 + (50 if size <= MOST_NODES else min(count + 50, 250)) * size**3 / 20 / (len(self.chain.target) + size)
             )
         return min(_MOST_STEPS, count * (4000 if self._acyclic else 100_000))
+
+    @cached_property
+    def _resolvent(self) -> Resolvent | None:
+        return Resolvent.of(self.chain)
+
+    def _by_resolvent(self, time: float, is_curve: bool) -> Vector | None:
+        """Return the probabilities if they are accurate. That of being up needs to be so only beside the other."""
+        if self._resolvent is None:
+            return None
+        failed = self.chain.failed[self.chain.timed]
+        (values,), (errors,) = self._resolvent.expected(np.array([time]), np.stack([failed, ~failed], axis=1) * 1.0)
+        if errors[0] > RESOLVED * values[0] + UNRESOLVED * is_curve or errors[1] > RESOLVED:
+            return None
+        return np.where(values > errors, values, 0.0)
 
     @cached_property
     def _acyclic(self) -> bool:

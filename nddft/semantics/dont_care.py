@@ -22,7 +22,8 @@ from nddft.features import LOWERED_TREE, STORM_SEMANTICS, TIME, Feature, Support
 from nddft.influence import influences, lasting_nodes, sealed_gates
 from nddft.jit import inline, lowest_bit, subroutine
 from nddft.semantics.bits import PackedState, clear_flag, flag, set_field, set_flag
-from nddft.semantics.flattening import FlatTree, LinkBuilder
+from nddft.semantics.flat_tree import FlatTree
+from nddft.semantics.flattening import LinkBuilder
 from nddft.semantics.layout import (
     CLASSIC,
     CONTROLLED,

@@ -23,6 +23,7 @@ from nddft.semantics.layout import (
     OWN,
     PENDING,
     PHASE,
+    RELEASED,
     REPAIR,
     STAGE,
     Scratch,
@@ -34,6 +35,7 @@ from nddft.semantics.layout import (
     position,
     span_links,
 )
+from nddft.semantics.operations import end_operation, is_held, repair_members
 from nddft.semantics.sensing import detection_rate, flip_seen_value
 from nddft.semantics.status import failed_inputs, propagate, propagate_inline
 
@@ -93,7 +95,9 @@ def mean_rate_inline(tree: TreeArrays, scratch: Scratch, state: PackedState, eve
             rate *= tree.numbers[node.phase_factors.first + phase_of(tree, state)]
         return rate
     if kind == REPAIR:
-        return _repair_rate(tree, state, node) if flag(state, node.bit + OWN) else 0.0
+        if not flag(state, node.bit + OWN):
+            return 0.0
+        return _repair_rate(tree, state, node) * (1 - node.success if choice else node.success)
     if kind == EXPIRY:
         return node.rate if not flag(state, node.bit + OWN) and failed_inputs(tree, state, node) > 0 else 0.0
     if kind == DETECTION:
@@ -160,12 +164,7 @@ def _fire_scheduled(tree: TreeArrays, scratch: Scratch, state: PackedState, inde
         set_flag(state, tree.nodes[index].bit + OWN)
         for gate in span_links(tree, tree.phased_gates):
             set_flag(scratch.dirty, gate)
-    for member in span_links(tree, tree.nodes[index].members):
-        event = tree.nodes[member]
-        if flag(state, event.bit + OWN) and not flag(state, event.bit + DONE):
-            clear_flag(state, event.bit + OWN)
-            set_field(state, event.stage_bit, event.stage_mask, 0)
-            set_flag(scratch.dirty, member)
+    repair_members(tree, scratch, state, index)
 
 
 @inline
@@ -196,7 +195,7 @@ def fire(tree: TreeArrays, scratch: Scratch, before: PackedState, after: PackedS
     """Write to `after` the state just after a timed event, under the old switch positions.
 
     Return the kinds of gate that it affects, as `propagate` does. Unless the event is `imposed`, return IMPOSSIBLE for
-    a repair after which the event is still forced, and for what a SEQ or MUTEX forbids.
+    a repair after which the event is still forced, an expiry that is held, and what a SEQ or MUTEX forbids.
     """
     index, kind, choice = timed_event(tree, event)
     node = tree.nodes[index]
@@ -206,6 +205,12 @@ def fire(tree: TreeArrays, scratch: Scratch, before: PackedState, after: PackedS
         edge = _process_edge(tree, before, node, choice)
         set_field(after, node.field_bit, node.field_mask, tree.links[edge])
         failed = tree.links[edge + 1] != 0
+    if node.is_operation:
+        return end_operation(tree, scratch, after, index, choice == 0)
+    if kind == EXPIRY and not is_empty(node.holds):
+        if not imposed and is_held(tree, before, index):
+            return IMPOSSIBLE
+        clear_flag(after, node.bit + RELEASED)
     if kind == DETECTION:
         flip_seen_value(after, node)
     elif kind > STAGE:

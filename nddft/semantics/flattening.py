@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import accumulate, pairwise
 from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from nddft.influence import revealed_sensors
 from nddft.laws import Stages
 from nddft.limits import with_checkpoints
 from nddft.model import PRIORITY, REMEMBERING, BasicEvent, Effect, FaultTree, Gate, Kind, Node
@@ -27,9 +24,8 @@ from nddft.relations import (
     status_inputs,
 )
 from nddft.semantics import layout
-from nddft.semantics.bits import column
-from nddft.semantics.layout import NODE, Scratch, Span, TreeArrays, modes_of
-from nddft.semantics.past import finish_past_step
+from nddft.semantics.flat_tree import BitField, FlatTree, Process
+from nddft.semantics.layout import NODE, Span, TreeArrays
 from nddft.semantics.timing import TimingLayout
 
 _KINDS = {
@@ -39,6 +35,7 @@ _KINDS = {
     Kind.SEQ: layout.SEQ,
     Kind.MUTEX: layout.MUTEX,
     Kind.PHASED: layout.PHASED,
+    Kind.MIRROR: layout.MIRROR,
     Kind.SEEN: layout.SEEN,
     Kind.SPARE: layout.SPARE,
     Kind.PAND: layout.PAND,
@@ -53,17 +50,6 @@ _AFFECTS = {
     **dict.fromkeys(REMEMBERING, layout.AFFECTS_MEMORY),
 }
 
-BitField = tuple[int, int]  # first bit and width
-
-
-class Process(NamedTuple):
-    """A Markov chain that stands in for a basic event, in compressed rows. It starts in state 0."""
-
-    start: NDArray[np.int64]
-    target: NDArray[np.int32]
-    rate: NDArray[np.float64]
-    failed: NDArray[np.bool_]
-
 
 class Staging(NamedTuple):
     """The stages that stand in for times that are not exponential. Without any, such a time has only its mean rate."""
@@ -74,151 +60,6 @@ class Staging(NamedTuple):
 
 
 NO_STAGES = Staging()
-
-
-@dataclass(frozen=True, eq=False)
-class FlatTree:
-    """A tree with its arrays, and the maps from its names to nodes and to the bits of a state."""
-
-    model: FaultTree
-    arrays: TreeArrays
-    names: tuple[str, ...]
-    index: Mapping[str, int]
-    fields: Mapping[str, tuple[BitField, ...]]  # all bits of each node
-    machine_fields: tuple[BitField, ...]  # the bits that are set aside for machines
-    words: int  # the length of a packed state
-    processes: Mapping[str, Process]
-    scheduled: tuple[str, ...] = ()  # the nodes of phases and inspections
-    first_stages: tuple[tuple[str, int], ...] = ()  # where a node does not start in stage 0
-
-    def without_stages(self) -> FlatTree:
-        """Return the arrays in which each event has its mean rate and stays in stage 0. States keep their layout."""
-        count = sum(kind == layout.STAGE for _, kind in self.timed_events()) if self.arrays.has_stages else 0
-        events = Span(self.arrays.events.first, self.arrays.events.last - 3 * count)
-        return replace(self, arrays=self.arrays._replace(events=events, has_stages=False))
-
-    def phases_of(self, states: NDArray[np.int64]) -> NDArray[np.int64]:
-        """Return, per state, the number of its phase."""
-        return column(states, self.arrays.phase_bit, self.arrays.phase_mask)
-
-    def bit(self, name: str, offset: int = layout.FAILED) -> int:
-        """Return the place in a state of one flag of a node: by default, of its status."""
-        return self.fields[name][0][0] + offset
-
-    def with_judged_nodes(self, names: Iterable[str]) -> FlatTree:
-        """Return the arrays in which a momentary failure of one of these nodes is noted, instead of the top's."""
-        links = np.append(self.arrays.links, [self.index[name] for name in names]).astype(np.int32)
-        return replace(self, arrays=self.arrays._replace(links=links, judged=Span(len(self.arrays.links), len(links))))
-
-    def is_lost(self, states: NDArray[np.int64]) -> NDArray[np.bool_]:
-        """Return, per state, whether the step that has led to it has judged the top failed, if only for an instant."""
-        failed = column(states, self.arrays.top_bit) | column(states, layout.JUDGED_FAILED)
-        return (modes_of(states) == layout.SETTLED) & (failed != 0)
-
-    def scratch(self) -> Scratch:
-        """Return new working memory for the step function."""
-        count = len(self.names)
-        return Scratch(
-            np.zeros(count // 64 + 1, np.int64),
-            np.ones((3, count), np.bool_),
-            np.zeros(count + 2, np.int32),
-            np.zeros((2, len(self.model.spare_gates) + 1), np.int32),
-            np.zeros(self.words, np.int64),
-            np.zeros(3, np.int64),
-        )
-
-    def start(self) -> NDArray[np.int64]:
-        """Return the state before the first step, with the failures and positions that the tree's past has left."""
-        steps = defaultdict(list)
-        for name, node in self.model.nodes.items():
-            for step, value in ((0, 1),) if name in self.processes and self.processes[name].failed[0] else node.past:
-                steps[step].append((name, value))
-        for phase in self.model.phases[1 : self.model.first_phase + 1]:
-            steps[max(steps, default=0) + 1].append((phase.name, 1))
-        states, scratch = np.zeros((2, self.words), np.int64), self.scratch()
-        for step in sorted(steps):
-            for name, value in steps[step]:
-                self.impose(states[0], name, value)
-            finish_past_step(self.arrays, scratch, states, False, np.zeros(0))
-        for name, stage in self.first_stages:
-            _write(states[0], self.fields[name][-1], stage)
-        for gate in self.model.spare_gates:
-            if gate.undecided:
-                _write(states[0], (self.bit(gate.name, layout.MOVABLE), 1), 1)
-        states[0, 0] |= layout.STARTING
-        return states[0]
-
-    def impose(self, state: NDArray[np.int64], name: str, value: int) -> None:
-        """Set the position of a spare gate, or the own failure of another node or of a phase's.
-
-        The status does not follow.
-        """
-        node = self.model.nodes.get(name)
-        if node is None:
-            counter = self.arrays.phase_bit, self.arrays.phase_mask.bit_length()
-            _write(state, counter, [phase.name for phase in self.model.phases].index(name))
-        if isinstance(node, Gate) and node.kind is Kind.SPARE:
-            if node.keeps_active:
-                _write(state, self.fields[name][2 + self.position(state, name)], 1)
-            _write(state, self.fields[name][1], value)
-        else:
-            _write(state, (self.bit(name, layout.OWN), 1), value)
-            if isinstance(node, Gate) and node.kind is Kind.DELAY:
-                _write(state, (self.bit(name, layout.EXPIRING), 1), value)
-
-    def position(self, state: NDArray[np.int64], gate: str) -> int:
-        """Return the place of the child that a spare gate uses in a state, where 0 is the primary."""
-        bit, width = self.fields[gate][1]
-        return int(state[bit >> 6]) >> (bit & 63) & ((1 << width) - 1)
-
-    def places(self, states: NDArray[np.int64], gate: str) -> NDArray[np.int64]:
-        """Return, per state, the place of the child that a spare gate uses."""
-        bit, width = self.fields[gate][1]
-        return column(states, bit, (1 << width) - 1)
-
-    def positions(self, state: NDArray[np.int64]) -> dict[str, str]:
-        """Return, per spare gate, the child that it uses in a state."""
-        return {gate.name: gate.children[self.position(state, gate.name)] for gate in self.model.spare_gates}
-
-    def mask(self, fields: Iterable[BitField]) -> NDArray[np.int64]:
-        """Return a state in which just these bits are set."""
-        bits = sum((1 << width) - 1 << bit for bit, width in fields)
-        return np.frombuffer(bits.to_bytes(8 * self.words, "little"), "<i8")
-
-    @cached_property
-    def switch_mask(self) -> NDArray[np.int64]:
-        """The bits of all switch positions."""
-        return self.mask(self.fields[gate.name][1] for gate in self.model.spare_gates)
-
-    def with_events_of(self, nodes: NDArray[np.bool_], repair: bool = True) -> FlatTree:
-        """Return the arrays in which only these nodes have timed events and draws. States keep their layout."""
-        links = self.arrays.links
-        timed = links[slice(*self.arrays.events)].reshape(-1, 3)
-        drawn, dependents = links[slice(*self.arrays.drawn)], links[slice(*self.arrays.dependent_events)]
-        kept = nodes[timed[:, 0]] & (repair | ((timed[:, 1] != layout.REPAIR) & (timed[:, 1] != layout.INSPECTION)))
-        numbers, clocked = np.cumsum(kept, dtype=np.int32) - 1, links[slice(*self.arrays.clocked)]
-        renumbered = (numbers[each[kept[each]]] for each in (dependents, clocked))
-        lists = links, timed[kept].ravel(), drawn[nodes[drawn]], *renumbered
-        spans = [Span(*ends) for ends in pairwise(accumulate(map(len, lists)))]
-        arrays = self.arrays._replace(
-            links=np.concatenate(lists), events=spans[0], drawn=spans[1], dependent_events=spans[2], clocked=spans[3]
-        )
-        return replace(self, arrays=arrays)
-
-    @property
-    def timeout_outcome(self) -> int:
-        """The outcome of a settled state that is a timeout. The timed events come before it, and the epochs after."""
-        return (self.arrays.events.last - self.arrays.events.first) // 3
-
-    def timed_events(self) -> list[tuple[str, int]]:
-        """Return the name and kind of each timed event, in the order in which the step function numbers them."""
-        triples = self.arrays.links[slice(*self.arrays.events)].reshape(-1, 3)
-        return [(self.names[node], int(kind)) for node, kind, _ in triples]
-
-
-def _write(state: NDArray[np.int64], place: BitField, value: int) -> None:
-    (word, shift), words = divmod(place[0], 64), state.view(np.uint64)
-    words[word] = int(words[word]) & ~(((1 << place[1]) - 1) << shift) | value << shift
 
 
 def flatten(
@@ -263,6 +104,8 @@ class _Builder:
         self.nodes = np.zeros(len(self.names), NODE)
         self.lists = LinkBuilder()
         self.masks: list[int] = []
+        self.nodes["success"], self.nodes["partner"] = 1.0, layout.NO_NODE
+        self.held = {gate for command in model.commands.values() for gate in command.holds}
         self.nodes["head"] = self.nodes["draw_trigger"] = self.nodes["transient_trigger"] = layout.NO_NODE
         self.triggers: dict[tuple[str, Effect], list[str]] = defaultdict(list)
         for dependency in model.dependencies:
@@ -283,6 +126,7 @@ class _Builder:
         for gate in with_checkpoints(model.gates):
             self.describe_gate(gate)
         self.describe_events()
+        self.describe_operations()
         self.timing.describe(self.put, self.lists.add, self.index, self.fields)
         active = always_active(model) - {event.name for event in model.events if event.off}
         self.nodes["awake"][[self.index[name] for name in always_active(model)]] = -1
@@ -310,6 +154,8 @@ class _Builder:
             self.listing(gate.name for gate in model.gates if gate.kind is Kind.PHASED),
             self.lists.add(clocked),
             self.listing(self.timing.graces() if self.staging.restless else ()),
+            self.listing(event.name for event in model.operations),
+            self.lists.add(self.demands()),
         )
         arrays = TreeArrays(
             self.nodes,
@@ -325,7 +171,7 @@ class _Builder:
             any(gate.kind is Kind.POR for gate in model.gates),
             has_switching_feedback(model),
             any(gate.undecided for gate in model.gates),
-            bool(model.with_effect(Effect.DRAWS, Effect.REPAIRS, Effect.FAILS, Effect.RACES)),
+            bool(self.held or model.with_effect(Effect.DRAWS, Effect.REPAIRS, Effect.FAILS, Effect.RACES)),
             bool(model.with_effect(Effect.JUDGES)),
             any(gate.claims_late or gate.reclaims for gate in model.gates),
             any(gate.after_recovery for gate in model.gates),
@@ -340,6 +186,9 @@ class _Builder:
         if isinstance(node, BasicEvent):
             if node.name in self.processes:
                 return [3, (len(self.processes[node.name].failed) - 1).bit_length()]
+            if node.is_operation:
+                places = len(self.model.children(node.switch_over_of)) if node.switch_over_of else 1
+                return [5, (places - 1).bit_length()]
             noted = len(self.triggers[node.name, Effect.DRAWS] or self.triggers[node.name, Effect.REPAIRS])
             return [3 if node.probability is None else 4] + [noted] * bool(noted)
         if node.kind is Kind.SPARE:
@@ -348,7 +197,7 @@ class _Builder:
             )
         if node.kind in PRIORITY:
             return [2] + [len(node.children).bit_length()] * len(node.children)
-        return [4 if node.kind in (Kind.DELAY, Kind.SEEN) else 2]
+        return [4 + (node.name in self.held) if node.kind in (Kind.DELAY, Kind.SEEN) else 2]
 
     def allocate(self, width: int) -> BitField:
         if width == 0:
@@ -427,7 +276,33 @@ class _Builder:
         elif gate.kind is Kind.DELAY:
             self.put(gate.name, rate=1 / gate.delay)
         elif gate.kind is Kind.SEEN:
-            self.put(gate.name, factors=self.lists.add(map(self.index.__getitem__, gate.children), gate.rates))
+            inputs, views = gate.children[: len(gate.rates)], gate.children[len(gate.rates) :]
+            factors = self.lists.add(map(self.index.__getitem__, inputs), gate.rates)
+            self.put(gate.name, factors=factors, views=self.listing(views))
+        elif gate.kind is Kind.MIRROR:
+            bit, width = self.fields[gate.children[0]][1]
+            self.put(gate.name, factors=self.listing(gate.children[1:]), field_bit=bit, field_mask=(1 << width) - 1)
+            self.put(gate.children[0], is_followed=True)
+
+    def describe_operations(self) -> None:
+        model = self.model
+        for gate, name in model.switch_overs.items():
+            self.put(gate, is_followed=True, partner=self.index[name])
+            self.put(name, partner=self.index[gate])
+        for name, command in model.commands.items():
+            members, views = self.listing(command.clears), self.listing(revealed_sensors(model, command))
+            self.put(name, success=command.success, members=members, views=views, holds=self.listing(command.holds))
+        for gate in sorted(self.held):
+            self.put(gate, holds=self.listing(name for name, each in model.commands.items() if gate in each.holds))
+        for event in model.events:
+            if event.is_operation or event.cleared:  # the fixed order may have to act when it changes
+                self.put(event.name, is_operation=event.is_operation)
+                self.nodes["affects"][self.index[event.name]] |= layout.AFFECTS_SPARES
+
+    def demands(self) -> Iterable[int]:
+        for name, command in self.model.commands.items():
+            for event, gates in command.demands:
+                yield from (self.index[name], self.index[event], len(gates), *map(self.index.__getitem__, gates))
 
     def describe_events(self) -> None:
         factors = defaultdict(list)
@@ -479,12 +354,13 @@ class _Builder:
     def dependent_events(self) -> list[int]:
         """Return the timed events that dependencies can bring about.
 
-        Repairs come first, then the failures whose order does not matter, then the others. Each group is in file order.
+        Repairs and expiries come first, then the failures whose order does not matter, then the others. Each group is
+        in file order.
         """
         found = []
         for number, (index, kind, _) in enumerate(self.timed_events()):
             node = self.model.nodes[self.names[index]]
-            if isinstance(node, BasicEvent) and kind == layout.REPAIR and node.restored:
+            if node.name in self.held or (isinstance(node, BasicEvent) and kind == layout.REPAIR and node.restored):
                 found.append((0, number))
             elif isinstance(node, BasicEvent) and kind == layout.FAILURE and node.struck:
                 found.append((1 + bool(self.triggers[node.name, Effect.RACES]), number))
@@ -499,8 +375,10 @@ class _Builder:
             elif isinstance(node, BasicEvent):
                 if (node.rate > 0 and node.probability is None) or node.struck:
                     yield number, layout.FAILURE, 0
-                if replace(node, inspection=0.0).repairable if node.inspection else node.repairable:
+                if node.has_timed_repair:
                     yield number, layout.REPAIR, 0
+                if node.command and node.command.success < 1:
+                    yield number, layout.REPAIR, 1
             elif node.kind is Kind.DELAY:
                 yield number, layout.EXPIRY, 0
             elif any(0 < rate < np.inf for rate in node.rates):

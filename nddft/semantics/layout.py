@@ -8,6 +8,9 @@ DONE, set once don't-care propagation has closed it; OWN for an own failure, an 
 they apply a switch position, the ranks of the children in the failure order (0: not failed), the state of a process, or
 what an event has noted of its triggers, and a stage. The number of the phase and the states of the machines come last.
 
+An operation is an EVENT whose OWN bit says that it runs. A switch-over's field notes where its gate stood when the last
+step or round ended, so that moves which are only tried out start none.
+
 Each later phase and each period of inspection has a node of its own, which the tree does not have. A phase's node fails
 when the phase begins.
 """
@@ -23,15 +26,17 @@ from nddft.jit import inline, window
 from nddft.semantics.bits import PackedState, column, field, flag, set_field
 
 # Kinds of node. COUNT is AND, OR and k-of-n. Those up to DELAY fail by themselves; those from PAND on keep an order.
-EVENT, DELAY, COUNT, SEQ, MUTEX, PHASED, SEEN, SPARE, PAND, POR, SAND = range(11)
+EVENT, DELAY, COUNT, SEQ, MUTEX, PHASED, MIRROR, SEEN, SPARE, PAND, POR, SAND = range(12)
 
 # Bits of a node, counted from its first.
 FAILED, DONE, OWN, PENDING = range(4)  # PENDING: a `prob` event is about to be drawn
 MOVABLE = OWN  # a spare gate has seen a child change in this round
 RESCUABLE = PENDING  # a gate with a head may move if that saves the head
 ANSWERED = OWN  # a rule has settled where a spare gate goes in this step
-CHANGED = PENDING  # a seen value has changed since the last round
+CHANGED = PENDING  # a seen value has changed, or an operation has ended, since the last round
 EXPIRING = PENDING  # a DELAY gate has expired in this step, so it is failed whatever its children are
+RELEASED = PENDING + 1  # a command that held a DELAY gate has ended in this step
+WAS_RUNNING = PENDING + 1  # a switch-over has run since before its gate's noted position was taken
 
 # Modes of a state: between steps, before recovery, before a draw, and before the start.
 SETTLED, DECIDING, DRAWING, STARTING = range(4)
@@ -41,7 +46,8 @@ JUDGED_FAILED = 3  # the bit that says that the top was judged failed in this st
 NO_NODE = -1
 
 # Kinds of timed event. A JUMP moves a process along the edge with the event's `choice`. A STAGE brings the timed
-# event with the number `choice` nearer. The last two come at fixed times, so their rates only say that they can happen.
+# event with the number `choice` nearer. The REPAIR of a command is its end, without success if `choice` is 1.
+# The last two come at fixed times, so their rates only say that they can happen.
 FAILURE, REPAIR, EXPIRY, JUMP, DETECTION, STAGE, INSPECTION, PHASE = range(8)
 
 WEIBULL, LOGNORMAL = range(2)
@@ -76,6 +82,9 @@ NODE = np.dtype(
         ("claims_late", np.bool_),
         ("reclaims", np.bool_),
         ("fixed", np.bool_),  # its repair, expiry or detection takes a fixed time
+        ("is_operation", np.bool_),
+        ("is_followed", np.bool_),  # a spare gate with a switch-over or a MIRROR
+        ("partner", np.int32),  # the switch-over of a spare gate, the gate of a switch-over, or NO_NODE
         ("draw_trigger", np.int32),  # the node whose failure draws it, or NO_NODE; its field notes that failure
         ("transient_trigger", np.int32),  # the node that a transient failure must fail in order to count, or NO_NODE
         ("head", np.int32),  # the head of a spare gate's pool, where that is noted, or NO_NODE
@@ -91,7 +100,8 @@ NODE = np.dtype(
         ("ranks", SPAN),  # links: per child, the bit of its rank, or of its having been in use
         ("users", SPAN),  # links: pairs of a gate that lists this node as a spare, and its position there
         ("gates_below", SPAN),  # links: the spare gates whose position bears on the status of this gate's children
-        ("factors", SPAN),  # links and numbers: RDEP triggers and their factors, or a sensor's inputs and rates
+        ("factors", SPAN),  # links and numbers: RDEP triggers and their factors, or a sensor's inputs and rates.
+        # A MIRROR has its twins there, and its gate's field
         ("repairs", SPAN),  # links: per conditional repair the count, then the observations; numbers: rate at the count
         ("process", SPAN),  # links: per process state the first edge, then the end; an edge is (target, failed)
         ("repair_triggers", SPAN),  # links: the triggers whose return repairs it
@@ -100,8 +110,11 @@ NODE = np.dtype(
         ("dormant_rate", np.float64),
         ("repair", np.float64),
         ("probability", np.float64),
+        ("success", np.float64),  # of an operation
         ("inspection", np.float64),  # the period, or 0
-        ("members", SPAN),  # links: the events that an inspection repairs
+        ("members", SPAN),  # links: the events that an inspection repairs, or a command clears
+        ("views", SPAN),  # links: what each monitor of a sensor follows, if not the first input; what a command reveals
+        ("holds", SPAN),  # links: the DELAY gates that a command holds, or the commands that hold a DELAY gate
         ("law", SPAN),  # links: the family of its wear. Numbers from there: shape, scale, constant hazard, exposure
         ("failure_stages", SPAN),  # numbers: per stage, the factors on the rates of STAGE and of the event itself
         ("timer_stages", SPAN),  # likewise for its fixed time
@@ -139,6 +152,8 @@ class TreeArrays(NamedTuple):
     phased_gates: Span
     clocked: Span  # links: the timed events whose times are not exponential, in the order in which ties are broken
     graces: Span  # links: pairs of a grace and a spare gate below it whose spares get no rest in an outage
+    operations: Span  # the commands and switch-overs
+    demands: Span  # links: per demand its command, its event, the number of its gates, and those
     phase_bit: int
     phase_mask: int
     age: float

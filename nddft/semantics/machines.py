@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 
 from nddft.jit import inline, subroutine
 from nddft.semantics.bits import PackedState, field, set_field
-from nddft.semantics.layout import SPAN, Scratch, Span, TreeArrays, position
+from nddft.semantics.layout import SPAN, Scratch, Span, TreeArrays, child_in_use, position
+from nddft.semantics.operations import is_running, start_command
 from nddft.semantics.status import propagate
 from nddft.semantics.switching import NOBODY, move, user_of
 
 UNREAD = -1  # in place of an input or an entry that a machine does not have
 NO_OUTPUT = -1  # in place of an output that leaves the step to the rules and the fixed order
-CLAIM, FREE, TAKE, RETURN = range(4)  # kinds of action; the last two only in rules
+CLAIM, FREE, TAKE, RETURN, START_COMMAND = range(5)  # kinds of action; TAKE and RETURN only in rules
 FAILS, RETURNS, IS_INPUT, IS_FAILED, IS_OWN, IS_BUSY, USES, HAS_BEGUN = range(8)  # a rule's changes and conditions
 ON_FAILURE, ON_REPAIR, IN_DRAWS, IN_SCOPE = range(4)  # the last axis of `MachineArrays.reads`
 REFUSED, CARRIED_OUT, ZENO_STEPS, NET_USED = range(4)  # the entries of `MachineArrays.counts`
@@ -51,7 +52,7 @@ MACHINE = np.dtype(
         ("rescues", np.int32),  # a node, or NO_NODE
         ("has_transitions", np.bool_),
         ("off", np.int32),  # the state in which it is off
-        ("sensors", SPAN),  # links: the SEEN nodes that it reads. This and the rest are for rounds
+        ("sensors", SPAN),  # links: the SEEN nodes and operations that it reads. This and the rest are for rounds
         ("trie", np.int64),  # a row whose entries lead from one change (twice the node, plus its status) to the next
         ("empty_input", np.int32),  # the input without any change, or UNREAD
         ("acted_bit", np.int32),  # the bit that says that it has acted in the last round
@@ -95,6 +96,7 @@ class MachineArrays(NamedTuple):
     counts: NDArray[np.int64]  # of actions REFUSED and CARRIED_OUT, steps that never end (ZENO_STEPS), and NET_USED
     due: NDArray[np.bool_]  # per machine, whether it takes its timeout when the outcome is a timeout
     restarted: NDArray[np.bool_]  # per machine, set when its timer restarts
+    tally: NDArray[np.int64]  # in rounds: per node, the moves to it or its starts. Empty unless these are wanted
 
     @property
     def refused(self) -> NDArray[np.int64]:
@@ -112,6 +114,7 @@ class MachineArrays(NamedTuple):
             counts=np.zeros(32, np.int64),
             due=np.ones(count, np.bool_),
             restarted=np.zeros(count, np.bool_),
+            tally=np.zeros_like(self.tally),
         )
 
 
@@ -149,6 +152,7 @@ def no_machines() -> MachineArrays:
         counts=np.zeros(4, np.int64),
         due=np.zeros(0, np.bool_),
         restarted=np.zeros(0, np.bool_),
+        tally=np.zeros(0, np.int64),
     )
 
 
@@ -160,8 +164,13 @@ def current_row(state: PackedState, machine: Any) -> int:
 
 @inline
 def is_possible(tree: TreeArrays, state: PackedState, kind: int, index: int, place: int) -> bool:
-    """Return whether the switches allow an action: a gate frees only its own spare, and claims only a free one."""
+    """Return whether the switches allow an action: a gate frees only its own spare, and claims only a free one.
+
+    A command must be at rest.
+    """
     gate = tree.nodes[index]
+    if kind == START_COMMAND:
+        return not is_running(tree, state, index)
     if kind == FREE:
         return position(state, gate) == place
     return user_of(tree, state, tree.links[gate.inputs.first + place]) == NOBODY
@@ -177,7 +186,14 @@ def apply_actions(tree: TreeArrays, scratch: Scratch, machines: MachineArrays, s
     for link in range(output + 1, output + 1 + 3 * machines.links[output], 3):
         kind, gate, place = machines.links[link], machines.links[link + 1], machines.links[link + 2]
         if is_possible(tree, state, kind, gate, place):
-            move(tree, scratch, state, gate, place if kind == CLAIM else 0)
+            target = gate
+            if kind == START_COMMAND:
+                start_command(tree, scratch, state, gate)
+            else:
+                move(tree, scratch, state, gate, place if kind == CLAIM else 0)
+                target = child_in_use(tree, state, tree.nodes[gate])
+            if len(machines.tally):
+                machines.tally[target] += 1
             machines.counts[CARRIED_OUT] += 1
             acted = True
         else:

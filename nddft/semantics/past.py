@@ -7,6 +7,7 @@ from nddft.jit import borrow, stepping_routine
 from nddft.semantics.bits import PackedState, clear_flag, copy_state, set_field, set_flag
 from nddft.semantics.events import mean_rate
 from nddft.semantics.layout import JUDGED_FAILED, NO_NODE, Scratch, TreeArrays, is_failed, span_links
+from nddft.semantics.operations import note_positions
 from nddft.semantics.pending import arm_repairs, is_possible_event, next_pending_dependent
 from nddft.semantics.status import end_expiry, mark_active, propagate, update_memory
 from nddft.semantics.switching import recover_classically
@@ -26,6 +27,7 @@ def finish_past_step(arrays: TreeArrays, memory: Scratch, states: PackedState, c
     propagate(tree, scratch, state)
     if classic:
         recover_classically(tree, scratch, before, state)
+    note_positions(tree, state)
     unsettled = True
     while unsettled:
         update_memory(tree, scratch, state)

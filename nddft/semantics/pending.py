@@ -1,8 +1,8 @@
 """Dependent events: those that dependencies bring about in no time, one after another, once a step has settled.
 
 Under a repair dependency, the repair of the dependents is *pending* when the trigger has come back. Under Storm's
-semantics of an FDEP, their failure is pending while the trigger is failed. Each such event is a step of its own, which
-recovery answers.
+semantics of an FDEP, their failure is pending while the trigger is failed. The expiry of a gate is pending if a command
+that held it has ended in vain. Each such event is a step of its own, which recovery answers.
 """
 
 from __future__ import annotations
@@ -14,7 +14,10 @@ from nddft.semantics.layout import (
     DEPENDENT_PENDING,
     DONE,
     DRAWING,
+    EXPIRY,
+    FAILURE,
     OWN,
+    RELEASED,
     REPAIR,
     SETTLED,
     Scratch,
@@ -25,6 +28,7 @@ from nddft.semantics.layout import (
     set_mode,
     span_links,
 )
+from nddft.semantics.operations import is_held
 from nddft.semantics.switching import recover_classically
 
 
@@ -48,11 +52,13 @@ def arm_repairs(tree: TreeArrays, state: PackedState) -> None:
 
 @subroutine
 def is_pending_dependent(tree: TreeArrays, state: PackedState, event: int) -> bool:
-    """Return whether a dependency calls for this failure or repair now."""
+    """Return whether a dependency calls for this failure or repair now, or a command for this expiry."""
     index, kind, _ = timed_event(tree, event)
     node = tree.nodes[index]
     if flag(state, node.bit + DONE):
         return False
+    if kind == EXPIRY:
+        return flag(state, node.bit + RELEASED)
     due = False
     if kind == REPAIR:
         for place in range(node.repair_triggers.last - node.repair_triggers.first):
@@ -100,6 +106,10 @@ def is_possible_event(tree: TreeArrays, scratch: Scratch, state: PackedState, ev
     This overwrites `scratch.trial`.
     """
     index, kind, _ = timed_event(tree, event)
+    if kind == EXPIRY:
+        return not is_held(tree, state, index)
+    if tree.nodes[index].is_operation:
+        return True
     if kind > REPAIR or (is_empty(tree.restrictions) and (kind != REPAIR or is_empty(tree.nodes[index].inputs))):
         return True
     force_event(tree, scratch, state, scratch.trial, event)
@@ -120,7 +130,7 @@ def next_pending_dependent(tree: TreeArrays, scratch: Scratch, state: PackedStat
         if (first != none and event != wanted) or not is_pending_dependent(tree, state, event):
             continue
         index, kind, _ = timed_event(tree, event)
-        if kind == REPAIR or is_empty(tree.restrictions) or not is_forbidden(tree, scratch, state, event):
+        if kind != FAILURE or is_empty(tree.restrictions) or not is_forbidden(tree, scratch, state, event):
             if event == wanted or kind == REPAIR or not tree.nodes[index].races:
                 return event
             first = event

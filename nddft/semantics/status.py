@@ -10,11 +10,14 @@ from numpy.typing import NDArray
 from nddft.jit import inline, lowest_bit, popcount, subroutine
 from nddft.semantics.bits import PackedState, clear_flag, copy_state, field, flag, flip_flag, set_field, set_flag
 from nddft.semantics.layout import (
+    COUNT,
     DELAY,
     DONE,
     EVENT,
     EXPIRING,
     JUDGED_FAILED,
+    MIRROR,
+    NO_NODE,
     OWN,
     PAND,
     PHASED,
@@ -27,6 +30,7 @@ from nddft.semantics.layout import (
     is_empty,
     is_failed,
     phase_of,
+    position,
     span_links,
 )
 
@@ -93,6 +97,10 @@ def _should_be_failed(tree: TreeArrays, state: PackedState, index: int) -> bool:
     count = failed_inputs(tree, state, node)
     if node.kind == EVENT:
         return count > 0 or flag(state, node.bit + OWN)
+    if node.kind == COUNT:
+        return count >= node.threshold
+    if node.kind == MIRROR:
+        return is_failed(tree, state, tree.links[node.factors.first + position(state, node)])
     if node.kind == DELAY:
         return (count > 0 and flag(state, node.bit + OWN)) or flag(state, node.bit + EXPIRING)
     if node.kind == PHASED:
@@ -163,11 +171,24 @@ def propagate(tree: TreeArrays, scratch: Scratch, state: PackedState) -> int:
 
 
 @subroutine
-def works_without_delays(tree: TreeArrays, scratch: Scratch, state: PackedState, node: int) -> bool:
-    """Return whether a node would work if every DELAY gate had expired. This overwrites `scratch.trial`."""
-    if is_empty(tree.memory_gates):
-        return not is_failed(tree, state, node)
+def try_without_switch_overs(tree: TreeArrays, scratch: Scratch, state: PackedState) -> None:
+    """Write to `scratch.trial` the state with every switch-over ended. The status follows with the next propagation."""
     copy_state(state, scratch.trial)
+    for index in span_links(tree, tree.operations):
+        if tree.nodes[index].partner != NO_NODE:
+            clear_flag(scratch.trial, tree.nodes[index].bit + OWN)
+            set_flag(scratch.dirty, index)
+
+
+@subroutine
+def works_without_delays(tree: TreeArrays, scratch: Scratch, state: PackedState, node: int) -> bool:
+    """Return whether a node would work if every DELAY gate had expired, and every switch-over had ended.
+
+    This overwrites `scratch.trial`.
+    """
+    if is_empty(tree.memory_gates) and is_empty(tree.operations):
+        return not is_failed(tree, state, node)
+    try_without_switch_overs(tree, scratch, state)
     for index in span_links(tree, tree.memory_gates):
         if tree.nodes[index].kind == DELAY:
             set_flag(scratch.trial, tree.nodes[index].bit + OWN)

@@ -42,6 +42,7 @@ from nddft.semantics.events import (
 from nddft.semantics.layout import (
     AFFECTS_MEMORY,
     AFFECTS_SPARES,
+    CHANGED,
     CLASSIC,
     CONTROLLED,
     DECIDING,
@@ -73,6 +74,7 @@ from nddft.semantics.layout import (
     span_links,
 )
 from nddft.semantics.machines import ZENO_STEPS, MachineArrays, apply_actions, apply_start_actions
+from nddft.semantics.operations import judge_released, note_positions
 from nddft.semantics.pending import is_forbidden, is_possible_event, mark_pending_dependents, next_pending_dependent
 from nddft.semantics.rescuing import mark_rescues
 from nddft.semantics.rounds import pass_epoch, read_changes, take_timeouts
@@ -146,6 +148,9 @@ def _must_draw(tree: TreeArrays, scratch: Scratch, before: PackedState, after: P
 def _settle(tree: TreeArrays, scratch: Scratch, state: PackedState) -> bool:
     """Settle the state. Return False if that has reset a DELAY gate which had just expired: the step then goes on."""
     set_mode(state, SETTLED)
+    if not is_empty(tree.operations):
+        note_positions(tree, state)
+        judge_released(tree, scratch, state)
     if not is_empty(tree.memory_gates):
         update_memory(tree, scratch, state)
     if not is_empty(tree.dependent_events):
@@ -175,6 +180,7 @@ def finish_recovery(tree: TreeArrays, scratch: Scratch, before: PackedState, aft
 def _run_rounds(tree: TreeArrays, scratch: Scratch, machines: MachineArrays, recovery: int, state: PackedState) -> None:
     """Let the monitors report and the machines answer, until they rest or a draw is due."""
     for _ in range(1 if machines.counts[ZENO_STEPS] else MOST_ROUNDS):
+        note_positions(tree, state)
         sense(tree, scratch, state)
         if not is_empty(tree.drawn):
             mark_active(tree, state, scratch.active[1], False)
@@ -367,6 +373,8 @@ def advance(
         if tree.has_transients and _is_masked_transient(tree, scratch, before, after, outcome):
             return 0.0
     if machines.in_rounds:
+        if not drawing and tree.nodes[timed_event(tree, outcome)[0]].is_operation:
+            set_flag(after, tree.nodes[timed_event(tree, outcome)[0]].bit + CHANGED)
         _run_rounds(tree, scratch, machines, recovery, after)
         return weight
     moved = not is_empty(tree.sensors)

@@ -20,6 +20,7 @@ from nddft.semantics.layout import (
     position,
     span_links,
 )
+from nddft.semantics.operations import follow_move, is_switching, start_demanded
 from nddft.semantics.status import failed_inputs, mark_active, propagate
 
 NOBODY = -1
@@ -43,6 +44,8 @@ def move(tree: TreeArrays, scratch: Scratch, state: PackedState, index: int, pla
         set_flag(state, tree.links[gate.ranks.first + position(state, gate)])
     set_field(state, gate.field_bit, gate.field_mask, place)
     set_flag(scratch.dirty, index)
+    if gate.is_followed:
+        follow_move(tree, scratch, state, index)
 
 
 @inline
@@ -85,7 +88,8 @@ def wake_resting_spares(tree: TreeArrays, state: PackedState, active: NDArray[np
         grace, index = tree.nodes[tree.links[link]], tree.links[link + 1]
         gate = tree.nodes[index]
         runs = failed_inputs(tree, state, grace) > 0 and not flag(state, grace.bit)
-        if runs and active[index] and flag(state, gate.bit) and not flag(state, gate.bit + DONE):
+        is_out = flag(state, gate.bit) or is_switching(tree, state, gate)
+        if runs and active[index] and is_out and not flag(state, gate.bit + DONE):
             for place in range(gate.inputs.last - gate.inputs.first):
                 child = tree.links[gate.inputs.first + place]
                 active[child] |= not is_failed(tree, state, child) and (
@@ -119,7 +123,7 @@ def follow_fixed_order(
         index = tree.links[link]
         gate = tree.nodes[index]
         link += 1
-        if not flag(state, gate.bit) or flag(state, gate.bit + DONE):
+        if not flag(state, gate.bit) or flag(state, gate.bit + DONE) or is_switching(tree, state, gate):
             continue
         if local and not flag(undecided, gate.bit + MOVABLE) and not has_changed_child(tree, undecided, state, gate):
             continue
@@ -197,10 +201,14 @@ def _follow_variants(tree: TreeArrays, scratch: Scratch, before: PackedState, st
 
 @inline
 def recover_classically(tree: TreeArrays, scratch: Scratch, before: PackedState, state: PackedState) -> bool:
-    """Follow the fixed order, with the variants that the tree's gates ask for. Return whether a gate has moved."""
+    """Follow the fixed order, with the variants that the tree's gates ask for. Return whether it has acted."""
     if tree.has_variants:
         return _follow_variants(tree, scratch, before, state)
-    return follow_fixed_order(tree, scratch, state, state, False)
+    acted = follow_fixed_order(tree, scratch, state, state, False)
+    while not is_empty(tree.demands) and start_demanded(tree, scratch, state):
+        acted = True
+        follow_fixed_order(tree, scratch, state, state, False)
+    return acted
 
 
 @subroutine

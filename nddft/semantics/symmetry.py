@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from nddft.jit import inline, subroutine
 from nddft.semantics.bits import PackedState, field, set_field
-from nddft.semantics.flattening import BitField, FlatTree
+from nddft.semantics.flat_tree import BitField, FlatTree
 
 NO_TWIN = -1
 SymmetricBlocks = Sequence[Sequence[str]]  # interchangeable lists of nodes, with corresponding nodes at the same place

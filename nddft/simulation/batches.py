@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from nddft.errors import LimitError, ZenoError
 from nddft.limits import checkpoint, clock_time, seconds_left
-from nddft.semantics.flattening import FlatTree
+from nddft.semantics.flat_tree import FlatTree
 from nddft.semantics.layout import CLASSIC, CONTROLLED, Scratch
 from nddft.semantics.machines import ZENO_STEPS, MachineArrays, no_machines
 from nddft.semantics.step import MOST_DRAWN_AT_ONCE
@@ -64,8 +64,10 @@ class RunTotals:
     unsettled: int
     value_sum: float
     square_sum: float
+    outage_sum: float
     counts: NDArray[np.int64]  # a column per time, and the rows from HAS_FAILED to MAY_BE_DOWN
     lifetimes: NDArray[np.int64]  # a histogram with logarithmic bins
+    sums: NDArray[np.float64]  # a column per time, and the rows from OUTAGE on
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +99,7 @@ class Sampler:
                     break
         if self.machines is not None:
             self.machines.counts[:ZENO_STEPS] += sum(worker.machines.counts[:ZENO_STEPS] for worker in workers)
+            self.machines.tally[:] += sum(worker.machines.tally for worker in workers)
         return totals
 
     def _worker(self, experiment: Experiment, table: Thinning) -> Worker:
@@ -121,6 +124,7 @@ class Sampler:
             _padded_copy(np.zeros(1, TOTALS)),
             _padded_copy(np.zeros((4, len(experiment.times)), np.int64)),
             np.zeros(OCTAVES * BINS_PER_OCTAVE, np.int64),
+            _padded_copy(np.zeros((5, len(experiment.times)))),
         )
 
 
@@ -151,10 +155,10 @@ def _run_batch(threads: Executor, workers: list[Worker], budget: RunBudget, step
 
 def _sum(workers: list[Worker]) -> RunTotals:
     totals = {name: sum(worker.totals[name][0].item() for worker in workers) for name in TOTALS.names or ()}
-    counts, lifetimes = (
-        np.sum([getattr(worker, name) for worker in workers], axis=0) for name in ("counts", "lifetimes")
+    counts, lifetimes, sums = (
+        np.sum([getattr(worker, name) for worker in workers], axis=0) for name in ("counts", "lifetimes", "sums")
     )
-    return RunTotals(**totals, counts=counts, lifetimes=lifetimes)
+    return RunTotals(**totals, counts=counts, lifetimes=lifetimes, sums=sums)
 
 
 def _padded_copy(array: NDArray[Any]) -> NDArray[Any]:

@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nddft.limits import checkpoint, clock_time, seconds_left
-from nddft.measures import MEASURES, MTTF, STEADY_AVAILABILITY, Estimate
+from nddft.measures import MEASURES, MTTF, SERVICE, SERVICES, STEADY_AVAILABILITY, Estimate
 from nddft.model import Kind
-from nddft.semantics.flattening import FlatTree
+from nddft.semantics.flat_tree import FlatTree
 from nddft.semantics.layout import OWN
 from nddft.semantics.machines import MachineArrays
 from nddft.simulation.batches import RunBudget, RunTotals, Sampler
@@ -57,6 +57,8 @@ class Simulation:
     unreliability: list[Estimate] | None = None
     unavailability: list[Estimate] | None = None
     steady_unavailability: Estimate | None = None
+    service: list[Estimate] | None = None  # these two are losses
+    service_while_alive: list[Estimate] | None = None
 
 
 def simulate(
@@ -69,18 +71,20 @@ def simulate(
     seed: int = 0,
     precision: float = 0.009,
     steps: int = 150_000_000,
+    outages: Sequence[tuple[str, float]] = (),
 ) -> Simulation:
     """Estimate the given measures of a tree by simulation.
 
     Each experiment has exactly `runs` runs, or else goes on until each relative half-width is below `precision` or its
     share of the `steps` is spent. Under a time limit it stops shortly before the end, with the runs that it has.
+    For the service, `outages` are the nodes that say that a block is out, each with its share.
     """
-    if unknown := sorted(set(measures) - set(MEASURES)):
+    if unknown := sorted(set(measures) - {*MEASURES, *SERVICES}):
         raise ValueError(f"unknown measures: {', '.join(unknown)}")
     if steps < 1 or (runs is not None and runs < 1) or not all(0 <= each < math.inf for each in times):
         raise ValueError("runs and steps must be positive, and times finite and not negative")
     checkpoint()
-    curves = [name for name in _ROWS if name in measures]
+    curves = [name for name in (*_ROWS, *SERVICES) if name in measures]
     left = bool(curves and len(times)) + (MTTF in measures) + (STEADY_AVAILABILITY in measures)
     share = max(steps // max(left, 1), 1)
     end = clock_time() + max(seconds_left() - _RESERVED_SECONDS, _LEAST_TIME_SHARE * seconds_left())
@@ -94,7 +98,9 @@ def simulate(
     sampler, results = Sampler(flat, machines, seed), []
     if curves:
         results.append(
-            _at_times(sampler, experiment, budget(), precision, times, curves) if len(times) else _curves(0, curves, {})
+            _at_times(sampler, with_service(experiment, flat, outages), budget(), precision, times, curves)
+            if len(times)
+            else _curves(0, curves, {})
         )
     if MTTF in measures:
         results.append(_lifetime(sampler, experiment, budget(), precision))
@@ -107,8 +113,39 @@ def simulate(
 
 
 def _curves(runs: int, names: list[str], estimates: dict[str, list[Estimate]]) -> Simulation:
-    unreliability, unavailability = (estimates.get(name, []) if name in names else None for name in _ROWS)
-    return Simulation(runs, unreliability=unreliability, unavailability=unavailability)
+    found: dict[str, Any] = {name: estimates.get(name, []) for name in names}
+    return Simulation(runs, **found)
+
+
+def with_service(experiment: Experiment, flat: FlatTree, outages: Sequence[tuple[str, float]]) -> Experiment:
+    """Return the experiment that also records the outages of these nodes, each with its share of the service."""
+    bits = np.array([flat.bit(name) for name, _ in outages], np.int64)
+    return experiment._replace(outage_bits=bits, weights=np.array([weight for _, weight in outages], np.float64))
+
+
+def _service_loss(totals: RunTotals, name: str, place: int, time: float) -> Estimate:
+    """Estimate 1 minus the service up to a time, or 1 minus that while alive by the ratio of two means.
+
+    What is rare among the runs is missing from their spread. So the upper end allows for as many more runs without
+    any service as could have gone unseen, where few runs were lost or the interval rests on few outages.
+    """
+    outage, lost, outage_squared, lost_squared, product = totals.sums[:, place].tolist()
+    runs, losses = totals.runs, int(totals.counts[HAS_FAILED, place])
+    if totals.cut_off or runs < FEWEST_FOR_A_MEAN or not time or (name != SERVICE and lost >= runs * time):
+        return Estimate(None, 0.0, 1.0, "estimated")
+    unseen, whole = proportion(0, runs).high, runs * time
+    if name == SERVICE:
+        total, squares, is_rare = outage + lost, outage_squared + 2 * product + lost_squared, losses < FEWEST_FOR_A_MEAN
+    else:
+        whole, total, is_rare = whole - lost, outage, outage**2 < FEWEST_FOR_A_MEAN * outage_squared
+        # The squares of outage - share × time alive, raised by the square of the mean, which is subtracted again.
+        share, alive_squared = outage / whole, runs * time**2 - 2 * time * lost + lost_squared
+        squares = outage_squared - 2 * share * (time * outage - product) + share**2 * alive_squared + outage**2 / runs
+    if not total:
+        return Estimate(None, 0.0, unseen, "estimated")
+    mean = positive_mean(total, squares, runs)
+    value, low, high = (each * runs / whole for each in (total / runs, mean.low, mean.high))
+    return Estimate(value, low, min(high + unseen * is_rare, 1.0), "estimated")
 
 
 def _at_times(
@@ -121,6 +158,8 @@ def _at_times(
     def estimate(totals: RunTotals, name: str, place: int) -> Estimate:
         if ascending[place] == 0 and starts_working:
             return Estimate.exact(0.0)
+        if name in SERVICES:
+            return _service_loss(totals, name, place, float(ascending[place]))
         seen, unknown = totals.counts[_ROWS[name], place].tolist()
         return proportion(seen, totals.runs, unknown)
 

@@ -46,10 +46,13 @@ RUNNING, FINISHED, ABSORBED, CUT_OFF, ABORTED = range(5)
 # Rows of the counts per time. A run that was cut off earlier leaves either question open.
 HAS_FAILED, MAY_HAVE_FAILED, IS_DOWN, MAY_BE_DOWN = range(4)
 
+# Rows of the sums per time, over the runs: the service missed while alive, the time since the loss, and their products.
+OUTAGE, LOST, OUTAGE_SQUARED, LOST_SQUARED, OUTAGE_TIMES_LOST = range(5)
+
 RUN = np.dtype(
     [
         *((name, np.int64) for name in ("counter", "steps", "times_passed", "outages", "draws")),
-        *((name, np.float64) for name in ("clock", "downtime")),
+        *((name, np.float64) for name in ("clock", "downtime", "share_out", "outage", "time_alive")),
         *((name, np.bool_) for name in ("running", "has_failed", "is_down", "unsettled", "thins")),
     ],
     align=True,
@@ -63,7 +66,7 @@ TOTALS = np.dtype(
             (name, np.int64)
             for name in ("runs", "steps", "cut_off", "absorbed", "absorbed_down", "outages", "unsettled")
         ),
-        *((name, np.float64) for name in ("value_sum", "square_sum")),
+        *((name, np.float64) for name in ("value_sum", "square_sum", "outage_sum")),
     ],
     align=True,
 )
@@ -77,6 +80,8 @@ class Experiment(NamedTuple):
     until_failure: bool  # a run also finishes when the top fails
     window: float  # from here to the horizon, downtime is measured; infinite if it is not
     lasting: PackedState  # the bits that must be set when the window begins, or the run counts as unsettled
+    outage_bits: NDArray[np.int64] = np.zeros(0, np.int64)  # per service block, the bit that says that it is out
+    weights: NDArray[np.float64] = np.zeros(0)  # and its share of the service
 
 
 class Worker(NamedTuple):
@@ -98,6 +103,7 @@ class Worker(NamedTuple):
     totals: Any  # one TOTALS
     counts: NDArray[np.int64]
     lifetimes: NDArray[np.int64]
+    sums: NDArray[np.float64]
 
 
 @inline
@@ -128,13 +134,31 @@ def _sample_draw(tree: TreeArrays, scratch: Scratch, run: Any, state: PackedStat
 
 
 @subroutine
+def _record_service(worker: Worker, place: int) -> None:
+    run, time = worker.run[0], worker.experiment.times[place]
+    outage = run.outage + (0.0 if run.has_failed else run.share_out * (time - run.clock))
+    lost = time - run.time_alive if run.has_failed else 0.0
+    worker.sums[OUTAGE, place] += outage
+    worker.sums[LOST, place] += lost
+    worker.sums[OUTAGE_SQUARED, place] += outage * outage
+    worker.sums[LOST_SQUARED, place] += lost * lost
+    worker.sums[OUTAGE_TIMES_LOST, place] += outage * lost
+
+
+@subroutine
 def _wait(worker: Worker, until: float) -> None:
     """Let time pass in the current state, and record what the experiment observes meanwhile."""
     run, experiment = worker.run[0], worker.experiment
     while run.times_passed < len(experiment.times) and experiment.times[run.times_passed] < until:
         worker.counts[HAS_FAILED, run.times_passed] += run.has_failed
         worker.counts[IS_DOWN, run.times_passed] += run.is_down
+        if len(experiment.weights):
+            _record_service(worker, run.times_passed)
         run.times_passed += 1
+    if len(experiment.weights) and not run.has_failed:
+        run.time_alive = min(until, experiment.horizon)
+        if run.share_out > 0 and run.time_alive > run.clock:
+            run.outage += run.share_out * (run.time_alive - run.clock)
     if until > experiment.window:
         if run.clock <= experiment.window:
             for word in range(len(experiment.lasting)):
@@ -227,6 +251,9 @@ def _step(worker: Worker) -> int:
         run.outages += flag(state, tree.top_bit) and not run.is_down and run.clock > worker.experiment.window
         run.is_down = flag(state, tree.top_bit)
         run.has_failed |= is_lost(tree, state)
+        run.share_out = 0.0
+        for block in range(len(worker.experiment.weights)):
+            run.share_out += worker.experiment.weights[block] * flag(state, worker.experiment.outage_bits[block])
         if run.has_failed and worker.experiment.until_failure:
             return FINISHED
         if worker.machines.has_timeouts:
@@ -276,7 +303,7 @@ def _step(worker: Worker) -> int:
 def _start_run(worker: Worker, number: int) -> None:
     run = worker.run[0]
     run.counter, run.steps, run.times_passed, run.outages = _split_mix(_split_mix(worker.seed, 1), number), 0, 0, 0
-    run.clock = run.downtime = 0.0
+    run.clock = run.downtime = run.share_out = run.outage = run.time_alive = 0.0
     run.running, run.has_failed, run.is_down, run.unsettled, run.thins = True, False, False, False, False
     for number in range(len(worker.deadlines)):
         worker.machines.restarted[number] = True
@@ -304,6 +331,7 @@ def _end_run(worker: Worker, end: int) -> None:
     totals.absorbed_down += end == ABSORBED and run.is_down
     totals.outages += run.outages
     totals.unsettled += run.unsettled or end == CUT_OFF
+    totals.outage_sum += run.outage
     totals.value_sum += value
     totals.square_sum += value * value
 

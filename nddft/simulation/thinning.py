@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nddft.features import CLAIMING_VARIANTS, LOWERED_TREE, STORM_SEMANTICS, Support
-from nddft.semantics.flattening import FlatTree
+from nddft.semantics.flat_tree import FlatTree
 from nddft.semantics.layout import DETECTION, FAILURE, JUMP, REPAIR
 
 FEWEST_EVENTS = 24  # with fewer, computing every rate is as quick

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from nddft.jit import borrow, inline, stepping_routine, subroutine
 from nddft.semantics.bits import PackedState, copy_state, same_state
 from nddft.semantics.controlled import NO_INPUT, START, apply_safety_net, recover
-from nddft.semantics.flattening import FlatTree
+from nddft.semantics.flat_tree import FlatTree
 from nddft.semantics.layout import STARTING, Scratch, TreeArrays, is_lost, mode
 from nddft.semantics.machines import NO_NET, MachineArrays, no_machines
 from nddft.semantics.moves import list_movers, next_choice

@@ -80,8 +80,15 @@ def _add_targets(explorer: ExplorerArrays, edges: int, count: int) -> bool:
 
 @subroutine
 def _add_action(explorer: ExplorerArrays, edge: int, before: PackedState, after: PackedState) -> bool:
-    """Note on an edge which gates recovery moves. Return False if the table of actions has filled up."""
-    row = explorer.action[0]
+    """Note on an edge which gates recovery moves, or the machines' tally if they keep one.
+
+    Return False if the table of actions has filled up.
+    """
+    row, tally = explorer.action[0], explorer.machines.tally
+    for index in range(len(tally)):
+        row[index], tally[index] = tally[index], 0
+    if len(tally):
+        return insert(explorer.actions, explorer.action, 0, 1, window(explorer.rows.action, edge, edge + 1))
     for word in range(len(row)):
         row[word] = 0
     for index in span_links(explorer.tree, explorer.tree.spare_gates):

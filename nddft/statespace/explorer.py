@@ -18,7 +18,7 @@ from nddft.markov.graph import components
 from nddft.semantics import layout
 from nddft.semantics.bits import column
 from nddft.semantics.dont_care import all_relevant, relevance
-from nddft.semantics.flattening import FlatTree
+from nddft.semantics.flat_tree import FlatTree
 from nddft.semantics.layout import modes_of
 from nddft.semantics.machines import ZENO_STEPS, MachineArrays, no_machines
 from nddft.semantics.symmetry import SymmetricBlocks, symmetry_arrays
@@ -77,6 +77,7 @@ class Unfolding:
     frontier_is_likely: bool = False  # the exploration was given up because the frontier stayed likely
     action: NDArray[np.int32] | None = None  # per edge, where asked for: what recovery does, as an index of `moves`
     moves: Sequence[GateMoves] = ()  # the first moves nothing
+    tallies: NDArray[np.int64] | None = None  # in their place, if the machines keep a tally: a row of it for each
 
     @property
     def states(self) -> NDArray[np.int64]:
@@ -131,7 +132,8 @@ class Explorer:
         room = 4096
         labels, actions = (np.empty(room * wanted, np.int32) for wanted in (labelled, with_actions))
         self.rows = EdgeRows(np.zeros(room, np.int64), np.empty(room, np.int32), np.empty(room), labels, actions)
-        self.actions, self._action = new_table(2 * flat.words, 16), np.zeros((1, 2 * flat.words), np.int64)
+        width = len(self.machines.tally) or 2 * flat.words
+        self.actions, self._action = new_table(width, 16), np.zeros((1, width), np.int64)
         insert_all(self.actions, self._action, np.empty(1, np.int32))
         self.scratch, self.memory = flat.scratch(), [np.zeros((rows, flat.words), np.int64) for rows in (BATCH, 4)]
         self.expanded = 0
@@ -166,6 +168,7 @@ class Explorer:
             if len(self.rows.start) <= self.expanded + len(chunk):
                 self._enlarge("start", 2 * (self.expanded + len(chunk)))
             most_choices = self.scratch.tries[layout.MOST_TRIED] = max(_CHOICES, (self.budget or 0) // 4)
+            self.machines.tally[:] = 0
             arrays = ExplorerArrays(
                 self.flat.arrays,
                 self.scratch,
@@ -265,6 +268,10 @@ class Explorer:
         unfolding = Unfolding(self.flat, self.reduction, automaton, self.table, label, frontier)
         if not len(self.rows.action):
             return unfolding
+        if len(self.machines.tally):
+            return replace(
+                unfolding, action=self.rows.action[chosen], tallies=self.actions.states[: self.actions.used[0]]
+            )
         return replace(unfolding, action=self.rows.action[chosen], moves=self.moves())
 
     def moves(self) -> list[GateMoves]:

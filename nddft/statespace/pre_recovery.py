@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from nddft.jit import borrow, stepping_routine
 from nddft.semantics.controlled import NO_INPUT, START, recover
 from nddft.semantics.events import draw
-from nddft.semantics.flattening import FlatTree
+from nddft.semantics.flat_tree import FlatTree
 from nddft.semantics.layout import DRAWING, SETTLED, STARTING, Scratch, TreeArrays, has_pending_dependent, mode
 from nddft.semantics.machines import MachineArrays
 from nddft.semantics.pending import force_event

@@ -8,7 +8,8 @@ from typing import Literal, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from nddft.semantics.flattening import FlatTree, LinkBuilder
+from nddft.semantics.flat_tree import FlatTree
+from nddft.semantics.flattening import LinkBuilder
 from nddft.semantics.layout import (
     DEPENDENT_PENDING,
     DETECTION,
@@ -26,7 +27,7 @@ from nddft.semantics.layout import (
     STAGE,
     modes_of,
 )
-from nddft.semantics.machines import CLAIM, FREE, MachineArrays, no_machines
+from nddft.semantics.machines import CLAIM, FREE, START_COMMAND, MachineArrays, no_machines
 from nddft.statespace.exploration import RESTARTS
 from nddft.statespace.explorer import Explorer, RecoveryKind, Unfolding, reduction
 from nddft.statespace.reduction import GO_ON
@@ -47,11 +48,11 @@ _CAUSES: dict[int, Cause] = {
 
 
 class SwitchAction(Protocol):
-    """A claim of a spare by a gate, or the freeing of it."""
+    """A claim of a spare by a gate, the freeing of it, or the start of a command."""
 
     @property
     def kind(self) -> str:
-        """Either "claim" or "free"."""
+        """One of "claim", "free" and "start"."""
 
     @property
     def gate(self) -> str:
@@ -60,6 +61,10 @@ class SwitchAction(Protocol):
     @property
     def spare(self) -> str:
         """The spare that it takes or gives up."""
+
+    @property
+    def command(self) -> str:
+        """The command that it starts."""
 
 
 class Occurrence(NamedTuple):
@@ -79,11 +84,14 @@ class NodeEdges(NamedTuple):
 
 def action_links(flat: FlatTree, wanted: Iterable[SwitchAction]) -> list[int]:
     """Return actions as the step function takes them. Those on gates outside this tree are left out."""
-    actions = [action for action in wanted if action.gate in flat.index]
+    actions = [action for action in wanted if (action.gate or action.command) in flat.index]
     links = [len(actions)]
     for action in actions:
-        place = flat.model.children(action.gate).index(action.spare)
-        links += [CLAIM if action.kind == "claim" else FREE, flat.index[action.gate], place]
+        if action.command:
+            links += [START_COMMAND, flat.index[action.command], 0]
+        else:
+            place = flat.model.children(action.gate).index(action.spare)
+            links += [CLAIM if action.kind == "claim" else FREE, flat.index[action.gate], place]
     return links
 
 

@@ -52,9 +52,10 @@ def _attributes(node: Node) -> Hashable:
     if isinstance(node, BasicEvent):
         repairs = tuple(repair.rate for repair in node.conditional_repairs)
         timing = node.wear, node.exposure, node.fixed_repair, node.inspection, node.phase_factors, node.off, awake
-        return node.rate, node.dormancy, node.repair, repairs, node.probability, node.drawn_once, node.past, timing
+        draw, success = (node.probability, node.drawn_once), node.command.success if node.command else None
+        return node.rate, node.dormancy, node.repair, repairs, *draw, node.past, timing, success
     switching = node.undecided, node.claims_late, node.reclaims, node.keeps_active, node.after_recovery
-    times = node.delay, node.rates, node.fixed, node.is_grace, node.during, awake
+    times = node.delay, node.rates, node.has_views, node.fixed, node.is_grace, node.during, awake
     return node.kind.value, node.threshold, node.inclusive, times, node.past, switching
 
 
@@ -65,7 +66,8 @@ def _reports(tree: FaultTree) -> dict[str, Hashable]:
     for number, monitor in enumerate(tree.monitors):
         for role, names in (("watched", monitor.watched), ("fault", monitor.faults)):
             for name in names:
-                found[triggers.get(name, name)].append((number, monitor.name, monitor.rate, monitor.fixed, role, name))
+                figures = monitor.rate, monitor.fixed, monitor.coverage, monitor.false_alarms
+                found[triggers.get(name, name)].append((number, monitor.name, *figures, role, name))
     return {name: tuple(each) for name, each in found.items()}
 
 
@@ -83,6 +85,12 @@ def _edges(tree: FaultTree, active: set[str]) -> Iterator[TaggedEdge]:
         for place, child in enumerate(gate.children):
             yield gate.name, place if positional else "child", child
     yield from ((gate.name, "is rescued for", gate.head) for gate in tree.spare_gates if gate.head)
+    yield from ((gate, "starts", name) for gate, name in tree.switch_overs.items())
+    for number, (name, command) in enumerate(tree.commands.items()):  # the reactive rule takes them in file order
+        for tag, targets in (("clears", command.clears), ("holds", command.holds), ("reveals", command.reveals)):
+            yield from ((name, (tag, number), each) for each in targets)
+        for place, (event, gates) in enumerate(command.demands):
+            yield from ((each, ("demands", place), name) for each in (event, *gates))
     for dependent, triggers in _restorers(tree).items():  # a state has their bits by position
         yield from ((trigger, ("restorer", place), dependent) for place, trigger in enumerate(triggers))
     forced = (

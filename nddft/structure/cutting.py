@@ -25,14 +25,14 @@ class Fragment(NamedTuple):
 def links(tree: FaultTree, ties: Iterable[Collection[str]]) -> Links:
     """Return `influences_with_rivals` for the nodes that can influence the top, in file order.
 
-    Each group of `ties` is linked in a ring as soon as one of its spare gates can influence the top.
+    Each group of `ties` is linked in a ring as soon as one of its spare gates or commands can influence the top.
     """
     found = influences_with_rivals(tree)
     groups = [[name for name in sorted(group) if name in found] for group in ties]
-    spare_gates = {gate.name for gate in tree.spare_gates}
+    acted_on = {gate.name for gate in tree.spare_gates}.union(tree.commands)
     groups_of: dict[str, list[int]] = {}
     for number, group in enumerate(groups):
-        for name in spare_gates.intersection(group):
+        for name in acted_on.intersection(group):
             groups_of.setdefault(name, []).append(number)
     tied: set[int] = set()
 

@@ -20,6 +20,8 @@ Header `fdir-structure-1`:
     ["monitor", name, {watched}, {faults}]
     ["phased", name, children, the numbers of its phases]
     ["phase", name, its number]
+    ["command", name, {cleared}, {revealed}, {held}]                  beside its record as an event
+    ["switch-over", name, the spare gate]                             likewise
 
 Header `fdir-rates-1`:
 
@@ -33,6 +35,10 @@ Header `fdir-rates-1`:
     ["inspection", name, period]
     ["by phase", name, factors, the numbers of the phases in which it is off]
     ["phase", name, start]
+    ["success", name, probability]                           of a command, whose repair rate is 1 over its time
+    ["coverage", name, {watched}, probability]               if it is below 1
+    ["false alarms", name, {watched}, rate, mean time]
+    ["service", name, weight]
 
 File order is in neither. It ranks rivals under the fixed order, but a saved strategy names each of its actions.
 """
@@ -71,6 +77,9 @@ def _structure(tree: FaultTree) -> Iterator[_Record]:
     for monitor in tree.monitors:
         yield ["monitor", monitor.name, sorted(monitor.watched), sorted(monitor.faults)]
     yield from (["phase", phase.name, number] for number, phase in enumerate(tree.phases))
+    for name, command in tree.commands.items():
+        yield ["command", name, sorted(command.clears), sorted(command.reveals), sorted(command.holds)]
+    yield from (["switch-over", name, gate] for gate, name in tree.switch_overs.items())
 
 
 def _shape(gate: Gate) -> _Record:
@@ -79,7 +88,7 @@ def _shape(gate: Gate) -> _Record:
             return [sorted(gate.children)]
         case Kind.VOTE:
             return [sorted(gate.children), gate.threshold]
-        case Kind.SPARE | Kind.SEQ | Kind.SEEN:
+        case Kind.SPARE | Kind.SEQ | Kind.SEEN | Kind.MIRROR:
             return [gate.children]
         case Kind.PAND | Kind.POR:
             return [gate.children, gate.inclusive]
@@ -101,6 +110,12 @@ def _rates(tree: FaultTree) -> Iterator[_Record]:
             yield ["rdep", dependency.name, _number(dependency.factor)]
     for monitor in tree.monitors:
         yield ["monitor", monitor.name, sorted(monitor.watched), sorted(monitor.faults), _number(monitor.rate)]
+        if monitor.coverage < 1:
+            yield ["coverage", monitor.name, sorted(monitor.watched), _number(monitor.coverage)]
+        if monitor.false_alarms:
+            yield ["false alarms", monitor.name, sorted(monitor.watched), *map(_number, monitor.false_alarms)]
+    yield from (["success", name, _number(command.success)] for name, command in tree.commands.items())
+    yield from (["service", name, _number(weight)] for name, weight in tree.service)
     yield from _timing(tree)
 
 

@@ -12,7 +12,7 @@ from collections.abc import Collection, Iterable, Sequence, Set
 from dataclasses import dataclass, replace
 from heapq import heappop, heappush
 
-from nddft.features import LOWERED_TREE, STORM_SEMANTICS, TIME, Feature, Support
+from nddft.features import ESCALATION, LOWERED_TREE, STORM_SEMANTICS, TIME, Feature, Support
 from nddft.limits import with_checkpoints
 from nddft.model import FaultTree, Gate, Kind
 from nddft.relations import closure, pinned_tree
@@ -30,7 +30,9 @@ from nddft.structure.cutting import (
 from nddft.structure.exclusion import encode_exclusions, plain_exclusions
 from nddft.structure.logic import Logic, bottom_up
 
-SPLITTING = Support("splitting into parts", LOWERED_TREE, TIME, STORM_SEMANTICS, Feature.RECLAIMING, Feature.MONITOR)
+SPLITTING = Support(
+    "splitting into parts", LOWERED_TREE, TIME, STORM_SEMANTICS, Feature.RECLAIMING, Feature.MONITOR, ESCALATION
+)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ def reroot(tree: FaultTree, *nodes: str) -> FaultTree:
     Activation and the fixed order stay those of the given tree.
     """
     top = Gate(DerivedNames(tree).derive(nodes[0], "top"), Kind.OR, nodes)
-    return replace(pinned_tree(tree), top=top.name, elements=(*tree.elements, top))
+    return replace(pinned_tree(tree), top=top.name, elements=(*tree.elements, top), service=())
 
 
 def with_marked_node(tree: FaultTree, node: str, keep: Collection[str] | None) -> tuple[FaultTree, str]:

@@ -13,12 +13,14 @@ from itertools import pairwise
 from types import MappingProxyType
 from typing import NamedTuple
 
-from nddft.features import CLAIMING_VARIANTS, LOWERED_TREE, STORM_SEMANTICS, TIME, Feature, Support
+from nddft.features import CLAIMING_VARIANTS, ESCALATION, LOWERED_TREE, STORM_SEMANTICS, TIME, Feature, Support
 from nddft.model import FaultTree
 from nddft.relations import classic_ranking
 from nddft.structure.coloured_graph import ColouredGraph, EquitablePartition
 
-SHAPE = Support("equal parts by shape", LOWERED_TREE, STORM_SEMANTICS, CLAIMING_VARIANTS, TIME, Feature.MONITOR)
+SHAPE = Support(
+    "equal parts by shape", LOWERED_TREE, STORM_SEMANTICS, CLAIMING_VARIANTS, TIME, Feature.MONITOR, ESCALATION
+)
 
 
 class Shape(NamedTuple):

@@ -122,12 +122,20 @@ class InducedChain:
         source, target = np.repeat(self.node[pairs], np.diff(bounds)), self.node[chain.target[edges]]
         between = matrix(np.ones(len(edges)), source, target, len(self.controller.act))
         number = {node: place for place, node in enumerate(dict.fromkeys(self.node[pairs].tolist()))}
-        decisions = []
+        decisions, operations = [], tuple(each.name for each in model.cluster.tree.operations)
         for node in number:
             act, after = self.controller.act[node], between.indices[between.indptr[node] : between.indptr[node + 1]]
             move = model.observations[after[0] // self.controller.slots].positions if pomdp.is_move[act] else None
             observation = model.observations[node // self.controller.slots]
-            decisions.append(
-                PolicyNode(observation, move, pomdp.timeouts[act], tuple(number[each] for each in after.tolist()))
-            )
-        return PolicyGraph(model.cluster.gates, tuple(model.cluster.sensors), tuple(decisions))
+            starts: tuple[str, ...] = ()
+            if move == observation.positions:
+                running = zip(
+                    operations,
+                    observation.running,
+                    model.observations[after[0] // self.controller.slots].running,
+                    strict=True,
+                )
+                move, starts = None, tuple(name for name, old, new in running if new and not old)
+            successors = tuple(number[each] for each in after.tolist())
+            decisions.append(PolicyNode(observation, move, pomdp.timeouts[act], successors, starts))
+        return PolicyGraph(model.cluster.gates, tuple(model.cluster.sensors), tuple(decisions), operations=operations)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from nddft.model import FaultTree
 from observability.hidden import Observation
-from recovery_automata.automaton import NOTHING, SILENCE, Input, Machine, Output, Table, Timeout
+from recovery_automata.automaton import NOTHING, SILENCE, Action, Input, Machine, Output, Table, Timeout
 from recovery_automata.minimisation import MinimisationLevel, minimise_in_rounds
 from synthesis.extraction.machines import SynthesisedMachine
 from synthesis.networks import actions_between
@@ -14,7 +14,7 @@ from synthesis.networks import actions_between
 
 @dataclass(frozen=True)
 class PolicyNode:
-    """A decision: to move and read again, or to wait for a change or a timeout.
+    """A decision: to act and read again, or to wait for a change or a timeout.
 
     The next decision is the successor that has the observation by then.
     """
@@ -23,6 +23,12 @@ class PolicyNode:
     move: tuple[int, ...] | None = None  # the new positions
     timeout: float = 0.0
     successors: tuple[int, ...] = ()
+    starts: tuple[str, ...] = ()  # commands
+
+    @property
+    def acts(self) -> bool:
+        """Whether it moves a gate or starts a command."""
+        return self.move is not None or bool(self.starts)
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,8 @@ class PolicyGraph:
     reports: tuple[str, ...]
     decisions: tuple[PolicyNode, ...]
     is_truncated: bool = False  # some successors are missing
+    operations: tuple[str, ...] = ()  # those of `Observation.running`
+    shared: tuple[str, ...] = ()  # the commands that another machine may start, so that they can end at any time
 
     @property
     def has_timeouts(self) -> bool:
@@ -48,7 +56,7 @@ class PolicyGraph:
         for number, first in enumerate(decisions):
             while first.move and len(first.successors) == 1:
                 second = decisions[first.successors[0]]
-                if second.move in (None, first.observation.positions):
+                if second.move in (None, first.observation.positions) or self.operations:
                     break
                 first = decisions[number] = replace(first, move=second.move, successors=second.successors)
         return replace(self, decisions=tuple(decisions))
@@ -69,15 +77,16 @@ class PolicyGraph:
         """
         decisions, outputs, inputs = self.decisions, {NOTHING: 0}, dict[Input, int]()
 
-        def output(old: tuple[int, ...], new: tuple[int, ...] | None) -> int:
+        def output(old: tuple[int, ...], new: tuple[int, ...] | None, starts: tuple[str, ...] = ()) -> int:
             before, after = (
                 {gate: tree.children(gate)[place] for gate, place in zip(self.gates, each, strict=True)}
                 for each in (old, new or old)
             )
-            return outputs.setdefault(Output(actions_between(tree, before, after)), len(outputs))
+            actions = *actions_between(tree, before, after), *map(Action.start, starts)
+            return outputs.setdefault(Output(actions), len(outputs))
 
         first, known = 0, decisions[0].observation.seen
-        while decisions[first].move:
+        while decisions[first].acts:
             first = next(each for each in decisions[first].successors if decisions[each].observation.seen == known)
         order, state, entries, timeouts = [first], {first: 0}, [], []
         for number in order:  # grows on the way
@@ -86,36 +95,53 @@ class PolicyGraph:
                 there, target = decisions[following], self._resting_after(following)
                 if state.setdefault(target, len(order)) == len(order):
                     order.append(target)
-                actions = output(there.observation.positions, there.move)
+                actions = output(there.observation.positions, there.move, there.starts)
                 if there.observation != here.observation:
-                    symbol = inputs.setdefault(self._changes(here.observation, there.observation), len(inputs))
-                    entries.append((state[number], symbol, actions, state[target]))
+                    for changes in self._inputs(here, there.observation):
+                        entries.append((state[number], inputs.setdefault(changes, len(inputs)), actions, state[target]))
                 elif following != number:
                     timeouts.append(Timeout(state[number], here.timeout, actions, state[target]))
                 if target != following:
                     entries.append((state[target], inputs.setdefault(SILENCE, len(inputs)), 0, state[target]))
         table = Table.from_entries(len(order), *(zip(*entries, strict=True) if entries else ([], [], [], [])))
-        at_start = output(decisions[0].observation.positions, decisions[first].observation.positions)
+        begun = decisions[first].observation
+        starts = tuple(
+            name for name, runs in zip(self.operations, begun.running, strict=True) if runs and name in tree.commands
+        )
+        at_start = output(decisions[0].observation.positions, begun.positions, starts)
         return Machine(self.gates, tuple(inputs), tuple(outputs), table, at_start, tuple(timeouts))
 
     def _resting_after(self, number: int) -> int:
         """Return the decision whose state serves for this one.
 
-        A move that only silence and waiting follow needs none.
+        An action needs none if silence leads to waiting, and that answers all else as the action does.
         """
         move = self.decisions[number]
-        if not move.move or len(move.successors) != 1:
-            return number
-        after = self.decisions[move.successors[0]]
-        return (
-            move.successors[0]
-            if not after.move and after.observation.seen == move.observation.seen and not self.is_truncated
-            else number
-        )
+        for following in move.successors if move.acts and not self.is_truncated else ():
+            after = self.decisions[following]
+            is_silent = not after.acts and self._changes(move.observation, after.observation) == SILENCE
+            if is_silent and {following, *after.successors}.issuperset(move.successors):
+                return following
+        return number
+
+    def _inputs(self, here: PolicyNode, observation: Observation) -> list[Input]:
+        """Return the inputs that lead from a decision to an observation, with and without a shared command's end."""
+        changes = self._changes(here.observation, observation)
+        busy = {
+            *here.starts,
+            *(name for name, runs in zip(self.operations, here.observation.running, strict=True) if runs),
+        }
+        foreign = (replace(changes, repaired=changes.repaired | {name}) for name in self.shared if name not in busy)
+        return [changes, *foreign]
 
     def _changes(self, before: Observation, after: Observation) -> Input:
         changed = [
             (name, new) for name, old, new in zip(self.reports, before.seen, after.seen, strict=True) if old != new
+        ]
+        changed += [
+            (name, False)
+            for name, old, new in zip(self.operations, before.running, after.running, strict=True)
+            if old and not new
         ]
         return Input(
             frozenset(name for name, new in changed if new), frozenset(name for name, new in changed if not new)

@@ -24,7 +24,7 @@ from nddft.markov.automaton import DECISION, MarkovAutomaton
 from nddft.markov.graph import can_reach, components, reachable
 from nddft.model import FaultTree
 from nddft.semantics.bits import column
-from nddft.semantics.flattening import FlatTree
+from nddft.semantics.flat_tree import FlatTree
 from nddft.semantics.layout import DETECTION, EXPIRY, OWN, PHASE, REPAIR, SETTLED, Span, modes_of
 from nddft.semantics.timing import has_fixed_time
 from nddft.statespace.exploration import RESTARTS

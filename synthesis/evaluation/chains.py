@@ -13,18 +13,28 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Hashable
 from dataclasses import replace
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from nddft.errors import ModelError, TooLarge
-from nddft.features import CLAIMING_VARIANTS, LOWERED_TREE, STORM_SEMANTICS, TIME, Feature, Support, tree_features
+from nddft.features import (
+    CLAIMING_VARIANTS,
+    ESCALATION,
+    LOWERED_TREE,
+    STORM_SEMANTICS,
+    TIME,
+    Feature,
+    Support,
+    tree_features,
+)
 from nddft.laws import wear_stages
 from nddft.limits import attempt
 from nddft.lowering.phases import phase_dependent_nodes
 from nddft.markov.lumping import lump
 from nddft.model import BasicEvent, FaultTree
-from nddft.semantics.flattening import Process, Staging
+from nddft.semantics.flat_tree import Process
+from nddft.semantics.flattening import Staging
 from nddft.semantics.symmetry import SymmetricBlocks
 from nddft.semantics.timing import has_fixed_time, racing_times
 from nddft.statespace.explorer import Explorer, Unfolding, reduction
@@ -38,10 +48,20 @@ from synthesis.budgets import DEFAULT_STATES, Effort, States, Time
 from synthesis.compiled_network import CompiledNetwork
 from synthesis.evaluation.clocks import Steady, clocked_curves, steady_units
 from synthesis.evaluation.curves import CurveBounds
+from synthesis.evaluation.timers import TimedUnfolding
 
 _DEEPEST = 40  # levels of composition
 
-_EXPONENTIAL = Support("one Markov chain", LOWERED_TREE, STORM_SEMANTICS, CLAIMING_VARIANTS, Feature.MONITOR)
+_EXPONENTIAL = Support(
+    "one Markov chain", LOWERED_TREE, STORM_SEMANTICS, CLAIMING_VARIANTS, Feature.MONITOR, ESCALATION
+)
+
+
+class ClockedChain(NamedTuple):
+    """A labelled chain, and its curves. These are piecewise."""
+
+    unfolding: TimedUnfolding
+    bounds: CurveBounds
 
 
 class Chains:
@@ -61,7 +81,11 @@ class Chains:
         self.control, self.effort, self.marked = control, effort, marked
         self.refused = False  # whether the runtime would refuse an action somewhere
         self._processes = known
-        self._wear = cast(dict[Hashable, tuple[Steady, CurveBounds | None]], known)  # its keys are of another form
+        self._wear = cast(dict[Hashable, tuple[Steady, ClockedChain | None]], known)  # its keys are of another form
+
+    def with_marked(self, marked: Collection[str]) -> Chains:
+        """Return the source of the chains in which these nodes keep their true status."""
+        return Chains(self.control, self.effort, self._processes, marked)
 
     def key(self, tree: FaultTree) -> Hashable:
         """Return a key that is equal for trees which behave alike under their machines, with the same stages."""
@@ -76,34 +100,44 @@ class Chains:
         return self.control.ties_in(tree)
 
     def reads_clock(self, tree: FaultTree) -> bool:
-        """Return whether a tree has phases, inspections or wear, or machines with epochs."""
-        has_wear = Feature.WEAR in tree_features(tree)
-        return has_wear or bool(tree.inspections or self.control.epochs(tree)) or self.control.needs_phases(tree)
+        """Return whether a tree has phases, inspections or wear, or machines with epochs or timeouts."""
+        is_timed = tree.inspections or self.control.epochs(tree) or self.control.timers(tree)
+        return Feature.WEAR in tree_features(tree) or bool(is_timed) or self.control.needs_phases(tree)
 
     def curves(self, tree: FaultTree, at_failure: int, leak: float = 0.0) -> CurveBounds:
-        """Return the curve of the chain, or bounds from its likely part. There must be no timeouts."""
+        """Return the curve of the chain, or bounds from its likely part."""
         if not self.reads_clock(tree):
             return CurveBounds.of(self.unfold_likely_part(tree, at_failure, leak))
+        return self.clocked(tree, at_failure, leak).bounds
+
+    def clocked(self, tree: FaultTree, at_failure: int, leak: float = 0.0, with_tally: bool = False) -> ClockedChain:
+        """Return the labelled chain with its curves, for any tree. Raises TooLarge."""
         epochs, worn = [each.at or 0.0 for each in self.control.epochs(tree)], _worn_events(tree)
         outer, processes = self.compose(tree, at_failure)
 
         def unfold(staged: Collection[str], timers: bool = True) -> Unfolding:
-            explorer = self._explorer(outer, processes, at_failure, self._staging(outer, staged, timers), True)
+            staging = self._staging(outer, staged, timers)
+            explorer = self._explorer(outer, processes, at_failure, staging, True, with_tally)
             explorer.cyclic = tree.repairable
-            found = unfold_partially(explorer, self.effort.states, leak, until_negligible=at_failure == MERGE)
+            budget = self.effort.states // (States.TIMER_CHAIN if self.control.timers(tree) else 1)
+            found = unfold_partially(explorer, budget, leak, until_negligible=at_failure == MERGE)
             self.refused |= bool(explorer.machines.refused[0])
             return found
 
+        def with_curves(unfolding: Unfolding, steady: Steady) -> ClockedChain:
+            timed = TimedUnfolding.of(unfolding, self.control.timers(tree))
+            return ClockedChain(timed, clocked_curves(timed.plain, epochs, steady)._replace(blur=timed.blur))
+
         if not worn or tree.inspections:
-            return clocked_curves(unfold(worn), epochs, {})
-        key = tree, at_failure, self.control.signature(tree, list(tree.nodes)), self.effort.states
+            return with_curves(unfold(worn), {})
+        key = tree, at_failure, self.control.signature(tree, list(tree.nodes)), self.effort.states, with_tally
         if key not in self._wear:
             probe = unfold((), timers=False)
             steady = steady_units(probe, self._symmetries(outer, processes, ()))
             is_exact = not has_fixed_times(tree) and steady.keys() >= _worn_events(outer)
-            self._wear[key] = steady, clocked_curves(probe, epochs, steady) if is_exact else None
+            self._wear[key] = steady, with_curves(probe, steady) if is_exact else None
         steady, exact = self._wear[key]
-        return exact or clocked_curves(unfold(worn - steady.keys()), epochs, steady)
+        return exact or with_curves(unfold(worn - steady.keys()), steady)
 
     def _staging(self, tree: FaultTree, staged: Collection[str], timers: bool = True) -> Staging:
         """Return the stages of a tree's fixed times, and of those events that wear out which are to be `staged`."""
@@ -116,10 +150,12 @@ class Chains:
             if event.wear and event.name in staged:
                 reach = _most_exposure(tree, event, self.effort.horizon)
                 wear[event.name] = wear_stages(event.wear, count, reach, event.exposure, event.repairable)
-        return Staging((self.effort.timers or count) * timers, wear)
+        return Staging((self.effort.timers or count) * timers, wear, self.effort.restless)
 
-    def _require_a_chain(self, tree: FaultTree) -> None:
+    def _require_a_chain(self, tree: FaultTree, with_timers: bool = False) -> None:
         """Refuse what happens at fixed times. Its edges have no rate, which only `curves` takes into account."""
+        if self.control.timers(tree) and not with_timers:
+            raise TooLarge("A strategy with timeouts has no Markov chain.")
         if self.control.epochs(tree):
             raise ModelError("This is not supported for a strategy with epochs.")
         if tree.inspections or self.control.needs_phases(tree):
@@ -144,9 +180,14 @@ class Chains:
         self.refused |= bool(explorer.machines.refused[0])
         return unfolding
 
-    def unfold_whole(self, tree: FaultTree, at_failure: int, budget: int | None = None, depth: int = 0) -> Unfolding:
-        """Return the whole chain. Raises TooLarge if it exceeds the budget."""
-        self._require_a_chain(tree)
+    def unfold_whole(
+        self, tree: FaultTree, at_failure: int, budget: int | None = None, depth: int = 0, with_timers: bool = False
+    ) -> Unfolding:
+        """Return the whole chain. Raises TooLarge if it exceeds the budget.
+
+        A caller that allows for timers must treat the edges of timeouts: see `timers`.
+        """
+        self._require_a_chain(tree, with_timers)
         explorer = self._explorer(*self.compose(tree, at_failure, depth), at_failure)
         explorer.budget = budget or self.effort.states
         unfolding = explorer.unfold()
@@ -167,6 +208,12 @@ class Chains:
         self.refused |= bool(explorer.machines.refused[0])
         return unfolding
 
+    def unfold_with_tally(self, tree: FaultTree, at_failure: int) -> Unfolding:
+        """Return the whole labelled chain, with the machines' timeouts and actions. Raises TooLarge."""
+        explorer = self._explorer(*self.compose(tree, at_failure), at_failure, None, True, True)
+        explorer.budget = self.effort.states
+        return explorer.unfold()
+
     def _explorer(
         self,
         tree: FaultTree,
@@ -174,17 +221,20 @@ class Chains:
         at_failure: int,
         staging: Staging | None = None,
         labelled: bool = False,
+        with_tally: bool = False,
     ) -> Explorer:
         staging = staging or self._staging(tree, _worn_events(tree))
         (flat, controller), recovery = self.control.compile(tree, processes, staging), self.control.recovery(tree)
         labelled |= bool(self.control.clocked_gates(tree))
+        if with_tally := with_tally and controller is not None:
+            controller = controller and controller._replace(tally=np.zeros(len(flat.names), np.int64))
         if not self.effort.reductions:
-            return Explorer(flat, reduction(flat, recovery, at_failure), controller, labelled=labelled)
+            return Explorer(flat, reduction(flat, recovery, at_failure), controller, None, labelled, None, with_tally)
         relevant = [tree.top, *self._marked_in(tree)] if _dont_care_applies(tree, processes, at_failure) else None
         groups = self._symmetries(tree, processes, staging.wear)
         how = reduction(flat, recovery, at_failure, relevant=relevant, symmetries=groups)
         forgotten = self.control.unasked_failures(tree) if relevant else ()
-        return Explorer(flat, how, controller, labelled=labelled, forgotten=forgotten)
+        return Explorer(flat, how, controller, labelled=labelled, with_actions=with_tally, forgotten=forgotten)
 
     def _symmetries(
         self, tree: FaultTree, processes: dict[str, Process], staged: Collection[str]

@@ -23,6 +23,7 @@ from nddft.model import BasicEvent
 from nddft.semantics.bits import column
 from nddft.semantics.layout import DONE, FAILED, FAILURE, INSPECTION
 from nddft.semantics.symmetry import SymmetricBlocks
+from nddft.statespace.exploration import RESTARTS
 from nddft.statespace.explorer import Unfolding
 from nddft.statespace.reduction import GO_ON
 from synthesis.evaluation.curves import CurveBounds, ExposureCurve
@@ -40,7 +41,7 @@ def steady_units(unfolding: Unfolding, symmetries: Sequence[SymmetricBlocks]) ->
     for number, (name, kind) in enumerate(flat.timed_events()):
         event = tree.nodes.get(name)
         if kind == FAILURE and isinstance(event, BasicEvent) and event.wear and name in lasting:
-            edges = (unfolding.label == number) & chain.timed[sources]
+            edges = (unfolding.label & ~RESTARTS == number) & chain.timed[sources]
             speed = np.bincount(sources[edges], chain.weight[edges], chain.size)
             works = expanded & (column(unfolding.states, flat.bit(name, FAILED), 1 | 1 << DONE) == 0)
             phases = range(tree.first_phase, max(len(tree.phases), 1))

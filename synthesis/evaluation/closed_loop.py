@@ -8,6 +8,7 @@ from functools import cached_property
 
 from nddft.features import LAWS, LOWERED_TREE, TIME, Feature, Support
 from nddft.influence import cone_of_influence, extract_subtree
+from nddft.lowering.commands import without_demands
 from nddft.lowering.sensors import lower_monitors, reports
 from nddft.model import FaultTree, Gate
 from nddft.relations import always_active, closure
@@ -40,9 +41,9 @@ class ClosedLoop:
         tree, sensors = lower_monitors(model, {*also, *(name for machine in machines for name in machine.reads)})
         if network is None or network.observation == "full":
             return ClosedLoop(tree, network, sensors)
-        names = {epoch.name: epoch.name for epoch in network.epochs} | sensors
+        names = {each.name: each.name for each in (*network.epochs, *tree.operations)} | sensors
         reading = (replace(each, inputs=tuple(rename_input(one, names) for one in each.inputs)) for each in machines)
-        return ClosedLoop(tree, replace(network, machines=tuple(reading)), sensors)
+        return ClosedLoop(without_demands(tree), replace(network, machines=tuple(reading)), sensors)
 
     @cached_property
     def control(self) -> CompiledNetwork:

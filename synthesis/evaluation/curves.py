@@ -342,6 +342,7 @@ class CurveBounds(NamedTuple):
     worst: FailureCurve
     best: FailureCurve
     frontier_is_likely: bool = False  # most paths leave the explored part
+    blur: float = 0.0  # the longest timeout that an exponential stay stands for: see `timers`
 
     @staticmethod
     def of(unfolding: Unfolding) -> CurveBounds:
@@ -362,6 +363,7 @@ class CurveBounds(NamedTuple):
             best if exact else combine_curves(logic, [part.worst for part in parts], series),
             best,
             any(part.frontier_is_likely for part in parts),
+            max((part.blur for part in parts), default=0.0),
         )
 
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Sequence
+from dataclasses import replace
 from functools import partial
 
 from nddft.features import LAWS, tree_features
 from nddft.limits import attempt
-from nddft.measures import THROUGH_FAILURE, TIMED, UNTIL_FAILURE
+from nddft.measures import SERVICES, THROUGH_FAILURE, TIMED, UNTIL_FAILURE
 from nddft.model import FaultTree
-from nddft.semantics.flattening import Process
+from nddft.semantics.flat_tree import Process
 from nddft.statespace.reduction import GO_ON, MERGE
 from nddft.structure.pools import without_heads
 from nddft.structure.rerooting import reroot
@@ -21,8 +22,11 @@ from synthesis.evaluation.chains import Chains
 from synthesis.evaluation.closed_loop import ClosedLoop, drop_post_failure_machines
 from synthesis.evaluation.curves import CurveBounds, EventCurve
 from synthesis.evaluation.methods import METHODS, SIMULATION, Evaluation, Method, Task, add_simulation
+from synthesis.evaluation.service import Activity, Service, has_outages
 from synthesis.evaluation.stages import solve_in_stages
 from synthesis.scores import Score
+
+_STAGES_FOR_ACTIVITY = 8
 
 
 class Evaluator:
@@ -52,15 +56,29 @@ class Evaluator:
             return self.evaluate_loop(ClosedLoop(self.tree, network), measures, times, simulate)
         # Machines that read only of the top's failure cannot change the time until it, so there are two loops.
         result = Evaluation()
-        early, late = (
-            [name for name in _computable(measures, times) if name in kind] for kind in (UNTIL_FAILURE, THROUGH_FAILURE)
+        early, services, late = (
+            [name for name in _computable(measures, times) if name in kind]
+            for kind in (UNTIL_FAILURE, SERVICES, THROUGH_FAILURE)
         )
+        if not has_outages(self.tree):
+            early, services = early + services, []
         if early:
             work = partial(self._solve, self._loop(network, True), early, times, simulate, result)
+            attempt(work, Time.UNTIL_FAILURE_WITH_MONITORS if late or services else 1.0)
+        if services:
+            work = partial(self._solve, ClosedLoop.of(self.tree, network), services, times, simulate, result)
             attempt(work, Time.UNTIL_FAILURE_WITH_MONITORS if late else 1.0)
         if late:
             self._solve(self._loop(network, False), late, times, simulate, result)
         return result
+
+    def activity(self, network: Network, time: float) -> Activity:
+        """Compute the outage and the actions of machines that read monitors, up to a time. Raises LimitError."""
+        loop, effort = ClosedLoop.of(self.tree, network), self.effort
+        if tree_features(loop.tree) & LAWS:
+            effort = replace(effort, stages=_STAGES_FOR_ACTIVITY, horizon=time)
+        chains = Chains(loop.control, effort, self._processes)
+        return Service(loop.tree, chains, self._curves if effort.reductions else {}, with_actions=True).activity(time)
 
     def evaluate_loop(
         self, loop: ClosedLoop, measures: Collection[str], times: Sequence[float] = (), simulate: bool = True

@@ -200,7 +200,7 @@ class FirstFailure:
             self._known,
         )
         stays_failed = all(
-            worst is best and isinstance(best, _SINGLE_CURVES) and best.stays_failed for worst, best, _ in parts
+            worst is best and isinstance(best, _SINGLE_CURVES) and best.stays_failed for worst, best, *_ in parts
         )
         return CurveBounds.combine(fine.logic, parts) if stays_failed else None
 

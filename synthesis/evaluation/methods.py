@@ -1,13 +1,15 @@
 """The methods by which the measures of a closed loop are found, in the order in which the evaluator tries them.
 
-    given feeds       the same as the next, with an integral over the times of a few shared events (`feeds`)
-    first failure     R(t), and MTTF = the integral of R(t), from the chains of independent parts (`first_failure`)
-    through failure   U(t) = φ(U_1(t), U_2(t), ...) and its limit, for parts below the static logic φ
     regenerative      under one timer: the MTTF and the long run from the embedded chain, and R(t) and U(t) in steps
+    given feeds       the next two, with an integral over the times of a few shared events (`feeds`)
+    first failure     R(t), and MTTF = the integral of R(t), from the chains of independent parts (`first_failure`)
+    service           the integrals of what is missed, from the same parts (`service`)
+    through failure   U(t) = φ(U_1(t), U_2(t), ...) and its limit, for parts below the static logic φ
     simulation        the mean over independent runs, with a confidence interval
 
 R is the reliability, and U the unavailability. A later method runs only for the measures that the earlier ones left
 unknown, or bounded too loosely. All but the last need stages for fixed times and for some wear: see `stages`.
+By parts, timeouts are approximate: see `timers`.
 """
 
 from __future__ import annotations
@@ -15,16 +17,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from nddft.limits import attempt
+from nddft.lowering.twins import with_outages
 from nddft.markov.long_run import lifetime
-from nddft.markov.regenerative import TimerChain, down_curve
+from nddft.markov.regenerative import MOST_STEPS, TimerChain, down_curve
 from nddft.measures import (
+    CURVES,
     MEASURES,
     MTTF,
+    SERVICES,
     STEADY_AVAILABILITY,
     THROUGH_FAILURE,
     UNAVAILABILITY,
@@ -33,10 +39,8 @@ from nddft.measures import (
     Estimate,
 )
 from nddft.model import FaultTree
-from nddft.semantics.flattening import Process
+from nddft.semantics.flat_tree import Process
 from nddft.simulation.estimators import simulate
-from nddft.statespace.exploration import RESTARTS
-from nddft.statespace.explorer import Unfolding
 from nddft.statespace.reduction import GO_ON, MERGE
 from nddft.structure.feeds import may_have_feeds
 from nddft.structure.parts import split_for_curves
@@ -51,6 +55,8 @@ from synthesis.evaluation.curves import ChainCurve, CurveBounds, bounds_of_parts
 from synthesis.evaluation.feeds import fed_curves
 from synthesis.evaluation.first_failure import FirstFailure, LifetimeEstimate
 from synthesis.evaluation.piecewise import SETTLED, mean_over_cycle
+from synthesis.evaluation.service import Service, has_outages
+from synthesis.evaluation.timers import timer_chain
 
 TIGHT_WIDTH = 0.018  # bounds this close, relatively, are as good as a simulation
 TOO_RARE_TO_SIMULATE = 1e-5  # a simulation would not see a failure that is less likely
@@ -65,6 +71,8 @@ class Evaluation:
     unreliability: list[Estimate] | None = None
     unavailability: list[Estimate] | None = None
     steady_unavailability: Estimate | None = None
+    service: list[Estimate] | None = None  # these two are losses
+    service_while_alive: list[Estimate] | None = None
     refused: bool = False  # before the top fails, the runtime would refuse some action
     runs: int | None = None  # if simulation was used
     rewrites: dict[str, None] = field(default_factory=dict)  # an ordered set
@@ -77,7 +85,7 @@ class Evaluation:
         }
         if measure in single:
             return [found] if (found := single[measure]) else []
-        return (self.unreliability if measure == UNRELIABILITY else self.unavailability) or []
+        return getattr(self, measure) or []
 
     def can_improve(self, measure: str) -> bool:
         """Return whether a measure is unknown, or bounded so loosely that a further method could do better."""
@@ -136,18 +144,25 @@ def solve_first_failure(task: Task, wanted: list[str]) -> None:
     result.refused = chains.refused
     if UNRELIABILITY in wanted:
         share = Time.UNRELIABILITY_BEFORE_MTTF if MTTF in wanted else 1.0
-        result.unreliability = attempt(lambda: first.unreliability(task.times), share)
+        result.unreliability = attempt(lambda: _blurred(first.unreliability, task.times, first.bounds.blur), share)
     if MTTF in wanted:
         result.lifetime = first.lifetime if first.is_exact else _bounded_lifetime(task, first)
+        if first.bounds.blur and result.lifetime and 0 < (mttf := result.lifetime.mttf).low < math.inf:
+            low, high = max(mttf.low - first.bounds.blur, 0.0), mttf.high + first.bounds.blur
+            result.lifetime = LifetimeEstimate(Estimate(mttf.value, low, high, "approximate"))
 
 
-def solve_given_feeds(task: Task, wanted: list[str]) -> None:
-    """Compute the unreliability and the MTTF of a tree in which a few feeds tie many subsystems together."""
+def _is_fed(loop: ClosedLoop) -> bool:
+    return not loop.timers and may_have_feeds(loop.tree)
+
+
+def solve_given_feeds(solve: Callable[[Task, list[str]], None], task: Task, wanted: list[str]) -> None:
+    """Run a method that needs the reliability, on a tree in which a few feeds tie many subsystems together."""
     chains = task.chains()
     if fed := fed_curves(task.rewritten_tree(True), chains):
         curves = fed | task.curves
         try:
-            solve_first_failure(replace(task, curves=curves), wanted)
+            solve(replace(task, curves=curves), wanted)
         finally:  # the next method may need the chains of those branches after all
             task.curves.update({key: each for key, each in curves.items() if key not in fed})
             task.result.refused |= chains.refused
@@ -156,7 +171,7 @@ def solve_given_feeds(task: Task, wanted: list[str]) -> None:
 def _bounded_lifetime(task: Task, first: FirstFailure) -> LifetimeEstimate | None:
     """Return bounds on the MTTF, or None where a simulation will do much better."""
     if (
-        first.epochs or task.effort.stages or first.tree.inspections
+        first.epochs or task.effort.stages or first.tree.inspections or task.loop.timers
     ):  # the bound from the core rests on a chain without a clock
         return None if first.frontier_is_likely else first.lifetime
     horizon, found = rough_mttf(first.tree, task.loop.control, Time.ROUGH_MTTF), None
@@ -205,12 +220,18 @@ def solve_through_failure(task: Task, wanted: list[str]) -> None:
         rows = np.array([[curve.long_run for curve in part[:2]] for part in parts])
         high, low = (fine.logic.probabilities(rows) if fine else rows[0])[:, 0].tolist()
         result.steady_unavailability = Estimate.between(low, high, high)
+        if sum(each.blur > 0 for each in parts) > 1:  # timers that never restart could keep in step
+            result.steady_unavailability = None
     bounds = CurveBounds.combine(fine.logic, parts) if fine else parts[0]
     if STEADY_AVAILABILITY in wanted and tree.inspections:
         result.steady_unavailability = attempt(lambda: _mean_over_inspections(tree, bounds, parts))
     if UNAVAILABILITY in wanted:
-        worst, best = (curve.at(np.array(task.times, np.float64))[:, 0].tolist() for curve in bounds[:2])
-        result.unavailability = [Estimate.between(low, high, high) for low, high in zip(best, worst, strict=True)]
+
+        def unavailability(times: Sequence[float]) -> list[Estimate]:
+            worst, best = (curve.at(np.array(times, np.float64))[:, 0].tolist() for curve in bounds[:2])
+            return [Estimate.between(low, high, high) for low, high in zip(best, worst, strict=True)]
+
+        result.unavailability = _blurred(unavailability, task.times, bounds.blur)
 
 
 def _mean_over_inspections(tree: FaultTree, top: CurveBounds, parts: list[CurveBounds]) -> Estimate | None:
@@ -224,24 +245,40 @@ def _mean_over_inspections(tree: FaultTree, top: CurveBounds, parts: list[CurveB
     return mean_over_cycle(top.worst, list(tree.inspections), tree.age, late)
 
 
-def timer_chain(unfolding: Unfolding) -> TimerChain:
-    """Return the Markov regenerative process of a chain under at most one machine with timeouts."""
-    chain, label = unfolding.automaton, unfolding.label
-    if not len(label):
-        return TimerChain.of(chain, np.zeros(len(chain.target), np.bool_), np.ones(len(chain.target), np.bool_))
-    expires = chain.timed[chain.sources()] & (label == RESTARTS + unfolding.flat.timeout_outcome)
-    return TimerChain.of(chain, expires, label & RESTARTS != 0)
+def _blurred(solve: Callable[[Sequence[float]], list[Estimate]], times: Sequence[float], blur: float) -> list[Estimate]:
+    """Return the figures of a curve whose time is blurred, each with the range that it has within that blur."""
+    if not blur:
+        return solve(times)
+    figures, found = solve([max(time + shift, 0.0) for time in times for shift in (-blur, 0.0, blur)]), []
+    for place, time in enumerate(times):
+        near, error = figures[3 * place : 3 * place + 3], min(blur / time, 1.0) if time else 0.0
+        low = min(near[1].low * (1 - error), *(each.low for each in near))
+        high = max(near[1].high * (1 + error), *(each.high for each in near)) if error < 0.1 else 1.0
+        found.append(Estimate(near[1].value, low, min(high, 1.0), "approximate") if time else near[1])
+    return found
+
+
+def solve_service(task: Task, wanted: list[str]) -> None:
+    """Compute or bound what is missed of the service, by independent parts."""
+    service = Service(task.loop.tree, task.chains(), task.curves)
+    losses = [service.losses(time) for time in task.times]
+    task.result.service, task.result.service_while_alive = ([each[place] for each in losses] for place in (0, 1))
 
 
 def solve_regenerative(task: Task, wanted: list[str]) -> None:
     """Compute the measures under one timer, from the chain of the whole tree."""
     chains, result, budget = task.chains(), task.result, task.effort.states // States.TIMER_CHAIN
 
+    assert task.loop.network is not None
+    shortest = min(each.after for machine in task.loop.network.machines for each in machine.timeouts)
+    if max(task.times, default=0.0) > MOST_STEPS * shortest:
+        wanted = [name for name in wanted if name not in CURVES]
+
     def curve(chain: TimerChain) -> list[Estimate] | None:
         return attempt(lambda: [Estimate.exact(each) for each in down_curve(chain, task.times)])
 
     if not set(wanted).isdisjoint(UNTIL_FAILURE):
-        chain = timer_chain(chains.unfold_whole(task.rewritten_tree(True), MERGE, budget))
+        chain = timer_chain(chains.unfold_whole(task.rewritten_tree(True), MERGE, budget, with_timers=True))
         result.refused = chains.refused
         if MTTF in wanted:
             mttf, never_fails, fails = lifetime(chain.embedded())
@@ -249,7 +286,9 @@ def solve_regenerative(task: Task, wanted: list[str]) -> None:
         if UNRELIABILITY in wanted:
             result.unreliability = curve(chain)
     if not set(wanted).isdisjoint(THROUGH_FAILURE):
-        chain = timer_chain(task.chains(False).unfold_whole(task.rewritten_tree(False), GO_ON, budget))
+        chain = timer_chain(
+            task.chains(False).unfold_whole(task.rewritten_tree(False), GO_ON, budget, with_timers=True)
+        )
         if STEADY_AVAILABILITY in wanted:
             result.steady_unavailability = Estimate.exact(float(ChainCurve(chain.embedded()).long_run[0]))
         if UNAVAILABILITY in wanted:
@@ -272,7 +311,9 @@ def add_simulation(
     task: Task, wanted: list[str], tree: FaultTree, processes: dict[str, Process], runs: int | None = None
 ) -> None:
     """Simulate a form of the task's tree, and keep the estimates that are tighter than what is known."""
-    effort, result = task.effort, task.result
+    effort, result, outages = task.effort, task.result, tuple[tuple[str, float], ...]()
+    if not set(wanted).isdisjoint(SERVICES):
+        tree, outages = with_outages(tree)
     sample = simulate(
         *task.control(set(wanted).isdisjoint(THROUGH_FAILURE)).compile(tree, processes),
         times=task.times,
@@ -281,6 +322,7 @@ def add_simulation(
         seed=effort.seed,
         precision=effort.precision,
         steps=effort.steps,
+        outages=outages,
     )
     result.runs = result.runs or sample.runs
     if sample.mttf:
@@ -291,7 +333,7 @@ def add_simulation(
         result.lifetime = result.lifetime if _tighter(simulated.interval_estimate, known) is known else simulated
     if sample.steady_unavailability:
         result.steady_unavailability = _tighter(sample.steady_unavailability, result.steady_unavailability)
-    for name in (UNRELIABILITY, UNAVAILABILITY):
+    for name in (*CURVES, *SERVICES):
         if estimates := getattr(sample, name):
             setattr(result, name, list(map(_tighter, estimates, getattr(result, name) or [None] * len(estimates))))
 
@@ -303,11 +345,15 @@ def _tighter(estimate: Estimate, known: Estimate | None) -> Estimate:
     return estimate if known.width > TIGHT_WIDTH and is_tighter else known
 
 
-SIMULATION = Method(MEASURES, lambda loop: True, solve_by_simulation)
+SIMULATION = Method((*MEASURES, *SERVICES), lambda loop: True, solve_by_simulation)
 METHODS = (
-    Method(UNTIL_FAILURE, lambda loop: not loop.timers and may_have_feeds(loop.tree), solve_given_feeds),
-    Method(UNTIL_FAILURE, lambda loop: not loop.timers, solve_first_failure),
-    Method(THROUGH_FAILURE, lambda loop: not loop.timers, solve_through_failure),
     Method(MEASURES, lambda loop: loop.timers == 1 and not loop.has_schedule, solve_regenerative),
+    Method(UNTIL_FAILURE, _is_fed, partial(solve_given_feeds, solve_first_failure)),
+    Method(UNTIL_FAILURE, lambda loop: True, solve_first_failure),
+    Method(
+        SERVICES, lambda loop: _is_fed(loop) and not has_outages(loop.tree), partial(solve_given_feeds, solve_service)
+    ),
+    Method(SERVICES, lambda loop: True, solve_service),
+    Method(THROUGH_FAILURE, lambda loop: True, solve_through_failure),
     SIMULATION,
 )

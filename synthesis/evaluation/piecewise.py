@@ -86,6 +86,7 @@ class PiecewiseCurve:
             arrivals = self._mass_after_epoch(number, (self._nodes[-1] & chain.timed).astype(np.float64))
             self._nodes.append(reachable(with_initial_distribution(self.flow, arrivals)))
         self._periods: list[_Period] = []
+        self._distributions: dict[int, Distribution] = {}
         self._known: dict[tuple[int, bytes], NDArray[np.float64]] = {}
 
     def _mass_after_epoch(self, epoch: int, mass: Vector) -> Vector:
@@ -115,7 +116,7 @@ class PiecewiseCurve:
         if motion:
             mass[self._timed_nodes(number)] = motion.distributions(span)[0]
         else:
-            mass[self._nodes[number]] = Distribution(curve.chain).node_probabilities(float(span[0]))
+            mass[self._nodes[number]] = self._distribution(number, curve).node_probabilities(float(span[0]))
         return np.asarray(np.maximum(mass, _LEAST_MASS) * self._timed_nodes(number))
 
     def _within(self, number: int, spans: Vector) -> NDArray[np.float64]:
@@ -141,6 +142,23 @@ class PiecewiseCurve:
                 down = np.array([self._expected(self.chain.failed, number, span) for span in spans.tolist()])
                 rows[places] = np.stack([down, 1 - down], axis=1).clip(0, 1)
         return rows
+
+    def expected(self, times: Vector, rewards: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return per time the mean of each column of `rewards`, which has a row per timed node. Raises TooLarge."""
+        rows, periods = np.empty((len(times), rewards.shape[1])), np.searchsorted(self.starts, times, side="right") - 1
+        for number in np.unique(periods).tolist():
+            curve, places = self._period(number), np.flatnonzero(periods == number)
+            spans, own = times[places] - self.starts[number], rewards[self._timed_nodes(number)[self.chain.timed]]
+            if motion := self._periods[number].motion:
+                rows[places] = motion.distributions(spans) @ own
+            else:
+                rows[places] = self._distribution(number, curve).expected(spans, own)
+        return rows
+
+    def _distribution(self, number: int, curve: ChainCurve) -> Distribution:
+        if number not in self._distributions:
+            self._distributions[number] = Distribution(curve.chain)
+        return self._distributions[number]
 
     @cached_property
     def _without_clock(self) -> ChainCurve:

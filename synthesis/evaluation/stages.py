@@ -14,7 +14,7 @@ from itertools import groupby, pairwise
 
 from nddft.features import Feature, tree_features
 from nddft.limits import attempt
-from nddft.measures import MTTF, STEADY_AVAILABILITY, TIMED, Estimate
+from nddft.measures import CURVES, MTTF, SERVICES, STEADY_AVAILABILITY, Estimate
 from nddft.model import FaultTree, Gate, Kind
 from nddft.relations import evaluation_order
 from nddft.semantics.timing import fixed_times, has_fixed_time, racing_times
@@ -32,6 +32,7 @@ _SAFETY = 1.5  # times the last change of the limit, where those changes shrink 
 _SLOW_SAFETY = 8.0  # and where they do not. At a kink of the true curve, the error falls only as the root of 1/n
 _LEAST_ERROR = 1e-4  # limits can agree by chance
 _SETTLED = ((-3, 1e-3), (-2, 1e-6))  # the last two changes of figures that need no extrapolation
+_FADING = 20  # no series in 1/n has changes that shrink by this factor
 _NEAR = 0.35  # stages blur a kink over this share of a fixed time
 _LOOSEST = 1e-5  # relative width of the bounds from a chain that is explored in part
 
@@ -47,7 +48,10 @@ def solve_in_stages(method: Method, task: Task, wanted: list[str]) -> None:
     def band(time: float) -> tuple[int, bool]:
         return _band(latest, time), any(first < time < last for first, last in kinks)
 
-    for measure in (each for each in wanted if each in TIMED):
+    for measure in (each for each in wanted if each in SERVICES):  # means have no kinks
+        found = _limits(method, task, measure, times)
+        setattr(result, measure, list(map(_as_probability, found)) or None)
+    for measure in (each for each in wanted if each in CURVES):
         found = [Estimate.exact(0.0)] * (len(set(times)) - len(open_times))
         for (_, is_at_kink), some in groupby(open_times, band):
             if is_at_kink and can_jump:  # stages would give the middle of the jump
@@ -176,7 +180,7 @@ def limit_of_stages(
         limits = [_limit(column, longest, is_at_kink) for column in zip(*rows, strict=True)]
         if None not in limits:
             found = [each for each in limits if each]
-            if all(map(_is_accurate, found)):
+            if all(map(_is_accurate, found, figures)):
                 break
     return [_opened(each, column) for each, column in zip(found, zip(*rows, strict=True), strict=False)]
 
@@ -203,9 +207,10 @@ def limit_of_bounds(tree: FaultTree, time: float, bound: Callable[[int], Score |
     return next((Score(each, is_loss).optimistic_end for each in limit_of_stages(figures)), None)
 
 
-def _is_accurate(figure: Estimate) -> bool:
+def _is_accurate(figure: Estimate, last: Estimate) -> bool:
+    """Return whether more stages would gain nothing. They cannot narrow the interval that the `last` figure has."""
     is_settled = figure.high <= NEGLIGIBLE or figure.high == math.inf or figure.status != "approximate"
-    return is_settled or figure.width <= 2 * _ACCURACY
+    return is_settled or figure.width <= 2 * _ACCURACY + last.width * (last.status == "approximate")
 
 
 def _limit(figures: Sequence[Estimate], longest: float, is_at_kink: bool) -> Estimate | None:
@@ -217,7 +222,13 @@ def _limit(figures: Sequence[Estimate], longest: float, is_at_kink: bool) -> Est
     if len(values) > 1 and values[-1] >= max(2 * values[-2], longest):
         return Estimate(None, values[-1], math.inf, "approximate")
     if len(values) > 2 and not is_at_kink and all(math.isclose(*values[k:][:2], rel_tol=each) for k, each in _SETTLED):
-        return Estimate.near(values[-1], _LEAST_ERROR + last.width)
+        return Estimate.near(values[-1], _LEAST_ERROR + last.width / (1 + (last.status == "approximate")))
+    if len(values) > 2 and not is_at_kink and values[-1] > 0:  # a grace that is far from being reached
+        earlier, change = (abs(one - other) / values[-1] for one, other in pairwise(values[-3:]))
+        if _FADING * change <= earlier <= 3 * _ACCURACY:
+            return Estimate.near(
+                values[-1], _LEAST_ERROR + earlier / 4 + last.width / (1 + (last.status == "approximate"))
+            )
     if len(values) < 4 or not all(0 < each < math.inf for each in values):
         return None
     logarithms = list(map(math.log, values))

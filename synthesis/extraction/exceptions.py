@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from nddft.arrays import Mask
 from nddft.semantics.bits import column
-from nddft.semantics.flattening import FlatTree
+from nddft.semantics.flat_tree import FlatTree
 from nddft.semantics.machines import NO_NET, MachineArrays
 from nddft.statespace.pre_recovery import answered_states, pre_recovery_states
 from recovery_automata.automaton import Machine

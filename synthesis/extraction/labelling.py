@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from nddft.markov.automaton import DRAW
 from nddft.semantics.bits import column
-from nddft.semantics.flattening import FlatTree
+from nddft.semantics.flat_tree import FlatTree
 from nddft.semantics.layout import DEPENDENT_PENDING, DONE, FAILED, OWN, REPAIR
 from nddft.statespace.explorer import GateMoves, Unfolding
 from nddft.statespace.pre_recovery import pre_recovery_states

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +24,7 @@ from nddft.markov.graph import reachable
 from nddft.model import FaultTree, Kind
 from nddft.relations import always_active, closure, status_inputs
 from nddft.semantics.bits import column
-from nddft.semantics.flattening import FlatTree
+from nddft.semantics.flat_tree import FlatTree
 from nddft.semantics.layout import DONE, EXPIRY, OWN
 from nddft.statespace.explorer import RecoveryKind, Unfolding, reduction
 from nddft.statespace.reduction import GO_ON, Reduction
@@ -41,6 +42,17 @@ _MOST_RULES = 200
 _TERMS_PER_TRANSITION = 3  # so many terms of rules take about as much room, and as long to read, as one transition
 
 
+class TimePrice(NamedTuple):
+    """What a machine's timeouts of one length would add if they were halved, and if they were doubled.
+
+    The figures are those of the model that the search has tuned them on.
+    """
+
+    time: float
+    loss: tuple[float, float]  # to the probability of losing the top within the horizon
+    outage: tuple[float, float]  # to the expected outage time
+
+
 @dataclass(frozen=True, eq=False)
 class SynthesisedMachine:
     """A minimised machine, and how it came about."""
@@ -53,6 +65,7 @@ class SynthesisedMachine:
     habits: frozenset[str] = frozenset()  # see `RecoverySteps.habits`
     is_approximate: bool = False  # its rules only come close to the decisions of the solved model
     uses_net: bool = False  # some of its answers are those of the safety net
+    prices: tuple[TimePrice, ...] = ()  # with monitors
 
     @property
     def size(self) -> float:

@@ -12,7 +12,7 @@ from nddft.errors import TooLarge
 from nddft.limits import attempt
 from nddft.markov.automaton import MarkovAutomaton
 from nddft.markov.graph import reachable
-from nddft.semantics.flattening import FlatTree
+from nddft.semantics.flat_tree import FlatTree
 from nddft.semantics.machines import NET_USED, MachineArrays
 from nddft.statespace.choices import PermissiveScheduler
 from nddft.statespace.explorer import Explorer, Unfolding

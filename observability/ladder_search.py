@@ -1,0 +1,311 @@
+"""The search for one cluster's best ladder: a local search over its rungs, with a line search for each of its times.
+
+It runs twice. The first run minimises the objective's loss. The second minimises the loss of service, among the ladders
+within `_SLACK` of that. Fewer actions, fewer rungs and a longer pause break the ties of both.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+from nddft.errors import TooLarge, ZenoError
+from nddft.limits import attempt, checkpoint
+from nddft.measures import SERVICE
+from nddft.model import Kind
+from observability.clusters import Cluster, ObservationStructure
+from observability.controllers.ladder import MOST_REPORTS, Ladder, LadderGraph, Times, all_settings
+from observability.controllers.policy_graph import PolicyGraph
+from observability.line_search import LineSearch
+from observability.outcomes import Outcomes
+from observability.rewards import TimeScales, passing_times
+from observability.timed_model import ClusterModel, Figures, TimedMachine
+from recovery_automata.automaton import Machine
+from synthesis.budgets import States
+from synthesis.evaluation.chains import has_fixed_times
+from synthesis.extraction.machines import TimePrice
+from synthesis.settings import Settings
+
+_SLACK = 6e-4
+_STAGES = (4, 8, 16, 32)  # of each fixed time: the fewest that serve
+_MOST_REPEATS = 6
+_WORK = 3e10  # multiplications, as `ClusterModel` counts them
+# What the logarithm of the cost grows by: with that of the actions, with a rung, with that of 1 over the pause,
+# and if more reports are read.
+_PER_ACTIONS, _PER_RUNG, _PER_PAUSE, _FOR_READING = 2e-4, 5e-6, 5e-5, 5e-4
+_PENALTY = 1e5  # on the logarithm of a loss beyond its limit
+_NOTHING = 1e-13  # a loss that rounding hides
+
+_Cost = Callable[[Figures, float], float]
+
+
+class TunedLadder(NamedTuple):
+    """A ladder with its times, and what they lead to."""
+
+    ladder: Ladder
+    times: Times
+    figures: Figures
+
+
+class LadderSearch:
+    """The ladders of one cluster. `others` is its share of the loss of the whole tree, or less."""
+
+    def __init__(
+        self, outcomes: Outcomes, structure: ObservationStructure, settings: Settings, scales: TimeScales, others: float
+    ) -> None:
+        self._outcomes, self._structure, self._settings, self._others = outcomes, structure, settings, others
+        cluster, objective, effort = outcomes.cluster, settings.objective, settings.effort
+        self._horizon = objective.mission_time or (scales.lifetime if objective.until_failure else 1e3 * scales.slowest)
+        effort = replace(effort, max_states=max(effort.states // States.LADDER_CHAIN, 100))
+        discount = (2 if objective.mission_time else 1) / self._horizon
+        self._model = ClusterModel(cluster, effort, discount, objective.until_failure)
+        graces = [gate.delay for gate in cluster.tree.gates if gate.kind is Kind.DELAY]
+        self._passing = sorted(each for each in passing_times(cluster.tree) if each not in graces) or [
+            scales.min_in_alarm
+        ]
+        longest = min(
+            max(self._horizon / 10_000, 16 * self._passing[-1]), self._horizon / 10, max(graces, default=math.inf)
+        )
+        self._line = LineSearch(scales.min_in_alarm, max(longest, scales.min_in_alarm), structure.tree.time_unit == "h")
+        alarms = (structure.reports[name] for name in (self._reading(False) or cluster).sensors)
+        self._report_time = max((1 / sum(each.rates.values()) for each in alarms if each.rates), default=0.0)
+        self._stages, self._work = _STAGES[0], _WORK
+        self._machines: dict[tuple[Ladder, Times, int], TimedMachine | None] = {}
+        self._figures: dict[tuple[Ladder, Times, int], Figures | None] = {}
+        holding = [name for name in cluster.commands if structure.tree.commands[name].holds]
+        self._holding, self._plain = holding, [name for name in cluster.commands if name not in holding]
+
+    @property
+    def stages(self) -> int:
+        """The number of stages of each fixed time that the search has found enough, or could afford."""
+        return self._stages
+
+    @property
+    def applies(self) -> bool:
+        """Whether the cluster has a ladder, in which time or commands can matter."""
+        outcomes, tree = self._outcomes, self._outcomes.cluster.tree
+        is_possible = all_settings(outcomes.cluster) is not None and (self._reading(False) or self._reading(True))
+        ends_at_once = outcomes.is_vital and not outcomes.has_grace and self._settings.objective.until_failure
+        takes_time = any(not self._structure.reports[name].is_perfect for name in outcomes.cluster.sensors)
+        return bool(is_possible) and (bool(tree.operations) or (not ends_at_once and (tree.repairable or takes_time)))
+
+    def run(self, share: float) -> Iterator[tuple[TunedLadder, TunedLadder]]:
+        """Yield ever better pairs: the ladder with the least loss, and that with most service among those near it."""
+        self._work = _WORK * share
+        seeds = list(self._seeds())
+        self._choose_stages(*seeds[0])
+        cost = partial(self._cost, None)
+        if not (first := self._tune(*seeds[0], cost, scans=True, sweeps=1)):
+            return
+        yield first, first
+        others = (self._tune(ladder, first.times, cost, scans=False, sweeps=1) for ladder, _ in seeds[1:])
+        safest = min([first, *filter(None, others)], key=partial(self._total, cost))
+        safest = self._climb(safest, cost, scans=safest is not first)
+        yield safest, safest
+        if self._settings.objective.measure != SERVICE and self._outcomes.can_lose:
+            self._work = max(self._work, self._model.work) + _WORK * share / 2
+            yield (
+                safest,
+                self._climb(
+                    safest, partial(self._cost, self.loss(safest.figures) * (1 + _SLACK) + self._others * _SLACK)
+                ),
+            )
+
+    def loss(self, figures: Figures) -> float:
+        """Return what the objective minimises."""
+        counts_outages = self._settings.objective.measure == SERVICE or not self._outcomes.can_lose
+        return figures.lost + figures.outage * counts_outages
+
+    def is_better(self, figures: Figures, ladder: TunedLadder) -> bool:
+        """Return whether another machine's loss is more than the gap below a ladder's."""
+        return self.loss(figures) + self._others < (self.loss(ladder.figures) + self._others) * (1 - self._settings.gap)
+
+    def graph(self, ladder: Ladder, times: Times, shared: tuple[str, ...] = ()) -> PolicyGraph:
+        """Return the policy graph of a ladder."""
+        cluster = self._reading(ladder.reads_below)
+        assert cluster is not None
+        return LadderGraph(cluster, self._structure, self._outcomes.watched, ladder, times).graph(shared)
+
+    def tune_machine(self, machine: Machine) -> tuple[Machine, Figures]:
+        """Return any machine with each length of its timeouts tuned, and its figures. Raises TooLarge and ZenoError."""
+        model, lengths = self._numbered(machine)
+        for number in model.used:
+
+            def cost(length: float, place: int = number - 1) -> float:
+                with suppress(TooLarge):
+                    return self._cost(None, model.figures([*lengths[:place], length, *lengths[place + 1 :]]))
+                return math.inf
+
+            if lengths[number - 1] <= self._line.longest:
+                lengths[number - 1] = self._line.best(cost, lengths[number - 1], False, False)
+        old = sorted({each.after for each in machine.timeouts})
+        timeouts = tuple(replace(each, after=lengths[old.index(each.after)]) for each in machine.timeouts)
+        return replace(machine, timeouts=timeouts), model.figures(lengths)
+
+    def prices(self, machine: Machine) -> tuple[TimePrice, ...]:
+        """Return the price of halving and of doubling each length of a machine's timeouts. Raises TooLarge."""
+        model, lengths = self._numbered(machine)
+        base, found, horizons = model.figures(lengths), [], self._horizon * self._model.discount
+        for place in (number - 1 for number in model.used):
+            half, double = (
+                model.figures([*lengths[:place], lengths[place] * each, *lengths[place + 1 :]]) for each in (0.5, 2.0)
+            )
+            loss = (half.lost - base.lost) * horizons, (double.lost - base.lost) * horizons
+            outage = (half.outage - base.outage) * self._horizon, (double.outage - base.outage) * self._horizon
+            found.append(TimePrice(lengths[place], loss, outage))
+        return tuple(found)
+
+    def _numbered(self, machine: Machine) -> tuple[TimedMachine, list[float]]:
+        lengths = sorted({each.after for each in machine.timeouts})
+        timeouts = tuple(replace(each, after=lengths.index(each.after) + 1.0) for each in machine.timeouts)
+        return self._model.unfold(replace(machine, timeouts=timeouts), self._stages), lengths
+
+    def _reading(self, below: bool) -> Cluster | None:
+        """Return the cluster with only the reports that a ladder reads, or None if those do not serve."""
+        cluster, structure, watched = self._outcomes.cluster, self._structure, self._outcomes.watched
+        statuses = {name: each for name, each in cluster.sensors.items() if not structure.reports[name].is_monitor}
+        own = {name: each for name, each in statuses.items() if structure.reports[name].sources[0] in watched}
+        covers = {structure.reports[name].sources[0] for name in own}.issuperset(watched)
+        sensors = (statuses if statuses != own else {}) if below else (own if covers else {})
+        return replace(cluster, sensors=sensors) if 0 < len(sensors) <= MOST_REPORTS else None
+
+    def _seeds(self) -> Iterator[tuple[Ladder, Times]]:
+        """Yield the usual ladders: commands first, switching first, and the last resort first."""
+        line, below, plain = self._line, self._reading(False) is None, tuple(self._plain)
+        is_sure = all(self._structure.reports[name].is_immediate for name in self._outcomes.cluster.sensors)
+        has_self_repair = any(
+            each.has_timed_repair and not each.is_operation for each in self._outcomes.cluster.tree.events
+        )
+        check = 0.0 if is_sure and (plain or not has_self_repair) else line.rounded(4 * self._passing[-1], 2)
+        times = Times(0.0, check, line.rounded(max(line.longest / 4, check), 1))
+        repeated = tuple(name for name in plain for _ in range(2))
+        yield Ladder(repeated, plain, tuple(self._holding[:1]), reads_below=below), times
+        if plain and self._outcomes.cluster.gates:
+            yield Ladder((), plain, tuple(self._holding[:1]), reads_below=below), times
+        if self._holding and (plain or self._outcomes.cluster.gates):
+            yield Ladder((), plain, tuple(self._holding[:1]), 0, reads_below=self._reading(True) is not None), times
+
+    def _neighbours(self, ladder: Ladder) -> Iterator[Ladder]:
+        """Yield the ladders that differ in one count or choice."""
+        can_switch = bool(self._outcomes.cluster.gates)
+        for part in ("first", "again")[: 1 + can_switch]:
+            old: Sequence[str] = getattr(ladder, part)
+            order = list(dict.fromkeys([*old, *self._plain]))
+            for name, change in ((name, change) for name in order for change in (1, -1)):
+                if 0 <= old.count(name) + change <= _MOST_REPEATS:
+                    counts = ((each, old.count(each) + change * (each == name)) for each in order)
+                    yield replace(ladder, **{part: tuple(each for each, count in counts for _ in range(count))})  # type: ignore[arg-type]
+            if len(set(old)) > 1:
+                yield replace(ladder, **{part: tuple(reversed(old))})  # type: ignore[arg-type]
+        yield from (replace(ladder, last=last) for last in [(), *((name,) for name in self._holding)] if self._holding)
+        yield from (replace(ladder, laps=laps) for laps in ((0, 1, 2) if ladder.last else (1, 2, 3)) if can_switch)
+        if self._reading(not ladder.reads_below):
+            yield replace(ladder, reads_below=not ladder.reads_below)
+
+    def _choose_stages(self, ladder: Ladder, times: Times) -> None:
+        """Take the fewest stages that twice as many would not change. Too few let a grace end far too early."""
+        if not has_fixed_times(self._outcomes.cluster.tree):
+            return
+        last = self._evaluate(ladder, times)
+        for fewer, more in pairwise(_STAGES):
+            self._stages = more
+            work, found = self._model.work, self._evaluate(ladder, times)
+            is_costly = self._model.work - work > self._work / 25
+            if (
+                not (last and found)
+                or is_costly
+                or abs(self.loss(found) - self.loss(last)) <= _SLACK * (self.loss(found) + self._others) + _NOTHING
+            ):
+                self._stages = fewer
+                return
+            last = found
+
+    def _cost(self, limit: float | None, figures: Figures, ties: float = 0.0) -> float:
+        """Return the cost for the first run, or for the second with a `limit` on the loss."""
+        missed = (
+            math.log(figures.lost + figures.outage + _NOTHING) + _PER_ACTIONS * math.log(figures.actions + 1e-3) + ties
+        )
+        if self._settings.objective.measure == SERVICE or not self._outcomes.can_lose:
+            return missed
+        if limit is None:
+            return math.log(self.loss(figures) + self._others + _NOTHING) + _SLACK / 10 * missed + ties / 10
+        return missed + _PENALTY * max(math.log((self.loss(figures) + _NOTHING) / (limit + _NOTHING)), 0.0)
+
+    def _total(self, cost: _Cost, tuned: TunedLadder | None) -> float:
+        if tuned is None:
+            return math.inf
+        ladder, times = tuned.ladder, tuned.times
+        rungs = len(ladder.first) + len(ladder.again) + len(ladder.last) + ladder.laps + sum(map(bool, times))
+        pause = _PER_PAUSE * math.log(self._line.longest / times.pause)
+        return cost(tuned.figures, _PER_RUNG * rungs + pause + _FOR_READING * ladder.reads_below)
+
+    def _climb(self, tuned: TunedLadder, cost: _Cost, scans: bool = True) -> TunedLadder:
+        """Take the best neighbour and tune its times, for as long as that gains and work is left."""
+        total = partial(self._total, cost)
+        tuned = self._tune(tuned.ladder, tuned.times, cost, scans, sweeps=1 + scans) or tuned
+        while self._model.work < self._work:
+            near = sorted(
+                filter(
+                    None,
+                    (self._tuned(each, tuned.times) for each in self._neighbours(tuned.ladder) if each != tuned.ladder),
+                ),
+                key=total,
+            )
+            if near and total(near[0]) >= total(tuned):  # one may gain only with times of its own
+                near = [self._tune(each.ladder, each.times, cost, False, 1) or each for each in near[:2]]
+            if not near or total(better := min(near, key=total)) >= total(tuned) - 1e-7:
+                break
+            scans = (better.ladder.last, better.ladder.laps) != (tuned.ladder.last, tuned.ladder.laps)
+            tuned = self._tune(better.ladder, better.times, cost, scans, 1) or better
+        return tuned
+
+    def _tune(self, ladder: Ladder, times: Times, cost: _Cost, scans: bool, sweeps: int) -> TunedLadder | None:
+        """Return a ladder with its times after a line search for each in turn."""
+        for sweep in range(sweeps):
+            before = times
+            for name in Times._fields:
+                if self._model.work > self._work or (name == "patience" and not ladder.last):
+                    continue
+
+                def along(length: float, name: str = name, others: Times = times) -> float:
+                    return self._total(cost, self._tuned(ladder, others._replace(**{name: length})))
+
+                # To go on before a slow monitor can have reported only wears the switches.
+                line, is_blind = self._line, name in ("check", "pause") and self._report_time > self._line.shortest
+                line = replace(line, shortest=line.rounded(self._report_time, 2)) if is_blind else line
+                if getattr(times, name) or (scans and not sweep):
+                    may_be_zero = name != "pause" and not is_blind
+                    times = times._replace(
+                        **{name: line.best(along, getattr(times, name), may_be_zero, scans and not sweep)}
+                    )
+            if times == before:
+                break
+        return self._tuned(ladder, times)
+
+    def _tuned(self, ladder: Ladder, times: Times) -> TunedLadder | None:
+        times = times if ladder.last else times._replace(patience=0.0)
+        figures = self._evaluate(ladder, times)
+        return TunedLadder(ladder, times, figures) if figures else None
+
+    def _evaluate(self, ladder: Ladder, times: Times) -> Figures | None:
+        """Return the figures of a ladder, or None if its model is too large or it never comes to rest."""
+        checkpoint()
+        if (ladder, times, self._stages) not in self._figures:
+            numbers = Times(*(float(number) if each else 0.0 for number, each in enumerate(times, 1)))
+            if (key := (ladder, numbers, self._stages)) not in self._machines:
+                self._machines[key] = self._unfold(ladder, numbers)
+            machine = self._machines[key]
+            self._figures[ladder, times, self._stages] = machine and attempt(partial(machine.figures, times))
+        return self._figures[ladder, times, self._stages]
+
+    def _unfold(self, ladder: Ladder, numbers: Times) -> TimedMachine | None:
+        machine = self.graph(ladder, numbers).minimise(self._outcomes.cluster.tree, "none").machine
+        if machine.answers:
+            with suppress(TooLarge, ZenoError):
+                return self._model.unfold(machine, self._stages)
+        return None

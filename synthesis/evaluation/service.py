@@ -1,0 +1,193 @@
+"""Service up to a time, and the actions that it takes, by independent parts.
+
+Part i has a share in the loss of the mission, and in the outage of service block b. Let R_i be the probability that it
+has not lost the mission, and O_ib that it has not, but has b out. With the weights w_b, at any time
+
+    alive = the product of the R_i,
+    missed while alive = alive × the sum of w_b (1 - the product of (1 - O_ib / R_i)).
+
+The measures are integrals of these. The parts that have nothing out before the loss need only their reliability.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nddft.arrays import Vector
+from nddft.errors import TooLarge
+from nddft.influence import extract_subtree
+from nddft.lowering.expansion import DerivedNames
+from nddft.lowering.phases import SeriesMembers
+from nddft.lowering.twins import with_outages
+from nddft.measures import Estimate
+from nddft.model import BasicEvent, FaultTree, Gate, Kind
+from nddft.semantics.bits import column
+from nddft.statespace.reduction import MERGE
+from nddft.structure.parts import split
+from nddft.structure.rewriting import rewrite
+from synthesis.evaluation.chains import Chains
+from synthesis.evaluation.curves import CurveBounds
+from synthesis.evaluation.first_failure import FirstFailure
+from synthesis.evaluation.piecewise import PiecewiseCurve
+
+Rows = NDArray[np.float64]
+
+_ORDERS = (5, 8, 14)  # of the Gauss-Legendre rules
+_MOST_HALVINGS = 24
+_EXACT = 3e-9
+_ALIVE, _LOST, _MISSED, _ACTIONS = range(4)  # the columns of the integrand
+
+
+class Activity(NamedTuple):
+    """What is expected until the mission ends or is lost. A figure is None if it is not known."""
+
+    outage: float | None  # the time without service, weighted by the share that is missed
+    actions: dict[str, float] | None  # per command its starts, and per child of a spare gate the moves to it
+    status: str
+
+
+def has_outages(tree: FaultTree) -> bool:
+    """Return whether a tree can miss service before it is lost."""
+    return bool(tree.service) or any(gate.kind is Kind.DELAY for gate in tree.gates)
+
+
+class _Part:
+    """The chain of one part, with rewards: alive, lost, each block out, and the rate of each action."""
+
+    def __init__(self, tree: FaultTree, chains: Chains, marks: Sequence[Sequence[str]], with_actions: bool) -> None:
+        timed, bounds = chains.clocked(tree, MERGE, with_tally=with_actions)
+        if bounds.worst is not bounds.best or not isinstance(bounds.best, PiecewiseCurve):
+            raise TooLarge("The model is too large to follow its service.")
+        flat, chain, self.curve, self.blur = timed.true.flat, timed.true.automaton, bounds.best, bounds.blur
+        states, lost = timed.true.states[chain.timed], chain.failed[chain.timed]
+        out = [~lost & np.any([column(states, flat.bit(name)) for name in names] or [lost], axis=0) for names in marks]
+        self.rewards, self.actions = timed.stays @ (np.stack([~lost, lost, *out], axis=1) * 1.0), []
+        if timed.true.tallies is not None:
+            taken = np.flatnonzero(timed.true.tallies.any(axis=0))
+            self.rewards = np.hstack([self.rewards, timed.action_rates()[:, taken]])
+            self.actions = [flat.names[index] for index in taken]
+        self._known: dict[bytes, Rows] = {}
+
+    def at(self, times: Vector) -> Rows:
+        if (key := times.tobytes()) not in self._known:
+            self._known[key] = self.curve.expected(times, self.rewards)
+        return self._known[key]
+
+
+class Service:
+    """The service of a tree under the recovery of some chains. `known` caches the parts."""
+
+    def __init__(
+        self, tree: FaultTree, chains: Chains, known: dict[Hashable, CurveBounds], with_actions: bool = False
+    ) -> None:
+        """Unfold the parts. Raises TooLarge."""
+        self._starts = sorted({0.0, *(each.at or 0.0 for each in chains.control.epochs(tree)), *tree.phase_changes})
+        self._parts: list[_Part] = []
+        self._weights = np.ones(1)
+        if has_outages(tree) or with_actions:
+            tree = self._split(tree, chains, known, with_actions)
+        if chains.effort.reductions and not chains.control.whole:
+            tree = rewrite(tree, keep=chains.control.all_relevant_events, until_failure=True).tree
+        self._rest = FirstFailure(tree, chains, known).bounds
+        if self._rest.frontier_is_likely:
+            raise TooLarge("Too many paths leave the explored states.")
+
+    def losses(self, time: float) -> tuple[Estimate, Estimate]:
+        """Return 1 minus the mean service up to a time, and the same over the time alive."""
+        figures, error = [], 0.0
+        for is_worst in (True, False)[: 1 + (self._rest.worst is not self._rest.best)]:
+            sums, errors = self._integrals(time, is_worst)
+            missed, total = sums[_MISSED], sums[_MISSED] + sums[_LOST]
+            figures.append((total / (time or 1.0), missed / sums[_ALIVE] if missed else 0.0))
+            error = max(error, (errors[_MISSED] + errors[_LOST]) / (total or 1.0), errors[_MISSED] / (missed or 1.0))
+        blur = max([self._rest.blur, *(part.blur for part in self._parts)])
+        error = error * (error > _EXACT) + (3 * blur / time if time else 0.0)
+        whole, alive = (_estimate(min(each), max(each), error) for each in zip(*figures, strict=True))
+        return whole, alive
+
+    def activity(self, time: float) -> Activity:
+        """Return the outage and the actions that are expected up to a time."""
+        sums, counts = self._integrals(time, True)[0].tolist(), defaultdict[str, float](float)
+        for name, count in zip((name for part in self._parts for name in part.actions), sums[_ACTIONS:], strict=True):
+            counts[name] += count
+        return Activity(sums[_MISSED], dict(counts), "approximate")
+
+    def _split(self, given: FaultTree, chains: Chains, known: dict[Hashable, Any], with_actions: bool) -> FaultTree:
+        """Unfold the parts that can have a block out or whose actions are wanted. Return the tree of the others."""
+        tree, outages = with_outages(given)
+        series, self._weights = SeriesMembers(tree), np.array([weight for _, weight in outages])
+        fatal = dict.fromkeys(series.of(tree.top))
+        marks = [[name for name in series.of(node) if name not in fatal] for node, _ in outages]
+        tree = replace(tree, elements=(*tree.elements, *series.gates.values()))
+        names = DerivedNames(tree)
+        never, lost, either, top = (names.derive("service", each) for each in ("never", "lost", "either", "top"))
+        whole = Gate(top, Kind.OR, tuple(fatal | dict.fromkeys(name for each in marks for name in each)))
+        tree = replace(tree, top=top, elements=(*tree.elements, whole))
+        parts = split(tree, only_or=True, ties=chains.ties(tree)).parts if chains.effort.reductions else (tree,)
+
+        def fragment(nodes: set[str], read: Sequence[str] = ()) -> FaultTree:
+            """Return the tree of some nodes that fails with the mission, and whose top also reads others."""
+            extra = [BasicEvent(never), Gate(lost, Kind.OR, tuple(name for name in fatal if name in nodes) or (never,))]
+            extra += [Gate(either, Kind.OR, (lost, *read)), Gate(top, Kind.AND, (lost, either))] * bool(read)
+            return extract_subtree(tree, extra[-1].name, nodes, extra)
+
+        rest = set[str]()
+        for part in parts:
+            nodes = (part.nodes.keys() & tree.nodes.keys()) - {top}
+            own = tuple(tuple(name for name in each if name in nodes) for each in marks)
+            if not any(own) and not (with_actions and chains.control.machines(part)):
+                rest |= nodes
+                continue
+            marked = list(dict.fromkeys(name for each in own for name in each))
+            piece = fragment(nodes, marked)
+            if (key := (own, with_actions, piece, chains.key(piece))) not in known:
+                known[key] = _Part(piece, chains.with_marked(marked), own, with_actions)
+            self._parts.append(known[key])
+        return fragment(rest)
+
+    def _integrand(self, times: Vector, is_worst: bool) -> Rows:
+        lost, alive = (self._rest.worst if is_worst else self._rest.best).at(times).T
+        blocks, shares = len(self._weights), []
+        out = np.zeros((len(times), blocks))
+        for part in self._parts:
+            rows = part.at(times)
+            lost, alive = lost + alive * rows[:, _LOST], alive * rows[:, _ALIVE]
+            given_alive = rows[:, _MISSED:] / np.maximum(rows[:, [_ALIVE]], 1e-300)
+            out += (1 - out) * given_alive[:, :blocks]
+            shares.append(given_alive[:, blocks:])
+        return np.column_stack(
+            [alive, lost, *(alive[:, None] * each for each in (out @ self._weights[:, None], *shares))]
+        )
+
+    def _integrals(self, time: float, is_worst: bool) -> tuple[Vector, Vector]:
+        """Return the integrals up to a time, and their estimated errors. Panels halve towards each period's start."""
+        if not time:
+            at_start = self._integrand(np.zeros(1), is_worst)[0]
+            return at_start, 0 * at_start
+        fastest = max([self._rest.best.max_rate, *(part.curve.max_rate for part in self._parts)])
+        starts, edges = [each for each in self._starts if each < time], [np.zeros(1)]
+        for start, span in zip(starts, np.diff([*starts, time]).tolist(), strict=True):
+            halvings = min(math.ceil(math.log2(max(fastest * span, 1.0))), _MOST_HALVINGS + math.log2(span / time))
+            edges.append(start + span / 2.0 ** np.arange(max(int(halvings), 0), -1, -1))
+        ends, sums = np.concatenate(edges), []
+        for order in _ORDERS:
+            (places, weights), widths = np.polynomial.legendre.leggauss(order), np.diff(ends)
+            times = (ends[1:, None] - widths[:, None] * (1 - places) / 2).ravel()
+            sums.append(np.outer(widths / 2, weights).ravel() @ self._integrand(times, is_worst))
+            if len(sums) > 1 and (np.abs(sums[-1] - sums[-2]) <= _EXACT / 2 * sums[-1])[:_ACTIONS].all():
+                break
+        return sums[-1], np.abs(sums[-1] - sums[-2])
+
+
+def _estimate(low: float, high: float, error: float) -> Estimate:
+    low, high = min(float(low), 1.0), min(float(high), 1.0)
+    if not error or not high:
+        return Estimate.between(low, high, high)
+    return Estimate(high, max(low * (1 - float(error)), 0.0), min(high * (1 + float(error)), 1.0), "approximate")

@@ -1,0 +1,114 @@
+"""Chains under a machine with timeouts: as Markov regenerative processes, or with exponential stays in their place.
+
+A stay has the mean length of the timer's period, and ends in the same states with the same probabilities. So races
+against short times, such as a false alarm or a reboot, come out exactly. Only the moment at which a period ends is
+blurred, by about its timeout. For timeouts of seconds in a mission of years, that is one part in a million.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nddft.arrays import Mask
+from nddft.errors import TooLarge
+from nddft.markov.blocks import Matrix, diagonal, draw_closure, matrix
+from nddft.markov.regenerative import TimerChain
+from nddft.model import BasicEvent
+from nddft.semantics.layout import FAILURE, PHASE, STAGE
+from nddft.statespace.exploration import RESTARTS
+from nddft.statespace.explorer import Unfolding
+
+_ORDINARY = -1  # the label of an edge that needs none
+
+
+class TimedUnfolding(NamedTuple):
+    """A labelled chain, and the chain without timeouts that stands for it. They are the same if no timer runs."""
+
+    true: Unfolding
+    plain: Unfolding  # only its automaton, labels and frontier are its own
+    stays: Matrix  # per timed node of the plain chain, the share of its time in each timed node of the true one
+    expiries: Matrix  # and the rate of timeouts there
+    blur: float = 0.0  # the longest timeout
+
+    @staticmethod
+    def of(unfolding: Unfolding, timers: int) -> TimedUnfolding:
+        """Return the chain under so many machines with timeouts. Raises TooLarge if they have no stand-in."""
+        chain, tree, expires = unfolding.automaton, unfolding.flat.model, timeout_edges(unfolding)
+        if not expires.any():
+            same = diagonal(np.ones(int(chain.timed.sum())))
+            return TimedUnfolding(unfolding, replace(unfolding, label=unfolding.label & ~RESTARTS), same, 0 * same)
+        outcome = np.where(chain.timed[chain.sources()], unfolding.label & ~RESTARTS, _ORDINARY)
+        if timers > 1 or tree.inspections or outcome.max() > unfolding.flat.timeout_outcome:
+            raise TooLarge("A timer runs beside another, or beside inspections or epochs.")
+        events, slow, jumps = unfolding.flat.timed_events(), [], []
+        for number, (name, kind) in enumerate(events):
+            wears = isinstance(node := tree.nodes.get(name), BasicEvent) and node.wear and not node.fixed_repair
+            slow += [number] * (bool(wears) and kind in (FAILURE, STAGE))
+            jumps += [number] * (kind == PHASE)
+        nodes, draws, apart = np.flatnonzero(chain.timed), _draws(unfolding), np.isin(outcome, slow + jumps)
+
+        def among(number: int, weights: NDArray[np.float64]) -> Matrix:
+            edges = outcome == number
+            return (matrix(weights[edges], chain.sources()[edges], chain.target[edges], chain.size) @ draws)[nodes][
+                :, nodes
+            ]
+
+        whole = TimerChain.of(chain.with_edges(~apart), expires[~apart], unfolding.label[~apart] & RESTARTS != 0)
+        found = whole.embedding(
+            [among(each, chain.weight) for each in slow], [among(each, np.ones(len(outcome))) for each in jumps]
+        )
+        origin = nodes[found.origin]
+        origin[0] = 0
+        phase = None if chain.phase is None else chain.phase[origin]
+        plain = replace(
+            unfolding,
+            automaton=replace(found.chain, phase=phase, phase_starts=chain.phase_starts),
+            label=np.array([*slow, *jumps, len(events)], np.int32)[found.sort],
+            frontier=unfolding.frontier[origin] & found.chain.timed,
+        )
+        return TimedUnfolding(unfolding, plain, found.stays, found.expiries, float(whole.timeout.max()))
+
+    def action_rates(self) -> NDArray[np.float64]:
+        """Return per timed node of the plain chain the rate of each action, by the nodes that the tally counts."""
+        rates, at_timeout = actions_per_node(self.true)
+        return np.asarray(self.stays @ rates + self.expiries @ at_timeout)
+
+
+def timeout_edges(unfolding: Unfolding) -> Mask:
+    """Return the mask of the edges that are timeouts."""
+    chain, label = unfolding.automaton, unfolding.label
+    if not len(label):
+        return np.zeros(len(chain.target), np.bool_)
+    return np.asarray(chain.timed[chain.sources()] & (label == RESTARTS + unfolding.flat.timeout_outcome))
+
+
+def timer_chain(unfolding: Unfolding) -> TimerChain:
+    """Return the Markov regenerative process of a chain under at most one machine with timeouts."""
+    label, count = unfolding.label, len(unfolding.automaton.target)
+    restarts = label & RESTARTS != 0 if len(label) else np.ones(count, np.bool_)
+    return TimerChain.of(unfolding.automaton, timeout_edges(unfolding), restarts)
+
+
+def actions_per_node(unfolding: Unfolding) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Return per timed node the rate of each action, and the number of each at its timeout. Draws on the way count."""
+    chain, expires = unfolding.automaton, timeout_edges(unfolding)
+    assert unfolding.action is not None and unfolding.tallies is not None
+    source, edges, counts = chain.sources(), np.arange(len(chain.target)), unfolding.tallies[unfolding.action] * 1.0
+
+    def summed(chosen: Mask, weights: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.asarray(matrix(weights[chosen], source[chosen], edges[chosen], chain.size, len(edges)) @ counts)
+
+    drawn = ~chain.timed[source]
+    counts = counts + (_draws(unfolding) @ summed(drawn, chain.weight))[chain.target]
+    at_rates = ~drawn & ~expires & (chain.phase_changes() < 0)
+    return summed(at_rates, chain.weight)[chain.timed], summed(expires, np.ones(len(edges)))[chain.timed]
+
+
+def _draws(unfolding: Unfolding) -> Matrix:
+    chain = unfolding.automaton
+    drawn = ~chain.timed[chain.sources()]
+    return draw_closure(matrix(chain.weight[drawn], chain.sources()[drawn], chain.target[drawn], chain.size))
