@@ -300,7 +300,7 @@ class LadderSearch:
             if (key := (ladder, numbers, self._stages)) not in self._machines:
                 self._machines[key] = self._unfold(ladder, numbers)
             machine = self._machines[key]
-            self._figures[ladder, times, self._stages] = machine and attempt(partial(machine.figures, times))
+            self._figures[ladder, times, self._stages] = attempt(partial(machine.figures, times)) if machine else None
         return self._figures[ladder, times, self._stages]
 
     def _unfold(self, ladder: Ladder, numbers: Times) -> TimedMachine | None:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from nddft.influence import extract_subtree
 from nddft.lowering.expansion import DerivedNames
 from nddft.lowering.twins import with_outages
-from nddft.model import BasicEvent, FaultTree, Gate, Kind
+from nddft.model import BasicEvent, Element, FaultTree, Gate, Kind
 from nddft.relations import closure, evaluation_order, status_inputs
 from observability.clusters import Cluster, ObservationStructure
 from synthesis.stand_in import stand_in, without_phases
@@ -77,7 +77,7 @@ class OutcomeFinder:
         above = closure(roots, lambda name: changed[name].children if name in changed else ())
         forced = {name for name in changed if isinstance(tree.nodes[name], BasicEvent)}
         elements = tuple(changed.get(each.name, each) if each.name in tree.nodes else each for each in tree.elements)
-        extra = [
+        extra: list[Element] = [
             *(changed[name] for name in sorted(forced & above)),
             BasicEvent(never),
             Gate(unit, Kind.OR, tuple(roots)),

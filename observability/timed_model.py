@@ -10,7 +10,7 @@ and x D is the time in each state.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -23,6 +23,7 @@ from nddft.markov.blocks import BlockGenerator, Matrix, diagonal
 from nddft.markov.factorisation import Factorisation
 from nddft.model import Gate, Kind
 from nddft.semantics.bits import column
+from nddft.semantics.flat_tree import Process
 from nddft.statespace.reduction import GO_ON, MERGE
 from observability.clusters import Cluster
 from recovery_automata.automaton import Machine
@@ -62,7 +63,7 @@ class ClusterModel:
         self.cluster, self.tree = cluster, replace(tree, top=top.name, elements=(*tree.elements, top))
         self.effort, self.discount, self.at_failure = effort, discount, MERGE if until_failure else GO_ON
         self.work = 0.0
-        self._processes: dict = {}  # type: ignore[type-arg]
+        self._processes: dict[Hashable, Process | None] = {}
 
     def unfold(self, machine: Machine, stages: int) -> TimedMachine:
         """Return the model of a machine whose timeouts are numbered 1, 2, and so on. Raises TooLarge and ZenoError."""

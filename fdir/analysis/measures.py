@@ -106,18 +106,13 @@ def _analysis(
         intervals["steady_availability"] = interval(steady, complement=True)
         intervals["steady_unavailability"] = interval(steady, probability=True)
     curves: dict[str, list[float | None]] = {}
-    for name, figures in zip(CURVES, (found.unreliability, found.unavailability), strict=True):
+    for name in (*CURVES, *SERVICES):  # of the services, these are the losses
+        figures = found.estimates(name)
         if name in request.measures and (figures or not request.times):
-            curves[name] = [figure.value for figure in figures or ()]
+            curves[name] = [figure.value for figure in figures]
         if figures:
             statuses[name] = weakest_status(figure.status for figure in figures)
-            intervals[name] = [interval(figure, probability=True) for figure in figures]
-    for name in SERVICES:
-        if name in request.measures and ((figures := found.estimates(name)) or not request.times):
-            curves[name] = [figure.value for figure in figures]
-            if figures:
-                statuses[name] = weakest_status(figure.status for figure in figures)
-                intervals[name] = [interval(figure, complement=True) for figure in figures]
+            intervals[name] = [interval(figure, probability=True, complement=name in SERVICES) for figure in figures]
     if further is not None and all(each.status or each.at <= request.model.age for each in further):
         statuses[REQUIREMENTS] = weakest_status(each.status for each in further if each.status)
     if request.measures and not statuses.keys() - ({REQUIREMENTS} if len(request.measures) > 1 else set()):

@@ -138,7 +138,7 @@ class _Conditions:
                 return all_of([down[0], *others])
             case Kind.SAND:
                 return all_of([*down, *(negate(self.leads[p]) for pair in neighbours for p in (pair, pair[::-1]))])
-            case Kind.MUTEX | Kind.SEEN | Kind.PHASED:  # the last two are refused
+            case Kind.MUTEX | Kind.SEEN | Kind.MIRROR | Kind.PHASED:  # the last two are refused
                 return "false"
 
 

@@ -430,8 +430,12 @@ class MissionSpec(Spec):
         """The blocks that a phase, a requirement or the service names, each with the first entry that does."""
         tops = [(each.top, ("phases", name, "top")) for name, each in self.phases.items() if each.top]
         blocks = [(each.block, ("requirements", name, "block")) for name, each in self.requirements.items()]
-        blocks += [(name, ("service", name)) for name in self.service]
-        return dict(tops + blocks) | dict(reversed(tops + blocks))
+        named: list[tuple[str, tuple[str, ...]]] = [
+            *tops,
+            *blocks,
+            *((name, ("service", name)) for name in self.service),
+        ]
+        return dict(named) | dict(reversed(named))
 
 
 class _WithoutSpecSuffix(GenerateJsonSchema):

@@ -105,7 +105,9 @@ class Transient:
         if self._resolvent is None:
             return None
         failed = self.chain.failed[self.chain.timed]
-        (values,), (errors,) = self._resolvent.expected(np.array([time]), np.stack([failed, ~failed], axis=1) * 1.0)
+        (values,), (errors,) = self._resolvent.expected(
+            np.array([time]), np.stack([failed, ~failed], axis=1).astype(np.float64)
+        )
         if errors[0] > RESOLVED * values[0] + UNRESOLVED * is_curve or errors[1] > RESOLVED:
             return None
         return np.where(values > errors, values, 0.0)

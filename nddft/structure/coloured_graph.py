@@ -87,10 +87,10 @@ def _edges(tree: FaultTree, active: set[str]) -> Iterator[TaggedEdge]:
     yield from ((gate.name, "is rescued for", gate.head) for gate in tree.spare_gates if gate.head)
     yield from ((gate, "starts", name) for gate, name in tree.switch_overs.items())
     for number, (name, command) in enumerate(tree.commands.items()):  # the reactive rule takes them in file order
-        for tag, targets in (("clears", command.clears), ("holds", command.holds), ("reveals", command.reveals)):
-            yield from ((name, (tag, number), each) for each in targets)
-        for place, (event, gates) in enumerate(command.demands):
-            yield from ((each, ("demands", place), name) for each in (event, *gates))
+        for verb, targets in (("clears", command.clears), ("holds", command.holds), ("reveals", command.reveals)):
+            yield from ((name, (verb, number), each) for each in targets)
+        for place, demand in enumerate(command.demands):
+            yield from ((each, ("demands", place), name) for each in (demand.event, *demand.gates))
     for dependent, triggers in _restorers(tree).items():  # a state has their bits by position
         yield from ((trigger, ("restorer", place), dependent) for place, trigger in enumerate(triggers))
     forced = (

@@ -41,7 +41,7 @@ class ClosedLoop:
         tree, sensors = lower_monitors(model, {*also, *(name for machine in machines for name in machine.reads)})
         if network is None or network.observation == "full":
             return ClosedLoop(tree, network, sensors)
-        names = {each.name: each.name for each in (*network.epochs, *tree.operations)} | sensors
+        names = {each.name: each.name for each in network.events} | sensors
         reading = (replace(each, inputs=tuple(rename_input(one, names) for one in each.inputs)) for each in machines)
         return ClosedLoop(without_demands(tree), replace(network, machines=tuple(reading)), sensors)
 

@@ -27,7 +27,7 @@ from nddft.lowering.expansion import DerivedNames
 from nddft.lowering.phases import SeriesMembers
 from nddft.lowering.twins import with_outages
 from nddft.measures import Estimate
-from nddft.model import BasicEvent, FaultTree, Gate, Kind
+from nddft.model import BasicEvent, Element, FaultTree, Gate, Kind
 from nddft.semantics.bits import column
 from nddft.statespace.reduction import MERGE
 from nddft.structure.parts import split
@@ -67,7 +67,7 @@ class _Part:
             raise TooLarge("The model is too large to follow its service.")
         flat, chain, self.curve, self.blur = timed.true.flat, timed.true.automaton, bounds.best, bounds.blur
         states, lost = timed.true.states[chain.timed], chain.failed[chain.timed]
-        out = [~lost & np.any([column(states, flat.bit(name)) for name in names] or [lost], axis=0) for names in marks]
+        out = [~lost & np.any([column(states, flat.bit(name)) for name in names], axis=0) for names in marks]
         self.rewards, self.actions = timed.stays @ (np.stack([~lost, lost, *out], axis=1) * 1.0), []
         if timed.true.tallies is not None:
             taken = np.flatnonzero(timed.true.tallies.any(axis=0))
@@ -134,7 +134,10 @@ class Service:
 
         def fragment(nodes: set[str], read: Sequence[str] = ()) -> FaultTree:
             """Return the tree of some nodes that fails with the mission, and whose top also reads others."""
-            extra = [BasicEvent(never), Gate(lost, Kind.OR, tuple(name for name in fatal if name in nodes) or (never,))]
+            extra: list[Element] = [
+                BasicEvent(never),
+                Gate(lost, Kind.OR, tuple(name for name in fatal if name in nodes) or (never,)),
+            ]
             extra += [Gate(either, Kind.OR, (lost, *read)), Gate(top, Kind.AND, (lost, either))] * bool(read)
             return extract_subtree(tree, extra[-1].name, nodes, extra)
 

@@ -93,7 +93,7 @@ class StatusNet:
                 return [expired, waiting]
             case Kind.AND | Kind.VOTE | Kind.SEQ:
                 return children
-            case Kind.OR | Kind.SPARE | Kind.MUTEX | Kind.SEEN | Kind.PHASED:
+            case Kind.OR | Kind.SPARE | Kind.MUTEX | Kind.SEEN | Kind.MIRROR | Kind.PHASED:
                 raise AssertionError(f"{gate.name} is no conjunction")
 
 
