@@ -47,7 +47,8 @@ class Input:
 
     Under full observation that is one root cause: a failure, a repair, an expired DELAY gate or an epoch (both as
     failed), or `prob` events that fail together. Under partial observation it is all changes in seen values of one
-    round. The end of a command or of a switch-over is read as its repair.
+    round. The end of a command or of a switch-over is read as its repair. Under full observation that of a command
+    stands for the repairs that it makes too, and is read as its failure if it leaves an event failed that it clears.
     """
 
     failed: frozenset[str] = frozenset()
@@ -64,7 +65,7 @@ class Output:
     """What a transition does.
 
     Where a table holds only exceptions, an output without actions leaves the step to the rules and the fixed order,
-    unless it `holds` the gates where they are.
+    unless it `holds` the gates where they are, and the commands at rest.
 
     `forces` and `releases` serve where the tree's logic is not on board. They name the dependents that fail or come
     back because of a trigger that no single event explains, such as an AND or a spare gate, so that the runtime can
@@ -136,7 +137,7 @@ class Machine:
     `outputs[0]` is always NOTHING. Under full observation, a step in which the machine gives no output is left to its
     `rules`. Those of one gate stand together. With `rearranges`, a failed gate that the fixed order cannot help gets
     a spare by the shortest chain of moves among these gates. When the node that it `rescues` fails, any of its failed
-    gates gets one in that way, if that saves the node.
+    gates gets one in that way, if that saves the node. It answers for its `own_commands` as for its gates.
     """
 
     gates: tuple[str, ...]
@@ -148,6 +149,7 @@ class Machine:
     rules: tuple[Rule, ...] = ()
     rearranges: bool = False
     rescues: str | None = None
+    own_commands: tuple[str, ...] = ()
 
     @staticmethod
     def idle(gates: tuple[str, ...] = ()) -> Machine:
@@ -166,15 +168,18 @@ class Machine:
 
     @property
     def answers(self) -> bool:
-        """Whether it ever moves a gate or holds one back."""
+        """Whether it ever acts, or holds something back."""
         return bool(self.rearranges or self.rescues or self.rules) or any(
             output.actions or output.holds for output in self.outputs
         )
 
     @cached_property
     def commands(self) -> tuple[str, ...]:
-        """The commands that it can start. Unlike a gate, a command may belong to several machines."""
-        return tuple(dict.fromkeys(each.command for output in self.outputs for each in output.actions if each.command))
+        """The commands that it can start or hold back. With monitors, one may belong to several machines."""
+        started = (each.command for output in self.outputs for each in output.actions if each.command)
+        by_rules = (move.gate for rule in self.rules for move in rule.moves if move.kind == "start")
+        subjects = (rule.gate for rule in self.rules if rule.gate not in self.gates)
+        return tuple(dict.fromkeys([*self.own_commands, *started, *by_rules, *subjects]))
 
     @property
     def has_table(self) -> bool:

@@ -95,7 +95,7 @@ class Network:
     @property
     def has_exceptions(self) -> bool:
         """Whether it is anything else than the fixed order."""
-        return not self.exceptions_only or any(machine.gates for machine in self.machines)
+        return not self.exceptions_only or any(machine.gates or machine.commands for machine in self.machines)
 
     @property
     def knows_top(self) -> bool:

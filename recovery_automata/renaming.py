@@ -29,6 +29,7 @@ def rename_machine(machine: Machine, names: Mapping[str, str]) -> Machine:
         ),
         rules=tuple(rename_rule(rule, names) for rule in machine.rules),
         rescues=machine.rescues and names[machine.rescues],
+        own_commands=tuple(names[command] for command in machine.own_commands),
     )
 
 

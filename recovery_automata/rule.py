@@ -1,7 +1,9 @@
-"""The rules of spare gates, and their meaning.
+"""The rules of spare gates and commands, and their meaning.
 
 On each input the gates take turns, and each follows the first of its rules that applies. A rule sees the status and the
 switch positions as the input and the gates before it have left them. A rule without moves holds its gate back.
+
+A command takes its turn like a gate. Whichever rule starts it, it begins to run only after all gates have moved.
 """
 
 from __future__ import annotations
@@ -37,17 +39,17 @@ class RuleAction(NamedTuple):
     """What a rule does with a gate.
 
     `claim` and `free` are the actions of a machine. `take` frees the spare from any other gate, and claims it. `return`
-    frees whichever spare the gate uses.
+    frees whichever spare the gate uses. `start` has a command in place of the gate.
     """
 
-    kind: Literal["claim", "take", "free", "return"]
+    kind: Literal["claim", "take", "free", "return", "start"]
     gate: str
     spare: str = ""
 
 
 @dataclass(frozen=True)
 class Rule:
-    """An event-condition-action rule of one spare gate."""
+    """An event-condition-action rule of one spare gate, or of the command that stands in its place."""
 
     gate: str
     when: tuple[RuleEvent, ...]  # any of these

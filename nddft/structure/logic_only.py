@@ -42,6 +42,7 @@ def _without_numbers(element: BasicEvent | Gate | Dependency) -> Element | None:
     repair = element.repair > 0 or element.inspection > 0
     conditions = [each.observations for each in element.conditional_repairs if each.rate > 0 and not repair]
     factors = tuple(float(each > 0) for each in element.phase_factors)
+    command = element.command
     return replace(
         element,
         rate=float(fails),
@@ -49,6 +50,7 @@ def _without_numbers(element: BasicEvent | Gate | Dependency) -> Element | None:
         repair=float(repair),
         conditional_repairs=tuple(ConditionalRepair(1.0, each) for each in conditions),
         probability=element.probability and UNCERTAIN,
+        command=replace(command, success=UNCERTAIN) if command and command.success < 1 else command,
         line=None,
         wear=None,
         exposure=0.0,

@@ -76,7 +76,13 @@ class Controller:
     @property
     def failed_nodes(self) -> frozenset[str]:
         """All events, assemblies and gates that are known to be failed, for whatever reason."""
-        return frozenset(self._run.tree.failed.difference(epoch.name for epoch in self._tables.network.epochs))
+        epochs = (epoch.name for epoch in self._tables.network.epochs)
+        return frozenset(self._run.tree.failed.difference(epochs, self._tables.logic.operations))
+
+    @property
+    def running(self) -> frozenset[str]:
+        """The commands and switch-overs that have been started, and whose end has not been reported."""
+        return self._run.tree.own & self._tables.logic.operations
 
     @property
     def top_failed(self) -> bool:
@@ -106,7 +112,10 @@ class Controller:
 
     @property
     def held_back(self) -> list[str]:
-        """The failed gates that have a child that works and is free, and wait because the strategy says so."""
+        """The failed gates that wait on purpose beside a child that works and is free, then the commands that do.
+
+        A gate also waits for the end of its switch-over. A command waits if the fixed order would start it.
+        """
         return [gate for gate, trouble in self._troubles().items() if trouble == "held back"]
 
     @property
@@ -205,7 +214,7 @@ class Controller:
         return self._finish()
 
     def inhibit(self, scope: InhibitScope = None) -> None:
-        """Withhold every action, those of one gate, or one action. The strategy goes on reading."""
+        """Withhold every action, those of one gate or command, or one action. The strategy goes on reading."""
         self._validate_scope(scope)
         self._clear()
         self._run.inhibits |= {scope}
@@ -213,12 +222,13 @@ class Controller:
     def release(self, scope: InhibitScope = None) -> list[Action]:
         """End the inhibit of exactly this scope.
 
-        A gate that has missed moves goes straight to the position that they lead to.
+        A gate that has missed moves goes straight to the position that they lead to. A command that was withheld
+        starts if the fixed order still demands it.
         """
         self._validate_scope(scope)
         self._clear()
         self._run.inhibits -= {scope}
-        if not self._tables.partial and self._run.plan != self._run.tree.positions:
+        if not self._tables.partial and (self._run.plan != self._run.tree.positions or self._run.owed):
             self._run.catch_up()
         return self._finish()
 
@@ -231,14 +241,21 @@ class Controller:
         return self._mark(unit, False, now)
 
     def resync(
-        self, failed: Iterable[str] = (), positions: Mapping[str, str] | None = None, now: float | None = None
+        self,
+        failed: Iterable[str] = (),
+        positions: Mapping[str, str] | None = None,
+        now: float | None = None,
+        running: Iterable[str] = (),
     ) -> list[Action]:
         """Go on from these failed units and switch positions. A gate that `positions` leaves out is on its primary.
 
-        A phase that the host has announced stays.
+        Just the commands and switch-overs in `running` run. A phase that the host has announced stays.
         """
         tables, units = self._tables, self._validate_units([failed] if isinstance(failed, str) else failed)
         real, now = self._validate_positions(positions or {}), self._validate_time(now, 0.0)
+        operations = frozenset([running] if isinstance(running, str) else running)
+        if unknown := sorted(map(str, operations - tables.logic.operations)):
+            raise unknown_name_error(unknown[0], "a command or a switch-over", tables.logic.operations)
         self._clear()
         run, self._troubles_before, self._was_top_failed, self._started = self._run, {}, False, True
         marked = frozenset(unit for unit in units if unit in run.tree.marked or unit not in tables.rank)
@@ -246,7 +263,7 @@ class Controller:
         epochs = [frozenset([name]) for at, name in tables.epochs if at <= now]
         epochs += [run.tree.own & tables.logic.later_phases] * tables.network.announced
         if not tables.partial:
-            run.start_over(own.union(*epochs), marked, real)
+            run.start_over(own.union(operations, *epochs), marked, real)
             return self._finish()
         # The machines start anew, and read the failures as one round.
         fresh = RuntimeState.initial(tables)
@@ -307,9 +324,9 @@ class Controller:
         return list(self._run.actions)
 
     def _troubles(self) -> dict[str, CallResult]:
-        """Return, per gate on a failed child, why it is there."""
+        """Return, per gate on a failed child and per demanded command, why it waits."""
         run, tree = self._run, self._run.tree
-        return {
+        found: dict[str, CallResult] = {
             gate: "no spare left"
             if not any(tree.available(gate))
             else "inhibited"
@@ -318,6 +335,8 @@ class Controller:
             for gate, child in tree.positions.items()
             if child in tree.failed
         }
+        demanded = self._tables.in_file_order(tree.demanded())
+        return found | {name: "inhibited" if name in run.owed else "held back" for name in demanded}
 
     def _validate_time(self, now: float | None, earliest: float) -> float:
         if not self._tables.has_timers:
@@ -334,8 +353,9 @@ class Controller:
         if isinstance(scope, Action):
             if scope not in self._tables.actions:
                 raise unknown_name_error(scope, "an action", ())
-        elif scope is not None and scope not in self._tables.network.gates:
-            raise unknown_name_error(scope, "a spare gate", self._tables.network.gates)
+        elif scope is not None and scope not in (known := [*self._tables.network.gates, *self._tables.logic.commands]):
+            what = "a spare gate or a command" if self._tables.logic.commands else "a spare gate"
+            raise unknown_name_error(scope, what, known)
 
     def _validate_units(self, names: Iterable[str]) -> frozenset[str]:
         units = frozenset(names)

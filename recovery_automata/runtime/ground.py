@@ -1,7 +1,8 @@
 """Ground control, which stands between the strategy and the switches.
 
 The strategy never learns of inhibits: it goes on moving the gates of a *plan*. The real gates follow the plan as far as
-ground allows, and one that is off the plan falls back on the fixed order when its child fails.
+ground allows, and one that is off the plan falls back on the fixed order when its child fails. Commands
+have no plan: they start in the real tree, or not at all.
 """
 
 from __future__ import annotations
@@ -10,11 +11,11 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
 from recovery_automata.automaton import Action
-from recovery_automata.runtime.recovery import follow_fixed_order
+from recovery_automata.runtime.recovery import StepRecovery, follow_fixed_order
 from recovery_automata.runtime.switches import action_between, actions_between, is_possible, target_of, user_of
 from recovery_automata.runtime.tree_state import TreeState
 
-InhibitScope = Action | str | None  # of an inhibit: one action, one gate, or everything
+InhibitScope = Action | str | None  # of an inhibit: one action, one gate or command, or everything
 NO_MACHINE = -1  # the owner of the gates that no machine switches
 
 
@@ -25,8 +26,10 @@ class GroundControl:
     tree: TreeState
     plan: dict[str, str]  # where the strategy believes the gates to be
     inhibits: frozenset[InhibitScope] = frozenset()
+    # Without monitors, the commands that were withheld and are still demanded. With them, the gates with a move
+    # pending: the plan has moved, and they have not.
+    owed: frozenset[str] = frozenset()
     # With monitors:
-    owed: frozenset[str] = frozenset()  # gates with a move pending: the plan has moved, and they have not
     looking: frozenset[int] = frozenset()  # machines that have acted, and so read the next round even if it is empty
     # Of the current call:
     actions: list[Action] = field(default_factory=list)
@@ -39,7 +42,7 @@ class GroundControl:
 
     def is_inhibited(self, action: Action) -> bool:
         """Return whether an inhibit covers this action."""
-        return not self.inhibits.isdisjoint((None, action.gate, action))
+        return not self.inhibits.isdisjoint((None, action.gate or action.command, action))
 
     def allows(self, gate: str, child: str) -> bool:
         """Return whether ground lets a gate go from its real position to a child."""
@@ -54,6 +57,34 @@ class GroundControl:
         return self.plan[gate] if self.plan[gate] in allowed else next(iter(allowed), None)
 
     # Under full observation the gates of a machine make all their planned moves, or none.
+
+    def follow_plan(
+        self, before: TreeState, recovery: StepRecovery, has_answer: Callable[[str], bool], intervenes: bool
+    ) -> tuple[TreeState, set[int], set[str]]:
+        """Return the state after the moves and starts that ground allows, the machines astray, and the starts withheld.
+
+        A command takes a block out, so the gates are served again after each start. A machine whose start is withheld
+        is overruled, since it may be holding a gate back for that command.
+        """
+        owner, withheld, overruled = self.tree.tables.command_owner, set[str](), set[int]()
+        known = set() if recovery.starting else before.demands()
+        while True:
+            state, strayed = self.reachable_state(has_answer) if intervenes else (self.tree.moved(self.plan), set())
+            new = {name for name, _ in state.demands() - known}
+            wanted = {name for name in state.demanded() if name in self.owed or recovery.serves(name, name in new)}
+            wanted |= recovery.starts - state.own
+            started = frozenset(name for name in wanted if not self.is_inhibited(Action.start(name)))
+            blocked = wanted - started - withheld - (self.owed - new - recovery.starts)
+            if not (started or blocked):
+                return state, strayed | overruled, withheld
+            withheld |= blocked
+            overruled |= {owner[name] for name in blocked if name in owner}
+            recovery.overruled |= overruled
+            self.tree = self.tree.copy()
+            for each in (self.tree, recovery.state):
+                each.change(started)
+            recovery.follow_built_in()
+            self.plan = recovery.state.positions
 
     def reachable_state(self, has_answer: Callable[[str], bool]) -> tuple[TreeState, set[int]]:
         """Return the state as near to the plan as ground allows, and the machines whose gates have left the plan.

@@ -29,10 +29,18 @@ def follow_fixed_order(state: TreeState, choose: ChildChoice, rearrange: Callabl
             return
 
 
+def answer_in_fixed_order(state: TreeState, choose: ChildChoice, may_start: Callable[[str], bool]) -> None:
+    """Move the gates, and start the commands that are then demanded. Since those take blocks out, repeat."""
+    follow_fixed_order(state, choose)
+    while started := frozenset(filter(may_start, state.demanded())):
+        state.change(started)
+        follow_fixed_order(state, choose)
+
+
 def augmenting_path(state: TreeState, gate: str, movable: Collection[str]) -> dict[str, str]:
     """Return the shortest chain of moves that frees a working spare for a failed gate, or nothing if there is none.
 
-    Each other gate of the chain is `movable`, and goes from a working spare to another working child.
+    Each other gate of the chain is `movable` and at rest, and goes from a working spare to another working child.
     """
     network = state.tables.network
     taker: dict[str, str | None] = {gate: None}  # per gate of the search, the one that would take its spare
@@ -44,7 +52,8 @@ def augmenting_path(state: TreeState, gate: str, movable: Collection[str]) -> di
             return moves
         for spare in network.gates[holder][1:]:
             user = user_of(network, state.positions, spare)
-            if spare not in state.failed and user is not None and user in movable and user not in taker:
+            is_new = user in movable and user not in taker and spare not in state.failed
+            if user is not None and is_new and not state.is_switching(user):
                 taker[user] = holder
                 queue.append(user)
     return {}
@@ -53,26 +62,35 @@ def augmenting_path(state: TreeState, gate: str, movable: Collection[str]) -> di
 class StepRecovery:
     """The moves of one step. `state` is the tree just after the step's event, and is moved in place.
 
-    `without_answer` are the machines that are off, or for which the input lies outside the model.
+    `without_answer` are the machines that are off, or for which the input lies outside the model. The commands that
+    outputs and rules ask for are only noted in `starts`: see `ground.GroundControl.follow_plan`.
     """
 
-    def __init__(self, before: TreeState, state: TreeState, without_answer: set[int], starting: bool) -> None:
-        self.before, self.state, self.starting = before, state, starting
+    def __init__(
+        self,
+        before: TreeState,
+        state: TreeState,
+        without_answer: set[int],
+        starting: bool = False,
+        is_unexpected: bool = False,
+    ) -> None:
+        self.before, self.state, self.starting, self.is_unexpected = before, state, starting, is_unexpected
         self.tables, self.network = state.tables, state.tables.network
         self.without_answer = without_answer
         self.refused: list[Action] = []
         self.followed: list[tuple[int, Rule]] = []
+        self.starts: set[str] = set()
         self._after_event = frozenset(state.failed)
-        self._answered: set[str] = set()  # the gates that an output or a rule has settled
+        self._answered: set[str] = set()  # the gates and commands that an output or a rule has settled
         self._with_output: set[int] = set()  # the machines that have given one
-        self._overruled: set[int] = set()  # the machines of which a claim was refused
+        self.overruled: set[int] = set()  # the machines of which a claim was refused, or a start withheld
 
     def answer(self, index: int, outputs: Sequence[Output]) -> None:
         """Carry out the outputs that a machine gives in this step, or without any its rules."""
         machine, state = self.network.machines[index], self.state
         old = {gate: state.positions[gate] for gate in machine.gates}
         if answers := [output for output in outputs if output.actions or output.holds]:
-            self._answered.update(machine.gates)
+            self._answered.update(machine.gates, machine.commands)
             self._with_output.add(index)
             self._carry_out(index, (action for output in answers for action in output.actions))
         else:
@@ -84,17 +102,36 @@ class StepRecovery:
         claims = [Action("claim", gate, state.positions[gate]) for gate in old if state.positions[gate] != old[gate]]
         if failed := [each for each in claims if self._is_forbidden(each)]:
             self.refused += failed
-            self._overruled.add(index)
+            self.overruled.add(index)
+            self.starts.difference_update(machine.commands)
             state.move(old)
 
-    def finish(self, is_unexpected: bool) -> None:
-        """Follow the fixed order wherever the strategy has given no answer, and rearrange or rescue as it asks."""
+    def finish(self) -> None:
+        """Let the built-in recovery move the gates, and rescue where the strategy asks for that."""
+        self.follow_built_in()
+        for index, machine in enumerate(self.network.machines):
+            node = machine.rescues
+            is_new = node and self.state.stays_failed(node) and not self.before.stays_failed(node)
+            if is_new and index not in self.without_answer and index not in self._with_output:
+                self._rescue(machine)
+
+    def serves(self, command: str, is_new: bool) -> bool:
+        """Return whether the fixed order may start a demanded command. `is_new` says that the step has a new demand."""
+        owner = self.tables.command_owner.get(command)
+        if owner is None:
+            return self.network.exceptions_only or self.is_unexpected
+        if owner in self.without_answer or owner in self.overruled:
+            return True
+        return is_new and self.network.exceptions_only and command not in self._answered
+
+    def follow_built_in(self) -> None:
+        """Follow the fixed order wherever the strategy has given no answer, and rearrange where it asks for that."""
         network, state, owner = self.network, self.state, self.tables.owner
 
         def is_served(gate: str) -> bool:
             if gate not in owner:
-                return network.exceptions_only or (is_unexpected and self._has_changed_child(gate))
-            if owner[gate] in self.without_answer or owner[gate] in self._overruled:
+                return network.exceptions_only or (self.is_unexpected and self._has_changed_child(gate))
+            if owner[gate] in self.without_answer or owner[gate] in self.overruled:
                 return True
             if gate in self._answered or not network.exceptions_only:
                 return False
@@ -113,10 +150,6 @@ class StepRecovery:
         follow_fixed_order(
             state, lambda gate: next(state.available(gate), None) if is_served(gate) else None, rearrange
         )
-        for index, machine in enumerate(network.machines):
-            is_new = machine.rescues in state.failed and machine.rescues not in self.before.failed
-            if is_new and index not in self.without_answer and index not in self._with_output:
-                self._rescue(machine)
 
     def _rescue(self, machine: Machine) -> None:
         """Give failed gates a spare until the machine's node works again, or else leave all as it is.
@@ -130,13 +163,15 @@ class StepRecovery:
             if not (chains := [moves for gate in failed if (moves := augmenting_path(state, gate, old))]):
                 break
             state.move(min(chains, key=len))
-            if machine.rescues not in state.failed:
+            if not state.stays_failed(machine.rescues or ""):
                 return
         state.move(old)
 
     def _has_changed_child(self, gate: str) -> bool:
         node = self.tables.logic.nodes.get(gate)
         if self.starting and isinstance(node, Gate) and node.undecided:
+            return True
+        if self.before.is_switching(gate) and self.tables.logic.switch_overs[gate] not in self._after_event:
             return True
         return any(
             not (child in self.before.failed) == (child in self._after_event) == (child in self.state.failed)
@@ -152,12 +187,17 @@ class StepRecovery:
         """Carry out the legal actions. A spare that a later move could bring back is judged only after them all."""
         for action in actions:
             is_claim = action.kind == "claim"
-            if not is_possible(self.network, self.state.positions, action) or (
+            if action.command:
+                if action.command in self.state.own or action.command in self.starts:
+                    self.refused.append(action)
+                else:
+                    self.starts.add(action.command)
+            elif not is_possible(self.network, self.state.positions, action) or (
                 is_claim and action.spare not in self.tables.logic.switched and self._is_forbidden(action)
             ):
                 self.refused.append(action)
                 if is_claim and self.state.positions[action.gate] != action.spare:
-                    self._overruled.add(index)
+                    self.overruled.add(index)
             else:
                 self.state.move({action.gate: target_of(self.network, action)})
 
@@ -179,10 +219,13 @@ class StepRecovery:
         return fact.name in (self.state.own if fact.kind == "root" else self.state.failed)
 
     def _actions(self, rule: Rule) -> Iterator[Action]:
-        """Yield the actions of a rule's moves. A gate that is already where a move would put it is left alone."""
+        """Yield the actions of a rule's moves. One that would change nothing is left out, unless it is a `free`."""
         positions: Mapping[str, str] = self.state.positions
         for kind, gate, spare in rule.moves:
-            if kind == "free":
+            if kind == "start":
+                if gate not in self.state.own and gate not in self.starts:
+                    yield Action.start(gate)
+            elif kind == "free":
                 yield Action("free", gate, spare)
             elif kind == "return":
                 if positions[gate] != self.network.gates[gate][0]:

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from recovery_automata.automaton import SILENCE, Action, Input, Output
 from recovery_automata.rule import Rule
 from recovery_automata.runtime.ground import NO_MACHINE, GroundControl
-from recovery_automata.runtime.recovery import StepRecovery, follow_fixed_order
-from recovery_automata.runtime.reports import root_causes, unexpected_causes
+from recovery_automata.runtime.recovery import StepRecovery, answer_in_fixed_order, follow_fixed_order
+from recovery_automata.runtime.reports import as_read, root_causes, unexpected_causes
 from recovery_automata.runtime.switches import actions_between, is_possible
 from recovery_automata.runtime.tables import RuntimeTables
 from recovery_automata.runtime.tree_state import TreeState
@@ -53,7 +53,7 @@ class RuntimeState(GroundControl):
                 steps[step].append((name, value))
         for _, changes in sorted(steps.items()):
             gates = tables.network.gates
-            tree.move({name: gates[name][value] for name, value in changes if name in gates})
+            tree = tree.placed({name: gates[name][value] for name, value in changes if name in gates})
             tree.change(*(frozenset(n for n, value in changes if n not in gates and value == k) for k in (1, 0)))
             tree.settle()
         tree.change(frozenset(name for at, name in tables.epochs if at <= 0))  # phases before a network is resumed
@@ -79,6 +79,9 @@ class RuntimeState(GroundControl):
     def is_off(self, index: int) -> bool:
         """Return whether a machine has left its gates to the fixed order."""
         return self.states[index] == self.tables.network.machines[index].off
+
+    def _off(self) -> set[int]:
+        return {index for index in range(len(self.states)) if self.is_off(index)}
 
     # Time
 
@@ -222,24 +225,24 @@ class RuntimeState(GroundControl):
         tree, network = self.tree, self.tables.network
         if self.due and (causes.repaired or not causes.failed or not causes.failed <= self.due):
             self._settle()
-        before, planned_before, intervenes = tree.copy(), tree.moved(self.plan), self.intervenes
+        before, planned_before, intervenes = tree.copy(), tree.placed(self.plan), self.intervenes
         tree.marked = tree.marked if marked is None else marked
         tree.change(causes.failed, causes.repaired)
         tree.update(unexpected)
-        planned = tree.moved(self.plan)
+        planned = tree.placed(self.plan)
         unexpected |= unexpected_causes(before, tree, causes, self.due)
         if intervenes:
             unexpected |= unexpected_causes(planned_before, planned, causes, self.due)
+        causes = as_read(tree, causes)
         surprised = self._surprised_machines(causes, unexpected)
         self.leave_model(surprised)
         given, outputs = outputs, self._read(causes, planned) if outputs is None else outputs
 
-        off = {index for index in range(len(self.states)) if self.is_off(index)}
-        recovery = StepRecovery(planned_before, planned, surprised | off, starting)
+        recovery = StepRecovery(planned_before, planned, surprised | self._off(), starting, bool(unexpected))
         for index, machine in enumerate(network.machines):
             if index not in recovery.without_answer and (machine.rules or index in outputs):
                 recovery.answer(index, outputs.get(index, ()))
-        recovery.finish(bool(unexpected))
+        recovery.finish()
         self.refused += recovery.refused
         self.followed += recovery.followed
         self.unexpected |= unexpected
@@ -249,7 +252,7 @@ class RuntimeState(GroundControl):
         drawable = before.drawable()
         if starting:
             drawable = {name for name in drawable if self.tables.logic.nodes[name].past}
-        self._carry_out(before, old_plan, recovery.without_answer, intervenes)
+        self._carry_out(before, old_plan, recovery, intervenes)
         self._end_step(drawable)
 
     def _surprised_machines(self, causes: Input, unexpected: frozenset[str]) -> set[int]:
@@ -302,39 +305,47 @@ class RuntimeState(GroundControl):
         return forced
 
     def catch_up(self) -> None:
-        """Make the planned moves that ground now allows."""
-        before = self.tree.copy()
-        self._carry_out(before, dict(self.plan), (), True)
-        if self.tree.positions != before.positions:
+        """Make the planned moves, and start the commands that are owed, as far as ground now allows."""
+        before, planned = self.tree.copy(), self.tree.placed(self.plan)
+        self._carry_out(before, dict(self.plan), StepRecovery(planned.copy(), planned, self._off()), True)
+        if (self.tree.positions, self.tree.own) != (before.positions, before.own):
             self._end_step(before.drawable() - self.due)
 
-    def _carry_out(
-        self, before: TreeState, old_plan: dict[str, str], without_answer: Collection[int], intervenes: bool
-    ) -> None:
-        """Move the real gates as near to the plan as ground allows, or as the safety net demands."""
+    def _carry_out(self, before: TreeState, old_plan: dict[str, str], recovery: StepRecovery, intervenes: bool) -> None:
+        """Move the real gates and start commands, as far as ground allows, or as the safety net demands."""
         tables, real = self.tables, self.tree
         network, gates = tables.network, tables.network.gates
-        off = {index for index in range(len(self.states)) if self.is_off(index)}
-        unanswered = {*without_answer, *off, *[NO_MACHINE] * network.exceptions_only}
+        unanswered = {*recovery.without_answer, *self._off(), *[NO_MACHINE] * network.exceptions_only}
 
         def owner(gate: str) -> int:
             return tables.owner.get(gate, NO_MACHINE)
 
-        state, strayed = real.moved(self.plan), set[int]()
-        if intervenes:
-            state, strayed = self.reachable_state(lambda gate: owner(gate) not in unanswered)
+        state, strayed, withheld = self.follow_plan(before, recovery, lambda g: owner(g) not in unanswered, intervenes)
         if network.safety_net and state.is_top_failed and not before.is_top_failed:
             classic = real.copy()
-            follow_fixed_order(classic, lambda g: next((c for c in classic.available(g) if self.allows(g, c)), None))
+            answer_in_fixed_order(
+                classic,
+                lambda gate: next((each for each in classic.available(gate) if self.allows(gate, each)), None),
+                lambda command: not self.is_inhibited(Action.start(command)),
+            )
             if not classic.is_top_failed:
-                state, strayed = classic, {owner(gate) for gate in gates if classic.positions[gate] != self.plan[gate]}
+                other = withheld | (classic.own ^ state.own)
+                strayed = {owner(gate) for gate in gates if classic.positions[gate] != self.plan[gate]}
+                strayed |= {index for command, index in tables.command_owner.items() if command in other}
+                state, withheld = classic, withheld | (classic.demanded() - self.owed)
         self.actions += actions_between(gates, real.positions, state.positions)
+        self.actions += (Action.start(name) for name in tables.logic.commands if name in state.own - real.own)
         wanted = {
             gate: child for gate, child in self.plan.items() if child not in (old_plan[gate], state.positions[gate])
         }
         self.withheld += actions_between(gates, real.positions, wanted) if self.inhibits else ()
-        self.tree = state
-        self.leave_model(strayed)
+        self.withheld += (Action.start(name) for name in tables.logic.commands if name in withheld)
+        self.tree, self.owed = state, (self.owed | withheld) & state.demanded()
+        state.note_positions()
+        # A table would wait for the end of an operation that has not begun, or meet that of one it does not know of.
+        astray = (gate for gate in tables.owner if state.positions[gate] != self.plan[gate])
+        timed = (g for g in astray if g in tables.logic.switch_overs or network.machines[owner(g)].commands)
+        self.leave_model(strayed.union(map(owner, timed)))
         if strayed or intervenes:
             self._plan_anew({gate for gate in gates if owner(gate) in strayed | unanswered})
 
@@ -350,7 +361,7 @@ class RuntimeState(GroundControl):
         }:
             self.leave_model(self.tables.owner.get(gate, NO_MACHINE) for gate in more)
             gates |= more
-        state = self.tree.moved({gate: child for gate, child in self.plan.items() if gate not in gates})
+        state = self.tree.placed({gate: child for gate, child in self.plan.items() if gate not in gates})
         follow_fixed_order(state, lambda gate: next(state.available(gate), None) if gate in gates else None)
         self.plan = state.positions
 
@@ -370,19 +381,20 @@ class RuntimeState(GroundControl):
                     self.enter(index, machine.off)
 
     def start_over(self, own: frozenset[str], marked: frozenset[str], positions: dict[str, str]) -> None:
-        """Go on from these failures and positions, whose history is unknown, and let the fixed order recover."""
-        tables, self.due = self.tables, _NONE
-        tree = self.tree = TreeState.initial(tables).moved(positions)
+        """Go on from these failures, operations and positions of unknown history, and let the fixed order recover."""
+        tables, self.due, self.owed = self.tables, _NONE, _NONE
+        tree = self.tree = TreeState.initial(tables).placed(positions)
+        tree.change(own & tables.logic.operations)
         tree.marked = marked - tables.rank.keys()
         tree.update(tree.marked)
         tree.change(root_causes(tree, own, _NONE, marked).failed)
         tree.marked = marked
-        before, machines = tree.copy(), range(len(self.states))
+        before, machines = tree.copy(), set(range(len(self.states)))
         planned = tree.copy()
         follow_fixed_order(planned, lambda gate: next(planned.available(gate), None))
         self.plan = planned.positions
         self.leave_model(machines)
-        self._carry_out(before, positions, machines, bool(self.inhibits))
+        self._carry_out(before, positions, StepRecovery(before, planned, machines, False, True), bool(self.inhibits))
         self._end_step(before.drawable())
         self.restart_machines()
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 from functools import cached_property
 
@@ -80,10 +81,23 @@ class RuntimeTables:
 
     @cached_property
     def scopes(self) -> list[frozenset[str]]:
-        """Per machine, the events and units that concern it: those it reads, and those below its gates and rules."""
-        inputs = self.logic.inputs
+        """Per machine, the events and units that concern it: those it reads, and those below its gates and rules.
+
+        A gate comes with its switch-over, an event with the commands that clear it, and a command with its demands.
+        """
+        logic, linked = self.logic, defaultdict[str, list[str]](list)
+        for gate, name in logic.switch_overs.items():
+            linked[gate].append(name)
+        for name, command in logic.commands.items():
+            for event, gates in command.demands:
+                linked[name] += event, *gates
+                linked[event].append(name)
+
+        def below(name: str) -> list[str]:
+            return logic.inputs[name] + linked[name]
+
         return [
-            frozenset(closure([*machine.gates, *machine.watches], inputs.__getitem__)) | machine.reads
+            frozenset(closure([*machine.gates, *machine.commands, *machine.watches], below)) | machine.reads
             for machine in self.network.machines
         ]
 
@@ -100,22 +114,29 @@ class RuntimeTables:
     def units(self) -> tuple[str, ...]:
         """The names that ground can mark.
 
-        First come the events other than delays and epochs, then the children of gates that are not events.
+        First come the events other than delays, epochs and operations, then the children of gates that are not events.
         """
-        lasting = [event.name for event in self.network.events if event.kind not in ("delay", "epoch")]
+        passing = "delay", "epoch", "command", "switch-over"
+        lasting = [event.name for event in self.network.events if event.kind not in passing]
         children = [child for children in self.network.gates.values() for child in children if child not in self.rank]
         return tuple(dict.fromkeys(lasting + children))
 
     @cached_property
     def actions(self) -> tuple[Action, ...]:
-        """The claim and the free of each spare of each gate, whether or not a machine uses them."""
+        """The claim and the free of each spare of each gate, then the starts, whether or not a machine uses them."""
         pairs = [(gate, spare) for gate, children in self.network.gates.items() for spare in children[1:]]
-        return tuple(action for pair in pairs for action in (Action("claim", *pair), Action("free", *pair)))
+        moves = (action for pair in pairs for action in (Action("claim", *pair), Action("free", *pair)))
+        return *moves, *map(Action.start, self.logic.commands)
 
     @cached_property
     def owner(self) -> dict[str, int]:
         """The index of the machine that switches each gate."""
         return {gate: index for index, machine in enumerate(self.network.machines) for gate in machine.gates}
+
+    @cached_property
+    def command_owner(self) -> dict[str, int]:
+        """Under full observation, the index of the machine that answers for each command."""
+        return {name: index for index, machine in enumerate(self.network.machines) for name in machine.commands}
 
     @cached_property
     def repairable(self) -> frozenset[str]:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
-from nddft.model import BasicEvent, Gate, Kind
+from nddft.model import BasicEvent, Demand, Gate, Kind
 from recovery_automata.runtime.switches import Positions, user_of
 from recovery_automata.runtime.tables import RuntimeTables
 
@@ -21,12 +21,14 @@ class TreeState:
 
     tables: RuntimeTables
     positions: dict[str, str]  # per spare gate, the child that it uses
-    own: frozenset[str] = _NONE  # events that have failed by themselves or are seen failed, delays and past epochs
+    # The events that have failed by themselves or are seen failed, delays, past epochs, and the operations that run.
+    own: frozenset[str] = _NONE
     marked: frozenset[str] = _NONE  # units that ground has marked failed
     forced: frozenset[str] = _NONE  # where the logic is not on board: dependents that an output has forced
     expiring: frozenset[str] = _NONE  # delays that have expired in this step
     ranks: tuple[tuple[int, ...], ...] = ()  # per priority gate and child, its place in the failure order, or 0
     failed: set[str] = field(default_factory=set)
+    left: Positions = field(default_factory=dict)  # per gate whose switch-over has begun in this step, where it was
 
     @staticmethod
     def initial(tables: RuntimeTables) -> TreeState:
@@ -39,16 +41,58 @@ class TreeState:
         return replace(self, positions=dict(self.positions), failed=set(self.failed))
 
     def moved(self, positions: Positions) -> TreeState:
-        """Return a copy in which some gates have these positions."""
+        """Return a copy in which some gates have moved to these positions."""
         twin = self.copy()
         twin.move(positions)
         return twin
 
+    def placed(self, positions: Positions) -> TreeState:
+        """Return a copy in which some gates have these positions, without a switch-over for that."""
+        twin = self.copy()
+        twin.positions.update(positions)
+        twin.update(gate for gate, child in positions.items() if self.positions[gate] != child)
+        return twin
+
     def move(self, positions: Positions) -> None:
-        """Set the positions of some gates."""
+        """Set the positions of some gates, and start their switch-overs. A move back within a step undoes one."""
         moving = [gate for gate, child in positions.items() if self.positions[gate] != child]
+        switch_overs = {gate: name for gate in moving if (name := self.tables.logic.switch_overs.get(gate))}
+        for gate, name in switch_overs.items():
+            if name not in self.own:
+                self.own, self.left = self.own | {name}, {**self.left, gate: self.positions[gate]}
+            elif self.left.get(gate) == positions[gate]:
+                self.own -= {name}
         self.positions.update(positions)
-        self.update(moving)
+        self.update([*moving, *switch_overs.values()])
+
+    def note_positions(self) -> None:
+        """Make the moves so far final, for the switch-overs that they have started."""
+        self.left = {}
+
+    def is_switching(self, gate: str) -> bool:
+        """Return whether a spare gate is in a switch-over."""
+        return self.tables.logic.switch_overs.get(gate) in self.own
+
+    def stays_failed(self, node: str) -> bool:
+        """Return whether a node would be failed if every switch-over had ended."""
+        twin = self
+        if running := self.own.intersection(self.tables.logic.switch_overs.values()):
+            (twin := self.copy()).change(repairs=running)
+        return node in twin.failed
+
+    def demands(self) -> set[tuple[str, Demand]]:
+        """Return the demands that hold, each after its command, which is at rest. A marked event demands nothing."""
+        return {
+            (name, demand)
+            for name, command in self.tables.logic.commands.items()
+            for demand in command.demands
+            if name not in self.own and demand.event in self.own and demand.event not in self.marked
+            if all(gate in self.failed and not self.is_switching(gate) for gate in demand.gates)
+        }
+
+    def demanded(self) -> set[str]:
+        """Return the commands that the fixed order would start."""
+        return {name for name, _ in self.demands()}
 
     def change(self, failures: frozenset[str] = _NONE, repairs: frozenset[str] = _NONE) -> None:
         """Add and remove own failures."""
@@ -72,8 +116,8 @@ class TreeState:
         return self.positions[gate] in self.failed
 
     def failed_gates(self) -> list[str]:
-        """Return the spare gates that use a failed child, in the ranking of the fixed order."""
-        gates = [gate for gate, child in self.positions.items() if child in self.failed]
+        """Return the spare gates on a failed child that are in no switch-over, in the ranking of the fixed order."""
+        gates = [gate for gate, child in self.positions.items() if child in self.failed and not self.is_switching(gate)]
         return sorted(gates, key=self.tables.logic.rank.__getitem__)
 
     def available(self, gate: str) -> Iterator[str]:
