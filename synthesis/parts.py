@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,6 +17,7 @@ from nddft.structure.parts import fatal_nodes, split
 from nddft.structure.shape import shape
 from synthesis.budgets import Time
 from synthesis.evaluation.curves import FailureCurve, LogicCurve, combine_curves
+from synthesis.evaluation.frequency import working_states
 from synthesis.extraction.decision_model import DecisionModel
 from synthesis.settings import Settings
 
@@ -31,19 +32,29 @@ class Part:
     fatal: bool  # the top fails when it does
     readable: frozenset[str]  # its gates that mean what they do on board
 
+    @property
+    def comes_back(self) -> bool:
+        """Whether it can be repaired after a failure that the top outlives."""
+        return self.tree.repairable and not self.fatal
+
 
 class Parts:
     """A tree split into the branches of its top OR.
 
-    With `fine`, each branch without repair is split in turn, into static logic above parts. `readable` are the
-    gates that rules may ask for.
+    With `fine`, each branch without repair is split in turn, into static logic above parts. So is each branch
+    whose top is among those to take `apart`. `readable` are the gates that rules may ask for.
 
     With `given_feeds`, the parts of a branch may share the `feeds` that are noted for its number. The curves and the
     importance here take each part to have its own, so they only guide a search.
     """
 
     def __init__(
-        self, tree: FaultTree, fine: bool, readable: frozenset[str] = frozenset(), given_feeds: bool = False
+        self,
+        tree: FaultTree,
+        fine: bool,
+        readable: frozenset[str] = frozenset(),
+        given_feeds: bool = False,
+        apart: Collection[str] = (),
     ) -> None:
         top = split(tree, only_or=True)
         self.tree, self.logic = tree, top.logic
@@ -53,7 +64,7 @@ class Parts:
             divisible = fine and not branch.repairable and len(branch.events) > 1
             if fed := attempt(partial(split_given_feeds, branch)) if given_feeds else None:
                 self.feeds[len(self.branches)] = fed.feeds
-            below = fed.split if fed else attempt(partial(split, branch)) if divisible else None
+            below = fed.split if fed else attempt(partial(split, branch)) if divisible or branch.top in apart else None
             trees, fatal = below.parts if below else (branch,), fatal_nodes(branch)
             known = [readable.intersection(each.nodes) if each.spare_gates else frozenset() for each in trees]
             shapes = [shape(each, dict.fromkeys(gates, True)) for each, gates in zip(trees, known, strict=True)]
@@ -64,6 +75,7 @@ class Parts:
             ]
             self.branches.append((below.logic if below else top.logic, parts))
         self.all = [part for _, parts in self.branches for part in parts]
+        self.have_outages = any(part.comes_back for part in self.all)  # that the top outlives
         self.distinct: dict[Hashable, Part] = {}
         for part in self.all:
             self.distinct.setdefault(part.key, part)
@@ -108,6 +120,21 @@ class PartModels:
         new = [part for key, part in parts.distinct.items() if key not in self._known and part.tree.spare_gates]
         self._known.update(zip((part.key for part in new), parallel_map(self._unfold_part, new), strict=True))
         return {key: found for key in parts.distinct if (found := self._known.get(key))}
+
+    def joint_states(self, branch: FaultTree, readable: frozenset[str]) -> float:
+        """Return about how many timed nodes a branch's model has, from those of its parts, or 0 if it has only one."""
+        parts = Parts(branch, True, readable, apart=[branch.top])
+        if len(parts.all) == 1:
+            return 0.0
+        models, sizes = self.unfold(parts), {}
+        for key, part in parts.distinct.items():
+            model = models[key][1] if key in models else None
+            if model and (whole := attempt(partial(getattr, model, "through_failure"))):
+                down = int(whole.automaton.failed.sum())
+                sizes[key] = down, int(whole.automaton.timed.sum()) - down
+            else:
+                sizes[key] = 1, self.budget if part.tree.spare_gates else 1
+        return max(working_states(logic, [each.key for each in its], sizes) for logic, its in parts.branches)
 
     def _unfold_part(self, part: Part) -> tuple[Part, DecisionModel] | None:
         model = self._model_class(part)(part.tree, self.settings, self.budget, part.fatal)

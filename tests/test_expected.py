@@ -14,6 +14,7 @@ from tests.fdir.shell import invoke
 
 ROWS = [row for needs in ("core", "scale", "monitors", "defaults", "rules") for row in expected_rows(needs)]
 CASES = [row for needs in ("defaults", "rules", "time") for row in expected_rows(needs, "cases")]
+CASES += [row for row in expected_rows("scale", "cases") if "long_tail" not in row["command"]]
 
 
 @cache

@@ -41,6 +41,7 @@ from nddft.structure.rewriting import rewrite
 from nddft.structure.shape import shape
 from nddft.structure.side_parts import side_parts
 from nddft.structure.symmetry import symmetries
+from nddft.structure.uniform_pools import uniform_pool
 from nddft.structure.variants import late_claiming_variant, reclaiming_variant
 from observability.bounds.delayed_observation import unreported_events
 from observability.bounds.full_observation import upper_bounds
@@ -66,6 +67,7 @@ from synthesis.compiled_network import CompiledNetwork
 from synthesis.evaluation.closed_loop import drop_idle_spares, drop_post_failure_machines
 from synthesis.evaluation.curves import EventCurve
 from synthesis.evaluation.evaluator import Evaluator
+from synthesis.evaluation.frequency import frequency_bounds
 from synthesis.extraction.decision_model import DecisionModel
 from synthesis.networks import network_of
 from synthesis.parts import PartModels, Parts
@@ -86,6 +88,8 @@ FED = (
     + "".join(f"G{n} csp A{n or ''} S{n}; A{n or ''} lambda=1; S{n} lambda=1; D{n} fdep F S{n};" for n in range(10))
     + "F lambda=1;"
 )
+REPAIRED_PAIRS = PAIRS.replace("T or", "T and").replace("lambda", "repair=9 lambda")
+POOL = "toplevel G; G csp A S; A lambda=1; S lambda=2;"
 STATIC = "toplevel T; T and A B; A lambda=1; B lambda=2;"
 WIDE = f"toplevel T; T or A {' '.join(f'E{n}' for n in range(30))}; A lambda=1;" + "".join(
     f"E{n} lambda=1;" for n in range(30)
@@ -168,6 +172,16 @@ def bounds_by_parts(tree):
     return bound_by_parts(Parts(tree, True), PartModels(Settings(), 1000), Evaluator(tree, Effort()))
 
 
+def bounds_by_windows(tree):
+    parts = Parts(tree, True, apart=[tree.top])
+    found = parts.have_outages and bound_by_parts(parts, PartModels(Settings(), 1000), Evaluator(tree, Effort()))
+    return found and found.number < math.inf
+
+
+def chains_within(tree, states):
+    return Evaluator(tree, Effort(max_states=states)).fixed_order_chains()
+
+
 def sees_all(tree):
     structure = ObservationStructure.of(tree)
     return structure.sees_all(structure.cluster([tree.top]))
@@ -224,6 +238,9 @@ PASSES = {
     "MACHINE_PER_GROUP": (PAIRS, lambda tree: len(list(groups_of_gates(tree))) > 1),
     "TIME_DEPENDENT_BOUND": (TREE, lambda tree: optimal_curve(DecisionModel(tree, Settings(), 1000).until_failure)),
     "BOUND_BY_PARTS": (TREE, bounds_by_parts),
+    "BOUND_BY_WINDOWS": (REPAIRED_PAIRS, bounds_by_windows),
+    "FREQUENCY": (REPAIRED_PAIRS, lambda tree: frequency_bounds(tree, chains_within(tree, 10))),
+    "COUNTING": (POOL, uniform_pool),
     "SINGLE_STEP_BOUND": (PAIRS, lambda tree: not multi_step_switching_can_gain(tree)),
     "MULTI_STEP_BOUND": (PAIRS, lambda tree: multi_step_bound(lower_monitors(tree).tree, Settings(), 1000)),
     "DELAYED_OBSERVATION_BOUND": (SLOWLY_WATCHED, unreported_events),

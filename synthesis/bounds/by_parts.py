@@ -8,14 +8,16 @@ logic φ above the parts is multilinear and increasing, so every strategy has
 For a part whose failure fails the top, A_i is the best reliability, which is tighter. Under global recovery the other
 parts' events let a part act at almost any time, so its optimum must allow that.
 
-In the long run, a tree is down at least as much as each branch of its top OR.
+In the long run, a tree is down at least as much as each branch of its top OR. A branch of parts that come back is
+also bounded `by_windows`.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,8 +27,9 @@ from nddft.features import LOWERED_TREE, PHASED, Feature, Support
 from nddft.influence import has_interlinked_gates
 from nddft.limits import attempt
 from nddft.model import FaultTree
+from synthesis.bounds.by_windows import WindowCurve, Windows
 from synthesis.bounds.feeds import best_fed_curve
-from synthesis.bounds.time_dependent import optimal_curve
+from synthesis.bounds.time_dependent import least_down_from_any_state, optimal_curve
 from synthesis.evaluation.chains import has_fixed_times
 from synthesis.evaluation.curves import FailureCurve, combine_curves, quadrature
 from synthesis.evaluation.evaluator import Evaluator
@@ -38,8 +41,10 @@ from synthesis.scores import Score
 from synthesis.settings import Settings
 
 _ACCURACY = 1e-7
+_LEAST_DOWN = 1e-100  # a smaller probability gives a time too long to integrate over
 
 BOUND_BY_PARTS = Support("the bound by parts", LOWERED_TREE, PHASED, Feature.FIXED_TIME)
+BOUND_BY_WINDOWS = Support("the bound by windows", LOWERED_TREE)
 
 
 class _GlobalModel(DecisionModel):
@@ -74,17 +79,21 @@ def bound_by_parts(parts: Parts, part_models: PartModels, evaluator: Evaluator) 
     if parts.tree.phase_changes and not objective.timed:
         return None
     settings, models = part_models.settings, {key: model for key, (_, model) in part_models.unfold(parts).items()}
+    windows = _windows(parts, models, settings, part_models.budget)
     if not settings.objective.until_failure:
-        losses = [
-            minimise_downtime(each.through_failure.automaton, settings.solver)[1].number for each in models.values()
-        ]
+        fatal = (each.through_failure.automaton for each in models.values() if each.fatal)
+        losses = [minimise_downtime(each, settings.solver)[1].number for each in fatal]
+        losses += [float(each.down.max()) for each in windows.values()]
         return Score.of_loss(max(losses)) if losses else None
+    may_rest = settings.recovery == "global"  # a part may then wait in a failed state until it is needed
     curves = parts.branch_curves(
-        {key: _best_curve(part, models.get(key), evaluator) for key, part in parts.distinct.items()}
+        {key: _best_curve(part, models.get(key), evaluator, may_rest) for key, part in parts.distinct.items()}
     )
     for number, feeds in parts.feeds.items():
         fed = attempt(partial(best_fed_curve, *parts.branches[number], feeds, settings, curves[number]))
         curves[number] = fed or _NeverFailingCurve()
+    for number, each in windows.items():
+        curves[number] = WindowCurve(each, curves[number])
     system = combine_curves(parts.logic, curves, series=True)
     if settings.objective.timed:
         return Score.of_loss(float(system.at(np.array([settings.objective.mission_time]))[0, 0]))
@@ -93,7 +102,35 @@ def bound_by_parts(parts: Parts, part_models: PartModels, evaluator: Evaluator) 
     return Score.of_mttf(mttf, never_fails, fails)
 
 
-def _best_curve(part: Part, model: DecisionModel | None, evaluator: Evaluator) -> FailureCurve:
+def _windows(
+    parts: Parts, models: dict[Hashable, DecisionModel], settings: Settings, budget: int
+) -> dict[int, Windows]:
+    """Return the windows of each branch with parts that come back, by its place, if they say anything."""
+    if not (parts.have_outages and BOUND_BY_WINDOWS.covers(parts.tree)):
+        return {}
+
+    @cache
+    def least_down(key: Hashable) -> dict[float, float]:
+        tree = parts.distinct[key].tree
+        model = models.get(key) if tree.spare_gates else DecisionModel(tree, settings, budget)
+        unfolding = model and attempt(lambda: model.through_failure)
+        return least_down_from_any_state(unfolding, _acts_at_any_time(model)) if model and unfolding else {}
+
+    found = {
+        place: Windows(logic, [least_down(part.key) for part in its_parts])
+        for place, (logic, its_parts) in enumerate(parts.branches)
+        if any(part.comes_back for part in its_parts)
+    }
+    return {place: each for place, each in found.items() if each.down.max() > _LEAST_DOWN}
+
+
+def _acts_at_any_time(model: DecisionModel) -> bool:
+    return model.settings.recovery in ("corrective", "global")
+
+
+def _best_curve(part: Part, model: DecisionModel | None, evaluator: Evaluator, may_rest: bool) -> FailureCurve:
+    if part.comes_back or (may_rest and not part.fatal and part.tree.spare_gates):
+        return _NeverFailingCurve()
     if not part.tree.spare_gates:
         return evaluator.part_curves(part.tree, part.fatal).best
     unfolding = attempt(lambda: model.until_failure if part.fatal else model.through_failure) if model else None
@@ -101,13 +138,11 @@ def _best_curve(part: Part, model: DecisionModel | None, evaluator: Evaluator) -
         return _NeverFailingCurve()
     if not len(unfolding.automaton.decisions):
         return phased_curve(unfolding.automaton)
-    return (
-        optimal_curve(unfolding, any_time=model.settings.recovery in ("corrective", "global")) or _NeverFailingCurve()
-    )
+    return optimal_curve(unfolding, _acts_at_any_time(model)) or _NeverFailingCurve()
 
 
 class _NeverFailingCurve:
-    """The curve that stands in for a part whose model is too large. It never fails, which keeps the bound valid."""
+    """The curve that stands in for a part that has no useful one. It never fails, which keeps the bound valid."""
 
     long_run, max_rate, settling_time = np.array([0.0, 1.0]), 0.0, 0.0
 

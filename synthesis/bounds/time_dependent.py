@@ -39,6 +39,7 @@ from synthesis.scores import Score
 
 _WORK = 1_500_000_000  # visits of an edge
 _WORK_WITH_STAGES = 50_000_000
+_WORK_FROM_ANY_STATE, _WORK_WHEN_SETTLED = 50_000_000, 3_000_000
 _ACCURACY = 1e-7
 _EARLY, _NEGLIGIBLE = 0.02, 2e-6  # a time in units of the fastest rate, and a probability of failing by then
 
@@ -93,6 +94,32 @@ def loss_bound(unfolding: Unfolding, time: float, any_time: bool = False) -> Sco
     """Return the value of `optimal_curve` at one time, as a bound on the score of any strategy."""
     curve = optimal_curve(unfolding, any_time)
     return Score.of_loss(float(curve.at(np.array([time]))[0, 0])) if curve else None
+
+
+def least_down_from_any_state(unfolding: Unfolding, any_time: bool = False) -> dict[float, float]:
+    """Return, for ever doubled times, the least probability of being down that long after being in any state.
+
+    The model must go on after a failure, and have no phases. The probability never falls with the time. The times are
+    powers of two, and end where it has settled or the budget of steps is spent.
+    """
+    automaton, found, work = unfolding.automaton, dict[float, float](), 0
+    if not (fastest := fastest_rate(automaton)) or not TIME_DEPENDENT_BOUND.covers(unfolding.flat.model):
+        return found
+    # Between events a strategy can also leave a failed node, in which it has let its units rest.
+    model = _model_of(automaton, any_time)._replace(failed=np.zeros(automaton.size, np.bool_))
+    down, room = np.tile(automaton.failed.astype(np.float64), (2, 1)), np.zeros((3, automaton.size))
+    time, span, least = 0.0, 2.0 ** math.floor(math.log2(0.25 / fastest)), 0.0
+    while True:
+        steps = max(8, math.ceil(2 * fastest * span))
+        work += 12 * steps * (len(automaton.target) + automaton.size)
+        checkpoint()
+        for row, count in enumerate((steps, 2 * steps)):
+            _integrate(model, down[row], span / count, count, room)
+        before, time = least, time + span
+        least = max(float((down[1] - np.abs(down[1] - down[0]))[automaton.timed].min()), before)
+        found[time], span = least, time
+        if work > (_WORK_WHEN_SETTLED if least <= 1.01 * before else _WORK_FROM_ANY_STATE):
+            return found
 
 
 class _OptimalCurve:

@@ -28,9 +28,11 @@ from nddft.features import (
     Support,
     tree_features,
 )
+from nddft.influence import extract_subtree
 from nddft.laws import wear_stages
 from nddft.limits import attempt
 from nddft.lowering.phases import phase_dependent_nodes
+from nddft.markov.counting import counting_chain
 from nddft.markov.lumping import lump
 from nddft.model import BasicEvent, FaultTree
 from nddft.semantics.flat_tree import Process
@@ -44,6 +46,7 @@ from nddft.structure.modules import Composition, modules
 from nddft.structure.parts import fatal_nodes
 from nddft.structure.shape import shape
 from nddft.structure.symmetry import symmetries
+from nddft.structure.uniform_pools import uniform_pool
 from synthesis.budgets import DEFAULT_STATES, Effort, States, Time
 from synthesis.compiled_network import CompiledNetwork
 from synthesis.evaluation.clocks import Steady, clocked_curves, steady_units
@@ -51,6 +54,7 @@ from synthesis.evaluation.curves import CurveBounds
 from synthesis.evaluation.timers import TimedUnfolding
 
 _DEEPEST = 40  # levels of composition
+_FEW_UNITS = 5  # such a pool is small without counting
 
 _EXPONENTIAL = Support(
     "one Markov chain", LOWERED_TREE, STORM_SEMANTICS, CLAIMING_VARIANTS, Feature.MONITOR, ESCALATION
@@ -255,6 +259,8 @@ class Chains:
         """
         if not self.effort.reductions or depth > _DEEPEST or len(tree.events) < 3:
             return tree, {}
+        if counted := self._counted_pool(tree, at_failure):
+            return extract_subtree(tree, tree.top, (), [BasicEvent(tree.top)]), {tree.top: counted}
         clocked = {*self.control.clocked_gates(tree), *phase_dependent_nodes(tree)}
         if not tree_features(tree).isdisjoint(TIME):
             clocked.update((event.name for event in tree.events if event.wear), *tree.inspections.values())
@@ -272,6 +278,12 @@ class Chains:
                     raise TooLarge(f"The subtree with {min(clash)} is too large.")
                 outer, processes = _inline_subtree(outer, inner), processes | its_processes
         return outer, processes
+
+    def _counted_pool(self, tree: FaultTree, at_failure: int) -> Process | None:
+        """Return the process of a tree that is one pool of equal units under the fixed order, if it fits the budget."""
+        is_plain = self.control.recovery(tree) == "classic" and not (self._marked_in(tree) or self.reads_clock(tree))
+        pool = uniform_pool(tree) if is_plain and len(tree.events) > _FEW_UNITS else None
+        return attempt(lambda: lump(counting_chain(pool, at_failure == MERGE, self.effort.states))) if pool else None
 
     def _process(self, tree: FaultTree, at_failure: int, depth: int) -> Process | None:
         """Return the lumped chain, or None if it is too large or has momentary failures, which lumping would lose."""

@@ -96,7 +96,7 @@ def is_net_idle(tree: FaultTree, control: CompiledNetwork, net: int) -> bool:
             fatal = fatal_nodes(branch)
             if fed and all(is_idle(each, each.top in fatal) for each in fed.split.parts):
                 continue
-            fine = attempt(lambda: split(branch, ties=control.ties_in(branch))) if until_failure else None  # noqa: B023
+            fine = None if tree.phases else attempt(partial(split, branch, ties=control.ties_in(branch)))
             parts = fine.parts if fine else ()
             if not (
                 (len(parts) > 1 and all(is_idle(each, each.top in fatal) for each in parts)) or is_idle(branch, True)

@@ -21,6 +21,7 @@ from synthesis.compiled_network import CompiledNetwork
 from synthesis.evaluation.chains import Chains
 from synthesis.evaluation.closed_loop import ClosedLoop, drop_post_failure_machines
 from synthesis.evaluation.curves import CurveBounds, EventCurve
+from synthesis.evaluation.first_failure import FirstFailure
 from synthesis.evaluation.methods import METHODS, SIMULATION, Evaluation, Method, Task, add_simulation
 from synthesis.evaluation.service import Activity, Service, has_outages
 from synthesis.evaluation.stages import solve_in_stages
@@ -115,6 +116,8 @@ class Evaluator:
         if (event := EventCurve.of(tree)) and (event.stays_failed or not fatal):
             return CurveBounds(event, event)
         chains, at_failure = self.fixed_order_chains(), MERGE if fatal else GO_ON
+        if fatal and tree.repairable:
+            return FirstFailure(tree, chains, self._curves, by_frequency=True).bounds
         if (key := (at_failure, chains.key(tree))) not in self._curves:
             self._curves[key] = chains.curves(tree, at_failure)
         return self._curves[key]

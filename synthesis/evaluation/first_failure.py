@@ -7,7 +7,8 @@ The branches of a top OR always separate, and the parts below other static logic
 
 That is modularisation (Volk's thesis, 2022, section 5.4.3). Below an AND or a vote the parts must be down *together*,
 which is why they must stay failed. That is checked on each part's chain under the strategy in hand. Epochs come at
-fixed times, so parts that share nothing else stay independent.
+fixed times, so parts that share nothing else stay independent. A branch whose parts come back has one chain, or else
+bounds from `frequency`.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nddft.errors import TooLarge
+from nddft.errors import LimitError, TooLarge
 from nddft.limits import attempt, checkpoint, parallel_map
 from nddft.markov.double_double import double_double
 from nddft.markov.equations import Equations
@@ -43,12 +44,14 @@ from synthesis.evaluation.curves import (
     bounds_of_parts,
     quadrature,
 )
+from synthesis.evaluation.frequency import frequency_bounds
 from synthesis.evaluation.piecewise import ACCURACY_WITH_KINKS, PiecewiseCurve, inspected_lifetime, piecewise_lifetime
 
 _LARGEST_PRODUCT = 1_500_000  # up to here, attaching small branches to a large one costs less than its curve
 _STIFF = 10  # jumps of the curve that cost as much as one more copy in the product
 _SINGLE_CURVES = ChainCurve, EventCurve, ExposureCurve, PiecewiseCurve
 _ACCURACY_WITH_WEAR = 1e-15  # to ask of `quadrature`, whose estimate of the error is too hopeful for a steep law
+_ERROR_WITH_KINKS = 2e-5  # of `quadrature`, for the bounds by frequency
 _MANY_EVENTS = 1_000  # beyond these, one formula for the whole tree costs less than one for each branch
 
 
@@ -82,10 +85,16 @@ class LifetimeEstimate:
 
 
 class FirstFailure:
-    """The curve of a tree up to the first failure of its top, or bounds on it. `known` caches the curves of parts."""
+    """The curve of a tree up to the first failure of its top, or bounds on it. `known` caches the curves of parts.
 
-    def __init__(self, tree: FaultTree, chains: Chains, known: dict[Hashable, CurveBounds]) -> None:
-        self.tree, self.chains, self._known = tree, chains, known
+    With `by_frequency`, a large branch of repairable parts is bounded by the frequency of its failures.
+    """
+
+    def __init__(
+        self, tree: FaultTree, chains: Chains, known: dict[Hashable, CurveBounds], by_frequency: bool = False
+    ) -> None:
+        self.tree, self.chains, self._known, self._by_frequency = tree, chains, known, by_frequency
+        self.uses_frequency = False
         self.epochs = sorted({*(epoch.at or 0.0 for epoch in chains.control.epochs(tree)), *tree.phase_changes})
         self.bounds = self._series_bounds() if chains.effort.reductions else chains.curves(tree, MERGE)
 
@@ -119,7 +128,9 @@ class FirstFailure:
 
     @cached_property
     def lifetime(self) -> LifetimeEstimate:
-        """The MTTF, or bounds on it."""
+        """The MTTF, or bounds on it. Raises LimitError if the bounds by frequency leave open whether it is finite."""
+        if self.uses_frequency and self.bounds.best.long_run[1]:
+            raise LimitError("The frequency of failures gives no upper bound on the MTTF.")
         try:
             return self._lifetime_between(self.bounds)
         except TooLarge:  # a part is too stiff for a curve, but the composed chain needs none
@@ -148,14 +159,15 @@ class FirstFailure:
             best = worst.mttf + float(bounds.best.long_run[1]) * longest_lifetime(self.tree)
         if best == math.inf and isinstance(bounds.worst, ChainCurve) and isinstance(bounds.best, ChainCurve):
             best = worst.mttf + _time_beyond_frontier(bounds.worst, bounds.best, longest_lifetime(self.tree))
-        return LifetimeEstimate(Estimate.between(worst.mttf, best, worst.mttf))
+        error = _ERROR_WITH_KINKS * self.uses_frequency
+        return LifetimeEstimate(Estimate.between(low := worst.mttf * (1 - error), best * (1 + error), low))
 
     def _series_bounds(self) -> CurveBounds:
         at_once = len(self.tree.events) > _MANY_EVENTS and not self.tree.repairable and _is_mostly_static(self.tree)
         if at_once and (found := attempt(lambda: self._bounds_by_formula(self.tree))):
             return found
         branches = split(self.tree, only_or=True, ties=self.chains.ties(self.tree))
-        keys = [(MERGE, self._key(branch)) for branch in branches.parts]
+        keys = [self._key(branch) for branch in branches.parts]
         new = {key: branch for key, branch in zip(keys, branches.parts, strict=True) if key not in self._known}
         leak = 1 / longest_lifetime(self.tree) if any(len(branch.events) > 12 for branch in new.values()) else 0.0
         self._known.update(
@@ -164,8 +176,17 @@ class FirstFailure:
         return CurveBounds.combine(branches.logic, [self._known[key] for key in keys], series=True)
 
     def _key(self, branch: FaultTree) -> Hashable:
+        """Return the key of a branch's curves. Those by frequency have one of their own, and are known at once."""
         checkpoint()
-        return self.chains.key(branch)
+        key = MERGE, self.chains.key(branch)
+        if not (self._by_frequency and branch.repairable):
+            return key
+        other = "frequency", key
+        is_new = key not in self._known and other not in self._known
+        if is_new and (found := attempt(lambda: frequency_bounds(branch, self.chains))):
+            self._known[key if found.worst is found.best else other] = found
+        self.uses_frequency |= other in self._known
+        return other if other in self._known else key
 
     def _branch_bounds(self, branch: FaultTree, leak: float) -> CurveBounds:
         if len(branch.elements) == 1 and self.chains.reads_clock(branch):  # its first failure is the last that counts

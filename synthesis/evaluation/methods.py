@@ -60,6 +60,9 @@ from synthesis.evaluation.timers import timer_chain
 
 TIGHT_WIDTH = 0.018  # bounds this close, relatively, are as good as a simulation
 TOO_RARE_TO_SIMULATE = 1e-5  # a simulation would not see a failure that is less likely
+_ENOUGH_BY_FREQUENCY = 0.01  # the relative width of those bounds up to which no large chain is explored
+_ENOUGH_BEYOND_BUDGET = 0.05  # the same, where that chain cannot be complete
+_WIDTH_OF_ONE_RUN = 5.2  # of the 99 % interval of an exponential time's mean, times the root of the runs
 _STEPS_PER_STATE = 10  # so that composing takes a small part of a simulation's time
 
 
@@ -139,17 +142,32 @@ class Method(NamedTuple):
 
 def solve_first_failure(task: Task, wanted: list[str]) -> None:
     """Compute or bound the unreliability and the MTTF, by independent parts."""
-    chains, result = task.chains(), task.result
-    first = FirstFailure(task.rewritten_tree(True), chains, task.curves)
-    result.refused = chains.refused
+    first = FirstFailure(task.rewritten_tree(True), task.chains(), task.curves, by_frequency=True)
+    if first.uses_frequency:
+        attempt(partial(_add_first_failure, task, wanted, first))
+        enough = _ENOUGH_BEYOND_BUDGET if first.frontier_is_likely else _ENOUGH_BY_FREQUENCY
+        widths = {name: [each.width for each in task.result.estimates(name)] for name in wanted}
+        if not (wanted := [name for name in wanted if max(widths[name], default=1.0) > enough]):
+            return
+        first = FirstFailure(first.tree, first.chains, task.curves)
+    _add_first_failure(task, wanted, first)
+
+
+def _add_first_failure(task: Task, wanted: list[str], first: FirstFailure) -> None:
+    """Write the measures into the task's result, where they are tighter than what it has."""
+    result = task.result
+    result.refused = first.chains.refused
     if UNRELIABILITY in wanted:
         share = Time.UNRELIABILITY_BEFORE_MTTF if MTTF in wanted else 1.0
-        result.unreliability = attempt(lambda: _blurred(first.unreliability, task.times, first.bounds.blur), share)
+        if found := attempt(lambda: _blurred(first.unreliability, task.times, first.bounds.blur), share):
+            pairs = zip(found, result.unreliability or found, strict=True)
+            result.unreliability = [min(pair, key=lambda each: each.width) for pair in pairs]
     if MTTF in wanted:
-        result.lifetime = first.lifetime if first.is_exact else _bounded_lifetime(task, first)
-        if first.bounds.blur and result.lifetime and 0 < (mttf := result.lifetime.mttf).low < math.inf:
+        life = first.lifetime if first.is_exact or first.uses_frequency else _bounded_lifetime(task, first)
+        if first.bounds.blur and life and 0 < (mttf := life.mttf).low < math.inf:
             low, high = max(mttf.low - first.bounds.blur, 0.0), mttf.high + first.bounds.blur
-            result.lifetime = LifetimeEstimate(Estimate(mttf.value, low, high, "approximate"))
+            life = LifetimeEstimate(Estimate(mttf.value, low, high, "approximate"))
+        result.lifetime = min(filter(None, (life, result.lifetime)), key=lambda each: each.mttf.width, default=None)
 
 
 def _is_fed(loop: ClosedLoop) -> bool:
@@ -303,8 +321,19 @@ def solve_by_simulation(task: Task, wanted: list[str]) -> None:
         chains = Chains(task.loop.control, replace(task.effort, max_states=states), task.processes)
         return chains.compose(task.rewritten_tree(True), MERGE)
 
+    if not (wanted := [name for name in wanted if name != MTTF or _simulation_can_halve(task)]):
+        return
     found = attempt(compose_tree, Time.COMPOSING_FOR_SIMULATION) if wanted == [MTTF] else None
     add_simulation(task, wanted, *found or (task.loop.tree, {}))
+
+
+def _simulation_can_halve(task: Task) -> bool:
+    """Return False if the MTTF has close bounds, and the budget allows too few runs for an interval half as wide."""
+    known = task.result.lifetime.mttf if task.result.lifetime else None
+    if known is None or known.status != "bounded" or known.width > _ENOUGH_BEYOND_BUDGET:
+        return True
+    steps_per_run = known.low * sum(event.rate for event in task.loop.tree.events if event.repairable)
+    return _WIDTH_OF_ONE_RUN * math.sqrt(steps_per_run / task.effort.steps) < known.width / 2
 
 
 def add_simulation(

@@ -95,8 +95,11 @@ class Service:
             tree = self._split(tree, chains, known, with_actions)
         if chains.effort.reductions and not chains.control.whole:
             tree = rewrite(tree, keep=chains.control.all_relevant_events, until_failure=True).tree
-        self._rest = FirstFailure(tree, chains, known).bounds
-        if self._rest.frontier_is_likely:
+        first = FirstFailure(tree, chains, known, by_frequency=True)
+        if first.uses_frequency and not first.frontier_is_likely:  # the whole chain may fit
+            first = FirstFailure(tree, chains, known)
+        self._rest = first.bounds
+        if first.frontier_is_likely and not first.uses_frequency:
             raise TooLarge("Too many paths leave the explored states.")
 
     def losses(self, time: float) -> tuple[Estimate, Estimate]:

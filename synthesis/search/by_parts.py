@@ -5,8 +5,9 @@ system's MTTF is
 
     the integral of w_i(t) R_i(t) over t.
 
-So each part is optimised against that weight, and again if the weights have moved. For availability each branch gets
-its own optimum, which need not be the system's: the evaluation decides.
+So each part is optimised against that weight, and again if the weights have moved. For availability each part gets
+its own optimum, and so does a part that comes back after its failure. That need not be the system's optimum: the
+evaluation decides.
 """
 
 from __future__ import annotations
@@ -26,7 +27,7 @@ from synthesis.evaluation.curves import FailureCurve, quadrature
 from synthesis.evaluation.piecewise import phased_curve
 from synthesis.extraction.decision_model import DecisionModel, SchedulerSolver
 from synthesis.extraction.machines import SynthesisedMachine
-from synthesis.optimisers.scheduler import Scheduler, minimise_downtime
+from synthesis.optimisers.scheduler import Scheduler, maximise_mttf, minimise_downtime
 from synthesis.optimisers.time_weighted import minimise_weighted_unreliability
 from synthesis.parts import PartModels, Parts
 from synthesis.scores import LEAST_GAIN, Score
@@ -57,10 +58,11 @@ def improve_by_parts(
     large = [key for key, model in models.items() if _is_large_pool(model)]
 
     def solve(keys: Iterable[Hashable]) -> dict[Hashable, _SolvedPart]:
-        if settings.objective.until_failure:
-            return _solve_by_importance(parts, {key: models[key] for key in keys}, search)
-        optimum = partial(_availability_scheduler, solver=settings.solver)
-        return {key: _solve_part((models[key], optimum)) for key in keys}
+        chosen, until_failure = {key: models[key] for key in keys}, settings.objective.until_failure
+        weighted = {key: each for key, each in chosen.items() if until_failure and not solved[key][0].comes_back}
+        optimum = partial(_own_optimum, until_failure=until_failure, solver=settings.solver)
+        own = {key: _solve_part((each, optimum)) for key, each in chosen.items() if key not in weighted}
+        return own | _solve_by_importance(parts, weighted, search)
 
     def candidate(found: dict[Hashable, SynthesisedMachine | None]) -> Candidate | None:
         simpler = dict[SynthesisedMachine, Alternatives]()
@@ -99,8 +101,8 @@ def _approximate(model: DecisionModel, score: Score) -> SynthesisedMachine | Non
     return found[-1] if found else None
 
 
-def _availability_scheduler(automaton: MarkovAutomaton, solver: str) -> Scheduler:
-    return minimise_downtime(automaton, solver)[0]
+def _own_optimum(automaton: MarkovAutomaton, until_failure: bool, solver: str) -> Scheduler:
+    return (maximise_mttf if until_failure else minimise_downtime)(automaton, solver)[0]
 
 
 def _solve_part(job: tuple[DecisionModel, SchedulerSolver]) -> _SolvedPart:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 
-from nddft.errors import LimitError
+from nddft.errors import LimitError, TooLarge
 from nddft.influence import needs_every_event
 from nddft.limits import attempt, checkpoint, seconds_left
 from nddft.model import FaultTree, Gate
@@ -21,7 +21,9 @@ from synthesis.budgets import States, Time
 from synthesis.evaluation.core import SIDE_PART_RISK, core_of
 from synthesis.evaluation.coupling import control_for
 from synthesis.evaluation.evaluator import Evaluator
-from synthesis.extraction.decision_model import READABLE, DecisionModel
+from synthesis.evaluation.frequency import is_clearly_small
+from synthesis.evaluation.methods import TOO_RARE_TO_SIMULATE
+from synthesis.extraction.decision_model import READABLE, DecisionModel, count_switch_settings
 from synthesis.extraction.machines import SynthesisedMachine
 from synthesis.parts import PartModels, Parts
 from synthesis.scores import LEAST_GAIN, OPTIMAL, Score
@@ -30,11 +32,12 @@ from synthesis.search.driver import Candidate, Search, Source, StageResult, has_
 from synthesis.search.epochs.candidates import candidates_for_parts, candidates_for_whole
 from synthesis.search.requirements import with_last_resorts
 from synthesis.search.tolerance import shrink_candidates
-from synthesis.search.whole import solve_whole
+from synthesis.search.whole import bound_of_whole, solve_whole
 from synthesis.settings import Settings
 
 _WITHIN_APPROXIMATION = 1e-4  # a fifth of the error of an approximate value
 _HOPELESS = 0.99
+_NODES_PER_STATE = 10  # of a branch's model, beyond what `PartModels.joint_states` counts
 _SMALL_POOL = 4  # gates
 _WORTH_AN_OUTAGE = 1e-3  # the least gain for which a strategy may hold a gate back under a grace
 
@@ -72,6 +75,7 @@ class FullObservationSearch(Search):
         self._is_solved = False  # the model of the whole tree has been
         self._wants_bound = True
         self._local: list[Candidate] = []  # the best of local recovery, if it has been searched
+        self._joint_nodes: dict[FaultTree, float] = {}  # about those of the largest branch of parts with repair
         self._tried: set[Hashable] = set()
         # What has been solved without the clock, to be solved again with it. The models are not kept meanwhile.
         self._epoch_stages: list[Callable[[], Iterator[Candidate]]] = []
@@ -173,6 +177,7 @@ class FullObservationSearch(Search):
         """Yield the candidates of local recovery. Its bounds do not hold for rescuing recovery."""
         local = type(self)(self.tree, replace(self.settings, recovery="local", within="rescuing"), self.evaluator)
         local.start_from(self)
+        local._wants_bound = False
         local.candidates += self.candidates[1:]  # so it ends as soon as its bound is below the best of these
         known = len(local.candidates)
         attempt(local._solve_models)
@@ -317,29 +322,51 @@ class FullObservationSearch(Search):
 
     def _solve_parts(self, trees: _RewrittenTrees, fine: bool, budget: int) -> Iterator[StageResult]:
         """Yield the bound from the optima of the parts, then the fixed order with better machines for some parts."""
-        fixed_order = self.candidates[0]
-        parts = Parts(trees.for_machines, fine, self._readable(trees.for_machines), given_feeds=fine)
-        bounding = (
-            parts
-            if trees.for_bounds is trees.for_machines
-            else Parts(trees.for_bounds, fine, self._readable(trees.for_bounds), given_feeds=fine)
-        )
-        job = frozenset(part.key for part in (*parts.all, *bounding.all)), budget
+        models, fixed_order = PartModels(self.settings, budget), self.candidates[0]
+        parts = self._parts(trees.for_machines, fine, models)
+        bounding = parts if trees.for_bounds is trees.for_machines else self._parts(trees.for_bounds, fine, models)
+        keys = frozenset(part.key for part in (*parts.all, *bounding.all))
+        switching = [key for key, part in parts.distinct.items() if part.tree.spare_gates]
+        is_complete = parts.have_outages and len(models.unfold(parts)) == len(switching)  # a larger budget adds nothing
+        job = keys, None if is_complete else budget
         if job in self._tried:
             return
         self._tried.add(job)
-        models = PartModels(self.settings, budget)
         if self._has_bound_by_parts and len(bounding.all) > 1:
             yield attempt(
                 lambda: bound_by_parts(bounding, bounding_models(models), self.evaluator), Time.BOUND_BY_PARTS
             )
-        if len(parts.all) > 1 and self.gap > OPTIMAL / 2 and not fixed_order.score.is_estimated:
+        # Under better machines, parts that come back can be so reliable that they need no simulation.
+        if len(parts.all) > 1 and self.gap > OPTIMAL / 2 and (parts.have_outages or not fixed_order.score.is_estimated):
             base = fixed_order
             for base in improve_by_parts(parts, models, self, fixed_order):
                 yield base
-            self._epoch_stages.append(
-                lambda: candidates_for_parts(parts, PartModels(self.settings, budget), self, base)
-            )
+            if not parts.have_outages:
+                self._epoch_stages.append(
+                    lambda: candidates_for_parts(parts, PartModels(self.settings, budget), self, base)
+                )
+
+    def _parts(self, tree: FaultTree, fine: bool, models: PartModels) -> Parts:
+        """Return the parts of a tree. A branch with repair is taken apart only if its own model is too large."""
+        readable = self._readable(tree)
+        parts = Parts(tree, fine, readable, given_feeds=fine)
+        branches = [each.tree for each in parts.all if each.tree.repairable and each.tree.spare_gates]
+        branches = [each for each in branches if not is_clearly_small(each, models.budget // _NODES_PER_STATE)]
+        sizes = {each: _NODES_PER_STATE * models.joint_states(each, readable) for each in branches}
+        self._joint_nodes[tree] = max([self._joint_nodes.get(tree, 0.0), *sizes.values()])
+        apart = [each.top for each, size in sizes.items() if size > models.budget or (size and self._needs_parts(each))]
+        return Parts(tree, fine, readable, fine, apart) if apart else parts
+
+    def _needs_parts(self, tree: FaultTree) -> bool:
+        """Return whether a tree with repair can get machines only part by part.
+
+        One machine for all is read off a chain without symmetry. If that is too large, its likely states must do, and
+        those say nothing where failures are rare.
+        """
+        score = self.best().score
+        failures = score.number * sum(event.rate for event in tree.events)  # of units, in the life of the top
+        is_rare = score.number < TOO_RARE_TO_SIMULATE if score.is_loss else failures * TOO_RARE_TO_SIMULATE > 1
+        return is_rare and count_switch_settings(tree) << len(tree.events) > self.settings.effort.states
 
     def _solve_whole(self, trees: _RewrittenTrees, budget: int, likely: bool = False) -> Iterator[StageResult]:
         """Yield the bound and the strategy from one model of the whole tree. Raises TooLarge."""
@@ -349,6 +376,11 @@ class FullObservationSearch(Search):
             found.readable = self._readable(trees.whole)
             return found
 
+        if (nodes := self._joint_nodes.get(trees.for_machines)) and self._needs_parts(trees.for_machines):
+            if nodes > budget or not self._wants_bound:
+                raise TooLarge("The parts have too many states together.")
+            yield bound_of_whole(model())
+            return
         yield from solve_whole(model(), self, self.best().score, likely)
         self._is_solved |= not (likely or trees.is_core or self.settings.objective.timed)
         self._epoch_stages.append(lambda: candidates_for_whole(model(), self, self.candidates[0]))

@@ -11,6 +11,7 @@ import numpy as np
 
 from nddft.limits import attempt
 from nddft.markov.automaton import MarkovAutomaton
+from nddft.relations import can_switch
 from nddft.statespace.explorer import Unfolding
 from nddft.structure.consequences import longest_lifetime
 from synthesis.bounds.time_dependent import loss_bound
@@ -41,7 +42,7 @@ def solve_whole(
     )
     if bound := model_score if _has_optimum(model, unfolding) else _bound(model, unfolding):
         yield bound
-    if to_beat.optimistic_end.shortfall(model_score) <= LEAST_GAIN / 10:
+    if not can_switch(model.tree) or to_beat.optimistic_end.shortfall(model_score) <= LEAST_GAIN / 10:
         return
     for tie in (TIE, 0.0):  # choices that only seem to tie, and rules that misread a gate, show in the evaluation
         synthesised = model.extract_machine(unfolding, scheduler, lambda automaton: _solve(model, automaton)[0], tie)

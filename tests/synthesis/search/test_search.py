@@ -78,7 +78,7 @@ def test_a_network_does_in_the_runtime_what_its_value_says(seed):
 @pytest.mark.parametrize("seed", [1, *slow(0)])
 def test_rates_eight_orders_apart(kind, objective, seed):
     model = fdir.parse(random_tree(kind, seed, stiff=True))
-    best = naive.optimum(model, objective, exact=True)
+    best = naive.optimum(model, objective, "rescuing", exact=True)
     for solver in ("auto", "pi", "vi", "lp"):
         result = fdir.synthesize(model, objective, solver=solver)
         assert solver in ("vi", "lp") or not [warning for warning in result.warnings if "--solver pi" in warning]
