@@ -8,6 +8,7 @@ negative indices. Borrowed values must not outlive the function that borrowed th
 
 from __future__ import annotations
 
+import hashlib
 import operator
 from typing import Any
 
@@ -26,10 +27,15 @@ from numba.extending import (
 )
 
 
+def _short_name(*parts: Any) -> str:
+    """Name a type by a hash. numba puts the name in each symbol, and that of a tree would take many kilobytes."""
+    return "borrowed_" + hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
 class _Array(types.IterableType):
     def __init__(self, dtype: Any, ndim: int) -> None:
         self.dtype, self.ndim = dtype, ndim
-        super().__init__(f"borrowed({dtype}, {ndim})")
+        super().__init__(_short_name(dtype, ndim))
 
     @property
     def iterator_type(self) -> Any:
@@ -46,7 +52,7 @@ class _Tuple(types.Type):
     def __init__(self, members: dict[str, Any]) -> None:
         self.members = members
         self.content = types.Tuple(list(members.values()))
-        super().__init__(f"borrowed({members})")
+        super().__init__(_short_name(members))
 
 
 @register_model(_Array)

@@ -21,7 +21,7 @@ def routine(function: F) -> F:
 
     That lets it do without counting references, which would cost more than the step function itself.
     """
-    return _jit_with_cache(function, Compiler)
+    return _jit_with_cache(function, _ForRoutines)
 
 
 def stepping_routine(function: F) -> F:
@@ -36,7 +36,7 @@ def inline(function: F) -> F:
 
 def subroutine(function: F) -> F:
     """Compile a function that only compiled code calls. Leaving out the Python wrapper shortens compilation."""
-    return _jit_for_linking(function)
+    return _jit_for_linking(function, forceinline=False)  # or it would inherit the option from its first caller
 
 
 def _jit_with_cache(function: F, pipeline: type[Compiler]) -> F:
@@ -58,10 +58,11 @@ def _jit_for_linking(function: F, **options: Any) -> F:
 
 
 class _Unoptimised(JITCodeLibrary):
-    def _optimize_final_module(self) -> None:
+    def _optimize_functions(self, module: Any) -> None:
         """Do nothing: the kernel that this code is linked into is optimised as a whole."""
+        module.data_layout = self._codegen._data_layout
 
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
 
     @property
@@ -84,14 +85,38 @@ class _ForLinkingOnly(_IntoLibrary):
     library_class = _Unoptimised
 
 
-class _Rolled(JITCodeLibrary):
+class _Linked(JITCodeLibrary):
+    """A library that links each function that it reaches once. numba would do so at each level of callers."""
+
+    def finalize(self) -> None:
+        reached: dict[Any, None] = {}  # callees first
+
+        def visit(library: Any) -> None:
+            for callee in library._linking_libraries if library is self or isinstance(library, _Unoptimised) else ():
+                if callee not in reached:
+                    visit(callee)
+                    reached[callee] = None
+
+        visit(self)
+        self._linking_libraries = list(reversed(reached))  # LLVM leaves out what nothing calls yet
+        super().finalize()
+
+
+class _Rolled(_Linked):
     """A library whose loops are neither unrolled nor vectorised. For the step function, that takes LLVM minutes."""
 
     def _optimize_final_module(self) -> None:
-        tuning = binding.create_pipeline_tuning_options(speed_level=3)
+        for function in self._final_module.functions:
+            if function.linkage == binding.Linkage.linkonce_odr:
+                function.linkage = binding.Linkage.internal
+        tuning = binding.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_unrolling = tuning.loop_vectorization = tuning.loop_interleaving = False
         builder = binding.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _ForRoutines(_IntoLibrary):
+    library_class = _Linked
 
 
 class _ForStepping(_IntoLibrary):
