@@ -145,12 +145,16 @@ def solve_first_failure(task: Task, wanted: list[str]) -> None:
     first = FirstFailure(task.rewritten_tree(True), task.chains(), task.curves, by_frequency=True)
     if first.uses_frequency:
         attempt(partial(_add_first_failure, task, wanted, first))
-        enough = _ENOUGH_BEYOND_BUDGET if first.frontier_is_likely else _ENOUGH_BY_FREQUENCY
-        widths = {name: [each.width for each in task.result.estimates(name)] for name in wanted}
-        if not (wanted := [name for name in wanted if max(widths[name], default=1.0) > enough]):
+        if not (wanted := _too_loose(task, wanted, first)):
             return
         first = FirstFailure(first.tree, first.chains, task.curves)
     _add_first_failure(task, wanted, first)
+
+
+def _too_loose(task: Task, wanted: list[str], first: FirstFailure) -> list[str]:
+    """Return the measures that the bounds by frequency have left so open that the chain is worth exploring."""
+    enough = _ENOUGH_BEYOND_BUDGET if first.frontier_is_likely else _ENOUGH_BY_FREQUENCY
+    return [name for name in wanted if max((each.width for each in task.result.estimates(name)), default=1.0) > enough]
 
 
 def _add_first_failure(task: Task, wanted: list[str], first: FirstFailure) -> None:
@@ -278,9 +282,13 @@ def _blurred(solve: Callable[[Sequence[float]], list[Estimate]], times: Sequence
 
 def solve_service(task: Task, wanted: list[str]) -> None:
     """Compute or bound what is missed of the service, by independent parts."""
-    service = Service(task.loop.tree, task.chains(), task.curves)
-    losses = [service.losses(time) for time in task.times]
-    task.result.service, task.result.service_while_alive = ([each[place] for each in losses] for place in (0, 1))
+    result = task.result
+    for by_frequency in (True, False):
+        service = Service(task.loop.tree, task.chains(), task.curves, by_frequency=by_frequency)
+        losses = [service.losses(time) for time in task.times]
+        result.service, result.service_while_alive = ([each[place] for each in losses] for place in (0, 1))
+        if not (service.first_failure.uses_frequency and _too_loose(task, wanted, service.first_failure)):
+            return
 
 
 def solve_regenerative(task: Task, wanted: list[str]) -> None:

@@ -85,9 +85,14 @@ class Service:
     """The service of a tree under the recovery of some chains. `known` caches the parts."""
 
     def __init__(
-        self, tree: FaultTree, chains: Chains, known: dict[Hashable, CurveBounds], with_actions: bool = False
+        self,
+        tree: FaultTree,
+        chains: Chains,
+        known: dict[Hashable, CurveBounds],
+        with_actions: bool = False,
+        by_frequency: bool = True,
     ) -> None:
-        """Unfold the parts. Raises TooLarge."""
+        """Unfold the parts. `by_frequency` is as for `FirstFailure`. Raises TooLarge."""
         self._starts = sorted({0.0, *(each.at or 0.0 for each in chains.control.epochs(tree)), *tree.phase_changes})
         self._parts: list[_Part] = []
         self._weights = np.ones(1)
@@ -95,9 +100,7 @@ class Service:
             tree = self._split(tree, chains, known, with_actions)
         if chains.effort.reductions and not chains.control.whole:
             tree = rewrite(tree, keep=chains.control.all_relevant_events, until_failure=True).tree
-        first = FirstFailure(tree, chains, known, by_frequency=True)
-        if first.uses_frequency and not first.frontier_is_likely:  # the whole chain may fit
-            first = FirstFailure(tree, chains, known)
+        self.first_failure = first = FirstFailure(tree, chains, known, by_frequency)
         self._rest = first.bounds
         if first.frontier_is_likely and not first.uses_frequency:
             raise TooLarge("Too many paths leave the explored states.")
