@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from recovery_automata.automaton import SILENCE, Action, Input, Machine
 from recovery_automata.network import Network
+from recovery_automata.runtime.lookup import MachineLookup
 from recovery_automata.runtime.switches import is_possible, target_of
-from recovery_automata.runtime.tables import MachineLookup
 
 _MOST_RUNGS = 200
 

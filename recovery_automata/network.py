@@ -11,6 +11,8 @@ from nddft.model import BasicEvent, FaultTree, Kind
 from recovery_automata.automaton import Machine
 from recovery_automata.recovery_kinds import Recovery
 
+OVERDUE = 30  # times its mean. In the model a command or switch-over takes longer with a probability below 1e-13
+
 
 @dataclass(frozen=True)
 class Event:
@@ -27,14 +29,18 @@ class Event:
     takes_down: tuple[str, ...] = ()  # without the logic: the dependents and spares that are failed whenever this is
     at: float | None = None  # the mission time of an epoch
     gate: str | None = None  # the spare gate of a switch-over
+    takes: float = 0.0  # the mean time of a command or switch-over
+    limit: float = 0.0  # and the time after which the runtime takes it to have ended, if no end is reported
+
+
+def operation_event(name: str, takes: float, gate: str | None = None, limit: float | None = None) -> Event:
+    """Return a command, or with a `gate` its switch-over."""
+    return Event(name, "switch-over" if gate else "command", gate=gate, takes=takes, limit=limit or OVERDUE * takes)
 
 
 def operation_events(tree: FaultTree) -> tuple[Event, ...]:
     """Return the commands and switch-overs of a tree, in file order."""
-    return tuple(
-        Event(each.name, "command" if each.command else "switch-over", gate=each.switch_over_of)
-        for each in tree.operations
-    )
+    return tuple(operation_event(each.name, 1 / each.repair, each.switch_over_of) for each in tree.operations)
 
 
 def root_cause_events(tree: FaultTree) -> tuple[Event, ...]:
@@ -117,6 +123,21 @@ class Network:
     def kinds(self) -> dict[str, str]:
         """The kind of each event, by its name."""
         return {event.name: event.kind for event in self.events}
+
+    @cached_property
+    def operations(self) -> dict[str, Event]:
+        """The commands and switch-overs by name, in file order."""
+        return {event.name: event for event in self.events if event.kind in ("command", "switch-over")}
+
+    @cached_property
+    def commands(self) -> tuple[str, ...]:
+        """The names of the commands, in file order."""
+        return tuple(name for name, event in self.operations.items() if event.kind == "command")
+
+    @cached_property
+    def switch_overs(self) -> dict[str, str]:
+        """The switch-over of each spare gate that has one."""
+        return {event.gate: name for name, event in self.operations.items() if event.gate}
 
     @cached_property
     def causes(self) -> dict[str, list[str]]:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from recovery_automata.origin import Origin
     from recovery_automata.strategy import Strategy
 
+_RARELY_LATE = 1e-6
 _WITHOUT_DEFINITIONS = '\n  A table without its column "definition" takes its gates and events from the tree.'
 
 
@@ -42,7 +43,7 @@ def check_strategy(model: FaultTree, strategy: Strategy | None) -> list[str]:
     if mismatch := next(chain(mismatches, _logic_mismatches(model, network) if origin.objective is None else ()), None):
         message = f"The strategy was made for a tree of another structure: {mismatch}."
         raise StrategyError(message_at(model.source, None, message + _WITHOUT_DEFINITIONS * (origin.objective is None)))
-    warnings = [*strategy.warnings, *phase_time_warnings(model, network)]
+    warnings = [*strategy.warnings, *phase_time_warnings(model, network), *_limit_warnings(model, network)]
     if is_for_mean_graces(model, origin):
         message = (
             f"The strategy was made when each grace was a mean time (in {origin.source}). It is judged with deadlines, "
@@ -83,6 +84,19 @@ def phase_time_warnings(model: FaultTree, network: Network) -> list[str]:
     return []
 
 
+def _limit_warnings(model: FaultTree, network: Network) -> Iterator[str]:
+    """Yield a warning for each command or switch-over that may well outlast its time limit, which no figure heeds."""
+    unit = f" {model.time_unit}" if model.time_unit else ""
+    for each in model.operations:
+        event = network.operations.get(each.name)
+        if event and (late := math.exp(-event.limit * each.repair)) > _RARELY_LATE:
+            message = (
+                f"The runtime takes {quoted(each.name)} to have ended after {event.limit:g}{unit}. In this model it "
+                f"takes longer with a probability of {late:.2g}, and the figures assume that the strategy then waits."
+            )
+            yield message_at(model.source, None, message)
+
+
 def check_judged_strategy(model: FaultTree, strategy: Strategy | None) -> list[str]:
     """As `check_strategy`. It also refuses a strategy for a later start on a tree that starts as new."""
     from recovery_automata.strategy import StrategyError
@@ -107,15 +121,15 @@ def _mismatches(model: FaultTree, network: Network, complete: bool) -> Iterator[
     for name in {**gates, **network.gates}:
         if gates.get(name) != network.gates.get(name):
             yield f"they differ in the spare gate {quoted(name)}"
-    kinds: dict[str, str] = {event.name: event.kind for event in network_of(model).events if event.kind != "epoch"}
+    kinds = {event.name: (event.kind, event.gate) for event in network_of(model).events if event.kind != "epoch"}
     if (network.observation == "partial") != bool(model.monitors):
         yield "only one of the two has monitors"
     for event in network.events:
-        fits = event.name not in model.nodes if event.kind == "epoch" else kinds.pop(event.name, None) == event.kind
-        if not fits:
-            yield f"they differ in the event {quoted(event.name)}"
-    if complete and kinds:
-        yield f"it does not define the event {quoted(next(iter(kinds)))}"
+        is_epoch = event.kind == "epoch"
+        if event.name in model.nodes if is_epoch else kinds.pop(event.name, None) != (event.kind, event.gate):
+            yield f"they differ in the {event.kind if event.takes else 'event'} {quoted(event.name)}"
+    for name, (kind, _) in kinds.items() if complete else ():
+        yield f"it does not define the {kind if kind in ('command', 'switch-over') else 'event'} {quoted(name)}"
 
 
 def _phase_mismatches(model: FaultTree, network: Network) -> Iterator[str]:

@@ -48,6 +48,10 @@ class StrategyFeature(StrEnum):
     PHASE = "is a phase of the mission"
     AGE = "counts its times from a later age"
 
+    COMMAND = "is a command"
+    SWITCH_OVER = "is a switch-over that takes time"
+    START = "starts a command"
+
 
 # These groups shorten the declarations. They are closed: a new feature joins none of them.
 SWITCHING = frozenset(
@@ -84,8 +88,10 @@ _EVENT_KINDS = {
     "epoch": StrategyFeature.EPOCH,
     "seen": StrategyFeature.REPORT,
     "monitor": StrategyFeature.MONITOR_FAULT,
+    "command": StrategyFeature.COMMAND,
+    "switch-over": StrategyFeature.SWITCH_OVER,
 }
-_ACTION_KINDS = {"claim": StrategyFeature.CLAIM, "free": StrategyFeature.FREE}
+_ACTION_KINDS = {"claim": StrategyFeature.CLAIM, "free": StrategyFeature.FREE, "start": StrategyFeature.START}
 _SETTINGS = {
     "global": StrategyFeature.GLOBAL_RECOVERY,
     "rescuing": StrategyFeature.RESCUING_RECOVERY,
@@ -112,11 +118,11 @@ _RULE_TERMS = frozenset(
 
 _STRATEGY_FIELDS = frozenset({"network", "origin", "warnings"})
 _NETWORK_FIELDS = frozenset({"events", "gates", "machines", "recovery", "observation"})
-_EVENT_FIELDS = frozenset({"name", "kind", "takes_down", "at"})
-_MACHINE_FIELDS = frozenset({"gates", "inputs", "outputs", "table", "at_start", "timeouts"})
+_EVENT_FIELDS = frozenset({"name", "kind", "takes_down", "at", "gate", "takes", "limit"})
+_MACHINE_FIELDS = frozenset({"gates", "inputs", "outputs", "table", "at_start", "timeouts", "own_commands"})
 _INPUT_FIELDS = frozenset({"failed", "repaired"})
 _OUTPUT_FIELDS = frozenset({"actions", "forces", "releases"})
-_ACTION_FIELDS = frozenset({"kind", "gate", "spare"})
+_ACTION_FIELDS = frozenset({"kind", "gate", "spare", "command"})
 _TABLE_FIELDS = frozenset({"start", "input", "output", "target"})
 _TIMEOUT_FIELDS = frozenset({"state", "after", "output", "target"})
 _RULE_FIELDS = frozenset({"gate", "when", "provided", "unless", "moves"})

@@ -1,4 +1,4 @@
 """The strategy file. Files of every version that was ever written must go on loading."""
 
 FORMAT = "fdir-strategy"
-VERSION = 5
+VERSION = 6

@@ -11,7 +11,9 @@ from nddft.io.quoting import quoted
 from nddft.lowering.expansion import mark_driven_events
 from nddft.model import (
     BasicEvent,
+    Command,
     ConditionalRepair,
+    Demand,
     Dependency,
     Effect,
     Element,
@@ -43,7 +45,13 @@ _LISTS_OF_PHASES = ("during", "stopped_during", "off_during", "active_during")
 def element_record(element: Element, logic: FaultTree) -> dict[str, object]:
     """Return an element of a tree without numbers as a JSON object. Keys that have their default are left out."""
     fields: dict[str, object]
-    if isinstance(element, BasicEvent):
+    if isinstance(element, BasicEvent) and (command := element.command):
+        fields = {"kind": "command", "clears": command.clears, "reveals": command.reveals, "holds": command.holds}
+        fields |= {"can_fail": command.success < 1, "demanded_by": [(e.event, *e.gates) for e in command.demands]}
+        fields |= {"past": element.past}
+    elif isinstance(element, BasicEvent) and element.switch_over_of:
+        fields = {"kind": "switch-over", "gate": element.switch_over_of, "past": element.past}
+    elif isinstance(element, BasicEvent):
         how = element.rate, element.dormancy, element.probability, element.drawn_once
         fields = {"kind": "event", "fails": next(word for word, each in FAILS.items() if each == how)}
         fields |= {"repairable": element.repair > 0, "inspected": element.inspection > 0, "past": element.past}
@@ -92,6 +100,8 @@ def unknown_phases(phases: Sequence[str], elements: Iterable[Mapping[str, Any]])
 def logic_from_records(top: str | None, elements: Sequence[Mapping[str, Any]], phases: Sequence[str] = ()) -> FaultTree:
     """Return the tree that the records of its elements describe. They must have no `unknown_phases`."""
     found = mark_driven_events(_with_phases(_element(record), record, phases) for record in elements)
+    if cleared := {name for record in elements for name in record.get("clears", ())}:
+        found = tuple(replace(e, cleared=True) if isinstance(e, BasicEvent) and e.name in cleared else e for e in found)
     activation = {each["name"]: tuple(each["activated_by"]) for each in elements if each.get("activated_by")}
     return FaultTree(top or "", found, activation=activation if phases else None, phases=untimed_phases(phases))
 
@@ -116,6 +126,13 @@ def _element(record: Mapping[str, Any]) -> Element:
         inspection = float(record.get("inspected", False))
         repair = inspection or float(record.get("repairable", False))
         return BasicEvent(name, rate, dormancy, repair, conditions, probability, once, past=past, inspection=inspection)
+    if kind == "command":
+        clears, reveals, holds = (tuple(record.get(key, ())) for key in ("clears", "reveals", "holds"))
+        demands = tuple(Demand(event, tuple(gates)) for event, *gates in record.get("demanded_by", ()))
+        command = Command(clears, reveals, holds, UNCERTAIN if record.get("can_fail") else 1.0, demands)
+        return BasicEvent(name, repair=1.0, past=past, command=command)
+    if kind == "switch-over":
+        return BasicEvent(name, repair=1.0, past=past, switch_over_of=record.get("gate"))
     if kind in _FACTORS or kind in (each.value for each in Effect):
         effect = None if kind in _FACTORS else Effect(kind)
         dependents = tuple(record.get("dependents", ()))
@@ -138,6 +155,7 @@ def logic_problems(network: Network) -> Iterator[str]:
     if (logic := network.logic) is None:
         return
     yield from _phase_problems(network, logic)
+    yield from _operation_problems(network, logic)
     nodes, events = logic.nodes, {event.name for event in logic.events}
     if len(nodes) < len(logic.events) + len(logic.gates):
         yield "Two of its events and gates have the same name."
@@ -170,6 +188,20 @@ def logic_problems(network: Network) -> Iterator[str]:
             yield f"It does not agree with the list of events on {quoted(event.name)}."
     if logic.top and (missing := (events | delays) - network.rank.keys()):
         yield f"{quoted(min(missing))} is not listed among the strategy's events."
+
+
+def _operation_problems(network: Network, logic: FaultTree) -> Iterator[str]:
+    if (set(logic.commands), logic.switch_overs) != (set(network.commands), network.switch_overs):
+        yield "Its commands and switch-overs are not those that the strategy lists."
+    units = {event.name for event in logic.events if not event.is_operation}
+    for name, command in logic.commands.items():
+        if not (units.issuperset(command.clears) and logic.nodes.keys() >= {*command.reveals, *command.holds}):
+            yield f"{quoted(name)} can clear only its events, and reveal or hold only its events and gates."
+        if any(event not in command.clears or not network.gates.keys() >= {*gates} for event, gates in command.demands):
+            yield f"Each demand for {quoted(name)} must be an event that it clears, and then spare gates."
+    for dependency in logic.dependencies:
+        for name in filter(network.operations.__contains__, dependency.dependents):
+            yield f"{quoted(name)} is a command or a switch-over, which cannot be a dependent."
 
 
 def _phase_problems(network: Network, logic: FaultTree) -> Iterator[str]:

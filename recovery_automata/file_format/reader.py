@@ -19,7 +19,7 @@ from recovery_automata.file_format.checksum import matches_checksum
 from recovery_automata.file_format.consistency import inconsistencies
 from recovery_automata.file_format.logic import logic_from_records, logic_problems
 from recovery_automata.file_format.writer import SETTINGS, file_text
-from recovery_automata.network import Event, Network
+from recovery_automata.network import Event, Network, operation_event
 from recovery_automata.origin import Origin
 from recovery_automata.rule import Rule, RuleAction, RuleCondition, RuleEvent
 from recovery_automata.zeno import zeno_cycle
@@ -43,7 +43,7 @@ def parse_file(text: str, source: str) -> tuple[Network, Origin]:
     value = file["origin"]["value"]
     fields: dict[str, Any] = {**file["origin"], "value": None if value is None else float(value)}
     network = Network(
-        tuple(Event(e["name"], e["kind"], tuple(e.get("takes_down", ())), e.get("at")) for e in file["events"]),
+        tuple(map(_event, file["events"])),
         {gate["name"]: (gate["primary"], *gate["spares"]) for gate in file["gates"]},
         tuple(map(_machine, file["machines"])),
         file["recovery"],
@@ -169,6 +169,12 @@ def _shape_problems(error: ValidationError) -> Iterator[str]:
             yield f"{place}: {problem}" if place else problem
 
 
+def _event(event: schema.Event) -> Event:
+    if "takes" in event:
+        return operation_event(event["name"], event["takes"], event.get("gate"), event.get("limit"))
+    return Event(event["name"], event["kind"], tuple(event.get("takes_down", ())), event.get("at"))
+
+
 def _machine(machine: schema.Machine) -> Machine:
     inputs: dict[Input, int] = {}
     outputs = {NOTHING: 0}
@@ -206,6 +212,7 @@ def _machine(machine: schema.Machine) -> Machine:
         rules,
         machine.get("rearranges", False),
         machine.get("rescues"),
+        tuple(machine.get("commands", ())),
     )
 
 
@@ -222,7 +229,8 @@ def _migrate(document: dict[str, Any]) -> dict[str, Any]:
     """Return the JSON of an earlier strategy file in the current version. Damage is left for the schema to find.
 
     Version 1 knew full observation only, and neither a node nor a time unit. Version 2 had no checksum. Version 3
-    had only plain machines, and no logic. Version 4 had no phases or inspections.
+    had only plain machines, and no logic. Version 4 had no phases or inspections. Version 5 had no commands or
+    switch-overs.
     """
     if document["version"] == 1:
         document = {"observation": "full", **document}

@@ -21,6 +21,7 @@ _Name = Annotated[str, Field(min_length=1), AfterValidator(lambda name: unicoded
 _Text = Annotated[str, Field(min_length=0)]  # the constraint makes pydantic refuse what is not valid Unicode
 _State = Annotated[int, Field(ge=0)]
 _Amount = Annotated[float, Field(ge=0)]
+_Time = Annotated[float, Field(gt=0)]
 _Item = TypeVar("_Item")
 _Array = Annotated[list[_Item], FailFast()]  # a list of the mistakes in all items can take gigabytes
 
@@ -44,12 +45,18 @@ class Origin(TypedDict):
 
 @_strict
 class Event(TypedDict):
-    """Something that a machine can read, and what is failed whenever it is. An epoch or phase comes at a time."""
+    """Something that a machine can read, and what is failed whenever it is. An epoch or phase comes at a time.
+
+    A command, or the switch-over of a gate, takes a mean time, and counts as ended after its limit.
+    """
 
     name: _Name
-    kind: Literal["timed", "drawn", "delay", "epoch", "seen", "monitor"]
+    kind: Literal["timed", "drawn", "delay", "epoch", "seen", "monitor", "command", "switch-over"]
     takes_down: NotRequired[_Array[_Name]]
-    at: NotRequired[Annotated[float, Field(gt=0)]]
+    at: NotRequired[_Time]
+    gate: NotRequired[_Name]
+    takes: NotRequired[_Time]
+    limit: NotRequired[_Time]
 
 
 @_strict
@@ -63,11 +70,12 @@ class Gate(TypedDict):
 
 @_strict
 class Action(TypedDict):
-    """claim moves the gate to the spare; free returns the gate from that spare to its primary."""
+    """claim moves the gate to the spare; free returns it from that spare to its primary; start has a command."""
 
-    kind: Literal["claim", "free"]
-    gate: _Name
-    spare: _Name
+    kind: Literal["claim", "free", "start"]
+    gate: NotRequired[_Name]
+    spare: NotRequired[_Name]
+    command: NotRequired[_Name]
 
 
 @_strict
@@ -95,7 +103,7 @@ class Timeout(Output):
     """What a machine does after this long in a state, in the time unit of the tree."""
 
     state: _State
-    after: Annotated[float, Field(gt=0)]
+    after: _Time
     next: _State
 
 
@@ -121,11 +129,12 @@ class Rule(TypedDict):
 
 @_strict
 class Element(TypedDict):
-    """An event, a gate or a dependency of the tree, without its numbers."""
+    """An event, a command, a switch-over, a gate or a dependency of the tree, without its numbers."""
 
     name: _Name
     kind: Literal[  # type: ignore[valid-type]
-        *("event", "and", "or", "vote", "spare", "pand", "por", "sand", "delay", "seq", "mutex", "phased"),
+        *("event", "command", "switch-over"),
+        *("and", "or", "vote", "spare", "pand", "por", "sand", "delay", "seq", "mutex", "phased"),
         *("forces", "stops", "repairs", "draws", "judges", "fails", "races"),
     ]
     fails: NotRequired[Literal[tuple(FAILS)]]  # type: ignore[valid-type]
@@ -140,6 +149,12 @@ class Element(TypedDict):
     past: NotRequired[_Array[Annotated[list[_State], Field(min_length=2, max_length=2)]]]
     undecided: NotRequired[bool]
     inspected: NotRequired[bool]
+    clears: NotRequired[_Array[_Name]]
+    reveals: NotRequired[_Array[_Name]]
+    holds: NotRequired[_Array[_Name]]
+    can_fail: NotRequired[bool]
+    demanded_by: NotRequired[_Array[Annotated[_Array[_Name], Field(min_length=1)]]]
+    gate: NotRequired[_Name]
     during: NotRequired[_Array[_Name]]
     stopped_during: NotRequired[_Array[_Name]]
     off_during: NotRequired[_Array[_Name]]
@@ -162,6 +177,7 @@ class Machine(TypedDict):
     """A Mealy machine that starts in state 0. On an input without a transition it stays, and asks its rules."""
 
     gates: _Array[_Name]
+    commands: NotRequired[_Array[_Name]]
     reads: _Array[_Name]
     states: Annotated[int, Field(ge=1)]
     at_start: Output
@@ -177,7 +193,7 @@ class StrategyFile(TypedDict):
     """A recovery strategy: machines that run side by side. The order of the events and of the machines matters."""
 
     format: Literal["fdir-strategy"]
-    version: Literal[5]
+    version: Literal[6]
     checksum: NotRequired[Annotated[str, Field(pattern="^[0-9a-f]{64}$")]]
     origin: Origin
     recovery: Literal["rescuing", "corrective", "local", "global"]

@@ -13,7 +13,7 @@ from recovery_automata.automaton import Machine, Output
 from recovery_automata.file_format import FORMAT, VERSION
 from recovery_automata.file_format.checksum import add_checksum
 from recovery_automata.file_format.logic import element_record
-from recovery_automata.network import Network
+from recovery_automata.network import Event, Network
 from recovery_automata.origin import Origin
 from recovery_automata.rule import Rule
 from recovery_automata.transitions import Reports, transitions
@@ -36,10 +36,6 @@ def file_text(network: Network, origin: Origin, version: int = VERSION) -> str:
 
     The keys that came with version 4 or later are left out where they have their defaults.
     """
-    events = (
-        {"name": e.name, "kind": e.kind, **_non_empty(takes_down=e.takes_down, at=e.at and float(e.at))}
-        for e in network.events
-    )
     gates = ({"name": name, "primary": units[0], "spares": units[1:]} for name, units in network.gates.items())
     document = _object(
         format=_json(FORMAT),
@@ -48,12 +44,17 @@ def file_text(network: Network, origin: Origin, version: int = VERSION) -> str:
         recovery=_json(network.recovery),
         observation=_json(network.observation),
         **{key: _json(getattr(network, key)) for key, usual in SETTINGS.items() if getattr(network, key) != usual},
-        events=_array(map(_json, events)),
+        events=_array(map(_event, network.events)),
         gates=_array(map(_json, gates)),
         **({"logic": _logic(network.logic)} if network.logic else {}),
         machines=_array(_machine(network, machine) for machine in network.machines),
     )
     return add_checksum(document + "\n")
+
+
+def _event(event: Event) -> str:
+    times = {key: float(getattr(event, key) or 0) for key in ("at", "takes", "limit")}
+    return _json(_non_empty(name=event.name, kind=event.kind, takes_down=event.takes_down, gate=event.gate, **times))
 
 
 def _logic(logic: FaultTree) -> str:
@@ -90,6 +91,7 @@ def _machine(network: Network, machine: Machine) -> str:
 
     return _object(
         gates=_json(machine.gates),
+        **({"commands": _json(machine.own_commands)} if machine.own_commands else {}),
         reads=_json(network.in_file_order(machine.reads)),
         states=_json(machine.states),
         at_start=_json(_output(machine.outputs[machine.at_start])),
@@ -108,7 +110,7 @@ def _machine(network: Network, machine: Machine) -> str:
 
 
 def _output(output: Output) -> dict[str, object]:
-    actions = [{"kind": action.kind, "gate": action.gate, "spare": action.spare} for action in output.actions]
+    actions = [_non_empty(**vars(action)) for action in output.actions]
     return _non_empty(actions=actions, forces=output.forces, releases=output.releases, holds=output.holds)
 
 

@@ -10,7 +10,8 @@ from recovery_automata.automaton import Action
 from recovery_automata.network import Network
 from recovery_automata.rule import Rule
 from recovery_automata.runtime.ground import InhibitScope
-from recovery_automata.runtime.state import RuntimeState, TakenTransition
+from recovery_automata.runtime.machines import TakenTransition
+from recovery_automata.runtime.state import RuntimeState
 from recovery_automata.runtime.switches import user_of
 from recovery_automata.runtime.tables import RuntimeTables, unknown_name_error
 
@@ -23,7 +24,8 @@ class Controller:
 
     Its calls return the actions to carry out, in order. `refused` lists the illegal ones that the last call skipped.
     Under partial observation a call of `step` is one round: after any call but `start` that returns actions, carry them
-    out and call `step` again with what the monitors then report, even if that is nothing.
+    out and call `step` again with what the monitors then report, even if that is nothing. The end of a command or a
+    switch-over is reported as its repair.
 
     Copies share the tables and nothing else. `step` on a controller that has not been started starts it first.
     """
@@ -48,7 +50,8 @@ class Controller:
         run, tree = self._run, self._run.tree
         known = tuple(tree.positions.values()), tree.own, tree.forced, tree.expiring, tree.ranks, run.due
         ground = tuple(run.plan.values()), run.inhibits, tree.marked, run.owed
-        return self._started, tuple(run.states), run.looking, *known, *ground
+        operations = frozenset(run.ends), run.dry_runs, run.hindered, run.suspended
+        return self._started, tuple(run.states), run.looking, *known, *ground, *operations
 
     @property
     def machine_states(self) -> tuple[int, ...]:
@@ -82,7 +85,7 @@ class Controller:
     @property
     def running(self) -> frozenset[str]:
         """The commands and switch-overs that have been started, and whose end has not been reported."""
-        return self._run.tree.own & self._tables.logic.operations
+        return frozenset(self._run.ends) - self._run.dry_runs
 
     @property
     def top_failed(self) -> bool:
@@ -130,7 +133,7 @@ class Controller:
 
     @property
     def unexpected(self) -> frozenset[str]:
-        """The reports and marks of the last call that cannot occur in the model. The fixed order has answered them."""
+        """The reports and marks of the last call that cannot occur in the model, and the ends that were overdue."""
         return self._run.unexpected
 
     @property
@@ -160,8 +163,12 @@ class Controller:
 
     @property
     def deadline(self) -> float | None:
-        """The mission time of the next timeout or epoch, or None if none is pending."""
-        earliest = self._run.deadline
+        """The mission time of the next timeout or epoch, or None if none is pending.
+
+        The time limit of a command or switch-over is a timeout too, unless the host has never given a time.
+        """
+        run = self._run
+        earliest = run.deadline if self._tables.has_timers or run.now or run.dry_runs else math.inf
         return None if earliest == math.inf else earliest
 
     @property
@@ -177,15 +184,19 @@ class Controller:
     def step(self, failed: Iterable[str] = (), repaired: Iterable[str] = (), now: float | None = None) -> list[Action]:
         """Take the reports of one cycle. Timeouts and epochs that were due before `now` come first."""
         failures, repairs = self._tables.event_set(failed), self._tables.event_set(repaired)
+        ended = repairs | self._run.dry_runs if now is None else repairs  # without a clock, a dry run takes one cycle
+        timers = {name: due for name, due in self._run.ends.items() if name in ended}
         now = self._validate_time(now, self._run.now)
         run = self._begin()
         looking, run.looking = run.looking, frozenset()
         self._reach(now)
+        ends = [name for name, due in timers.items() if run.ends.get(name) == due]  # not of what this call has begun
+        failures, repairs = (each - self._tables.logic.operations for each in (failures, repairs))
         if self._tables.partial:
             repairs -= run.tree.marked
-            run.take_round(failures - repairs, repairs - failures, looking)
+            run.take_round(failures - repairs, repairs - failures, looking, ends)
         else:
-            run.take_reports(failures, repairs)
+            run.take_reports(failures, repairs.union(ends))
         return self._finish()
 
     def expire(self) -> list[Action]:
@@ -223,12 +234,14 @@ class Controller:
         """End the inhibit of exactly this scope.
 
         A gate that has missed moves goes straight to the position that they lead to. A command that was withheld
-        starts if the fixed order still demands it.
+        starts if the fixed order still demands it. With monitors, a ladder that has missed an action starts anew.
         """
         self._validate_scope(scope)
         self._clear()
         self._run.inhibits -= {scope}
-        if not self._tables.partial and (self._run.plan != self._run.tree.positions or self._run.owed):
+        if self._tables.partial:
+            self._run.retry()
+        elif self._run.plan != self._run.tree.positions or self._run.owed:
             self._run.catch_up()
         return self._finish()
 
@@ -259,7 +272,9 @@ class Controller:
         self._clear()
         run, self._troubles_before, self._was_top_failed, self._started = self._run, {}, False, True
         marked = frozenset(unit for unit in units if unit in run.tree.marked or unit not in tables.rank)
-        own, run.now = units.intersection(tables.rank), now
+        own, run.now, run.ends, run.dry_runs = units.intersection(tables.rank), now, {}, _NONE
+        for name in operations:
+            run.begin_operation(name)
         epochs = [frozenset([name]) for at, name in tables.epochs if at <= now]
         epochs += [run.tree.own & tables.logic.later_phases] * tables.network.announced
         if not tables.partial:
@@ -271,11 +286,13 @@ class Controller:
         fresh.switch_on()
         for reports in (*epochs, own):
             fresh.take_round(reports, _NONE, frozenset())
-        run.tree, run.plan, run.states = fresh.tree.moved(real), fresh.plan, fresh.states
+        run.tree, run.plan, run.states = fresh.tree.placed(real), fresh.plan, fresh.states
         run.tree.marked, run.owed, run.looking = marked, _NONE, frozenset()
         run.tree.update(marked)
         for index, state in enumerate(fresh.states):
-            run.enter(index, state)
+            run.enter(index, 0 if index in tables.ladders else state)
+        for index in tables.ladders:
+            run.suspend(index)
         return self._finish()
 
     def _mark(self, unit: str, failed: bool, now: float | None) -> list[Action]:
@@ -286,6 +303,8 @@ class Controller:
         if self._tables.partial:
             run.tree.marked = run.tree.marked | alone if failed else run.tree.marked - alone
             run.tree.update(alone)
+            if not failed:
+                run.retry()
             reported = alone.intersection(self._tables.rank)
             run.take_round(*((reported, _NONE) if failed else (_NONE, reported)), frozenset())
         else:
@@ -314,7 +333,7 @@ class Controller:
         self._troubles_before, self._was_top_failed = self._troubles(), self.top_failed
 
     def _reach(self, now: float) -> None:
-        while self._tables.has_timers and self._run.deadline < now:
+        while (self._tables.has_timers or self._run.ends) and self._run.deadline < now:
             self._run.expire()
         self._run.now = now
 
@@ -339,8 +358,8 @@ class Controller:
         return found | {name: "inhibited" if name in run.owed else "held back" for name in demanded}
 
     def _validate_time(self, now: float | None, earliest: float) -> float:
-        if not self._tables.has_timers:
-            return 0.0
+        if not self._tables.has_timers and (now is None or not self._tables.network.operations):
+            return self._run.now
         if now is None:
             raise ValueError(
                 "This strategy has timeouts, epochs or phases, so the call needs the mission time: pass now=."

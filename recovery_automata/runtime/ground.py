@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 
 from recovery_automata.automaton import Action
 from recovery_automata.runtime.recovery import StepRecovery, follow_fixed_order
-from recovery_automata.runtime.switches import action_between, actions_between, is_possible, target_of, user_of
+from recovery_automata.runtime.switches import action_between, actions_between
 from recovery_automata.runtime.tree_state import TreeState
 
 InhibitScope = Action | str | None  # of an inhibit: one action, one gate or command, or everything
@@ -29,8 +29,6 @@ class GroundControl:
     # Without monitors, the commands that were withheld and are still demanded. With them, the gates with a move
     # pending: the plan has moved, and they have not.
     owed: frozenset[str] = frozenset()
-    # With monitors:
-    looking: frozenset[int] = frozenset()  # machines that have acted, and so read the next round even if it is empty
     # Of the current call:
     actions: list[Action] = field(default_factory=list)
     withheld: list[Action] = field(default_factory=list)
@@ -45,11 +43,15 @@ class GroundControl:
         return not self.inhibits.isdisjoint((None, action.gate or action.command, action))
 
     def allows(self, gate: str, child: str) -> bool:
-        """Return whether ground lets a gate go from its real position to a child."""
+        """Return whether ground lets a gate go from its real position to a child.
+
+        A ladder goes round all children, so it is kept from a marked primary too.
+        """
         action = action_between(self.tree.tables.network, gate, self.tree.positions[gate], child)
         if child == self.tree.positions[gate]:
             return True
-        return not self.is_inhibited(action) and not (action.kind == "claim" and child in self.tree.marked)
+        heeds_marks = action.kind == "claim" or gate in self.tree.tables.ladder_gates
+        return not self.is_inhibited(action) and not (heeds_marks and child in self.tree.marked)
 
     def refuge(self, state: TreeState, gate: str) -> str | None:
         """Return the available child that ground lets a gate go to: the planned one, or else the leftmost."""
@@ -118,61 +120,10 @@ class GroundControl:
         strayed = (gate for gate, child in state.positions.items() if child not in (reached[gate], self.plan[gate]))
         return state, {tables.owner.get(gate, NO_MACHINE) for gate in strayed}
 
-    # With monitors each action is passed on by itself, since a machine may switch away and back.
-
-    def pass_on(self, action: Action) -> None:
-        """Apply a machine's action to the plan, and carry it out or withhold it. It must be possible in the plan."""
-        self.plan[action.gate] = target_of(self.tree.tables.network, action)
-        self.owed |= {action.gate}
-        if not self._catch_up(action.gate):
-            self.withheld.append(action)
-
-    def settle_rounds(self) -> None:
-        """Bring the real gates as near to the plan as ground allows, at the end of a call.
-
-        First, spares that the plan gives to other gates are freed, so that gates can swap theirs. Then gates make the
-        moves that they have missed. Last, a gate that is off the plan and on a failed child goes to a working one.
-        """
-        tree, network = self.tree, self.tree.tables.network
-        for gate, children in network.gates.items() if self.owed else ():
-            used = tree.positions[gate]
-            if gate in self.owed and used != children[0] and self.allows(gate, children[0]):
-                heir = user_of(network, self.plan, used)
-                if heir in self.owed and tree.positions[heir] != used and self.allows(heir, used):
-                    self._move(gate, children[0])
-        for gate in network.gates if self.owed else ():
-            if gate in self.owed:
-                self._catch_up(gate)
-        for gate in network.gates if tree.marked or self.intervenes else ():
-            if self.is_astray(gate) and tree.is_gate_failed(gate) and (refuge := self.refuge(tree, gate)):
-                self._move(gate, refuge)
-                self._arrive(gate)
-
     def is_astray(self, gate: str) -> bool:
         """Return whether the gate is off the plan, or with monitors uses a child whose mark no machine can read."""
         used, tables = self.tree.positions[gate], self.tree.tables
         return used != self.plan[gate] or (tables.partial and used in self.tree.marked and used not in tables.rank)
-
-    def _catch_up(self, gate: str) -> bool:
-        """Move a gate to its planned child if that is allowed and possible, and return whether it is there."""
-        network, positions, planned = self.tree.tables.network, self.tree.positions, self.plan[gate]
-        if positions[gate] != planned:
-            action = action_between(network, gate, positions[gate], planned)
-            if not (self.allows(gate, planned) and is_possible(network, positions, action)):
-                return False
-            self._move(gate, planned)
-        self._arrive(gate)
-        return True
-
-    def _move(self, gate: str, child: str) -> None:
-        self.actions.append(action_between(self.tree.tables.network, gate, self.tree.positions[gate], child))
-        self.tree.move({gate: child})
-
-    def _arrive(self, gate: str) -> None:
-        """Note that a gate has no move pending. Its machine reads the next round, in which it can see the effect."""
-        self.owed -= {gate}
-        if gate in self.tree.tables.owner:
-            self.looking |= {self.tree.tables.owner[gate]}
 
 
 def _is_bad_claim(state: TreeState, gate: str) -> bool:

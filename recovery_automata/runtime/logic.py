@@ -75,10 +75,8 @@ class LogicTables:
         self.switched = closure(ranked, self.readers.__getitem__)  # the nodes whose status a move can change
         self.priority_gates = [gate for gate in tree.gates if gate.kind in PRIORITY]
         self.delays = [gate for gate in tree.gates if gate.kind is Kind.DELAY]
-        named = (event.name for event in network.events if event.kind == "command")
-        self.commands = {name: tree.commands.get(name, Command()) for name in named}  # in file order
-        self.switch_overs = {event.gate: event.name for event in network.events if event.gate}  # by their gates
-        self.operations = frozenset([*self.commands, *self.switch_overs.values()])
+        self.commands = {name: tree.commands.get(name, Command()) for name in network.commands}  # in file order
+        self.switch_overs, self.operations = network.switch_overs, frozenset(network.operations)
         # Nobody sees the early stages of an Erlang event, so their order counts only where a machine relies on them.
         read = {name for machine in network.machines for name in machine.reads | machine.watches}
         stages = {gate.name: gate.children for gate in tree.gates if gate.role is Role.ERLANG}

@@ -6,42 +6,29 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 from recovery_automata.automaton import SILENCE, Action, Input, Output
 from recovery_automata.rule import Rule
-from recovery_automata.runtime.ground import NO_MACHINE, GroundControl
+from recovery_automata.runtime.ground import NO_MACHINE
+from recovery_automata.runtime.machines import TakenTransition
 from recovery_automata.runtime.recovery import StepRecovery, answer_in_fixed_order, follow_fixed_order
 from recovery_automata.runtime.reports import as_read, root_causes, unexpected_causes
-from recovery_automata.runtime.switches import actions_between, is_possible
+from recovery_automata.runtime.rounds import Rounds
+from recovery_automata.runtime.switches import actions_between
 from recovery_automata.runtime.tables import RuntimeTables
 from recovery_automata.runtime.tree_state import TreeState
 
 _NONE: frozenset[str] = frozenset()
 
 
-class TakenTransition(NamedTuple):
-    """A transition that a machine has taken."""
-
-    machine: int
-    state: int
-    input: Input | None  # as far as the machine reads it; None for a timeout
-    target: int
-
-
 @dataclass(kw_only=True)
-class RuntimeState(GroundControl):
+class RuntimeState(Rounds):
     """All that changes while a network runs: the state of the tree, of the machines and of their timers."""
 
-    states: list[int]  # per machine
-    deadlines: list[float]  # per machine, the mission time of its timeout, or infinity
-    now: float = 0.0
     due: frozenset[str] = _NONE  # the `prob` events that the last step has drawn. It settles with the next input
     # Of the current call:
-    log: list[TakenTransition] | None = None
     followed: list[tuple[int, Rule]] = field(default_factory=list)  # the rules that applied, each with its machine
-    refused: list[Action] = field(default_factory=list)  # the illegal actions
-    unexpected: frozenset[str] = _NONE  # the reports and marks that lie outside the model
     has_lost_top: bool = False
 
     @staticmethod
@@ -64,21 +51,12 @@ class RuntimeState(GroundControl):
         """Return a copy that changes independently."""
         names = "states", "deadlines", "actions", "withheld", "refused"
         lists: dict[str, Any] = {name: list(getattr(self, name)) for name in names}
-        return replace(self, tree=self.tree.copy(), plan=dict(self.plan), **lists)
+        return replace(self, tree=self.tree.copy(), plan=dict(self.plan), ends=dict(self.ends), **lists)
 
     def clear(self, logging: bool) -> None:
         """Forget what the last call has done."""
         self.actions, self.withheld, self.refused, self.followed = [], [], [], []
         self.log, self.unexpected, self.has_lost_top = [] if logging else None, _NONE, False
-
-    @property
-    def tables(self) -> RuntimeTables:
-        """The constant tables."""
-        return self.tree.tables
-
-    def is_off(self, index: int) -> bool:
-        """Return whether a machine has left its gates to the fixed order."""
-        return self.states[index] == self.tables.network.machines[index].off
 
     def _off(self) -> set[int]:
         return {index for index in range(len(self.states)) if self.is_off(index)}
@@ -92,17 +70,8 @@ class RuntimeState(GroundControl):
 
     @property
     def deadline(self) -> float:
-        """The mission time of the next timeout or epoch, or infinity."""
-        return min([self.next_epoch[0], *self.deadlines])
-
-    def enter(self, index: int, state: int) -> None:
-        """Put a machine into a state, and start the timer of that."""
-        timeout = self.tables.lookups[index].timeouts.get(state)
-        self.states[index] = state
-        # Time must advance even where the timeout is lost in rounding.
-        self.deadlines[index] = (
-            max(self.now + timeout.after, math.nextafter(self.now, math.inf)) if timeout else math.inf
-        )
+        """The mission time of the next timeout, epoch or end without a report, or infinity."""
+        return min([self.next_epoch[0], *self.deadlines, *self.ends.values()])
 
     def switch_on(self) -> None:
         """Start the timers, claim the spares that the past has left in use, and take the step of the start."""
@@ -115,7 +84,7 @@ class RuntimeState(GroundControl):
         self.looking = frozenset()
 
     def expire(self) -> None:
-        """Advance the time to `deadline`, and take the timeouts and then the epoch that are due."""
+        """Advance the time to `deadline`, and take the timeouts, the epoch and then the ends that are due."""
         self.now, outputs = self.deadline, {}
         for index, lookup in enumerate(self.tables.lookups):
             if self.deadlines[index] == self.now:
@@ -131,45 +100,18 @@ class RuntimeState(GroundControl):
             self.take_round(frozenset([name]), _NONE, frozenset())
         elif at == self.now:
             self._take_step(Input(frozenset([name])))
+        if ends := frozenset(name for name, due in self.ends.items() if due == self.now):
+            self.unexpected |= ends - self.dry_runs
+            if self.tables.partial:
+                self.take_round(_NONE, _NONE, frozenset(), ends)
+            else:
+                self.take_reports(_NONE, ends)
 
     def _take(self, outputs: dict[int, list[Output]], starting: bool = False) -> None:
         if not self.tables.partial:
             return self._take_step(SILENCE, outputs, starting)
-        for each in outputs.values():
-            self._pass_on(each)
-
-    def _follow(self, index: int, event: Input) -> list[Output]:
-        """Let a machine take its transition for an input, and return the output of that, if it has one."""
-        lookup = self.tables.lookups[index]
-        entry, table = lookup.entry(self.states[index], event), lookup.machine.table
-        if entry is None:
-            return []
-        if self.log is not None:
-            symbol = lookup.machine.inputs[table.input[entry]]
-            self.log.append(TakenTransition(index, self.states[index], symbol, int(table.target[entry])))
-        if table.target[entry] != self.states[index]:
-            self.enter(index, int(table.target[entry]))
-        return [lookup.machine.outputs[table.output[entry]]]
-
-    # With monitors
-
-    def take_round(self, failures: frozenset[str], repairs: frozenset[str], looking: frozenset[int]) -> None:
-        """Let each machine read, as one input, the changes in the seen values that it follows.
-
-        The machines in `looking` read the round even if they see no change.
-        """
-        changes = Input(failures - self.tree.own, repairs & self.tree.own)
-        self.tree.change(changes.failed, changes.repaired)
-        for index, lookup in enumerate(self.tables.lookups):
-            if index in looking or lookup.sees(changes):
-                self._pass_on(self._follow(index, changes))
-
-    def _pass_on(self, outputs: Iterable[Output]) -> None:
-        for action in (action for output in outputs for action in output.actions):
-            if is_possible(self.tables.network, self.plan, action):
-                self.pass_on(action)
-            else:
-                self.refused.append(action)
+        for index, each in outputs.items():
+            self.respond(index, each, starting)
 
     # Under full observation
 
@@ -342,6 +284,12 @@ class RuntimeState(GroundControl):
         self.withheld += (Action.start(name) for name in tables.logic.commands if name in withheld)
         self.tree, self.owed = state, (self.owed | withheld) & state.demanded()
         state.note_positions()
+        for name, event in network.operations.items():
+            has_moved = event.gate and state.positions[event.gate] != real.positions[event.gate]
+            if name not in state.own:
+                self.ends.pop(name, None)
+            elif name not in real.own or has_moved:
+                self.begin_operation(name)
         # A table would wait for the end of an operation that has not begun, or meet that of one it does not know of.
         astray = (gate for gate in tables.owner if state.positions[gate] != self.plan[gate])
         timed = (g for g in astray if g in tables.logic.switch_overs or network.machines[owner(g)].commands)

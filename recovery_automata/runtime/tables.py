@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from functools import cached_property
@@ -10,33 +9,11 @@ from functools import cached_property
 from nddft.io.quoting import quoted
 from nddft.io.spelling import Speller
 from nddft.relations import closure
-from recovery_automata.automaton import Action, Input, Machine
+from recovery_automata.automaton import Action
 from recovery_automata.network import Network
+from recovery_automata.runtime.ladders import find_ladders
 from recovery_automata.runtime.logic import LogicTables
-
-
-class MachineLookup:
-    """An index of the entries and timeouts of one machine."""
-
-    def __init__(self, machine: Machine) -> None:
-        self.machine = machine
-        self.timeouts = {timeout.state: timeout for timeout in machine.timeouts}
-        self._reads = machine.reads
-        self._symbols = {(symbol.failed, symbol.repaired): index for index, symbol in enumerate(machine.inputs)}
-
-    def sees(self, event: Input) -> bool:
-        """Return whether the machine reads any event of this input."""
-        return not self._reads.isdisjoint(event.events)
-
-    def entry(self, state: int, event: Input) -> int | None:
-        """Return the index of a state's entry for the part of an input that the machine reads, or None."""
-        symbol = self._symbols.get((event.failed & self._reads, event.repaired & self._reads))
-        if symbol is None or state == self.machine.off:
-            return None
-        table = self.machine.table
-        end = int(table.start[state + 1])
-        entry = bisect_left(table.input, symbol, int(table.start[state]), end)
-        return entry if entry < end and table.input[entry] == symbol else None
+from recovery_automata.runtime.lookup import MachineLookup
 
 
 class RuntimeTables:
@@ -46,6 +23,8 @@ class RuntimeTables:
         self.network = network
         self.lookups = [MachineLookup(machine) for machine in network.machines]
         self.partial = network.observation == "partial"
+        self.ladders = find_ladders(network, self.lookups)
+        self.ladder_gates = frozenset(gate for ladder in self.ladders.values() for gate in ladder.machine.gates)
         self.epochs = [(event.at or 0.0, event.name) for event in network.clocked_epochs]
         self.has_timers = network.has_timeouts or bool(self.epochs)
         self.rank = network.rank
@@ -126,7 +105,7 @@ class RuntimeTables:
         """The claim and the free of each spare of each gate, then the starts, whether or not a machine uses them."""
         pairs = [(gate, spare) for gate, children in self.network.gates.items() for spare in children[1:]]
         moves = (action for pair in pairs for action in (Action("claim", *pair), Action("free", *pair)))
-        return *moves, *map(Action.start, self.logic.commands)
+        return *moves, *map(Action.start, self.network.commands)
 
     @cached_property
     def owner(self) -> dict[str, int]:

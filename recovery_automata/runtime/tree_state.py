@@ -49,9 +49,14 @@ class TreeState:
     def placed(self, positions: Positions) -> TreeState:
         """Return a copy in which some gates have these positions, without a switch-over for that."""
         twin = self.copy()
-        twin.positions.update(positions)
-        twin.update(gate for gate, child in positions.items() if self.positions[gate] != child)
+        twin.place(positions)
         return twin
+
+    def place(self, positions: Positions) -> None:
+        """Set the positions of some gates, without a switch-over for that."""
+        moving = [gate for gate, child in positions.items() if self.positions[gate] != child]
+        self.positions.update(positions)
+        self.update(moving)
 
     def move(self, positions: Positions) -> None:
         """Set the positions of some gates, and start their switch-overs. A move back within a step undoes one."""

@@ -6,9 +6,12 @@ from dataclasses import replace
 import pytest
 
 import fdir
+from fdir.strategies.tables import origin_in
 from recovery_automata.automaton import NOTHING, Action, Input, Machine, Output, Table
+from recovery_automata.loading import parse_strategy
 from recovery_automata.rule import Rule, RuleAction, RuleCondition, RuleEvent
 from recovery_automata.runtime.controller import Controller
+from recovery_automata.strategy import Strategy, StrategyError, strategy_text
 from synthesis.networks import network_of
 
 SIDES = """
@@ -163,3 +166,25 @@ def test_resync_is_told_what_runs(load):
     assert controller.resync({"SEU_B"}, {gate: "SEU_B"}, running=tree.switch_overs[gate]) == []
     with pytest.raises(ValueError, match='Did you mean "Reboot"'):
         controller.resync(running={"Rebot"})
+
+
+def test_an_end_that_is_never_reported_is_taken_at_its_limit(load):
+    tree, gate = load(", switch: {time: 30 min}")
+    controller = started(tree)
+    controller.step(failed={"SEU_A"}, now=1)
+    assert (controller.step(failed={"SEU_B"}, now=2), controller.deadline) == ([], 16)
+    assert (controller.expire(), controller.unexpected) == ([Action("claim", gate, "CPU_C")], {tree.switch_overs[gate]})
+    assert (controller.step(repaired={tree.switch_overs[gate]}, now=17), controller.deadline) == ([], None)
+
+
+def test_a_file_holds_commands_with_their_logic_and_rules(load):
+    tree, gate = load(", switch: {time: 30 min}")
+    rule = Rule("Reboot", (RuleEvent("fails", "SEU_A"),), (), (), (RuleAction("start", "Reboot"),))
+    machine = replace(Machine.idle((gate,)), rules=(rule,), own_commands=("Reboot",))
+    network = network_of(tree, [machine], "rescuing")
+    text = strategy_text(Strategy(network, origin_in(tree)))
+    read = parse_strategy(text, "s.json").network
+    assert (read.logic, read.events) == (network.logic, network.events)
+    assert (read.machines[0].rules, read.machines[0].own_commands) == ((rule,), ("Reboot",))
+    with pytest.raises(StrategyError, match="can clear only its events"):
+        parse_strategy(text.replace('"clears": ["SEU_A"', '"clears": ["Obc", "SEU_A"'), "s.json")

@@ -64,7 +64,7 @@ def test_the_version_2_samples_open_whole(path, name, make):
     sample = SAMPLES / f"version-2-{name}.json"
     for strategy in make(), load_strategy(sample):
         strategy.save(path)
-        assert re.sub(rb'5,\n *"checksum": "\w+"', b"2", path.read_bytes()) == sample.read_bytes()
+        assert re.sub(rb'6,\n *"checksum": "\w+"', b"2", path.read_bytes()) == sample.read_bytes()
 
 
 @pytest.mark.parametrize(
@@ -142,7 +142,7 @@ def test_whole_numbers_may_have_a_point(path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 2', '"version": 6, "modes": []', "has version 6, and this fdir reads up to version 5"),
+        ('"version": 2', '"version": 7, "modes": []', "has version 7, and this fdir reads up to version 6"),
         ('"version": 2', '"version": true', '"version" must be a whole number'),
         ('"fdir-strategy"', '"other"', "not a strategy file"),
         ('"version": 2', '"version": 2, "version": 2', '"version" appears twice'),

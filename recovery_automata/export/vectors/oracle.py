@@ -14,7 +14,7 @@ from recovery_automata.export.ticks import MOST_TICKS
 from recovery_automata.network import Network
 from recovery_automata.runtime import Controller
 from recovery_automata.runtime.ground import InhibitScope
-from recovery_automata.runtime.state import TakenTransition
+from recovery_automata.runtime.machines import TakenTransition
 from recovery_automata.runtime.switches import user_of
 from recovery_automata.runtime.tables import RuntimeTables
 
