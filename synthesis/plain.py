@@ -21,7 +21,7 @@ from nddft.relations import always_active, closure, pinned_tree, status_readers
 from nddft.statespace.explorer import Explorer, Unfolding
 from nddft.statespace.reduction import GO_ON, STOP, Reduction
 from nddft.structure.consequences import Consequences
-from nddft.structure.logic import bottom_up
+from nddft.structure.formulas import bottom_up
 from nddft.structure.shape import shape
 from recovery_automata.automaton import Action, Input, Machine, Table
 from recovery_automata.network import Event, Network

@@ -259,6 +259,7 @@ PASSES = {
         PAIRS,
         lambda tree: unit_bounds(AnalysisContext(tree, None, Effort()), replace(tree, top="S"), 1.0),
     ),
+    "PLAIN_UNITS": (STATIC, lambda tree: AnalysisContext(tree, None, Effort()).has_plain_units(tree)),
     "SHARED_FEEDS": (FED, split_given_feeds),
     "MEAN_RATES": (TREE, lambda tree: FailureSpace(AnalysisContext(tree, None, Effort()), tree).has_rates),
     "UNIT_ALONE": (STATIC, solves_a_unit_alone),

@@ -10,7 +10,8 @@ from nddft.limits import Limits, attempt
 from nddft.measures import weakest_status
 from nddft.model import BasicEvent, FaultTree
 from observability.coverage import DetectionCoverage
-from synthesis.analysis.cut_sets.enumeration import CutSetEnumeration, rank_cut_sets
+from synthesis.analysis.cut_sets.enumeration import CutSetEnumeration
+from synthesis.analysis.cut_sets.ranking import MOST_LISTED, rank_cut_sets
 from synthesis.analysis.fault_tolerance.composition import fault_tolerance
 from synthesis.analysis.results import CutSet
 
@@ -40,14 +41,14 @@ def review_cut_sets(
         warnings.append(f"The cut sets are listed to order {enumeration.order} only, not {most}. Raise {limit}.")
     tolerance = attempt(lambda: fault_tolerance(context))
     return CutSets(
-        cutsets=[each.events for each in details],
-        details=details,
-        single_points=[_single_point(review.model, each) for each in details if len(each.events) == 1],
+        cutsets=details.events,
+        details=details if len(details) > MOST_LISTED else list(details),
+        single_points=[_single_point(review.model, each) for each in details.of_one_unit()],
         mission_time=time,
         phases=[phase.name for phase in review.model.phases[review.model.first_phase :]],
         max_order=enumeration.order,
         omitted=enumeration.omitted,
-        status=weakest_status(each.status for each in details),
+        status=weakest_status(each.status for each in details.solved.values()),
         fault_tolerance=tolerance,
         phrases=review.phrases,
         **review.result_fields(limits, warnings),

@@ -141,11 +141,11 @@ def _print_result(result: object, lines: Iterable[str], stream: TextIO, as_json:
 
 def _json_value(value: object) -> Any:
     """Return the value as lists and dictionaries, with "inf" and "-inf" for the infinities."""
-    if is_dataclass(value):
+    if is_dataclass(value) and not isinstance(value, Sequence):
         names = (each.name for each in fields(value) if each.metadata.get("json", True))
         return {name: _json_value(getattr(value, name)) for name in names}
     if isinstance(value, dict):
         return {key: _json_value(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, Sequence) and not isinstance(value, str):
         return [_json_value(each) for each in value]
     return str(value) if isinstance(value, float) and math.isinf(value) else value

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from fdir.results.base import BaselineName, BaseResult
@@ -34,7 +34,7 @@ class CutSets(_Review):
     """The minimal cut sets and the fault tolerance. `cutsets` and `details` run in parallel, the likeliest first."""
 
     cutsets: list[list[str]]
-    details: list[CutSet]
+    details: Sequence[CutSet]  # a list, unless there are very many
     single_points: list[SinglePoint]
     mission_time: float
     phases: list[str] = field(default_factory=list)  # the current one and those after it

@@ -28,7 +28,8 @@ from nddft.structure.cutting import (
     undirected_links,
 )
 from nddft.structure.exclusion import encode_exclusions, plain_exclusions
-from nddft.structure.logic import Logic, bottom_up
+from nddft.structure.formulas import bottom_up
+from nddft.structure.logic import Logic
 
 SPLITTING = Support(
     "splitting into parts", LOWERED_TREE, TIME, STORM_SEMANTICS, Feature.RECLAIMING, Feature.MONITOR, ESCALATION

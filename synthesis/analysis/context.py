@@ -9,6 +9,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cached_property
 
+from nddft.features import STATIC_TREE, Support
 from nddft.limits import attempt
 from nddft.lowering.phases import distribute_phases
 from nddft.model import BasicEvent, Dependency, Effect, Element, FaultTree, Role
@@ -22,6 +23,8 @@ from synthesis.budgets import Effort
 from synthesis.evaluation.closed_loop import ClosedLoop
 from synthesis.evaluation.evaluator import Evaluator
 from synthesis.evaluation.methods import Evaluation
+
+PLAIN_UNITS = Support("reviewing independent units without their states", STATIC_TREE)
 
 
 class AnalysisContext:
@@ -38,6 +41,7 @@ class AnalysisContext:
         # Per sensor, the word for its report in a sequence that a replay takes
         self.spellings = {sensor: SEEN + report for report, sensor in loop.sensors.items()}
         self.epochs = list(epoch_times(model, network))  # with the phases that are yet to begin
+        self._splits: dict[FaultTree, Split] = {}
         self.file_order = {name: place for place, name in enumerate(model.nodes)}
         erlang = [gate for gate in model.gates if gate.role is Role.ERLANG]
         self._erlang_names = {gate.children[-1]: gate.name for gate in erlang}
@@ -53,6 +57,12 @@ class AnalysisContext:
         """
         may_fail = event.rate > 0 if event.probability is None else 0 < event.probability < 1
         return may_fail and not event.starts_failed and event.name not in self._auxiliary
+
+    def has_plain_units(self, tree: FaultTree) -> bool:
+        """Return whether all events of a tree are units that fail for good, by a draw at the start or at one rate."""
+        if self.epochs or tree.spare_gates or not PLAIN_UNITS.covers(tree):
+            return False
+        return (tree.activation or {}).keys().isdisjoint(tree.nodes) and all(map(self.is_unit, tree.events))
 
     def written_name(self, unit: str) -> str:
         """Return the name that the user gave a unit: for the last stage of an Erlang event, that of the event."""
@@ -120,7 +130,9 @@ class AnalysisContext:
 
         Without reductions, or beyond the limits, the tree is one part.
         """
-        found = attempt(lambda: split(tree, ties=self.ties(tree))) if self.effort.reductions else None
+        found = self._splits.get(tree)
+        if not found and self.effort.reductions and (found := attempt(lambda: split(tree, ties=self.ties(tree)))):
+            self._splits[tree] = found
         return found or Split((tree,), Logic.any_of(1))
 
     def simplify(self, tree: FaultTree, until_failure: bool) -> FaultTree:

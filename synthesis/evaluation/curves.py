@@ -161,6 +161,12 @@ class EventCurve:
             return None if event.repair else ExposureCurve.of(part, event, speeds[part.first_phase :])
         return EventCurve(event.rate, event.repair if event.rate else 0.0, 0.0)
 
+    @staticmethod
+    def down_at(events: Sequence[BasicEvent], time: float) -> Vector:
+        """Return, for events that have such a curve, the probability that each is down at a time."""
+        parameters = np.array([(each.rate, each.repair, each.probability or 0.0) for each in events])
+        return _rows_of_events(parameters, np.array([time]))[:, 0, 0]
+
     def at(self, times: Vector) -> NDArray[np.float64]:
         """Return a row for each time: the probabilities of being down and up."""
         return _rows_of_events(np.array([[self.rate, self.repair, self.probability]]), times)[0]

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import astuple, replace
+from collections.abc import Sequence
+from dataclasses import astuple
 from functools import cache, cached_property, partial
 from operator import itemgetter
 from typing import NamedTuple
@@ -31,6 +31,7 @@ from nddft.structure.pools import with_heads
 from recovery_automata.recovery_kinds import DEFAULT_RECOVERY
 from synthesis.analysis.context import AnalysisContext, replace_events, unrepairable_event
 from synthesis.analysis.cut_sets.minimal_sets import CutSetByParts, UnitSet, combine_cut_sets, part_cut_sets, units_of
+from synthesis.analysis.cut_sets.solutions import PartSets, minimal_solutions
 from synthesis.analysis.failure_sequences import (
     FailureExplorer,
     FailureGraph,
@@ -39,11 +40,12 @@ from synthesis.analysis.failure_sequences import (
     event_names,
     merge_sequences,
 )
-from synthesis.analysis.results import CutSet, Detection
+from synthesis.analysis.results import CutSet
 from synthesis.budgets import States, Time
 
 _SMALL = 5000  # states or sets; so many are worth finding just to say how many cut sets are left out
 _Figures = tuple[Estimate | None, Estimate | None]  # the probability and the MTTF
+BranchSets = list[CutSetByParts] | PartSets  # the second, where each part is one unit
 
 
 class _Witness(NamedTuple):
@@ -60,22 +62,37 @@ class BranchCutSets:
         self.context, self.tree, self.budget = context, tree, context.effort.states
         has_deadline = any(gate.kind is Kind.DELAY and has_fixed_time(gate) for gate in tree.gates)
         lasting = (unrepairable_event(each) for each in tree.events if not (has_deadline and each.fixed_repair))
-        simple = context.simplify(replace_events(tree, *lasting), until_failure=True)
+        is_static = not tree.dependencies and all(gate.static for gate in tree.gates) and context.has_plain_units(tree)
+        # A static branch stays as it is, so that the fault tolerance can use the same decision diagram.
+        simple = tree if is_static else context.simplify(replace_events(tree, *lasting), until_failure=True)
         self._distinct_phases = _distinct_phases(simple)
         self._minimal_in: dict[UnitSet, set[int]] = {}  # per set, those of the distinct phases that it is listed for
         is_one_part = self._distinct_phases or context.reads_clock(tree)
         self._split = Split((simple,), Logic.any_of(1)) if is_one_part else context.split_parts(simple)
+        are_units = all(len(part.elements) == 1 for part in self._split.parts) and context.has_plain_units(tree)
+        # If each part is one unit, a cut set's probability is a product, and nothing else is to be found out about it.
+        self.units = [part.events[0] for part in self._split.parts if are_units and context.effort.reductions]
         self._space_of = cache(lambda part: FailureSpace(context, self._split.parts[part]))
         self._part_results: dict[UnitSet, tuple[_Witness, FailureGraph] | None] = {}
         self._chances: dict[tuple[UnitSet, float], Estimate | None] = {}
         self._open: dict[RecoveryKind, FailureSpace] = {}
         self._has_certain_part = False
 
-    def sets(self, most: int, budget: int) -> list[CutSetByParts]:
+    def sets(self, most: int, budget: int) -> BranchSets:
         """Return the minimal cut sets of up to `most` units. Raises TooLarge beyond `budget` states."""
+        if self.units:
+            count_model(2)
+            return minimal_solutions(self._split.logic, [1] * len(self.units), most, budget)
         families = [self._family(part, most, budget) for part in range(len(self._split.parts))]
         self._has_certain_part = any(frozenset() in family for family in families)
         return combine_cut_sets(self._split.logic, families, most, max(budget // States.CUT_SETS, min(budget, _SMALL)))
+
+    def by_parts(self, sets: BranchSets) -> list[CutSetByParts]:
+        """Return the result of `sets` in the form that `cut_set` takes."""
+        if not isinstance(sets, PartSets):
+            return sets
+        alone = [(part, frozenset([unit.name])) for part, unit in enumerate(self.units)]
+        return [tuple(alone[part] for part in sorted(parts)) for parts in sets.lists()]
 
     def _family(self, part: int, most: int, budget: int) -> list[UnitSet]:
         """Return the minimal cut sets of one part. A part that is a single unit needs no search."""
@@ -266,7 +283,8 @@ def _product(chances: Sequence[Estimate | None]) -> Estimate | None:
     known = [each for each in chances if each and each.value is not None]
     if len(known) < len(chances):
         return None
-    return _estimate([math.prod(ends) for ends in zip(*(astuple(each)[:3] for each in known), strict=True)], known)
+    ends_of = ((each.value or 0.0, each.low, each.high) for each in known)
+    return _estimate([math.prod(ends) for ends in zip(*ends_of, strict=True)], known)
 
 
 def _estimate(figures: Sequence[float], sources: Sequence[Estimate]) -> Estimate:
@@ -275,8 +293,18 @@ def _estimate(figures: Sequence[float], sources: Sequence[Estimate]) -> Estimate
     return Estimate(figures[0], figures[1], figures[2], next(each.status for each in sources if each.status == worst))
 
 
+def _count(sets: BranchSets) -> int:
+    return len(sets.sizes if isinstance(sets, PartSets) else sets)
+
+
+def _up_to(sets: BranchSets, order: int) -> BranchSets:
+    if isinstance(sets, PartSets):
+        return sets.up_to(order)
+    return [each for each in sets if sum(len(events) for _, events in each) <= order]
+
+
 class CutSetEnumeration:
-    """Every minimal cut set of up to `order` units, in `sets`, each with its branch.
+    """Every minimal cut set of up to `order` units, in `by_branch`.
 
     `order` is less than `most` if the budget is spent. `omitted` is the number of larger sets, where that is known.
     Raises LimitError if not even the sets of one unit can be found.
@@ -284,7 +312,7 @@ class CutSetEnumeration:
 
     def __init__(self, context: AnalysisContext, most: int) -> None:
         self.order, complete = most, True
-        found: list[tuple[BranchCutSets, CutSetByParts]] = []
+        found: list[tuple[BranchCutSets, BranchSets]] = []
         for number, tree in enumerate(context.branches):
             checkpoint("Cut sets", number, len(context.branches))
             branch = BranchCutSets(context, tree)
@@ -292,13 +320,19 @@ class CutSetEnumeration:
             if sets is None:
                 sets = self._truncated(branch)
                 complete &= self.order >= len(tree.events)
-            found += [(branch, by_parts) for by_parts in sets]
-        if certain := [each for each in found if not each[1]]:  # lost without any failure
-            found, complete = certain[:1], True
-        self.sets = [each for each in found if sum(len(events) for _, events in each[1]) <= self.order]
-        self.omitted = len(found) - len(self.sets) if complete else None
+            found.append((branch, sets))
+        if certain := [each for each in found if _count(_up_to(each[1], 0))]:  # lost without any failure
+            found, complete = [(certain[0][0], [()])], True
+        self.by_branch = [(branch, _up_to(sets, self.order)) for branch, sets in found]
+        self.count = sum(_count(sets) for _, sets in self.by_branch)
+        self.omitted = sum(_count(sets) for _, sets in found) - self.count if complete else None
 
-    def _truncated(self, branch: BranchCutSets) -> list[CutSetByParts]:
+    @cached_property
+    def sets(self) -> list[tuple[BranchCutSets, CutSetByParts]]:
+        """Each cut set with its branch."""
+        return [(branch, each) for branch, sets in self.by_branch for each in branch.by_parts(sets)]
+
+    def _truncated(self, branch: BranchCutSets) -> BranchSets:
         if (sets := attempt(partial(branch.sets, self.order, branch.budget), Time.CUT_SETS_OF_AN_ORDER)) is not None:
             return sets
         sets, reached = branch.sets(1, branch.budget), 1
@@ -308,29 +342,3 @@ class CutSetEnumeration:
             sets, reached = more, reached + 1
         self.order = reached
         return sets
-
-
-def rank_cut_sets(
-    context: AnalysisContext,
-    enumeration: CutSetEnumeration,
-    time: float,
-    with_mttf: bool,
-    detection: Callable[[UnitSet, float], list[Detection]] | None = None,
-) -> list[CutSet]:
-    """Quantify the cut sets at a time, and return them with the likeliest first.
-
-    `detection` gives the detection measures of a set at that time, if they are wanted.
-    """
-    details: list[CutSet] = []
-    for branch, by_parts in enumeration.sets:
-        checkpoint("Ranking cut sets", len(details), len(enumeration.sets))
-        details.append(branch.cut_set(by_parts, time, with_mttf))
-        if detection:
-            details[-1] = replace(details[-1], detection=detection(units_of(by_parts), time))
-    return sorted(details, key=partial(_rank, context))
-
-
-def _rank(context: AnalysisContext, cut_set: CutSet) -> tuple[float, int, list[int]]:
-    """Return the key to sort a cut set by. Probabilities are rounded, so that noise does not order equal ones."""
-    places = [context.file_order[name] for name in cut_set.events]
-    return -float(f"{1.0 if cut_set.probability is None else cut_set.probability:.9e}"), len(places), places

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,14 +16,13 @@ from nddft.errors import TooLarge
 from nddft.limits import checkpoint, count_model, remark
 from nddft.statespace.table import distinct_rows
 from nddft.structure.logic import Logic
+from synthesis.analysis.cut_sets.solutions import minimal_solutions
 from synthesis.analysis.failure_sequences import FailureExplorer, FailureSpace, PackedStates
 
 UnitSet = frozenset[str]
 CutSetByParts = tuple[
     tuple[int, UnitSet], ...
 ]  # a cut set of the whole, as the numbers of parts with a cut set of each
-
-_WORKS, _FAILED = 0, 1
 
 
 def part_cut_sets(space: FailureSpace, most: int, budget: int, phase: int | None = None) -> Iterator[UnitSet]:
@@ -74,19 +72,6 @@ def _supersets(sets: PackedStates, found: Sequence[PackedStates]) -> Mask:
     return covered[number]
 
 
-class _Solutions(NamedTuple):
-    """The minimal solutions of a node of the diagram, as a linked list that shares those of its low branch."""
-
-    own: list[tuple[int, frozenset[int]]]  # the least order, and the parts
-    rest: _Solutions | None
-
-
-def _each_solution(solutions: _Solutions | None) -> Iterator[tuple[int, frozenset[int]]]:
-    while solutions:
-        yield from solutions.own
-        solutions = solutions.rest
-
-
 def combine_cut_sets(
     logic: Logic, families: Sequence[Sequence[UnitSet]], most: int, budget: int
 ) -> list[CutSetByParts]:
@@ -96,8 +81,8 @@ def combine_cut_sets(
     """
     weights = [min(map(len, family), default=most + 1) for family in families]
     found: list[CutSetByParts] = []
-    for least, parts in _solutions(logic, weights, most, budget):
-        partial: list[tuple[int, CutSetByParts]] = [(least, ())]
+    for parts in minimal_solutions(logic, weights, most, budget).lists():
+        partial: list[tuple[int, CutSetByParts]] = [(sum(weights[part] for part in parts), ())]
         for part in sorted(parts):
             partial = [
                 (order + more, (*by_parts, (part, each)))
@@ -108,36 +93,6 @@ def combine_cut_sets(
             _check_budget(len(found) + len(partial), budget)
         found += [by_parts for _, by_parts in partial]
     return found
-
-
-def _solutions(logic: Logic, weights: list[int], most: int, budget: int) -> Iterator[tuple[int, frozenset[int]]]:
-    """Return the minimal solutions of the logic, as sets of parts, each with the least order of its cut sets.
-
-    By Rauzy's rule, those of a node are those of its low branch, and with the node's part added those of its high
-    branch that do not solve the low one. `weights` are the orders of the parts' smallest cut sets.
-    """
-    part, high, low = logic.part.tolist(), logic.high.tolist(), logic.low.tolist()
-
-    def solves(node: int, parts: frozenset[int]) -> bool:
-        while node > _FAILED:
-            node = high[node] if part[node] in parts or not weights[part[node]] else low[node]
-        return node == _FAILED
-
-    room = [-1] * (len(part) - 1) + [most]
-    for node in range(len(part) - 1, _FAILED, -1):
-        room[high[node]] = max(room[high[node]], room[node] - weights[part[node]])
-        room[low[node]] = max(room[low[node]], room[node])
-    known: list[_Solutions | None] = [None, _Solutions([(0, frozenset())], None)]
-    made = 0
-    for node in range(_FAILED + 1, len(part)):
-        weight, own = weights[part[node]], []
-        for order, parts in _each_solution(known[high[node]]) if 0 < weight <= room[node] else ():
-            if order + weight <= room[node] and not solves(low[node], parts):
-                own.append((order + weight, parts | {part[node]}))
-        rest = known[low[node] if weight else high[node]]
-        known.append(_Solutions(own, rest) if own else rest)
-        _check_budget(made := made + len(own), budget)
-    return (each for each in _each_solution(known[-1]) if each[0] <= most)
 
 
 def _check_budget(count: int, budget: int) -> None:

@@ -13,12 +13,15 @@ from functools import partial
 from nddft.limits import attempt, checkpoint
 from nddft.model import FaultTree
 from nddft.statespace.reduction import GO_ON
+from nddft.structure.diagrams import FAILED, WORKS
 from nddft.structure.logic import Logic
 from synthesis.analysis.context import AnalysisContext
+from synthesis.analysis.cut_sets.solutions import least_costs
 from synthesis.analysis.failure_sequences import (
     FailureExplorer,
     FailureSequence,
     FailureSpace,
+    SequenceEvent,
     event_names,
     merge_sequences,
 )
@@ -28,7 +31,6 @@ from synthesis.analysis.results import FaultTolerance
 from synthesis.budgets import Time
 
 _EXHAUSTIVE_STATES = 50_000  # states; beyond these the solver is quicker
-_WORKS, _FAILED = 0, 1
 
 
 def fault_tolerance(context: AnalysisContext) -> FaultTolerance:
@@ -77,10 +79,16 @@ def _of_branch(context: AnalysisContext, tree: FaultTree) -> ToleranceBounds:
 
 def _by_parts(context: AnalysisContext, tree: FaultTree, budget: int) -> ToleranceBounds | None:
     split = context.split_parts(tree)
-    if len(split.parts) == 1:
+    are_plain = context.effort.reductions and context.has_plain_units(tree)
+    if len(split.parts) == 1 and not (are_plain and len(split.parts[0].elements) == 1):
         return None
     parts, totals = [], []
     for part in split.parts:
+        if are_plain and len(part.elements) == 1:
+            is_drawn = part.events[0].probability is not None
+            totals.append(failure := FailureCount(1, 1, (SequenceEvent(0, 1 if is_drawn else math.inf, part.top),)))
+            parts.append(ToleranceBounds(failure, FailureCount(0, 0, ()), not is_drawn, () if is_drawn else None))
+            continue
         graph = FailureExplorer(FailureSpace(context, part), budget, ending=GO_ON).full_graph()
         if not (graph.stays_failed and graph.is_feasible):
             return None
@@ -94,15 +102,15 @@ def _combine(logic: Logic, parts: Sequence[ToleranceBounds], totals: Sequence[Fa
 
     `totals` are the most failures of each part if it need not stay up.
     """
-    least, _ = _cheapest_path(logic, _FAILED, [each.fewest.low for each in parts])
-    known, down = _cheapest_path(logic, _FAILED, [each.fewest.high for each in parts])
+    least, _ = _cheapest_path(logic, FAILED, [each.fewest.low for each in parts])
+    known, down = _cheapest_path(logic, FAILED, [each.fewest.high for each in parts])
     fewest = FailureCount(
         least, known, merge_sequences(parts[each].fewest.sequence or () for each in down) if known < math.inf else None
     )
 
     pairs = list(zip(parts, totals, strict=True))
     cost, up = _cheapest_path(
-        logic, _WORKS, [total.high - each.most.high if each.most.high >= 0 else math.inf for each, total in pairs]
+        logic, WORKS, [total.high - each.most.high if each.most.high >= 0 else math.inf for each, total in pairs]
     )
     chosen = [each.most if number in up else total for number, (each, total) in enumerate(pairs)]
     most = FailureCount(-1, -1, None)
@@ -117,13 +125,13 @@ def _combine(logic: Logic, parts: Sequence[ToleranceBounds], totals: Sequence[Fa
         )
 
     length, safe = _cheapest_path(
-        logic, _WORKS, [math.inf if each.safe_sequence is None else len(each.safe_sequence) for each in parts]
+        logic, WORKS, [math.inf if each.safe_sequence is None else len(each.safe_sequence) for each in parts]
     )
     if length < math.inf:
         return ToleranceBounds(
             fewest, most, False, merge_sequences(parts[each].safe_sequence or () for each in sorted(safe))
         )
-    lower_cost, _ = _cheapest_path(logic, _WORKS, [math.inf if each.must_fail else 0 for each in parts])
+    lower_cost, _ = _cheapest_path(logic, WORKS, [math.inf if each.must_fail else 0 for each in parts])
     return ToleranceBounds(fewest, most, True if lower_cost == math.inf else None, None)
 
 
@@ -132,14 +140,10 @@ def _cheapest_path(logic: Logic, outcome: int, costs: Sequence[float]) -> tuple[
 
     Each part has a cost of being down, if the outcome is failure, or else of being up.
     """
-    part, high, low = logic.part.tolist(), logic.high.tolist(), logic.low.tolist()
-    paid, free = (high, low) if outcome == _FAILED else (low, high)
-    best: list[float] = [0 if node == outcome else math.inf for node in (_WORKS, _FAILED)]
-    for node in range(_FAILED + 1, len(part)):
-        best.append(min(best[free[node]], costs[part[node]] + best[paid[node]]))
-    node, chosen = len(part) - 1, []
-    while node > _FAILED:
-        pays = best[node] < best[free[node]]
-        chosen += [part[node]] * pays
+    paid, free = (logic.high, logic.low) if outcome == FAILED else (logic.low, logic.high)
+    best, node, chosen = least_costs(logic, outcome, costs), len(logic.part) - 1, list[int]()
+    while node > FAILED:
+        pays = bool(best[node] < best[free[node]])
+        chosen += [int(logic.part[node])] * pays
         node = paid[node] if pays else free[node]
-    return best[-1], dict.fromkeys(sorted(chosen))
+    return int(best[-1]) if best[-1] < math.inf else math.inf, dict.fromkeys(sorted(chosen))

@@ -13,6 +13,7 @@ import pytest
 
 from nddft.errors import LimitError
 from nddft.model import Gate, Kind
+from nddft.structure import diagrams
 from nddft.structure.logic import Logic
 from tests.dice import Dice
 
@@ -110,3 +111,49 @@ def test_a_diagram_fits_under_a_cap_on_the_address_space():
     """
     clean = {key: value for key, value in os.environ.items() if key != "OXIDD_STACK_SIZE"}
     subprocess.run([sys.executable, "-c", script], check=True, env=clean, cwd=Path(__file__).parents[3])
+
+
+def shared_gates(dice, parts, count):
+    """Mostly ANDs and ORs, which share parts and each other. The last one is above all."""
+    gates, unused = [], list(parts)
+    while len(unused) > 1 or len(gates) < count:
+        own = dice.between(1, 3)
+        children = tuple(dict.fromkeys([*unused[:own], *dice.some([*parts[:5], *(g.name for g in gates)], 0, 2)]))
+        needed = dice.pick([1, 1, len(children), len(children), dice.between(1, len(children))])
+        gates.append(Gate(f"g{len(gates)}", Kind.VOTE, children, needed))
+        unused = [*unused[own:], gates[-1].name]
+    return gates
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_each_order_of_the_condensed_formula_gives_the_same_function(seed, monkeypatch):
+    dice, parts = Dice(seed), names(11)
+    gates = shared_gates(dice, parts, 8)
+    negated = [gates[2].name] * (seed % 4 == 0)
+    table = np.array(list(product((0.0, 1.0), repeat=len(parts)))).T
+    failed = dict(zip(parts, table, strict=True))
+    for gate in gates:
+        failed[gate.name] = (sum(1.0 * failed[each] for each in gate.children) >= gate.threshold) ^ (
+            gate.name in negated
+        )
+    monkeypatch.setattr(diagrams, "_MOST_WALKED", -1 if seed % 2 else 10**6)
+    for choice in range(4):
+
+        def one_trial(formula, budget, choice=choice):
+            orders = list(formula.condensed().orders())
+            return [(formula.condensed(), orders[choice % len(orders)], budget)]
+
+        monkeypatch.setattr(diagrams, "_trials", one_trial)
+        logic = Logic.of(gates[-1].name, gates, parts, budget=4000, negated=negated)
+        if any(gate.threshold > 1 for gate in gates):
+            assert (logic.probabilities(np.stack([table, 1 - table], axis=2))[:, 0] == failed[gates[-1].name]).all()
+        assert len(set(zip(logic.part, logic.high, logic.low, strict=True))) == len(logic.part)
+
+
+@pytest.mark.parametrize("top", [("any", "pairs"), ("pairs", "any")])
+def test_an_order_is_found_where_the_first_one_is_exponential(top):
+    left, right = names(30), names(30, "y")
+    gates = [Gate(f"p{n}", Kind.AND, pair) for n, pair in enumerate(zip(left, right, strict=True))]
+    gates += [Gate("any", Kind.OR, left), Gate("pairs", Kind.OR, names(30, "p")), Gate("top", Kind.AND, top)]
+    logic = Logic.of("top", gates, left + right, budget=30_000)
+    assert logic.probabilities(alike(60, 0.1, 0.9))[0, 1] == pytest.approx(0.99**30)
