@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 _Numbers = NDArray[np.int64]
 
 WORKS, FAILED = 0, 1  # the numbers of the outcomes
-_FIRST_ROOM = 1 << 14  # nodes; a diagram that fits is not worth a better order
+_FIRST_ROOM = 1 << 12  # nodes; a diagram that fits is not worth a better order
 _WITH_MODULES = 8  # times the budget, when they are written out
 _MOST_WALKED = 2_000  # nodes made; more are copied through a file, which takes a tenth of the time for each
 _LEVELS_ON_ANY_STACK = 300
@@ -123,12 +123,13 @@ def _at_least(manager: BDDManager, needed: int, inputs: list[BDDFunction]) -> BD
 def _walked(manager: BDDManager, root: BDDFunction) -> _Numbers:
     number, nodes, rows = {manager.false(): WORKS, manager.true(): FAILED, root: 2}, [root], []
     for node in nodes:  # grows on the way
-        high, low = node.cofactors() or ()
-        for branch in (high, low):
+        branches = node.cofactors()
+        assert branches is not None
+        for branch in branches:
             if branch not in number:
                 number[branch] = len(number)
                 nodes.append(branch)
-        rows.append((node.node_level(), number[high], number[low]))
+        rows.append((node.node_level(), *map(number.__getitem__, branches)))
     return np.array(rows, np.int64).T
 
 

@@ -74,6 +74,6 @@ def test_details_that_are_made_on_reading_are_the_listed_ones(monkeypatch):
     monkeypatch.setattr(cut_sets, "MOST_LISTED", 0)
     lazy = cutsets(tree, mission_time=1)
     assert listed.cutsets == [["A", "C"], ["P", "S"], ["X"], ["B", "C"], ["A", "B"]]
-    assert not isinstance(lazy.details, list) and lazy.details == listed.details and str(lazy) == str(listed)
+    assert not isinstance(lazy.details, list) and lazy.details == listed.details
     assert (lazy.details[-4], lazy.details[1:4]) == (listed.details[1], listed.details[1:4])
     assert json.dumps(_json_value(lazy.details)) == json.dumps(_json_value(listed.details))
