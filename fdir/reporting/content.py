@@ -49,7 +49,7 @@ MOST_WATCHED = 12
 _STEPS, _STEPS_BEYOND = 32, 8  # of the curves, up to the mission time and after it
 _JUST_BEFORE = 1 - 1e-6  # a curve can jump where a phase begins
 _MOST_DEPARTURES = 8
-_COUPLED_STATES = 10_000
+_MOST_TIED_EVENTS = 24
 _RULES_UP_TO = 300  # states; a larger machine has no rules that anyone would read
 
 
@@ -337,30 +337,26 @@ def _subsystem(content: ReportContent, started: Callable[[str], _Started], name:
     is_required = any(each.block == name for each in content.requirements)
     outlives_loss = False
 
-    def solve(evaluator: Evaluator, network: Network | None) -> MeasureCurve:
-        figures = evaluator.evaluate(network, [UNRELIABILITY], content.times, is_required).estimates(UNRELIABILITY)
-        return [Point(each.value, interval(each, probability=True), each.status) for each in figures]
-
     def curve(recovery: RecoveryOption) -> MeasureCurve:
-        """Return the curve. A strategy that ends with the mission ties all subsystems into one chain, if that fits."""
         nonlocal outlives_loss
         whole, network = started(recovery.key)
-        evaluator, effort = whole.for_node(name), whole.effort
-        may_simplify = effort.reductions and not (is_required or effort.max_states)
-        if not (may_simplify and network and network.ends_at_loss and control_for(evaluator.tree, network).whole):
-            return solve(evaluator, network)
-        going_on = replace(network, ends_at_loss=False)
-        if control_for(evaluator.tree, going_on).whole:
-            return solve(evaluator, network)
-        found = solve(Evaluator(evaluator.tree, replace(effort, max_states=_COUPLED_STATES)), network)
-        if found and all(each.status == "exact" for each in found):
-            return found
-        outlives_loss = True
-        return solve(evaluator, going_on)
+        evaluator = whole.for_node(name)
+        if network and not is_required and _is_tied_by_loss(evaluator, network):
+            network, outlives_loss = replace(network, ends_at_loss=False), True
+        figures = evaluator.evaluate(network, [UNRELIABILITY], content.times, is_required).estimates(UNRELIABILITY)
+        return [Point(each.value, interval(each, probability=True), each.status) for each in figures]
 
     share /= len(content.recoveries)
     curves = {x.key: attempt(partial(curve, x), share) or [] for x in content.recoveries}
     return SubsystemCurves(naming_of(content.model).description(name), curves, outlives_loss)
+
+
+def _is_tied_by_loss(evaluator: Evaluator, network: Network) -> bool:
+    """Return whether a subsystem needs one chain of a large tree only because the strategy ends with the mission."""
+    tree, effort = evaluator.tree, evaluator.effort
+    if not (network.ends_at_loss and effort.reductions) or effort.max_states or len(tree.events) <= _MOST_TIED_EVENTS:
+        return False
+    return bool(control_for(tree, network).whole) and not control_for(tree, replace(network, ends_at_loss=False)).whole
 
 
 def _add_detections(content: ReportContent) -> None:

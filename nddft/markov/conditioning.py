@@ -11,7 +11,7 @@ followed further, and neither is one that is too unlikely to show in the result.
 
 The products run from the right by uniformisation, for all parts and points at once. A decision takes its least value.
 It thus knows the times of the shared events and the number of jumps to come, so the result is a lower bound on the
-probability of being down under any scheduler (Butkova, Hatefi, Hermanns and Krčál 2015).
+probability of being down under any scheduler.
 """
 
 from __future__ import annotations

@@ -118,7 +118,7 @@ class Transient:
 
     def _by_uniformisation(self, time: float, affordable: int) -> Vector | None:
         mean = self.rate * time
-        steps = mean + 8 * math.sqrt(mean) + 30
+        steps = mean + 8 * math.sqrt(mean) + 14
         while True:
             self._jump(int(min(steps, affordable)), mean - 12 * math.sqrt(mean))
             if self.decay and mean - 12 * math.sqrt(mean) > self.decay[0]:

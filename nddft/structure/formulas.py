@@ -187,7 +187,7 @@ class Formula:
         return order
 
     def _by_force(self, start: list[int]) -> list[int]:
-        """Move each node to the mean centre of the gates that it belongs to, again and again (Aloul et al. 2003)."""
+        """Move each node to the mean centre of the gates that it belongs to, again and again: the heuristic FORCE."""
         number, gates = {node: place for place, node in enumerate(self.nodes)}, self.gates
         places = {node: float(place) for place, node in enumerate(start)}
         for node in filter(gates.__contains__, self.nodes):
