@@ -109,7 +109,7 @@ class CompiledNetwork:
 
     def unasked_failures(self, tree: FaultTree) -> list[str]:
         """Return the events that an FDEP can force, of which no rule asks whether they have failed by themselves."""
-        if self.recovery(tree) == "classic":
+        if self.recovery(tree) == "classic" or tree.operations:  # the end of a command is read off the own failures
             return []
         facts = (fact for each in self.machines(tree) for rule in each.rules for fact in (*rule.provided, *rule.unless))
         forced = {name for each in tree.dependencies if each.factor is None for name in each.dependents}

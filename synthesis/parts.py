@@ -80,6 +80,12 @@ class Parts:
         for part in self.all:
             self.distinct.setdefault(part.key, part)
 
+    @property
+    def fed_events(self) -> int:
+        """The most events in the distinct parts of one branch with feeds. Symmetry cannot merge their states."""
+        distinct = ({part.key: part for part in self.branches[number][1]}.values() for number in self.feeds)
+        return max((len({event for part in parts for event in part.tree.events}) for parts in distinct), default=0)
+
     def system_curve(self, curves: Mapping[Hashable, FailureCurve]) -> FailureCurve:
         """Return the curve of the whole tree, given that of each distinct part."""
         return combine_curves(self.logic, self.branch_curves(curves), series=True)

@@ -38,6 +38,7 @@ from synthesis.settings import Settings
 _WITHIN_APPROXIMATION = 1e-4  # a fifth of the error of an approximate value
 _HOPELESS = 0.99
 _NODES_PER_STATE = 10  # of a branch's model, beyond what `PartModels.joint_states` counts
+_MOST_FED_EVENTS = 28  # a decision model of more is not tried
 _SMALL_POOL = 4  # gates
 _WORTH_AN_OUTAGE = 1e-3  # the least gain for which a strategy may hold a gate back under a grace
 
@@ -73,6 +74,7 @@ class FullObservationSearch(Search):
         )
         self._large_budget = settings.effort.states // States.PART
         self._is_solved = False  # the model of the whole tree has been
+        self._is_out_of_reach = False  # feeds tie so many subsystems together that only their own models fit
         self._wants_bound = True
         self._local: list[Candidate] = []  # the best of local recovery, if it has been searched
         self._joint_nodes: dict[FaultTree, float] = {}  # about those of the largest branch of parts with repair
@@ -302,6 +304,7 @@ class FullObservationSearch(Search):
         self.run_stage(partial(self._solve_parts, trees, fine, budget), Time.FINEST_PARTS)
         return (
             self.gap <= OPTIMAL
+            or self._is_out_of_reach
             or self.run_stage(partial(self._solve_whole, trees, self._small_budget))
             or self.gap <= self.settings.gap
         )
@@ -325,6 +328,7 @@ class FullObservationSearch(Search):
         models, fixed_order = PartModels(self.settings, budget), self.candidates[0]
         parts = self._parts(trees.for_machines, fine, models)
         bounding = parts if trees.for_bounds is trees.for_machines else self._parts(trees.for_bounds, fine, models)
+        self._is_out_of_reach |= parts.fed_events > _MOST_FED_EVENTS
         keys = frozenset(part.key for part in (*parts.all, *bounding.all))
         switching = [key for key, part in parts.distinct.items() if part.tree.spare_gates]
         is_complete = parts.have_outages and len(models.unfold(parts)) == len(switching)  # a larger budget adds nothing

@@ -12,6 +12,7 @@ import fdir
 from fdir import report
 from fdir.analysis.replay import replay_sequence
 from fdir.cli.app import app
+from fdir.reporting import content
 from fdir.reporting.notebook import notebook_html
 from fdir.reporting.outline import Outline
 from synthesis.analysis.departures import find_departures
@@ -268,3 +269,15 @@ def test_notebooks_show_models_strategies_and_results():
         assert all(
             each.strip().startswith(".fdir") for rule in re.findall(r"([^{}]*)\{", style) for each in rule.split(",")
         )
+
+
+def test_in_a_large_tree_a_subsystem_keeps_its_strategy_after_the_loss_and_says_so(monkeypatch, unplotted):
+    """G takes the hot spare first. By itself, it is then a hot pair with a cold spare."""
+    model = fdir.parse(
+        "toplevel T; T or G X; G wsp A C H; X or Y; Y lambda=3;A lambda=1 dorm=0; C lambda=1 dorm=0; H lambda=1 dorm=1;"
+    )
+    strategy, note = fdir.synthesize(model).strategy, "For G, the strategy is taken to act even then."
+    assert note not in report(model, strategy, 1).html
+    monkeypatch.setattr(content, "_MOST_TIED_EVENTS", 0)
+    page = report(model, strategy, 1).html
+    assert note in page and f"{2 / math.e + math.exp(-2):.6f}" in page

@@ -19,7 +19,7 @@ from synthesis.bounds.by_parts import bound_by_parts
 from synthesis.budgets import Effort
 from synthesis.evaluation.evaluator import Evaluator
 from synthesis.evaluation.feeds import FedBranch
-from synthesis.evaluation.methods import METHODS
+from synthesis.evaluation.methods import METHODS, _is_fed
 from synthesis.parts import PartModels, Parts
 from synthesis.settings import Settings
 
@@ -61,7 +61,9 @@ def fed_tree(seed, repair=False, kinds=SUBSYSTEMS, count=3):
 
 
 def given_feeds(tree, network, measures):
-    return Evaluator(tree, Effort(), METHODS[:1]).evaluate(network, measures, TIMES)
+    return Evaluator(tree, Effort(), [each for each in METHODS if each.applies is _is_fed]).evaluate(
+        network, measures, TIMES
+    )
 
 
 def unreduced(tree, network, measures):
