@@ -164,7 +164,9 @@ def require_monitors(model: FaultTree, option: str) -> None:
 
 
 def min_timeout(value: object, unit: str | None = None) -> float:
-    """Return the shortest timeout that a strategy may use, in the model's `unit` of time."""
+    """Return the shortest timeout that a strategy may use, in the model's `unit` of time. "inf" allows none."""
+    if value in ("inf", math.inf):
+        return math.inf
     return time_in(unit, "shortest timeout", value, positive=True)
 
 

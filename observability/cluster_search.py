@@ -151,8 +151,10 @@ class ClusterSearch:
                     self._run_pass(Pomdp(model, discounted), Time.WARM_START)
                     again = self._run_pass(Pomdp(model, rewards), Time.AFTER_WARM_START)
                     plain = again if _gain(again, plain) > rewards[0].worthwhile else plain
-                    self._run_pass(Pomdp(model, discounted, timeouts, least_idle), Time.WARM_START_WITH_TIMEOUTS)
-                timed = self._run_pass(Pomdp(model, rewards, timeouts, least_idle), Time.WITH_TIMEOUTS)
+                    if timeouts:
+                        self._run_pass(Pomdp(model, discounted, timeouts, least_idle), Time.WARM_START_WITH_TIMEOUTS)
+                if timeouts:
+                    timed = self._run_pass(Pomdp(model, rewards, timeouts, least_idle), Time.WITH_TIMEOUTS)
         if timed is None or _gain(timed, plain) <= (self.settings.gap if alone else _LEAST_TIMER_GAIN):
             return ClusterMachines(self._machines_of(plain.policy_graph))
         return ClusterMachines(
@@ -204,6 +206,8 @@ def _sweep(outcomes: Outcomes, structure: ObservationStructure, scales: TimeScal
         return None
     if all(each.is_immediate for each in reports):
         return Ladder(returns=True), Times()
+    if scales.min_in_alarm == math.inf:
+        return None
     slowest = min((rate for each in reports for rate in each.rates.values()), default=math.inf)
     return Ladder(), Times(check=max(float(f"{_REPORTS_PER_TRY / slowest:.2g}"), scales.min_in_alarm))
 

@@ -157,6 +157,13 @@ class ObservationStructure:
         """The reports of statuses that do not follow from other reports."""
         return [report for name, found in self.status_reports.items() if name not in self.implied for report in found]
 
+    @property
+    def informative_sensors(self) -> dict[str, str]:
+        """The sensors by report, without those that tell nothing new: true ones of a status that others imply."""
+        implied = (report for name in self.implied for report in self.status_reports.get(name, ()))
+        plain = {name for name in implied if self.reports[name].is_truthful and self.reports[name].rates.keys() <= {()}}
+        return {report: sensor for report, sensor in self.sensors.items() if report not in plain}
+
     def for_reactive_rule(self) -> ObservationStructure:
         """Return the structure with only the reports that the reactive rule reads.
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -77,6 +78,11 @@ def moves_to_all_settings(tree: FaultTree, most: int) -> list[list[Action]] | No
     return [[*frees, *claims] for claims in few]
 
 
+def default_switchings(tree: FaultTree) -> list[list[Action]]:
+    """Return a move to each setting of the switches if there are few, and else the moves of single gates."""
+    return moves_to_all_settings(tree, _MOST_SETTINGS) or list(single_moves(tree).values())
+
+
 def hidden_explorer(
     cluster: Cluster,
     menu: Iterable[Iterable[Action]],
@@ -95,6 +101,8 @@ def hidden_explorer(
         chains = Chains(CompiledNetwork(), Effort(max_states=20_000), {}, [*relevant, *cluster.gates])
         tree, processes = chains.compose(tree, GO_ON)
     flat = flatten(tree, processes, (), Staging(timers, restless=True)).with_judged_nodes(cluster.tops)
+    if at_failure != GO_ON:  # that of the cluster's first top
+        flat = replace(flat, arrays=flat.arrays._replace(top_bit=flat.bit(cluster.tops[0])))
     how = reduction(flat, "probing", at_failure, relevant=relevant)
     return Explorer(flat, how, menu_arrays(flat, menu), labelled=True, budget=budget)
 
@@ -106,7 +114,9 @@ def observations_of(
     fields = [flat.fields[gate][1] for gate in cluster.gates] + [
         (flat.bit(name), 1) for name in (*cluster.sensors.values(), *(each.name for each in cluster.tree.operations))
     ]
-    columns = np.stack([column(states, bit, (1 << width) - 1) for bit, width in fields], axis=1)
+    columns = np.zeros((len(states), len(fields)), np.int64)
+    for place, (bit, width) in enumerate(fields):
+        columns[:, place] = column(states, bit, (1 << width) - 1)
     distinct, number = np.unique(columns, axis=0, return_inverse=True)
     gates, reports = len(cluster.gates), len(cluster.gates) + len(cluster.sensors)
     rows = ((tuple(row), tuple(map(bool, row))) for row in distinct.tolist())
@@ -120,14 +130,23 @@ class HiddenModel:
     not change the observation is not noticed, so it leads straight to the next settled state.
     """
 
-    def __init__(self, cluster: Cluster, effort: Effort, budget: int, stages: int = STAGES) -> None:
-        """Unfold the cluster, with so many stages for each fixed time. Raises TooLarge."""
-        self.cluster, menu = (
-            cluster,
-            moves_to_all_settings(cluster.tree, _MOST_SETTINGS) or list(single_moves(cluster.tree).values()),
-        )
-        menu += [[Action.start(name)] for name in cluster.commands]
-        unfolding = hidden_explorer(cluster, menu, effort, budget, timers=stages).unfold()
+    def __init__(
+        self,
+        cluster: Cluster,
+        effort: Effort,
+        budget: int,
+        stages: int = STAGES,
+        menu: list[list[Action]] | None = None,
+        at_failure: int = GO_ON,
+    ) -> None:
+        """Unfold the cluster, with so many stages for each fixed time. Raises TooLarge.
+
+        There is a move for each entry of the `menu`: by default the switchings, and the start of each command.
+        """
+        if menu is None:
+            menu = [*default_switchings(cluster.tree), *([Action.start(name)] for name in cluster.commands)]
+        self.cluster, self.menu = cluster, menu
+        unfolding = hidden_explorer(cluster, menu, effort, budget, at_failure, stages).unfold()
         graph, label, self._flat = unfolding.automaton, unfolding.label, unfolding.flat
         source, mode = graph.sources(), modes_of(unfolding.states)
         opened, settled = np.flatnonzero((mode == DECIDING) | (mode == STARTING)), np.flatnonzero(mode == SETTLED)
@@ -147,14 +166,16 @@ class HiddenModel:
         # Resting leads to an open state at the start, at a released expiry, and at the report of a reset DELAY gate.
         begins = edges(((mode == STARTING) | (mode == DECIDING))[source] & (label == 0))[opened] @ drawn
         settles = edges((mode[source] == DECIDING) & (label == 0))[opened][:, settled]
-        unnoticed, self.noticed = self._split_by_change(events, self.settled_observation)
+        unnoticed, noticed = self._split_by_change(events, self.settled_observation)
         quiet_start, eventful_start = self._split_by_change(begins, self.observation)
-        quiet_starts = draw_closure(quiet_start)  # several held gates expire one after another
-        self.eventful_start: Matrix = quiet_starts @ eventful_start
-        stages = edges((mode[source] == SETTLED) & ~idle)[settled][:, settled]
+        quiet = draw_closure(quiet_start)  # several held gates expire one after another
+        self.settling: Matrix = quiet @ settles
+        self.eventful_start: Matrix = quiet @ eventful_start
+        self.events: Matrix = events  # the rates from settled to open states, noticed or not
+        self.stages: Matrix = edges((mode[source] == SETTLED) & ~idle)[settled][:, settled]
         # The rates among settled states. Those of `noticed` lead to open ones.
-        self.unnoticed: Matrix = unnoticed @ settles + stages
-        self.settling: Matrix = quiet_starts @ settles
+        self.unnoticed: Matrix = unnoticed @ self.settling + self.stages
+        self.noticed: Matrix = noticed + unnoticed @ self.eventful_start
         self.waking: Matrix = edges((mode[source] == SETTLED) & idle)[settled][:, opened]
         settings = [(0, *each.positions, *each.running) for each in self.observations]
         places = np.unique(settings, axis=0, return_inverse=True)[1].ravel()[observation]

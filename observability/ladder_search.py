@@ -89,6 +89,8 @@ class LadderSearch:
     def applies(self) -> bool:
         """Whether the cluster has a ladder, in which time or commands can matter."""
         outcomes, tree = self._outcomes, self._outcomes.cluster.tree
+        if self._settings.min_timeout == math.inf:
+            return False
         is_possible = all_settings(outcomes.cluster) is not None and (self._reading(False) or self._reading(True))
         ends_at_once = outcomes.is_vital and not outcomes.has_grace and self._settings.objective.until_failure
         takes_time = any(not self._structure.reports[name].is_perfect for name in outcomes.cluster.sensors)

@@ -48,6 +48,8 @@ class TimeScales:
     @property
     def timeouts(self) -> list[float]:
         """The timeouts to try: whole multiples of the shortest, the longest first."""
+        if self.min_timeout == math.inf:
+            return []
         longest = max(2 * min(self.lifetime, self.slowest) / self.min_timeout, 1.0)
         multiples = {int(float(f"{each:.2g}") + 0.5) for each in np.geomspace(1, longest, _MOST_TIMEOUTS)}
         return [float(f"{each * self.min_timeout:.13g}") for each in sorted(multiples, reverse=True)]

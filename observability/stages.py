@@ -10,6 +10,7 @@ from functools import partial
 from nddft.errors import LimitError
 from nddft.limits import attempt, checkpoint
 from nddft.model import FaultTree
+from observability.bounds.beliefs import BeliefBound
 from observability.bounds.full_observation import UpperBounds, upper_bounds
 from observability.cluster_search import ClusterMachines
 from observability.rewards import TimeScales
@@ -32,6 +33,7 @@ class MonitoredSearch(EstimatingSearch):
         self.horizon = horizon = settings.objective.mission_time or self.scales.lifetime
         self.synthesiser = ClusterSynthesiser(with_constant_rates(tree, horizon), settings, self.scales)
         self._bounds = UpperBounds()
+        self._beliefs = BeliefBound(tree, settings, self.scales.lifetime, self.scales.slowest)
 
     def run(self) -> Outcome:
         """Search, and return the best strategy with its bound and with the optimum under full observation."""
@@ -88,6 +90,7 @@ class MonitoredSearch(EstimatingSearch):
             optimum = self._add_full_information()
         if optimum and self.best().score.shortfall(optimum) <= OPTIMAL / 2:
             return
+        yield self._belief_bound(Time.BELIEFS)
         has_ladders = (
             reductions and self.synthesiser.escalates and any(each.source is Source.SEARCH for each in self.candidates)
         )
@@ -100,6 +103,11 @@ class MonitoredSearch(EstimatingSearch):
         )
         if options and (better := self.screen((), options, self.best().score)):
             yield self._candidate(better, Time.CANDIDATE_VALUE)
+        yield self._belief_bound(Time.LAST_BELIEFS)
+
+    def _belief_bound(self, share: float) -> Score | None:
+        """Return a tighter bound from beliefs, while a gap is left. A tight one saves the search for the whole."""
+        return attempt(partial(self._beliefs.tighten, self.best().score), share) if self.gap > OPTIMAL / 2 else None
 
     def _add_full_information(self) -> Score | None:
         """Keep the optimal machine of a tree in which nothing is hidden, and return the optimum."""

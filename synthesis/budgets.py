@@ -108,6 +108,11 @@ class Time:
     BOUND_BEFORE_DELAYED_OBSERVATION = 0.6
     BOUND_BY_BRANCHES = 0.7
     BOUND_OF_WHOLE = 0.5
+    BELIEFS = 0.4
+    LAST_BELIEFS = 0.7  # once the search has ended
+    BELIEF_MODEL = 0.5
+    REFINING_BELIEFS = 0.6  # before the relaxation is solved for the objective
+    RELAXING_BRANCHES = 0.7
 
     # Analysis
     REQUIREMENTS = 0.3
@@ -136,6 +141,13 @@ class Time:
     TIME_AXIS = 0.15
     DETECTION_TABLE = 0.8
     RULES_OF_A_MACHINE = 0.3
+
+
+class Work:
+    """The multiplications that a stage may do for each state of the budget."""
+
+    BELIEFS = 2500
+    MOST_STATES = 5 * DEFAULT_STATES  # a larger budget counts as this one
 
 
 class States:

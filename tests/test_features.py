@@ -12,7 +12,7 @@ import pytest
 from pytest import approx
 
 import fdir
-from fdir.exchange.convert import MarkovChoices, convert_markov_model, convert_tree
+from fdir.exchange.convert import MarkovChoices, convert_hidden_model, convert_markov_model, convert_tree
 from fdir.exchange.export import plain_strategy
 from fdir.exchange.promela_tree import tree_environment
 from fdir.missions.model import Mission
@@ -43,6 +43,7 @@ from nddft.structure.side_parts import side_parts
 from nddft.structure.symmetry import symmetries
 from nddft.structure.uniform_pools import uniform_pool
 from nddft.structure.variants import late_claiming_variant, reclaiming_variant
+from observability.bounds.beliefs import BeliefBound
 from observability.bounds.delayed_observation import unreported_events
 from observability.bounds.full_observation import upper_bounds
 from observability.bounds.multi_step import multi_step_bound, multi_step_switching_can_gain
@@ -248,6 +249,7 @@ PASSES = {
         WATCHED,
         lambda tree: upper_bounds(tree, Settings(), Score(Estimate.exact(0.1), False)).any_time,
     ),
+    "BELIEF_BOUND": (WATCHED, lambda tree: BeliefBound(tree, Settings(), 1.0, 1.0).tighten(Score.of_mttf(0.1))),
     "FULL_INFORMATION": (WATCHED, sees_all),
     "CLUSTERS": (WATCHED, has_clusters),
     "RELAXATION": (TREE, relaxes),
@@ -287,6 +289,7 @@ TREE_EXPORTS = {
         TREE,
         [lambda tree, to=to: convert_markov_model(tree, to, MarkovChoices(), Effort()) for to in ("drn", "jani")],
     ),
+    "POMDP": (WATCHED, [lambda tree: convert_hidden_model(tree, "pomdp", Effort())]),
     "OTHER_SEMANTICS": (TREE, [lambda tree: fdir.analyze(tree, semantics="storm")]),
     "PROMELA": (PAIRS, [promela_environment]),
     "WALKTHROUGH": (TREE, [lambda tree: Walkthrough(tree, {"classic": None}).data()]),

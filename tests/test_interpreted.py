@@ -21,6 +21,7 @@ from nddft.jit import borrow, routine, window
 from nddft.lowering.phases import with_phases
 from nddft.markov.equations import Equations
 from nddft.model import Phase
+from observability.bounds.beliefs import BeliefBound
 from observability.stages import MonitoredSearch
 from recovery_automata.automaton import NOTHING
 from recovery_automata.minimisation import minimise
@@ -28,6 +29,7 @@ from recovery_automata.network import Event, Network
 from synthesis.budgets import Effort
 from synthesis.evaluation.evaluator import Evaluator
 from synthesis.extraction.decision_model import DecisionModel
+from synthesis.scores import Score
 from synthesis.settings import Settings
 from tests import kernel_calls
 from tests.automata import automaton
@@ -128,6 +130,11 @@ def monitored_search():
     return outcome.delivered.score, outcome.bound
 
 
+def bound_from_beliefs():
+    tree = fdir.parse("toplevel G; G wsp A B; A lambda=1; B lambda=2 dorm=0.5; M observer G obsRate=0;")
+    return BeliefBound(tree, Settings(effort=Effort(max_states=25_000)), 1.0, 1.0).tighten(Score.of_mttf(0.1))
+
+
 def machine_beyond_one_word():
     """The machine reads the event whose bit is the sign of a word."""
     names = ["P", *(f"U{number}" for number in range(66))]
@@ -175,6 +182,7 @@ CASES = {
     "epochs": lambda: synthesis(SPARES, "reliability", mission_time=1.0, epochs=1),
     "values": lambda: synthesis(REPAIRED, "availability", solver="vi"),
     "monitors": monitored_search,
+    "beliefs": bound_from_beliefs,
     "many nodes": machine_beyond_one_word,
     "large component": large_component,
     "long machine": long_machine,

@@ -92,6 +92,18 @@ def convert_markov_model(tree: FaultTree, to: str, choices: MarkovChoices, effor
     return Conversion(content, tuple(warnings), f"{automaton.size:,} states, {description}", counts)
 
 
+def convert_hidden_model(tree: FaultTree, to: str, effort: Effort) -> Conversion:
+    """Return the hidden model of a tree with monitors in a format. Raises LimitError if it is too large."""
+    description = "without timeouts, up to the first failure of the top"
+    try:
+        write = resolve_name(FORMATS[to].writer or "")
+        content, states, observations = write(tree, effort, f"fdir {__version__}: {quoted(tree.top)} {description}")
+    except TooLarge as error:
+        raise LimitError(f"{error} Raise --max-states.") from error
+    counts = dict.fromkeys(("markov_states", "largest_model_states"), states)
+    return Conversion(content, (), f"{states:,} states and {observations:,} observations, {description}", counts)
+
+
 def _refuse_hidden_and_timed(tree: FaultTree, choices: MarkovChoices) -> None:
     if choices.strategy is not None:
         network = choices.strategy.network
@@ -102,7 +114,7 @@ def _refuse_hidden_and_timed(tree: FaultTree, choices: MarkovChoices) -> None:
         monitor = tree.monitors[0]
         message = (
             f"{quoted(monitor.name)} is a monitor, and a Markov automaton cannot hide a state from its choices.\n"
-            "  Close the model with --strategy, or remove the monitors."
+            "  Write it with --to pomdp, close the model with --strategy, or remove the monitors."
         )
         raise ModelError(message_at(tree.source, monitor.line, message))
 

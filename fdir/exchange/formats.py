@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fdir.missions.model import Mission
 from nddft.model import FaultTree
 
-TREE, PETRI_NET, MARKOV_AUTOMATON = "the tree", "Petri net", "Markov automaton"
+TREE, PETRI_NET, MARKOV_AUTOMATON, HIDDEN_MODEL = "the tree", "Petri net", "Markov automaton", "hidden model"
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,7 @@ FORMATS = {
     "pnpro": ModelFormat(PETRI_NET, writer="nddft.formats.petri:write_pnpro"),
     "drn": ModelFormat(MARKOV_AUTOMATON, writer="nddft.markov.export:write_drn"),
     "jani": ModelFormat(MARKOV_AUTOMATON, writer="nddft.markov.export:write_jani"),
+    "pomdp": ModelFormat(HIDDEN_MODEL, writer="observability.drn:write_pomdp"),
 }
 
 

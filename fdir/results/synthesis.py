@@ -79,6 +79,8 @@ class Monitoring:
     reactive: Baseline | None
     full_observation: Baseline | None
     cost: float | None
+    sensor_gap: float | None  # what the missing sensors cost at least
+    search_gap: float | None  # what a better automaton could gain at most
     min_timeout: float
     timeouts: list[float]
     switchings: float | None

@@ -47,7 +47,7 @@ def search_with_monitors(model: FaultTree, settings: Settings, rank_monitors: bo
         None,
     )
     actions = counted.actions if counted else None
-    ranking, seeing = None, outcome.full_observation
+    ranking, seeing, bound = None, outcome.full_observation, outcome.useful_bound
     if rank_monitors:
         gains = [
             MonitorGain(name, baseline(score), _gain(delivered.score, score))
@@ -61,6 +61,8 @@ def search_with_monitors(model: FaultTree, settings: Settings, rank_monitors: bo
         reactive=baseline(reactive.score) if reactive else None,
         full_observation=baseline(seeing) if seeing else None,
         cost=max(0.0, delivered.score.shortfall(seeing)) if seeing else None,
+        sensor_gap=_sensor_gap(outcome),
+        search_gap=max(0.0, delivered.score.shortfall(bound)) if bound else None,
         min_timeout=outcome.min_timeout,
         timeouts=sorted({timeout.after for machine in network.machines for timeout in machine.timeouts}),
         switchings=None
@@ -89,6 +91,15 @@ def _ladders(model: FaultTree, delivered: Candidate) -> Iterator[LadderListing]:
             if monitors:
                 yield LadderListing(ladder.report, monitors, escalation_clauses(ladder, duration, label), prices)
                 prices = []
+
+
+def _sensor_gap(outcome: Outcome) -> float | None:
+    """Return how far the bound falls short of a value that full observation is known to attain."""
+    bound, known = outcome.useful_bound, (outcome.full_observation, outcome.classic)
+    attained = next((each for each in known if each and each.is_precise), None)
+    if not (bound and attained):
+        return None
+    return max(0.0, bound.shortfall(replace(attained, estimate=replace(attained.estimate, value=None))))
 
 
 def _gain(now: Score, then: Score) -> float:

@@ -90,12 +90,10 @@ def synthesise(
         )
     habits = {habit for each in outcome.delivered.machines for habit in each.habits}
     corrective = attempt(search.corrective_score) if explains and habits & {"waits", "prevents"} else None
-    objective, delivered, classic, bound = settings.objective, outcome.delivered, outcome.classic, outcome.bound
+    objective, delivered, classic, bound = settings.objective, outcome.delivered, outcome.classic, outcome.useful_bound
     score, network, mission_time = delivered.score, delivered.network, objective.mission_time or None
     complement = objective.loss is not None
     differences = _departures(model, objective, outcome) if explains and not monitoring else []
-    if bound and not bound.is_loss and bound.number == math.inf > score.number:
-        bound = None  # an infinite bound on a finite value says nothing
 
     def value(of: Score) -> float:
         return 1 - of.number if complement else of.number

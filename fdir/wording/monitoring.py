@@ -38,20 +38,34 @@ def baseline_lines(result: Synthesis, found: Monitoring, format_value: Callable[
         *[("the best strategy, seeing everything", found.full_observation)] * (result.node is None),
     ]
     cells = [[label, format_value(each), each.status] if each else [label, "unknown", ""] for label, each in rows]
-    if is_bound := found.full_observation is not None and found.full_observation.status == "bounded":
+    if found.full_observation is not None and found.full_observation.status == "bounded":
         cells[-1][2] = "at most"
     yield from table_lines(cells)
     if found.full_observation and (most := _shortfall(result, found.full_observation)) > 1e-6:
-        attained = classic is not None and classic.status == "exact"
-        least = most if not is_bound else min(most, _shortfall(result, classic)) if classic and attained else 0.0
-        if (share := _share(least, most)) is None:
-            yield "What limited observation costs is not known: the bound is too loose"
-        elif result.loss is not None:
-            yield f"Limited observation causes {share} of the {OBJECTIVES[result.objective].loss}"
-        elif result.value == math.inf:
-            yield f"Limited observation causes {share} of the probability of ever failing"
-        else:
-            yield f"Limited observation costs {share}"
+        yield _cost_of_observation(result, found, most)
+        if result.status == "optimal":
+            yield f"No {rival(found)} does better"
+
+
+def rival(found: Monitoring) -> str:
+    """Return the words for the automata that the bound covers."""
+    return f"automaton that reads these monitors{' without timeouts' * (found.min_timeout == math.inf)}"
+
+
+def _cost_of_observation(result: Synthesis, found: Monitoring, most: float) -> str:
+    """Return what the missing sensors cost: the share `most` if the search has left nothing, and else less."""
+    least, is_infinite = found.sensor_gap or 0.0, result.value == math.inf and result.loss is None
+    if result.loss is not None:
+        least = 1 - 1 / (1 + least)  # the gap is a share of the smaller loss
+    elif is_infinite:
+        least = most if least and result.status == "optimal" else 0.0
+    if (share := _share(min(least, most), most)) is None:
+        return "What limited observation costs is not known: the bound is too loose"
+    if result.loss is not None:
+        return f"Limited observation causes {share} of the {OBJECTIVES[result.objective].loss}"
+    if is_infinite:
+        return f"Limited observation causes {share} of the probability of ever failing"
+    return f"Limited observation costs {share}"
 
 
 def _shortfall(result: Synthesis, better: Baseline) -> float:

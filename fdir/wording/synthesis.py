@@ -9,7 +9,7 @@ from functools import partial
 from fdir.missions.quantities import format_duration, format_time
 from fdir.results.synthesis import Baseline, Synthesis
 from fdir.wording.layout import table_lines
-from fdir.wording.monitoring import baseline_lines, monitoring_lines
+from fdir.wording.monitoring import baseline_lines, monitoring_lines, rival
 from fdir.wording.phrases import (
     count_of,
     event_clause,
@@ -89,16 +89,15 @@ def _bound_lines(result: Synthesis) -> Iterator[str]:
         yield f"The value {lies} {format_interval(result.interval, unit)}"
     if result.upper_bound is None or result.gap is None:
         yield "No useful bound on the optimum is known"
-    elif result.monitoring and result.monitoring.cost == result.gap:
-        pass  # the best strategy that sees everything is the bound
     elif result.upper_bound == math.inf:
         close = f"The probability of never failing is within {100 * result.gap:.3g} % of the best possible"
         yield close if result.gap < _WIDEST_GAP else "No useful bound on the optimum is known"
     else:
         clock = ", even with a clock" if OBJECTIVES[result.objective].timed else ""
-        gap = f": a gap of {100 * result.gap:.3g} %{'' if result.loss is None else ' of the loss'}"
+        who, left = (rival(found), "the search may have left ") if (found := result.monitoring) else ("strategy", "")
+        gap = f": {left}a gap of {100 * result.gap:.3g} %{'' if result.loss is None else ' of the loss'}"
         bound = _format_value(result.upper_bound, result.least_loss, None, unit)
-        yield f"No strategy exceeds {bound}{clock}{gap if result.gap < _WIDEST_GAP else ''}"
+        yield f"No {who} exceeds {bound}{clock}{gap if result.gap < _WIDEST_GAP else ''}"
 
 
 def habit_lines(result: Synthesis) -> Iterator[str]:

@@ -16,10 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nddft.features import LOWERED_TREE, Feature, Support
+from nddft.features import ESCALATION, LOWERED_TREE, Feature, Support, tree_features
 from nddft.limits import attempt
 from nddft.lowering.sensors import lower_monitors
 from nddft.markov.automaton import DECISION, DRAW, MarkovAutomaton
+from nddft.measures import SERVICE
 from nddft.model import FaultTree
 from nddft.statespace.explorer import Unfolding
 from nddft.structure.rewriting import rewrite
@@ -42,7 +43,9 @@ CORE_SLACK = 0.02  # about the share by which the core's bound may be looser
 # The work on the whole model, per state of the budget.
 WORK_AT_ONCE, WORK_FOR_A_TIGHTER_BOUND, WORK_FOR_THE_ONLY_BOUND = 1, 8, 40
 
-FULL_OBSERVATION_BOUND = Support("the bound of full observation", LOWERED_TREE, Feature.MONITOR, Feature.FIXED_TIME)
+FULL_OBSERVATION_BOUND = Support(
+    "the bound of full observation", LOWERED_TREE, Feature.MONITOR, Feature.FIXED_TIME, ESCALATION
+)
 
 
 class UpperBounds(NamedTuple):
@@ -63,7 +66,7 @@ def upper_bounds(tree: FaultTree, settings: Settings, reached: Score, optimum: S
     if has_fixed_times(lowered := lower_monitors(tree).tree):
         return _bounds_in_stages(lowered, replace(settings, recovery="global"), reached)
     search = _BoundSearch(lower_monitors(tree).tree, replace(settings, recovery="global"), reached)
-    if multi_step_switching_can_gain(search.tree):
+    if multi_step_switching_can_gain(search.tree) or settings.objective.measure == SERVICE:
         return search.multi_step_bounds()
     if optimum:
         return UpperBounds(optimum, optimum)
@@ -142,7 +145,13 @@ class _BoundSearch:
         return bounds.any_time is not None and self.reached.shortfall(bounds.any_time) <= OPTIMAL
 
     def multi_step_bounds(self) -> UpperBounds:
-        """Return the bounds for a tree in which several moves in one instant can gain something."""
+        """Return the bounds for a tree in which several moves in one instant can gain something.
+
+        With operations and for service, the bound also stands for the optimum at events, which is at most that.
+        """
+        if self.settings.objective.measure == SERVICE or not ESCALATION.isdisjoint(tree_features(self.tree)):
+            found = attempt(partial(multi_step_bound, self.tree, self.settings, self.budget))
+            return UpperBounds(found, found, is_loose=True)
         at_events = attempt(
             lambda: _optimum(DecisionModel(self.tree, self.settings, self.budget), any_time=False),
             Time.OPTIMUM_AT_EVENTS,

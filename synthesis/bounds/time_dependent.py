@@ -38,8 +38,8 @@ from synthesis.optimisers.scheduler import maximise_mttf, minimise_downtime
 from synthesis.scores import Score
 
 _WORK = 1_500_000_000  # visits of an edge
-_WORK_WITH_STAGES = 50_000_000
 _WORK_FROM_ANY_STATE, _WORK_WHEN_SETTLED = 50_000_000, 3_000_000
+_WORK_WITH_STAGES = 50_000_000  # such a model is one of several
 _ACCURACY = 1e-7
 _EARLY, _NEGLIGIBLE = 0.02, 2e-6  # a time in units of the fastest rate, and a probability of failing by then
 
@@ -87,7 +87,12 @@ def optimal_curve(unfolding: Unfolding, any_time: bool = False) -> FailureCurve 
     if not TIME_DEPENDENT_BOUND.covers(tree) or (has_fixed_times(tree) and not unfolding.flat.arrays.has_stages):
         return None
     kind = _OptimalCurve if automaton.phase is None else _PhasedOptimalCurve
-    return kind(automaton, any_time, unfolding.flat.arrays.has_stages)
+    return kind(automaton, any_time, _WORK_WITH_STAGES if unfolding.flat.arrays.has_stages else math.inf)
+
+
+def any_time_curve(automaton: MarkovAutomaton, most_work: float) -> FailureCurve:
+    """Return the `optimal_curve` of an automaton in which a decision can be taken again until its choice is left."""
+    return _OptimalCurve(automaton, True, most_work)
 
 
 def loss_bound(unfolding: Unfolding, time: float, any_time: bool = False) -> Score | None:
@@ -125,9 +130,9 @@ def least_down_from_any_state(unfolding: Unfolding, any_time: bool = False) -> d
 class _OptimalCurve:
     """The solution of the backward equation, which is integrated as far as it is asked for."""
 
-    def __init__(self, automaton: MarkovAutomaton, any_time: bool = False, has_stages: bool = False) -> None:
-        """Start at time 0. A model with stages is one of several, so where it is stiff TooLarge is raised soon."""
-        self.automaton, self._most_work = automaton, _WORK_WITH_STAGES if has_stages else math.inf
+    def __init__(self, automaton: MarkovAutomaton, any_time: bool = False, most_work: float = math.inf) -> None:
+        """Start at time 0. Beyond `most_work`, which a stiff model soon takes, TooLarge is raised."""
+        self.automaton, self._most_work = automaton, most_work
         self._model, self.max_rate = _model_of(automaton, any_time), fastest_rate(automaton)
         self._can_recover = bool(np.diff(automaton.start)[automaton.failed].any())  # failed nodes have edges
         self._known: dict[bytes, NDArray[np.float64]] = {}

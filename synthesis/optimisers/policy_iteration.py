@@ -111,12 +111,13 @@ def evaluate_policy(problem: Problem, policy: Policy, guess: DoubleDoubles | Non
     parts = problem.sccs if problem.sccs.acyclic else None  # an order of all choices suits any policy
     equations = Equations(chain, problem.free, problem.leak, parts)
     equations.solve(problem.reward, values)
-    floor, resolved, step = 1e-28 * values[:, 0], values, np.zeros(chain.size)
+    size, resolved, step = np.abs(values[:, 0]), values, np.zeros(chain.size)
+    floor = 1e-28 * size
     if not problem.sccs.acyclic:
         _step_sizes(chain.start, chain.target, chain.weight, problem.reward, values, step)
-        if ((step > 0) & (step < 1e-18 * values[:, 0]))[chosen].any():  # steps near the last of a pair's 32 digits
+        if ((step > 0) & (step < 1e-18 * size))[chosen].any():  # steps near the last of a pair's 32 digits
             resolved = equations.relative_values(problem.reward, values)
-            floor = 1e-28 * np.abs(resolved[:, 0]) + 1e-42 * values[:, 0]
+            floor = 1e-28 * np.abs(resolved[:, 0]) + 1e-42 * size
     loss, regret = compare_choices(resolved, problem.reward, floor / _NOISE)
     matters = np.repeat(problem.free[automaton.decisions], counts)
     return RatedPolicy(policy, values, loss * matters, regret * matters)

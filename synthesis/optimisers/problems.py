@@ -28,8 +28,9 @@ class TotalReward:
         x[i] = max over its edges of x[target]                                     at a decision,
         0 = reward[i] + sum over its edges of weight (x[target] - x[i]) - leak[i] x[i]    elsewhere,
 
-    and x = `boundary` at the other nodes. Rewards, leaks and boundary values are not negative, and decisions have
-    neither of the first two. Under every policy the process leaves the free nodes, or leaks, with probability 1. What a
+    and x = `boundary` at the other nodes. Leaks are not negative, and only policy iteration takes negative rewards and
+    boundary values. Decisions have neither reward nor leak.
+    Under every policy the process leaves the free nodes, or leaks, with probability 1. What a
     decision that is not free chooses does not matter.
     """
 

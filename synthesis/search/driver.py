@@ -71,6 +71,12 @@ class Outcome:
     min_timeout: float = 0.0
 
     @property
+    def useful_bound(self) -> Score | None:
+        """The bound, unless it is infinite and the value is not."""
+        bound = self.bound
+        return None if bound and not bound.is_loss and bound.number == math.inf > self.delivered.score.number else bound
+
+    @property
     def status(self) -> str:
         """Whether the delivered strategy is optimal, bounded, approximate or estimated."""
         return self.delivered.score.status(self.bound)

@@ -90,16 +90,17 @@ def test_the_cost_of_limited_observation_is_a_share_of_the_loss(slow):
 
 
 @pytest.mark.parametrize(
-    ("best", "status", "classic", "words"),
+    ("best", "status", "sensor_gap", "words"),
     [
-        (0.1, "exact", 0.2, "causes 75 % of"),
-        (0.1, "bounded", 0.2, "causes 50 % to 75 % of"),
-        (0.1, "bounded", 0.5, "causes at most 75 % of"),
-        (1e-12, "bounded", 0.2, "causes at least 50 % of"),
-        (1e-12, "bounded", 0.5, "costs is not known"),
+        (0.1, "exact", 3.0, "causes 75 % of"),
+        (0.1, "exact", 1.0, "causes 50 % to 75 % of"),
+        (0.1, "bounded", 0.0, "causes at most 75 % of"),
+        (1e-12, "bounded", 1.0, "causes at least 50 % of"),
+        (1e-12, "bounded", None, "costs is not known"),
     ],
 )
-def test_a_bound_on_the_cost_of_limited_observation(slow, best, status, classic, words):
-    monitoring = replace(slow.monitoring, full_observation=Baseline(1 - best, best, None, status))
-    result = replace(slow, value=0.6, loss=0.4, classic=1 - classic, classic_loss=classic, monitoring=monitoring)
+def test_a_bound_on_the_cost_of_limited_observation(slow, best, status, sensor_gap, words):
+    seeing = Baseline(1 - best, best, None, status)
+    monitoring = replace(slow.monitoring, full_observation=seeing, sensor_gap=sensor_gap)
+    result = replace(slow, value=0.6, loss=0.4, monitoring=monitoring)
     assert words in "\n".join(synthesis_lines(result, None))

@@ -8,8 +8,9 @@ import pytest
 
 import fdir
 from observability import stages as search
-from observability.bounds.full_observation import UpperBounds
+from observability.bounds.full_observation import UpperBounds, upper_bounds
 from synthesis.scores import Score
+from synthesis.settings import Settings
 from tests.monitored_trees import KINDS, monitored_tree, random_strategy
 from tests.naive import monitored as naive
 from tests.naive import simulate
@@ -56,8 +57,8 @@ def test_the_value_is_what_the_runtime_achieves_on_reports_alone(kind, seed, obj
     if objective == "reliability" and found.full_observation:
         assert found.full_observation.status == "bounded"
     others = (_naive_value(tree, random_strategy(tree, each), objective) for each in range(2))
-    assert (result.upper_bound is None) == (kind == "conditional")  # `multi_step_bound` takes no mission time
-    assert (result.upper_bound or 1) >= max(result.value, *others) * (1 - 1e-9)
+    assert not result.warnings[len(tree.warnings) :]
+    assert result.upper_bound >= max(result.value, *others) * (1 - 1e-9)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -169,8 +170,8 @@ def test_where_the_mttf_ties_the_automaton_keeps_the_system_up():
 
 def test_no_controller_can_hide_an_expiry_so_the_bound_is_that_of_global_recovery():
     text = "toplevel D; D delay=0.5 G; G csp A B; A lambda=1; B lambda=1;"
-    result = fdir.synthesize(fdir.parse(text + "M observer A obsRate=10;"))
-    assert result.upper_bound == pytest.approx(1 + 1 + 0.5)
+    found = upper_bounds(fdir.parse(text + "M observer A obsRate=10;"), Settings(), Score.of_mttf(1))
+    assert found.any_time.number == found.at_events.number == pytest.approx(1 + 1 + 0.5)
 
 
 def test_the_bound_by_parts_allows_for_keeping_spares_cold_below_an_and():

@@ -7,8 +7,8 @@ from typing import Annotated
 from fdir import api, arguments
 from fdir.cli import flags
 from fdir.cli.invocation import Invocation, with_flags
-from fdir.exchange.convert import Conversion, MarkovChoices, convert_markov_model, convert_tree
-from fdir.exchange.formats import FORMATS, MARKOV_AUTOMATON, writable_formats
+from fdir.exchange.convert import Conversion, MarkovChoices, convert_hidden_model, convert_markov_model, convert_tree
+from fdir.exchange.formats import FORMATS, HIDDEN_MODEL, MARKOV_AUTOMATON, writable_formats
 from nddft.errors import ModelError
 from nddft.io.files import write_atomically
 from nddft.model import FaultTree
@@ -16,11 +16,11 @@ from recovery_automata.recovery_kinds import DEFAULT_RECOVERY, RECOVERIES
 
 _KINDS = dict.fromkeys(FORMATS[name].holds for name in writable_formats())
 _FORMATS = "; ".join(f"{flags.or_list(writable_formats(kind))} ({kind})" for kind in _KINDS) + "."
-_OF_MARKOV = {
-    "strategy": "--strategy",
-    "recovery": "--recovery",
-    "reductions": "--no-reductions",
-    "max_states": "--max-states",
+_ONLY_FOR = {  # per keyword, its flag and the kinds of format that take it
+    "strategy": ("--strategy", [MARKOV_AUTOMATON]),
+    "recovery": ("--recovery", [MARKOV_AUTOMATON]),
+    "reductions": ("--no-reductions", [MARKOV_AUTOMATON, HIDDEN_MODEL]),
+    "max_states": ("--max-states", [MARKOV_AUTOMATON, HIDDEN_MODEL]),
 }
 
 _Format = Annotated[str, flags.option("--to", "FORMAT", _FORMATS)]
@@ -48,17 +48,18 @@ def convert(
 ) -> None:
     """Write a model in another format, or for another tool.
 
-    Writes the tree itself, its Petri net, or its Markov automaton for a model checker.
+    Writes the tree itself, its Petri net, or its Markov automaton or hidden model for a model checker.
 
     Example: fdir convert obc.dft --to dot -o obc.dot
     """
-    is_markov = FORMATS[arguments.one_of("format", to, writable_formats())].holds == MARKOV_AUTOMATON
+    holds = FORMATS[arguments.one_of("format", to, writable_formats())].holds
     options, strategy = invocation.options, invocation.options.get("strategy")
     if to_dialect is not None and to != "galileo":
         raise ModelError(f"--to-dialect applies to galileo, not to {to}.")
-    for keyword, flag in _OF_MARKOV.items():
-        if keyword in invocation.given and not is_markov:
-            raise ModelError(f"{flag} applies to {' and '.join(writable_formats(MARKOV_AUTOMATON))}, not to {to}.")
+    for keyword, (flag, kinds) in _ONLY_FOR.items():
+        if keyword in invocation.given and holds not in kinds:
+            *others, last = (name for kind in kinds for name in writable_formats(kind))
+            raise ModelError(f"{flag} applies to {', '.join(others)} and {last}, not to {to}.")
     if strategy is not None and "recovery" in invocation.given:
         raise ModelError("A strategy makes all choices, so --recovery does not apply.")
     recovery = arguments.one_of("recovery", options.get("recovery", DEFAULT_RECOVERY), (*RECOVERIES, "classic"))
@@ -67,7 +68,9 @@ def convert(
 
     def work() -> tuple[FaultTree, Conversion]:
         tree = invocation.load(model)
-        if not is_markov:
+        if holds == HIDDEN_MODEL:
+            return tree, convert_hidden_model(tree, to, effort)
+        if holds != MARKOV_AUTOMATON:
             return tree, convert_tree(tree, to, to_dialect)
         choices = MarkovChoices(None if strategy is None else api.load_strategy(strategy, tree), recovery)
         return tree, convert_markov_model(tree, to, choices, effort)

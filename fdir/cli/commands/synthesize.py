@@ -14,7 +14,7 @@ from recovery_automata.recovery_kinds import DEFAULT_RECOVERY, RECOVERIES
     flags.MISSION_TIME,
     value_flag("epochs", "--epochs", "N", "For reliability: let the strategy change at up to N mission times.", int),
     value_flag("node", "--node", "NAME", "With monitors: the node of a detection objective. Default: the top."),
-    value_flag("min_timeout", "--min-timeout", "T", "With monitors: the shortest timeout that may be used."),
+    value_flag("min_timeout", "--min-timeout", "T", "With monitors: the shortest timeout to use, or inf for none."),
     switch_flag(
         "rank_monitors", "--rank-monitors", "With monitors: rank the unwatched nodes by what one more would gain."
     ),

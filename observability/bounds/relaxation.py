@@ -1,0 +1,150 @@
+"""A fully observed decision problem whose optimum no automaton exceeds, and that optimum for each objective.
+
+For a mission time T, a controller may read the clock. For service, and where the backward equation is too stiff, T is
+replaced by n exponential stages that it is told of:
+
+    0 = -downtime / T + Σ rate (x_k[target] - x_k) + (n / T) (x_(k-1)[its decision] - x_k)    with k stages left,
+
+where -x is the loss, and downtime counts only for service. That is the implicit Euler method. The bound is the
+optimistic end of the limit for ever more stages.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nddft.arrays import Mask, Vector
+from nddft.errors import TooLarge
+from nddft.markov.automaton import DECISION, DRAW, TIMED, MarkovAutomaton
+from nddft.markov.end_components import end_components
+from nddft.markov.graph import reachable
+from nddft.measures import SERVICE, Estimate
+from recovery_automata.objectives import Objective
+from synthesis.bounds.time_dependent import any_time_curve, fastest_rate
+from synthesis.evaluation.curves import FailureCurve
+from synthesis.evaluation.stages import limit_of_stages
+from synthesis.optimisers.policy_iteration import improve_policy
+from synthesis.optimisers.problems import Policy, TotalReward, best_edges
+from synthesis.optimisers.scheduler import optimal_scheduler
+from synthesis.scores import Score
+
+Nodes = NDArray[np.integer]
+
+_MOST_WORK = 300_000_000  # visits of an edge, for the backward equation
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    """An automaton whose failed nodes are the loss of everything. Its other timed nodes may lose a share of time."""
+
+    automaton: MarkovAutomaton
+    downtime: Vector
+    decision: Nodes  # per timed node, the node at which a controller can act again at any time
+
+    @staticmethod
+    def of(automaton: MarkovAutomaton, downtime: Vector, decision: Nodes) -> Relaxation:
+        """Return the relaxation for an automaton that may have cycles in no time. Its nodes keep their numbers."""
+        proper = _collapse_instant_cycles(automaton)
+        added = (0, proper.size - automaton.size)
+        return Relaxation(proper, np.pad(downtime, added), np.pad(decision, added))
+
+    def reachable_part(self) -> Relaxation:
+        """Return the relaxation without the nodes that the start does not lead to."""
+        graph, timed = self.automaton, np.flatnonzero(self.automaton.timed)
+        source = np.append(graph.sources(), timed)
+        target = np.append(graph.target, self.decision[timed].astype(np.int32))
+        kept = reachable(from_edges(graph.kind, graph.failed, source, target, np.ones(len(source))))
+        return Relaxation(graph.subautomaton(kept), self.downtime[kept], (np.cumsum(kept) - 1)[self.decision[kept]])
+
+    def optimum(self, objective: Objective) -> Score | None:
+        """Return the bound, or None if the stages of a mission time have no limit."""
+        if not objective.timed:
+            return optimal_scheduler(objective, self.reachable_part()._with_down_nodes(), "pi")[1]
+        time, part, is_mean = objective.mission_time, self.reachable_part(), objective.measure == SERVICE
+        if not is_mean and 30 * fastest_rate(part.automaton) * time * len(part.automaton.target) < _MOST_WORK:
+            with suppress(TooLarge):
+                return Score.of_loss(float(self.best_curve().at(np.array([time]))[0, 0]))
+        limit = limit_of_stages(lambda count: [Estimate.exact(part._least_loss(time, count, is_mean))])
+        return Score(limit[0], True).optimistic_end if limit else None
+
+    def best_curve(self) -> FailureCurve:
+        """Return the least probability of a loss by each time. Its values raise TooLarge where the rates are stiff."""
+        return any_time_curve(self.reachable_part().automaton, _MOST_WORK)
+
+    def _least_loss(self, time: float, stages: int, is_mean: bool) -> float:
+        """Return the least probability of failing, or mean share of time lost, in stages that add up to a time."""
+        graph, leak = self.automaton, np.where(self.automaton.timed, stages / time, 0.0)
+        values, policy = np.zeros(graph.size), graph.start[graph.decisions]
+        for left in range(1, stages + 1):
+            reward = leak * values[self.decision] - is_mean * self.downtime / time
+            at_failure = -left / stages if is_mean else -1.0
+            problem = TotalReward(graph, ~graph.failed, reward, np.where(graph.failed, at_failure, 0.0), leak)
+            solution = improve_policy(problem, policy)
+            values, policy = solution.values[:, 0], solution.policy
+        return max(-float(values[0]), 0.0)
+
+    def _with_down_nodes(self) -> MarkovAutomaton:
+        """Return the automaton in which a node that loses a share of its time is a draw between one up and one down."""
+        graph, partly = self.automaton, np.flatnonzero((self.downtime > 0) & (self.downtime < 1))
+        edges, bounds = graph.edges_of(partly)
+        up, down = (graph.size + np.arange(len(partly)) + each for each in (0, len(partly)))
+        kind, kept = graph.kind.copy(), np.ones(len(graph.target), np.bool_)
+        kind[partly], kept[edges] = DRAW, False
+        share = self.downtime[partly]
+        return from_edges(
+            np.append(kind, np.full(2 * len(partly), TIMED)),
+            np.concatenate([graph.failed | (self.downtime >= 1), up < 0, down > 0]),
+            np.concatenate([graph.sources()[kept], partly, partly, np.repeat([up, down], np.diff(bounds), 1).ravel()]),
+            np.concatenate([graph.target[kept], up, down, np.tile(graph.target[edges], 2)]),
+            np.concatenate([graph.weight[kept], 1 - share, share, np.tile(graph.weight[edges], 2)]),
+        )
+
+
+def greedy_policy(problem: TotalReward, guess: Vector) -> Policy:
+    """Return the policy that looks best, given a guess of the values of the decisions."""
+    graph, source = problem.automaton, problem.automaton.sources()
+    total, kept = np.bincount(source, graph.weight, graph.size) + problem.leak, ~problem.free | (graph.kind == DECISION)
+    for _ in range(2):
+        ahead = np.bincount(source, graph.weight * guess[graph.target], graph.size) + problem.reward
+        guess = np.where(kept, guess, ahead / np.where(kept, 1.0, total))
+    return best_edges(graph, guess[graph.target[graph.edges_of(graph.decisions)[0]]])
+
+
+def _collapse_instant_cycles(automaton: MarkovAutomaton) -> MarkovAutomaton:
+    """Return the automaton with one decision for each end component in which no time passes.
+
+    That is the component's first node. It has all the ways out, and the others only lead to it. So does a new node
+    wherever one decision would lead to another.
+    """
+    size, source, nodes = automaton.size, automaton.sources(), np.arange(automaton.size, dtype=np.int32)
+    instant = ~automaton.timed[source]
+    number, stays = end_components(automaton.with_edges(instant))
+    on_cycle = (number >= 0) & ~automaton.timed
+    first = np.full(size, size, np.int32)
+    np.minimum.at(first, number[on_cycle], nodes[on_cycle])
+    merged = np.where(on_cycle, first[number], nodes)
+    kind = np.where(on_cycle, np.where(merged == nodes, DECISION, DRAW), automaton.kind)
+    kept = ~instant
+    kept[instant] = ~stays
+    source, target = merged[source[kept]], merged[automaton.target[kept]]
+    between = (kind[source] == DECISION) & (kind[target] == DECISION)
+    onward, place = np.unique(target[between], return_inverse=True)
+    target[between], others = size + place, np.flatnonzero(merged != nodes)
+    return from_edges(
+        np.append(kind, np.full(len(onward), DRAW)),
+        np.pad(automaton.failed, (0, len(onward))),
+        np.concatenate([source, others, size + np.arange(len(onward))]),
+        np.concatenate([target, merged[others], onward]),
+        np.append(automaton.weight[kept], np.ones(len(others) + len(onward))),
+    )
+
+
+def from_edges(kind: Nodes, failed: Mask, source: Nodes, target: Nodes, weight: Vector) -> MarkovAutomaton:
+    """Return the automaton with these edges, which may come in any order."""
+    order = np.argsort(source, kind="stable")
+    start = np.searchsorted(source[order], np.arange(len(kind) + 1)).astype(np.int64)
+    return MarkovAutomaton(kind.astype(np.int8), failed, start, target[order].astype(np.int32), weight[order])
