@@ -377,6 +377,11 @@ class FaultTree(Displayed):
         return any(event.repairable for event in self.events)
 
     @cached_property
+    def has_repairable_units(self) -> bool:
+        """Whether some event other than an operation can be repaired."""
+        return any(event.repairable and not event.is_operation for event in self.events)
+
+    @cached_property
     def has_past(self) -> bool:
         """Whether it starts from given failures or switch positions."""
         return any(node.past for node in self.nodes.values())

@@ -10,6 +10,7 @@ from dataclasses import replace
 from nddft.findings import Findings
 from nddft.io.quoting import quoted
 from nddft.model import BasicEvent, Command, FaultTree, Gate, Kind, Monitor
+from nddft.relations import closure
 
 
 def operation_references(event: BasicEvent) -> list[tuple[str, Sequence[str]]]:
@@ -41,8 +42,29 @@ def check_operations(tree: FaultTree, findings: Findings) -> None:
     for name, weight in tree.service:
         if name not in tree.nodes:
             findings.error(None, f"The service node {quoted(name)} is neither a gate nor a basic event.")
+        elif tree.nodes[name] in (*tree.operations, *(each for each in tree.gates if each.kind is Kind.MUTEX)):
+            findings.error(tree.nodes[name].line, f"{quoted(name)} is no unit or block, so it delivers no service.")
         elif not 0 < weight < 1e100:
-            findings.error(tree.nodes[name].line, f"The weight of {quoted(name)} in the service must be above 0.")
+            findings.error(
+                tree.nodes[name].line, f"The weight of {quoted(name)} in the service must be above 0 and below 1e100."
+            )
+
+
+def warn_of_operations(tree: FaultTree, findings: Findings) -> None:
+    """Warn of the operations of a well-formed tree that lose the top whenever they run, or take nothing out."""
+    if not tree.operations:
+        return
+    series = {gate.name: gate.children for gate in tree.gates if gate.static and gate.failures_needed == 1}
+    fatal = closure([tree.top], lambda name: series.get(name, ()))
+    findings.warn_about(
+        [event for event in tree.operations if event.name in fatal],
+        "The top fails as soon as {} runs, since no grace lies above what is out meanwhile.",
+    )
+    read = {each.trigger for each in tree.dependencies}.union(*(gate.children for gate in tree.gates))
+    findings.warn_about(
+        [event for event in tree.operations if event.name not in read and event.name != tree.top],
+        "Nothing is out while {} runs, since it is the child of no gate.",
+    )
 
 
 def _mistakes_in_operation(tree: FaultTree, event: BasicEvent) -> Iterator[str]:

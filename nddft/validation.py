@@ -15,7 +15,7 @@ from nddft.io.quoting import quoted
 from nddft.io.spelling import Speller
 from nddft.lowering.expansion import expand_shorthand
 from nddft.model import RESTRICTIONS, BasicEvent, Dependency, Effect, Element, FaultTree, Gate, Kind, Monitor, Node
-from nddft.operation_checks import check_operations, operation_references
+from nddft.operation_checks import check_operations, operation_references, warn_of_operations
 from nddft.relations import cyclic_components, status_inputs, topological_order
 
 _LONGEST_CYCLE_SHOWN = 20
@@ -341,6 +341,7 @@ def _warn(tree: FaultTree, findings: Findings, judged: Collection[str]) -> None:
     influential = influential_nodes(tree, judged)
     idle = [node for name, node in tree.nodes.items() if name not in influential]
     findings.warn_about(idle, "{} cannot affect the top.")
+    warn_of_operations(tree, findings)
     findings.warn_about(
         [event for event in tree.events if event.dormancy > 1],
         "The dormancy of {} is above 1, which makes failure more likely while dormant than while active.",

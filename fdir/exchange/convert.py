@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
@@ -16,7 +16,7 @@ from fdir.version import __version__
 from nddft.errors import LimitError, ModelError, TooLarge, message_at
 from nddft.features import CORE_ELEMENTS, EXPANDED_SHORTHAND, Feature, Support
 from nddft.formats.galileo import write_galileo
-from nddft.io.quoting import printable_text, quoted
+from nddft.io.quoting import listed, printable_text, quoted
 from nddft.lowering.phases import phase_plan
 from nddft.model import Dependency, FaultTree, Monitor
 from recovery_automata.recovery_kinds import DEFAULT_RECOVERY
@@ -53,11 +53,14 @@ def convert_tree(tree: FaultTree, to: str, dialect: str | None = None) -> Conver
     Only Galileo takes a dialect.
     """
     warnings: tuple[str, ...] = ()
+    if tree.service and not (to == "dot" or (to == "galileo" and dialect in (None, "default"))):
+        blocks, tree = listed([name for name, _ in tree.service]), replace(tree, service=())
+        warnings = (f"This format has no service, so the weights of {blocks} are left out.",)
     if dialect == "storm" or to == "storm-json":
         from fdir.exchange.for_storm import for_storm_galileo, for_storm_json
 
         tree = for_storm_galileo(tree) if to == "galileo" else for_storm_json(tree)
-        warnings = tree.warnings
+        warnings += tree.warnings
     kind, given = FORMATS[to], (tree, dialect) if to == "galileo" else (tree,)
     content = resolve_name(kind.writer or "")(*given)
     return Conversion(content, warnings + (resolve_name(kind.cautions)(*given) if kind.cautions else ()))
@@ -141,5 +144,5 @@ def annotated_galileo(mission: Mission, dialect: str | None = None) -> str:
         remark = mission.remarks.get(element.name)
         lines += [""] * (element.name in subsystems or first_attached)
         lines.append(f"{statement}  // {remark}" if remark else statement)
-    lines += ["", *statements[len(tree.elements) :]] if mission.phases else []
+    lines += ["", *statements[len(tree.elements) :]] if mission.phases or mission.service else []
     return "\n".join(lines) + "\n"

@@ -73,7 +73,7 @@ class Inventory:
         self.copies: dict[str, dict[str, None]] = {}  # per original, the names of its copies as an ordered set
         self.used: set[str] = set()  # the definitions that something on board uses
         self.warnings: list[str] = []
-        self.absent: list[tuple[str, KeyPath]] = []  # what is listed for a feed or monitor, but not on board
+        self.absent: list[tuple[str, KeyPath]] = []  # what is listed for a feed, monitor or command, but not on board
         self._makers: dict[str, str] = {}  # per copy, the block or pool that makes it
         self._undefined_names: dict[str, tuple[str, KeyPath]] = {}  # these may yet turn out to be copies
         self._open: list[str] = []  # the blocks being instantiated, outermost first
@@ -311,7 +311,7 @@ class Inventory:
     def _any_present(self, names: Iterable[str]) -> bool:
         return any(self._has(name) or any(map(self._has, self.copies.get(name, ()))) for name in names)
 
-    def _present(self, names: Iterable[str]) -> list[str]:
+    def present(self, names: Iterable[str]) -> list[str]:
         """Return those of these names, and of all their copies, that are on board."""
         return list(
             dict.fromkeys(each for name in names for each in (name, *self.copies.get(name, ())) if self._has(each))
@@ -324,7 +324,7 @@ class Inventory:
                 if not any(self._defined(stem) or stem in self.copies for stem in stems(name)):
                     self._fail_undefined(name, path, name)
                 self.absent.append((name, path))
-        present = self._present(names)
+        present = self.present(names)
         self.count_links(len(self.leaves(*present)), path)
         return present
 

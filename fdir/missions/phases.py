@@ -94,7 +94,7 @@ def _check_phases(tree: FaultTree, builder: TreeBuilder) -> None:
     taken, start, late = {element.name for element in tree.elements}, 0.0, []
     for name, phase in spec.phases.items():
         if name in taken:
-            message = f"{quoted(name)} is also the name of a unit, block or monitor. Rename one."
+            message = f"{quoted(name)} is also the name of a unit, block, monitor or command. Rename one."
             inventory.fail(("phases", name), message)
         if start + phase.duration / 2 == start:
             inventory.fail(("phases", name), f"The phase {quoted(name)} is too short beside those before it.")

@@ -24,7 +24,6 @@ from fdir.missions.values import (
     DefinitionName,
     DefinitionNames,
     Duration,
-    Duty,
     ErrorFactor,
     FormatVersion,
     FreeText,
@@ -34,11 +33,13 @@ from fdir.missions.values import (
     OneOrMore,
     PhaseFactor,
     PlainNumber,
+    PositiveShare,
     Power,
     Rate,
     Share,
     Spec,
     WaitingTime,
+    Weight,
     one_of,
     schema_hint,
     text_validator,
@@ -178,7 +179,7 @@ class UnitSpec(ResourceSpec):
     """Multiplies the rate, for instance for quality or environment."""
     dormancy: Share | None = None
     """The rate while switched off, as a share of the rate while on."""
-    duty: Duty | None = None
+    duty: PositiveShare | None = None
     """The share of its time in service for which it is switched on."""
     repair: WaitingTime | None = None
     """The mean time until it works again, or with `exactly` a fixed one."""
@@ -335,7 +336,7 @@ class CommandSpec(Spec):
     """The units and blocks whose true status is seen at its end."""
     holds: DefinitionNames = ()
     """The blocks whose grace stands still while it runs. One that is still out at its end is lost."""
-    success: Share = 1.0
+    success: PositiveShare = 1.0
     """The probability that it clears and reveals."""
     fitted: Boolean = True
     note: FreeText | None = None
@@ -349,7 +350,7 @@ class MonitorSpec(Spec):
     """The mean time to detection, or with `exactly` a fixed one. Without it, a failure is reported at once."""
     unit: DefinitionNames = ()
     """The units that it needs in order to work."""
-    coverage: Share = 1.0
+    coverage: PositiveShare = 1.0
     """The probability that it can see a failure of a unit."""
     false_alarms: FalseAlarmSpec | None = None
     fitted: Boolean = True
@@ -416,7 +417,7 @@ class MissionSpec(Spec):
     """Per feed, what fails with it."""
     monitors: dict[DefinitionName, MonitorSpec] = {}  # noqa: RUF012
     commands: Annotated[dict[DefinitionName, CommandSpec], _at_most(_MOST_COMMANDS, "commands")] = {}  # noqa: RUF012
-    service: Annotated[dict[DefinitionName, PlainNumber], _at_most(_MOST_SERVICES, "service blocks")] = {}  # noqa: RUF012
+    service: Annotated[dict[DefinitionName, Weight], _at_most(_MOST_SERVICES, "service blocks")] = {}  # noqa: RUF012
     """The blocks that deliver the service, each with its weight. Default: the top."""
     top: DefinitionName | None = None
     """The block that is the mission. Default: the first."""

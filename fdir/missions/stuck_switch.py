@@ -104,12 +104,16 @@ class StuckSwitch:
     def _check(self) -> None:
         inventory, group = self._builder.inventory, self._group
         strap = inventory.catalogue.get(group.assembly.block.strap or "")
-        entries = [
-            *(inventory.units[name] for name in _units_and_triggers(inventory, group.all_members)),
-            *filter(None, [strap]),
-        ]
+        causes, commands = _causes_of_outages(inventory, group.all_members), inventory.commands.items()
+        entries = [*(inventory.units[name] for name in causes if name in inventory.units), *filter(None, [strap])]
+        switches = (inventory.assemblies[name].block.switch for name in causes if name in inventory.assemblies)
+        commanded = (
+            each for name, out in commands for each in (*out, *inventory.present(inventory.spec.commands[name].clears))
+        )
         obstacles = {
             "has units that come back": any(each.unit.repair or each.unit.reset or each.unit.scrub for each in entries),
+            "has members that a command takes out or clears": not causes.isdisjoint(commanded),
+            "has members that are out during a switch-over": any(each and each.time for each in switches),
             "lies in a mission with phases": bool(inventory.spec.phases),
             "can lose a function and go on": group.need < len(group.serving),
             "is in a mission with monitors": bool(inventory.spec.monitors),
@@ -125,12 +129,12 @@ class StuckSwitch:
             )
 
 
-def _units_and_triggers(inventory: Inventory, members: Iterable[str]) -> set[str]:
-    """Return the units of these members, and those of the feeds and triggers that can make them fail."""
+def _causes_of_outages(inventory: Inventory, members: Iterable[str]) -> set[str]:
+    """Return these members, the feeds and triggers that can make them fail, and all units and blocks of both."""
     forcing = [(feed, *supplied) for feed, supplied in inventory.feeds.items()]
     forcing += [each.members for each in inventory.assemblies.values() if each.block.gate == "fdep"]
     triggers: dict[str, list[str]] = {}
     for trigger, *dependents in forcing:
         for unit in inventory.leaves(*dependents):
             triggers.setdefault(unit, []).append(trigger)
-    return closure(inventory.leaves(*members), lambda unit: inventory.leaves(*triggers.get(unit, ())))
+    return closure(members, lambda name: (*inventory.children(name), *triggers.get(name, ())))

@@ -12,7 +12,7 @@ from typing import NoReturn
 
 from fdir.missions.groups import RedundancyGroup
 from fdir.missions.rates import UnitRates
-from fdir.missions.schema import SwitchSpec
+from fdir.missions.schema import BlockSpec, SwitchSpec
 from fdir.missions.stuck_switch import StuckSwitch
 from fdir.missions.tree_builder import TreeBuilder
 from nddft.io.quoting import quoted
@@ -167,8 +167,8 @@ class RedundancyGates:
             if (owner := self._owners.setdefault(spare, group)) is group:
                 continue
             shares = f"shares {quoted(spare)} with {quoted(owner.assembly.name)}"
-            if (block.switch, block.strap) != (owner.assembly.block.switch, owner.assembly.block.strap):
-                self._fail(group, "spares", f"{shares}, so both need the same switch and strap.")
+            if _connection(block) != _connection(owner.assembly.block):
+                self._fail(group, "spares", f"{shares}, so both need the same switch and strap, but for its time.")
             if block.switch and (block.switch.stuck or block.switch.costs == "function"):
                 self._fail(group, "switch", f"{shares}, so its switch can neither stick nor cost the function.")
 
@@ -180,6 +180,11 @@ class RedundancyGates:
 
     def _fail(self, group: RedundancyGroup, key: str, message: str) -> NoReturn:
         self.inventory.fail((*group.assembly.path, key), f"{quoted(group.assembly.name)} {message}")
+
+
+def _connection(block: BlockSpec) -> object:
+    """Return what connects a block's spares. The time of a switch-over belongs to the function, and not to these."""
+    return (block.switch or _PERFECT).model_dump(exclude={"time"}), block.strap
 
 
 def _standby(group: RedundancyGroup) -> str:

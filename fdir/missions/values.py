@@ -175,7 +175,10 @@ Boolean = Annotated[
 PlainNumber = Annotated[float, text_validator(quantities.number), WithJsonSchema({"type": "number", "minimum": 0})]
 ErrorFactor = Annotated[float, text_validator(error_factor), WithJsonSchema({"type": "number", "minimum": 1})]
 Share = Annotated[float, text_validator(quantities.fraction), schema_hint(0.05, "5 %")]
-Duty = Annotated[float, text_validator(positive(quantities.fraction)), schema_hint(0.25, "25 %")]
+PositiveShare = Annotated[float, text_validator(positive(quantities.fraction)), schema_hint(0.25, "25 %")]
+Weight = Annotated[
+    float, text_validator(positive(quantities.number)), WithJsonSchema({"type": "number", "exclusiveMinimum": 0})
+]
 Rate = Annotated[float, text_validator(quantities.rate), schema_hint("450 FIT", "MTBF 2e6 h", "1e-6 per hour")]
 Duration = Annotated[
     float, text_validator(positive(quantities.duration)), schema_hint("15 y", "10 min", types=["string"])

@@ -10,7 +10,8 @@ from fdir.naming import Naming
 from fdir.wording.layout import table_lines
 from fdir.wording.phrases import count_of
 from nddft.io.quoting import listed, quoted
-from nddft.structure.summary import TreeSummary
+from nddft.structure.summary import CommandSummary, MonitorSummary, TreeSummary
+from recovery_automata.escalation import handy_duration
 
 
 def mission_lines(mission: Mission) -> Iterator[str]:
@@ -83,6 +84,36 @@ def timing_lines(summary: TreeSummary, unit: str | None) -> Iterator[str]:
             )
             for each in summary.phases
         )
+
+
+def escalation_lines(summary: TreeSummary, unit: str | None) -> Iterator[str]:
+    """Yield the commands, the switch-overs, what monitors get wrong, and the service. `unit` is that of the rates."""
+    tables = {
+        "Commands": [(each.name, _command(each, unit)) for each in summary.commands],
+        "Switch-overs": [(each.gate, f"out for {handy_duration(each.takes, unit)}") for each in summary.switch_overs],
+        "Imperfect monitors": [(each.name, _imperfections(each, unit)) for each in summary.imperfect_monitors],
+        "Service": [(each.name, f"{100 * each.share:.3g} %") for each in summary.service],
+    }
+    for title, rows in tables.items():
+        if rows:
+            yield f"{title}:"
+            yield from table_lines(rows)
+
+
+def _command(command: CommandSummary, unit: str | None) -> str:
+    time = handy_duration(command.takes, unit)
+    effects = {"clears": command.clears, "reveals": command.reveals, "holds the grace of": command.holds}
+    clauses = [f"takes {listed(command.of)} out for {time}" if command.of else f"runs for {time}"]
+    clauses += (f"{verb} {listed(names)}" for verb, names in effects.items() if names)
+    return "; ".join(clauses + [f"succeeds in {100 * command.success:.6g} %"] * (command.success < 1))
+
+
+def _imperfections(monitor: MonitorSummary, unit: str | None) -> str:
+    clauses = [f"can see {100 * monitor.coverage:.6g} % of failures"] * (monitor.coverage < 1)
+    if monitor.false_alarm_time:
+        apart, lasts = (handy_duration(each, unit) for each in (1 / monitor.false_alarm_rate, monitor.false_alarm_time))
+        clauses.append(f"one false alarm per {apart}, which lasts {lasts}")
+    return "; ".join(clauses)
 
 
 def choice_lines(summary: TreeSummary, naming: Naming) -> Iterator[str]:

@@ -5,18 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 
-from nddft.features import CORE_ELEMENTS, SHORTHAND, TIME, Feature, Support
+from nddft.features import CORE_ELEMENTS, OPERATIONS, SHORTHAND, TIME, UNTRUTHFUL_MONITORS, Feature, Support
 from nddft.formats.wear import wear_figures
 from nddft.io.quoting import quoted
 from nddft.lowering.expansion import written_form
 from nddft.lowering.phases import PhasePlan, phase_plan
-from nddft.model import ORDERED, BasicEvent, Dependency, Effect, Element, FaultTree, Gate, Kind, Monitor
+from nddft.model import ORDERED, BasicEvent, Command, Dependency, Effect, Element, FaultTree, Gate, Kind, Monitor
 from nddft.relations import always_active
 
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;"})  # Graphviz expands entities in plain labels too
 _ASIDE = "style=dashed, color=gray40, fontcolor=gray40"
 
-DOT = Support("the drawing", CORE_ELEMENTS, SHORTHAND, TIME, Feature.MONITOR)
+DOT = Support("the drawing", CORE_ELEMENTS, SHORTHAND, TIME, Feature.MONITOR, OPERATIONS, UNTRUTHFUL_MONITORS)
 
 
 def write_dot(tree: FaultTree) -> str:
@@ -31,9 +31,9 @@ def write_dot(tree: FaultTree) -> str:
         'edge [fontname="Helvetica", fontsize=9, arrowhead=none];',
     ]
     for index, element in enumerate(tree.elements):
-        label = _label(
-            [_shown(element.name), *_caption(element, element.name not in active), *_phase_caption(element, plan)]
-        )
+        captions = [*_caption(element, element.name not in active), *_phase_caption(element, plan)]
+        captions += (f"service, weight {weight:g}" for name, weight in tree.service if name == element.name)
+        label = _label([_shown(element.name), *captions])
         lines.append(f"n{index} [label={label}, {_look(element)}{', penwidth=2.5' * (element.name == tree.top)}];")
         for name, style in _edges(element):
             lines.append(f"n{index} -> n{number[name]}{f' [{style}]' if style else ''};")
@@ -71,6 +71,10 @@ def _speed(rate: float, is_fixed: bool) -> str:
 
 def _caption(element: Element, can_be_dormant: bool) -> Iterator[str]:
     match element:
+        case BasicEvent(is_operation=True):
+            yield f"{'command' if element.command else 'switch-over'}, takes {1 / element.repair:g}"
+            if element.command and element.command.success < 1:
+                yield f"success {element.command.success:g}"
         case BasicEvent():
             if element.probability is not None:
                 yield f"prob {element.probability:g}{', once' * element.drawn_once}"
@@ -98,14 +102,22 @@ def _caption(element: Element, can_be_dormant: bool) -> Iterator[str]:
             yield f"PDEP {element.probability:g}"
         case Dependency():
             yield "FDEP" if element.factor is None else f"RDEP × {element.factor:g}"
-        case Monitor(fixed=True):
-            yield f"monitor, {_speed(element.rate, True)}"
         case Monitor():
-            yield f"monitor, {f'rate {element.rate:g}' if element.rate else 'at once'}"
+            yield (
+                f"monitor, {'rate ' * (not element.fixed)}{_speed(element.rate, element.fixed)}"
+                if element.rate
+                else "monitor, at once"
+            )
+            if element.coverage < 1:
+                yield f"coverage {element.coverage:g}"
+            if alarms := element.false_alarms:
+                yield f"false alarms {alarms.rate:g}, each for {alarms.lasts:g}"
 
 
 def _look(element: Element) -> str:
     match element:
+        case BasicEvent(is_operation=True):
+            return 'shape=octagon, fillcolor="#d9ead3"'
         case BasicEvent():
             return "shape=ellipse, fillcolor=white"
         case Gate() if element.static:
@@ -117,6 +129,11 @@ def _look(element: Element) -> str:
 
 def _edges(element: Element) -> Iterator[tuple[str, str]]:
     match element:
+        case BasicEvent(is_operation=True):
+            command, gates = element.command or Command(), filter(None, [element.switch_over_of])
+            effects = {"clears": command.clears, "reveals": command.reveals, "holds": command.holds, "follows": gates}
+            for verb, names in effects.items():
+                yield from ((name, f'label=" {verb}", arrowhead=normal, constraint=false, {_ASIDE}') for name in names)
         case BasicEvent():
             for repair in element.conditional_repairs:
                 style = f'label="repair {_speed(repair.rate, element.fixed_repair)} on", constraint=false, {_ASIDE}'

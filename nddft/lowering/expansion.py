@@ -21,7 +21,7 @@ from nddft.model import BasicEvent, Dependency, Effect, Element, FaultTree, Gate
 def expand_shorthand(tree: FaultTree) -> FaultTree:
     """Return a well-formed tree with its shorthand expanded. The result keeps the old elements in `written`."""
     if not any(map(_is_shorthand, tree.elements)):
-        return tree
+        return with_demands(tree)
     expansion = _Expansion(tree)
     elements = tuple(each for element in tree.elements for each in expansion.of(element))
     return with_demands(replace(tree, elements=mark_driven_events(elements), written=tree.elements))
@@ -76,7 +76,7 @@ class DerivedNames:
 
 def _is_shorthand(element: Element) -> bool:
     if isinstance(element, BasicEvent):
-        return element.phases > 1 or element.transient or element.command is not None
+        return element.phases > 1 or element.transient
     return isinstance(element, Dependency) and (element.probability is not None or element.effect is Effect.REPAIRS)
 
 

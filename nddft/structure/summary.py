@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass, replace
 
-from nddft.features import TIME, tree_features
+from nddft.features import ESCALATION, TIME, tree_features
 from nddft.findings import Findings
 from nddft.io.quoting import quoted
 from nddft.lowering.phases import PhasePlan, phase_plan
-from nddft.model import Dependency, FaultTree, Gate, Kind
+from nddft.model import BasicEvent, Command, Dependency, FaultTree, Gate, Kind, Monitor
 from nddft.relations import shared_spares
 from nddft.structure.semantic_variants import SemanticVariant, semantic_variants
 from nddft.structure.spare_races import spare_races
@@ -64,11 +64,50 @@ class PhaseSummary:
 
 
 @dataclass(frozen=True)
+class CommandSummary:
+    """A command, with the gates whose child it is."""
+
+    name: str
+    of: tuple[str, ...]
+    takes: float
+    success: float
+    clears: tuple[str, ...]
+    reveals: tuple[str, ...]
+    holds: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class SwitchOverSummary:
+    """The mean time for which a spare gate is out after each move."""
+
+    gate: str
+    takes: float
+
+
+@dataclass(frozen=True)
+class MonitorSummary:
+    """A monitor that misses failures or raises false alarms."""
+
+    name: str
+    coverage: float
+    false_alarm_rate: float
+    false_alarm_time: float | None
+
+
+@dataclass(frozen=True)
+class ServiceSummary:
+    """A block that delivers a share of the service."""
+
+    name: str
+    share: float
+
+
+@dataclass(frozen=True)
 class TreeSummary:
     """The counts, shared spares, votes and warnings of a tree."""
 
     top: str
-    basic_events: int
+    basic_events: int  # without the commands and switch-overs
     gates: int  # with SEQ and MUTEX
     spare_gates: int
     kinds: tuple[tuple[str, int], ...]  # the sorts of gate and dependency that occur, each with its count
@@ -82,6 +121,10 @@ class TreeSummary:
     graces: tuple[GraceSummary, ...]
     inspections: tuple[InspectionSummary, ...]
     phases: tuple[PhaseSummary, ...]
+    commands: tuple[CommandSummary, ...]
+    switch_overs: tuple[SwitchOverSummary, ...]
+    imperfect_monitors: tuple[MonitorSummary, ...]
+    service: tuple[ServiceSummary, ...]
     warnings: tuple[str, ...]  # the tree's own, then those about rivals
     depends_on: tuple[SemanticVariant, ...]  # the choices on which tools differ
 
@@ -92,13 +135,14 @@ def summarise(expanded: FaultTree) -> TreeSummary:
     tree = replace(expanded, elements=expanded.written) if expanded.written else plan.tree
     counts = Counter("grace" if gate.is_grace else gate.kind.value for gate in tree.gates)
     counts.update(map(_sort_of, tree.dependencies))
+    is_comparable = tree_features(expanded).isdisjoint(TIME | ESCALATION)  # another tool can read it
     return TreeSummary(
         top=expanded.top,
-        basic_events=len(tree.events),
+        basic_events=len(tree.events) - len(tree.operations),
         gates=len(tree.gates),
         spare_gates=len(tree.spare_gates),
         kinds=tuple((name, counts[name]) for name in _SORTS if counts[name]),
-        repairable=tree.repairable,
+        repairable=expanded.has_repairable_units,
         monitors=len(tree.monitors),
         shared_spares=tuple(SharedSpare(spare, tuple(gates)) for spare, gates in shared_spares(tree).items()),
         votes=tuple(
@@ -112,17 +156,31 @@ def summarise(expanded: FaultTree) -> TreeSummary:
         graces=tuple(_grace(gate) for gate in tree.gates if gate.is_grace),
         inspections=tuple(InspectionSummary(*each) for each in tree.inspections.items()),
         phases=tuple(_phase(plan, number) for number in range(len(plan.phases))),
+        commands=tuple(_command(tree, each, each.command) for each in tree.operations if each.command),
+        switch_overs=tuple(
+            SwitchOverSummary(each.switch_over_of, 1 / each.repair) for each in tree.operations if each.switch_over_of
+        ),
+        imperfect_monitors=tuple(_monitor(each) for each in tree.monitors if not each.is_truthful),
+        service=tuple(ServiceSummary(name, weight / sum(dict(tree.service).values())) for name, weight in tree.service),
         warnings=tree.warnings + _rival_warnings(expanded),
         depends_on=tuple(
-            each
-            for each in semantic_variants(expanded)
-            if not (each.compare.startswith("--semantics") and tree_features(expanded) & TIME)  # no tool to compare
+            each for each in semantic_variants(expanded) if is_comparable or not each.compare.startswith("--semantics")
         ),
     )
 
 
 def _grace(gate: Gate) -> GraceSummary:
     return GraceSummary(gate.name, gate.delay if 1 / gate.delay else None, gate.fixed)
+
+
+def _command(tree: FaultTree, event: BasicEvent, command: Command) -> CommandSummary:
+    above = tuple(gate.name for gate in tree.gates if event.name in gate.children)
+    effects = command.clears, command.reveals, command.holds
+    return CommandSummary(event.name, above, 1 / event.repair, command.success, *effects)
+
+
+def _monitor(monitor: Monitor) -> MonitorSummary:
+    return MonitorSummary(monitor.name, monitor.coverage, *(monitor.false_alarms or (0.0, None)))
 
 
 def _phase(plan: PhasePlan, number: int) -> PhaseSummary:

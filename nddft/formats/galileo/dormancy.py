@@ -59,6 +59,8 @@ def settle_dormancy(
     for index, event in enumerate(elements):
         if not isinstance(event, BasicEvent) or event.probability is not None or event.name not in places:
             continue
+        if event.is_operation:
+            continue
         if event.name in lacking and event.name not in plan.off:
             dormancy = _implied(event, places[event.name], findings) if dialect.dormancy is None else dialect.dormancy
             elements[index] = replace(event, dormancy=dormancy)

@@ -7,6 +7,7 @@ mistake makes one message.
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from nddft.findings import Findings
@@ -18,7 +19,19 @@ from nddft.formats.galileo.parameters import Parameters
 from nddft.formats.wear import STORM_KEYS, WearFigures, from_storm
 from nddft.io.quoting import quoted
 from nddft.io.spelling import Speller
-from nddft.model import BasicEvent, ConditionalRepair, Dependency, Effect, Element, Gate, Kind, Monitor, WearLaw
+from nddft.model import (
+    BasicEvent,
+    Command,
+    ConditionalRepair,
+    Dependency,
+    Effect,
+    Element,
+    FalseAlarms,
+    Gate,
+    Kind,
+    Monitor,
+    WearLaw,
+)
 
 _STAND_IN = 1.0  # for a number that cannot be read: it is in range everywhere
 _LAWS = "Give shape= and scale= for a Weibull law, or sigma= and median= for a log-normal one."
@@ -60,6 +73,8 @@ class ElementReader:
         if head.word in keywords.WITH_VALUE or (head.value is None and keywords.is_keyword(head.word)):
             if head.word in keywords.MONITORS:
                 return ParsedStatement(self._monitor(name, operands))
+            if head.word in keywords.OPERATIONS:
+                return ParsedStatement(self._operation(name, head, operands))
             if head.word in ("fdep", "rdep", "pdep"):
                 return ParsedStatement(self._dependency(name, head, operands))
             return self._gate(name, head, operands)
@@ -127,13 +142,56 @@ class ElementReader:
             )
         return "is a rate dependency without a factor. Write rdep=FACTOR."
 
+    def _options(
+        self, name: Token, operands: list[Token], keys: Collection[str]
+    ) -> tuple[dict[str, Token], list[Token]]:
+        """Return the attributes with these keys, wherever they stand, and the other operands."""
+        found: dict[str, Token] = {}
+        others = []
+        for token in operands:
+            if token.value is None or token.word not in keys:
+                others.append(token)
+            elif found.setdefault(token.word, token) is not token:
+                self._error(name, token, f"has {token.text}= twice.")
+        return found, others
+
+    def _operation(self, name: Token, head: Token, operands: list[Token]) -> BasicEvent:
+        is_command = head.word == "command"
+        options, operands = self._options(name, operands, ("takes", "success") if is_command else ("takes",))
+        if "takes" not in options:
+            self._error(name, head, f"needs the mean time for which it runs, as in: {head.text} takes=0.5.")
+        rate = 1 / self._time(name, options["takes"]) if "takes" in options else _STAND_IN
+        if not is_command:
+            if len(gates := self.names(name, operands)) != 1:
+                self._error(name, head, "needs the name of one spare gate, whose moves start it.")
+            return BasicEvent(name.text, repair=rate, line=name.line, switch_over_of=gates[0] if gates else None)
+        lists: dict[str, list[Token]] = {key: [] for key in keywords.EFFECTS}
+        stray = current = list[Token]()
+        for token in operands:
+            if token.word in lists and token.value is None:
+                current = lists[token.word]
+            else:
+                current.append(token)
+        if stray:
+            self._error(name, stray[0], f"has {stray[0].shown} where it needs clears, reveals or holds, then names.")
+        clears, reveals, holds = (self.names(name, each) for each in lists.values())
+        success = self.number(name, options["success"]) if "success" in options else 1.0
+        return BasicEvent(name.text, repair=rate, line=name.line, command=Command(clears, reveals, holds, success))
+
     def _monitor(self, name: Token, operands: list[Token]) -> Monitor:
+        options, operands = self._options(name, operands, keywords.OF_MONITORS)
+        coverage, alarms = self.number(name, options["coverage"]) if "coverage" in options else 1.0, None
+        if ("falsealarms" in options) != ("lasts" in options):
+            self._error(name, name, "needs both the rate of its false alarms and their mean time: falseAlarms= lasts=.")
+        elif "lasts" in options:
+            alarms = FalseAlarms(self.number(name, options["falsealarms"]), self._time(name, options["lasts"]))
+        alarms = alarms if alarms and alarms.rate else None
         for index, token in enumerate(operands):
             if token.word in ("obsrate", "obstime") and token.value is not None:
                 watched, faults = self.names(name, operands[:index]), self.names(name, operands[index + 1 :])
                 fixed = token.word == "obstime"
                 rate = 1 / self._time(name, token) if fixed else self.number(name, token)
-                return Monitor(name.text, watched, rate, faults, name.line, fixed)
+                return Monitor(name.text, watched, rate, faults, name.line, fixed, (), coverage, alarms)
         self._error(name, name, "needs obsRate= after the nodes that it watches; obsRate=0 reports at once.")
         return Monitor(name.text, self.names(name, operands), line=name.line)
 

@@ -18,7 +18,11 @@ DELAYS = ("delay", "grace", "meangrace")
 FOREVER = "forever"  # as the value of grace=
 WITH_VALUE = ("rdep", "pdep", *DELAYS)
 OF_PHASES = ("phase", "off", "factor")
-KEYWORDS = (*PLAIN, *PRIORITY, *MONITORS, *WITH_VALUE, "fdep", "phase", "off")
+OPERATIONS = ("command", "switchover")
+EFFECTS = ("clears", "reveals", "holds")  # of a command. Each is followed by names
+OF_MONITORS = ("coverage", "falsealarms", "lasts")
+SERVICE = "service"
+KEYWORDS = (*PLAIN, *PRIORITY, *MONITORS, *WITH_VALUE, *OPERATIONS, "fdep", "phase", "off")
 WEAR_KEYS: dict[WearFamily, tuple[str, str]] = {"weibull": ("shape", "scale"), "lognormal": ("sigma", "median")}
 
 # Attributes of basic events that are not implemented: what each stands for, and the value that has no effect.

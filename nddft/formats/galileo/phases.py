@@ -98,6 +98,8 @@ class PhaseReader:
             if not isinstance(event, BasicEvent):
                 fault = "is no basic event." if event else f"is not defined.{self._speller.hint(listed)}"
                 self._error(name, f"lists {quoted(listed)}, which {fault}")
+            elif event.is_operation:
+                self._error(name, f"lists {quoted(listed)}, which is started by an action in every phase alike.")
             elif phase in (self._off if factor is None else self._factors).get(listed, ()):
                 self._error(name, f"lists {quoted(listed)} twice {'as off' if factor is None else 'with a factor'}.")
             elif factor is None:

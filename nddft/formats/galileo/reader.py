@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from nddft.errors import ModelError, message_at
 from nddft.findings import Findings
@@ -10,12 +11,14 @@ from nddft.formats.galileo.census import check_text_capacity
 from nddft.formats.galileo.dialects import VIRSAT, dialect_named
 from nddft.formats.galileo.dormancy import settle_dormancy
 from nddft.formats.galileo.elements import ElementReader, ParsedStatement
+from nddft.formats.galileo.keywords import SERVICE
 from nddft.formats.galileo.lexer import Token, tokenise
 from nddft.formats.galileo.parameters import Parameters
 from nddft.formats.galileo.phases import PhaseReader, is_about_a_phase
 from nddft.formats.galileo.statements import is_declaration, split_statements
 from nddft.formats.galileo.virsat import triggers_for_dependencies, warn_of_other_semantics
 from nddft.io.quoting import quoted
+from nddft.io.spelling import Speller
 from nddft.io.text import normalise_line_ends
 from nddft.lowering.phases import PhasePlan
 from nddft.model import RESTRICTIONS, FaultTree, Gate, Kind
@@ -47,6 +50,7 @@ def parse_galileo(
     definitions = _definitions(statements, reader, findings)
 
     tree = FaultTree(top.text if top else "", tuple(each.element for each in definitions), source)
+    tree = replace(tree, service=_service(list(filter(_is_about_service, statements)), tree, reader, findings))
     if rules.dependency_is_trigger:
         tree = triggers_for_dependencies(tree, findings)
     tree = drop_attachments(tree, findings, RESTRICTIONS if rules.drops_seq else (Kind.MUTEX,))
@@ -94,7 +98,7 @@ def _parameters(declarations: list[list[Token]], given: Mapping[str, float] | No
 def _definitions(statements: list[list[Token]], reader: ElementReader, findings: Findings) -> list[ParsedStatement]:
     definitions = []
     for statement in statements:
-        if is_declaration(statement) or is_about_a_phase(statement):
+        if is_declaration(statement) or is_about_a_phase(statement) or _is_about_service(statement):
             continue
         if statement[0].value is None:
             definitions.append(reader.read(statement))
@@ -102,6 +106,33 @@ def _definitions(statements: list[list[Token]], reader: ElementReader, findings:
             message = f"{statement[0].shown} belongs to no element. Is a name missing, or a semicolon too many?"
             findings.error(statement[0].line, message)
     return definitions
+
+
+def _is_about_service(statement: list[Token]) -> bool:
+    """Return whether a statement is `NAME service=WEIGHT`."""
+    if len(statement) < 2 or statement[0].value is not None:
+        return False
+    return statement[1].word == SERVICE and statement[1].value is not None
+
+
+def _service(
+    statements: list[list[Token]], tree: FaultTree, reader: ElementReader, findings: Findings
+) -> tuple[tuple[str, float], ...]:
+    weights: dict[str, float] = {}
+    for name, weight, *rest in statements:
+        if rest:
+            problem = f"has {rest[0].shown} after {weight.shown}. The weight needs a statement of its own."
+        elif name.text in weights:
+            problem = "has service= twice."
+        elif name.text not in tree.nodes:
+            problem = f"has service=, but is neither a gate nor a basic event.{Speller(tree.nodes).hint(name.text)}"
+        elif (value := reader.number(name, weight)) <= 0:
+            problem = f"has {weight.shown}, which must be above 0."
+        else:
+            weights[name.text] = value
+            continue
+        findings.error(name.line, f"{name.shown} {problem}")
+    return tuple(weights.items())
 
 
 def _check_vote_sizes(definitions: list[ParsedStatement], tree: FaultTree, findings: Findings) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from nddft.findings import Findings
-from nddft.formats.galileo.keywords import ATTRIBUTES, WITH_VALUE, is_keyword
+from nddft.formats.galileo.keywords import ATTRIBUTES, SERVICE, WITH_VALUE, is_keyword
 from nddft.formats.galileo.lexer import Token
 
 
@@ -50,7 +50,7 @@ def _split_run(run: list[Token], defined: set[str], findings: Findings) -> Itera
                 "prob",
             )
         else:
-            begins = after.word in ATTRIBUTES or after.word in (*WITH_VALUE, "factor")
+            begins = after.word in ATTRIBUTES or after.word in (*WITH_VALUE, "factor", SERVICE)
         if begins:
             findings.error(before.line, f"A semicolon is missing between {run[start].shown} and {token.shown}.")
             yield run[start:index]

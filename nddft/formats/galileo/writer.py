@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 
-from nddft.features import CORE_ELEMENTS, TIME, Feature, Support, element_features
+from nddft.features import CORE_ELEMENTS, OPERATIONS, TIME, UNTRUTHFUL_MONITORS, Feature, Support, element_features
 from nddft.findings import Findings
 from nddft.formats.galileo.dialects import STORM, VIRSAT, Dialect, dialect_named
-from nddft.formats.galileo.keywords import FOREVER, WEAR_KEYS
+from nddft.formats.galileo.keywords import EFFECTS, FOREVER, SERVICE, WEAR_KEYS
 from nddft.formats.galileo.lexer import can_be_quoted
 from nddft.formats.galileo.numbers import format_inverse, format_number
 from nddft.formats.galileo.phases import phase_statements
@@ -22,7 +22,7 @@ from nddft.relations import always_active
 
 # Not every dialect has all of these: see `_obstacles`.
 _UNTIMED = CORE_ELEMENTS | {Feature.ERLANG, Feature.PDEP, Feature.REPAIR_DEPENDENCY, Feature.MONITOR}
-GALILEO = Support("Galileo", _UNTIMED, TIME)
+GALILEO = Support("Galileo", _UNTIMED, TIME, OPERATIONS, UNTRUTHFUL_MONITORS)
 VIRSAT_GALILEO = Support("Virtual Satellite's Galileo", _UNTIMED)
 _UNQUOTABLE = "a name cannot hold a double quote, a line break or a decomposed accent"
 
@@ -30,7 +30,7 @@ _UNQUOTABLE = "a name cannot hold a double quote, a line break or a decomposed a
 def write_galileo(tree: FaultTree, dialect: str | None = None) -> str:
     """Return the text of a tree, or raise a ModelError that names the elements which the dialect cannot express.
 
-    Each statement has a line: the top, then the elements of the `phase_plan` in their order, then the phases.
+    Each statement has a line: the top, then the elements of the `phase_plan` in their order, the phases, the service.
     """
     rules, tree = dialect_named(dialect), written_form(tree)
     (VIRSAT_GALILEO if rules is VIRSAT else GALILEO).require(tree)
@@ -48,6 +48,7 @@ def write_galileo(tree: FaultTree, dialect: str | None = None) -> str:
     findings.raise_errors()
     statements = [f'toplevel "{tree.top}"', *(" ".join(_words(element, rules)) for element in tree.elements)]
     statements += [" ".join([f'"{name}"', keyword, *_names(names)]) for name, keyword, names in phase_statements(plan)]
+    statements += [f'"{name}" {SERVICE}={format_number(weight)}' for name, weight in tree.service]
     return "".join(f"{statement};\n" for statement in statements)
 
 
@@ -69,6 +70,8 @@ def _obstacles(element: Element, tree: FaultTree, dialect: Dialect, active: bool
 def _words(element: Element, dialect: Dialect) -> Iterator[str]:
     yield from _names([element.name])
     match element:
+        case BasicEvent(is_operation=True):
+            yield from _operation(element)
         case BasicEvent():
             yield from _attributes(element, dialect)
         case Gate():
@@ -81,7 +84,23 @@ def _words(element: Element, dialect: Dialect) -> Iterator[str]:
             yield "observer"
             yield from _names(element.watched)
             yield _speed("obsRate", "obsTime", element.rate, element.fixed)
+            if element.coverage < 1:
+                yield f"coverage={format_number(element.coverage)}"
+            if alarms := element.false_alarms:
+                yield f"falseAlarms={format_number(alarms.rate)} lasts={format_number(alarms.lasts)}"
             yield from _names(element.faults)
+
+
+def _operation(event: BasicEvent) -> Iterator[str]:
+    yield f"{'command' if event.command else 'switchOver'} takes={format_inverse(event.repair)}"
+    if not (command := event.command):
+        yield from _names([event.switch_over_of or ""])
+        return
+    if command.success < 1:
+        yield f"success={format_number(command.success)}"
+    for effect in EFFECTS:
+        if names := getattr(command, effect):
+            yield from (effect, *_names(names))
 
 
 def _dependency(dependency: Dependency) -> str:

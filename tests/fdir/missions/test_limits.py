@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import fdir
+from fdir.exchange.convert import galileo_text
 from fdir.missions import quantities
 from fdir.studies.jobs import PartBudget
 from fdir.studies.reading import read_study_file
@@ -99,6 +100,18 @@ blocks:
 feeds: {F: [H]}
 monitors: {M: {watches: T, delay: 1 h, unit: F}}
 """
+ESCALATION = """version: 1
+lifetime: 2 y
+units: {A: {rate: 9 FIT, dormancy: 0.1}, B: {like: A}}
+blocks:
+  T: {need: 1, of: C, count: 2, standby: warm, grace: 1 d, common_cause: 0.1, switch: {time: 1 h, stuck: 1 FIT}}
+  C: {series: [A, B]}
+monitors: {M: {watches: T, coverage: 0.9, false_alarms: {rate: 1 per d, lasts: 1 s}}}
+commands:
+  R: {of: C, takes: 1 min, clears: [B], success: 0.9, fitted: yes}
+  S: {of: T, takes: 1 d, clears: B_1, reveals: [C], holds: T}
+service: {T: 2, C_1: 1}
+"""
 STUDY = """version: 1
 mission: m.yaml
 units: {Z: {rate: 1 FIT}}
@@ -113,16 +126,18 @@ limits: {mass: 5 kg}
     ("name", "read", "runs"),
     [
         ("m.yaml", lambda: fdir.load("m.yaml"), 120),
+        ("e.yaml", lambda: fdir.parse(galileo_text(fdir.load("e.yaml"), None)), 150),
         ("s.yaml", lambda: compile_study("s.yaml"), 60),
         ("imager-units.csv", lambda: fdir.load("imager.yaml"), 60),
     ],
-    ids=["mission", "study", "sheet"],
+    ids=["mission", "escalation", "study", "sheet"],
 )
 def test_any_damage_gives_a_result_or_our_own_error(tmp_path, monkeypatch, name, read, runs):
     monkeypatch.chdir(tmp_path)
     for path in (ROOT / "missions").glob("imager*"):
         shutil.copy(path, tmp_path)
     Path("m.yaml").write_text(EVERYTHING)
+    Path("e.yaml").write_text(ESCALATION)
     Path("s.yaml").write_text(STUDY)
     read()
     text, draw, accepted = Path(name).read_text(encoding="utf-8"), random.Random(0), 0

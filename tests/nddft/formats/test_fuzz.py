@@ -27,6 +27,7 @@ from nddft.structure.summary import summarise
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 1))
 SAMPLES = Path(__file__).parent / "samples"
 EVERYTHING, COOLING = ((SAMPLES / name).read_text() for name in ("everything.dft", "cooling.xml"))
+ESCALATION = (SAMPLES / "escalation.dft").read_text()
 STORMS = """param x; param c; toplevel "T";
 "T" or "V" "P" "W"; "V" 2of3 "A" "B" "C"; "P" pand "A" "D"; "W" wsp "E" "F"; "M" mutex "B" "C"; "Q" seq "A" "B";
 "K" pdep=c "D" "E" "F"; "L" fdep "V" "D"; "A" lambda=(1-c)*x; "B" lambda=2^-x phases=2; "C" prob=c;
@@ -55,6 +56,7 @@ SCRAPS = [*"\"“'=;,\0\r<>{}[]:&()^\u2028", "/*", "*/", "//", "<!--", "]]>", "&
 WORDS = re.findall(
     r"\S+", "toplevel param csp hsp prob pand<= por-excl sand seq mutex rdep pdep fdep phases observations vot1"
 )
+WORDS += re.findall(r"\S+", "command switchOver takes success clears reveals holds coverage lasts service")
 KEYS = re.findall(
     r"\S+", "id name type children voting rate prob dorm repair phases shape failed transient inclusive probability"
 )
@@ -166,6 +168,7 @@ GALILEO = {
     for name, text, values in (("everything", EVERYTHING, None), ("parameters", STORMS, VALUES))
 }
 FORMATS = GALILEO | {
+    "escalation": (parse_galileo, ESCALATION, [in_text, in_text]),
     "json": (partial(parse_storm_json, parameters=VALUES), as_json(STORMS), [in_text, in_json, in_json]),
     "open-psa": (parse_open_psa, COOLING, [in_text, in_xml, in_xml]),
 }

@@ -18,7 +18,7 @@ ABC = "A lambda=1 dorm=1; B lambda=1 dorm=1; C lambda=1 dorm=1;"
 def test_every_element():
     tree = parse_galileo(EVERYTHING)
     assert (tree.top, tree.warnings) == ("System", ())
-    assert {gate.kind for gate in tree.gates} == set(Kind) - {Kind.SEEN, Kind.PHASED}
+    assert {gate.kind for gate in tree.gates} == set(Kind) - {Kind.SEEN, Kind.MIRROR, Kind.PHASED}
     assert tree.nodes["Gyros"] == Gate("Gyros", Kind.VOTE, ("X", "Y", "Z"), threshold=2)
     assert tree.nodes["Grace"] == Gate("Grace", Kind.DELAY, ("Z",), delay=0.5)
     assert tree.nodes["CPU_B"] == BasicEvent("CPU_B", 1e-4, 0.1, 0.5, (ConditionalRepair(2, ("Computer",)),))
