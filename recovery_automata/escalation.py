@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import groupby
 from typing import NamedTuple
 
-from recovery_automata.automaton import SILENCE, Action, Input, Machine
+from recovery_automata.automaton import SILENCE, Input, Machine
+from recovery_automata.durations import handy_duration
 from recovery_automata.network import Network
+from recovery_automata.runtime.ladders import Ladder, Situation, is_ladder
 from recovery_automata.runtime.lookup import MachineLookup
-from recovery_automata.runtime.switches import is_possible, target_of
 
 _MOST_RUNGS = 200
 
@@ -34,58 +36,44 @@ class Escalation(NamedTuple):
 
 def escalations(network: Network) -> list[Escalation]:
     """Return, per machine that waits or starts a command, its answer to each first alarm that stays."""
-    found = (
-        _follow(network, machine, report)
-        for machine in network.machines
-        if network.observation == "partial" and (machine.timeouts or machine.commands)
-        for report in network.in_file_order(machine.reads)
-        if network.kinds[report] == "seen"
-    )
+    ladders = (Ladder(network, MachineLookup(each)) for each in network.machines if escalates(network, each))
+    return [each for ladder in ladders for each in escalations_from(network, ladder, ladder.start)]
+
+
+def escalates(network: Network, machine: Machine) -> bool:
+    """Return whether a machine reads monitors, and waits or starts a command."""
+    return is_ladder(network, machine) or (network.observation == "partial" and bool(machine.timeouts))
+
+
+def escalations_from(network: Network, ladder: Ladder, rest: Situation) -> list[Escalation]:
+    """Return the answer of a machine to each alarm that stays, from a situation in which it is at rest."""
+    found = (_follow(network, ladder, rest, report) for report in ladder.reports if network.kinds[report] == "seen")
     return [each for each in found if each.rungs]
 
 
-def _follow(network: Network, machine: Machine, report: str) -> Escalation:
-    lookup, table = MachineLookup(machine), machine.table
-    switch_overs = {event.gate: event.name for event in network.events if event.gate}
-    positions, running = {gate: children[0] for gate, children in network.gates.items()}, list[str]()
+def _follow(network: Network, ladder: Ladder, before: Situation, report: str) -> Escalation:
+    def deeds(old: Situation, new: Situation) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        commands = tuple(name for name in network.commands if name in new.running - old.running)
+        return commands, tuple(child for child, was in zip(new.positions, old.positions, strict=True) if child != was)
 
-    def carry_out(actions: Sequence[Action]) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        before, commands = (
-            dict(positions),
-            tuple(each.command for each in actions if each.command and each.command not in running),
-        )
-        for action in actions:
-            if not action.command and is_possible(network, positions, action):
-                positions[action.gate] = target_of(network, action)
-        moved = [gate for gate in positions if positions[gate] != before[gate]]
-        running.extend(name for name in (*commands, *map(switch_overs.get, moved)) if name and name not in running)
-        return commands, tuple(positions[gate] for gate in moved)
-
-    def read(event: Input) -> tuple[int, int]:
-        entry = lookup.entry(state, event)
-        return (0, state) if entry is None else (int(table.output[entry]), int(table.target[entry]))
-
-    carry_out(machine.outputs[machine.at_start].actions)
-    state, waited, rungs, visited = 0, 0.0, list[Rung](), dict[object, int]()
-    output, state = read(Input(frozenset([report])))
-    if (output, state) == (0, 0):
+    here, waited = ladder.read(before, Input(frozenset([report]))), 0.0
+    rungs, visited = list[Rung](), dict[object, int]()
+    if here.state == before.state and not here.has_acted:
         return Escalation(report, (), 0)
     for _ in range(4 * _MOST_RUNGS):
-        if (key := (output, state, waited, *positions.values(), *running)) in visited:
+        if (key := (here, waited, done := deeds(before, here))) in visited:
             return Escalation(report, tuple(rungs), visited[key])
-        visited[key], done = len(rungs), carry_out(machine.outputs[output].actions)
-        timeout = lookup.timeouts.get(state)
-        if any(done):
-            rungs, waited = [*rungs, Rung(waited, *done)], 0.0
-            output, state = read(SILENCE)
-        elif running:
-            if timeout and rungs and (actions := machine.outputs[timeout.output].actions):
-                commands = tuple(each.command for each in actions if each.command)
-                children = tuple(target_of(network, each) for each in actions if not each.command)
-                rungs[-1] = rungs[-1]._replace(impatience=(timeout.after, commands, children))
-            output, state = read(Input(repaired=frozenset([running.pop(0)])))
-        elif timeout:
-            waited, output, state = waited + timeout.after, timeout.output, timeout.target
+        visited[key], before, later = len(rungs), here, ladder.expire(here)
+        if here.has_acted:
+            rungs, waited = rungs + [Rung(waited, *done)] * any(done), 0.0
+            here = ladder.read(here, SILENCE)
+        elif here.running:
+            if later and rungs and any(last_resort := deeds(here, later)):
+                rungs[-1] = rungs[-1]._replace(impatience=(ladder.wait(here), *last_resort))
+            ended = frozenset(network.in_file_order(here.running)[:1])
+            before, here = here._replace(running=here.running - ended), ladder.read(here, Input(repaired=ended))
+        elif later:
+            waited, here = waited + ladder.wait(here), later
         else:
             break
     return Escalation(report, tuple(rungs), len(rungs))
@@ -125,11 +113,7 @@ def escalation_clauses(
     return clauses
 
 
-def handy_duration(time: float, unit: str | None) -> str:
-    """Return a timeout as text. One in hours is given in the largest of d, h, min and s in which it is round."""
-    if unit != "h":
-        return f"{time:.6g}" + (f" {unit}" if unit else "")
-    amounts = [(time * factor, name) for factor, name in ((1 / 24, "d"), (1, "h"), (60, "min"), (3600, "s"))]
-    round_ones = (each for each in amounts if each[0] >= 1 and abs(each[0] - round(each[0])) < 1e-9 * each[0])
-    amount, name = next(round_ones, next((each for each in amounts if each[0] >= 3), amounts[-1]))
-    return f"{amount:.6g} {name}"
+def escalation_text(escalation: Escalation, unit: str | None, spell: Callable[[str], str] = str) -> str:
+    """Return the report and the rungs as one sentence without its first word, for times in `unit`."""
+    clauses = escalation_clauses(escalation, partial(handy_duration, unit=unit), spell)
+    return f"{spell(escalation.report)}: {'; '.join(clauses)}."

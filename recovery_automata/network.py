@@ -114,6 +114,12 @@ class Network:
         owned = {gate for machine in self.machines for gate in machine.gates}
         return [gate for gate in self.gates if gate not in owned]
 
+    @property
+    def unowned_commands(self) -> list[str]:
+        """The commands that no machine starts or holds back."""
+        owned = {command for machine in self.machines for command in machine.commands}
+        return [command for command in self.commands if command not in owned]
+
     @cached_property
     def rank(self) -> dict[str, int]:
         """The index of each event in `events`, by its name."""

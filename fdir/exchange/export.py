@@ -17,7 +17,7 @@ from fdir.strategies.tables import complete_strategy, machine_rules
 from nddft.errors import ModelError, TooLarge
 from nddft.model import FaultTree
 from nddft.structure.identity import rates_hash, structure_hash
-from recovery_automata.export import EXPORTS
+from recovery_automata.export import EXPORTS, NOT_PLAIN
 from recovery_automata.export.files import Files
 from recovery_automata.loading import load_strategy
 from recovery_automata.strategy import Strategy
@@ -53,6 +53,7 @@ def export_strategy(
         warnings, unit = check_strategy(tree, strategy), strategy.origin.time_unit or tree.time_unit
         strategy = replace(strategy, origin=replace(strategy.origin, time_unit=unit))
         inputs += source_files(tree)
+    export.check(strategy, NOT_PLAIN)
     if "environment_for" in takes and (world := tree or _own_tree(strategy)):
         given["environment_for"] = partial(tree_environment, world, strategy)
     texts = export(plain_strategy(strategy) if export.is_plain else strategy, Path(path).stem, **given)

@@ -15,7 +15,8 @@ from observability.detection import diagnosability
 from observability.ranking import score_extra_monitors
 from observability.short_simulations import activity
 from observability.stages import MonitoredSearch
-from recovery_automata.escalation import escalation_clauses, escalations, handy_duration
+from recovery_automata.durations import handy_duration
+from recovery_automata.escalation import escalation_clauses, escalations
 from synthesis.budgets import Time
 from synthesis.evaluation.evaluator import Evaluator
 from synthesis.scores import Score

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar, cast
 
+from fdir.missions.model import naming_of
 from fdir.strategies.compatibility import is_for_mean_graces, phase_time_warnings
 from fdir.version import __version__
 from nddft.model import FaultTree
@@ -30,12 +31,21 @@ def complete_strategy(model: FaultTree, strategy: _StrategyOrNone, recovery: Rec
     if complete := getattr(strategy, "complete", None):
         from synthesis.networks import network_of
 
-        return cast(
-            "_StrategyOrNone", _with_phase_times(model, complete(network_of(model), origin_in(model), recovery))
-        )
+        completed = complete(network_of(model), origin_in(model), recovery, _aliases(model))
+        return cast("_StrategyOrNone", _with_phase_times(model, completed))
     if not hasattr(strategy, "network"):
         return strategy
     return cast("_StrategyOrNone", _with_logic(model, _with_phase_times(model, cast("Strategy", strategy))))
+
+
+def _aliases(model: FaultTree) -> dict[str, list[str]]:
+    """Return what a table may mean by a name of the user's: the elements made for that, or what a monitor watches."""
+    found: dict[str, list[str]] = {}
+    for name, generated in naming_of(model).generated.items():
+        found.setdefault(generated.stands_for or name, []).append(name)
+    for monitor in model.monitors:
+        found[monitor.name] = list(dict.fromkeys([*found.get(monitor.name, ()), *monitor.watched]))
+    return found
 
 
 def _with_phase_times(model: FaultTree, strategy: Strategy) -> Strategy:

@@ -14,7 +14,7 @@ from fdir.naming import Naming
 from fdir.results.synthesis import Baseline, LadderListing, Monitoring, Synthesis
 from fdir.wording.layout import table_lines
 from fdir.wording.phrases import event_clause
-from recovery_automata.escalation import handy_duration
+from recovery_automata.durations import handy_duration
 from recovery_automata.objectives import OBJECTIVES
 
 if TYPE_CHECKING:

@@ -6,6 +6,7 @@ The other modules serve several formats:
     files        what an export gives
     wording      transitions and rules in words (csv, text, dot)
     legend       what is built in, in words (text)
+    ladder_listing  ladders in words (text)
     cells        CSV that a spreadsheet opens without harm (csv, pus, c)
     binding      the mission's IDs (c, pus)
     ticks        times as whole ticks (c, fpp, scxml)
@@ -51,18 +52,28 @@ class ExportFormat:
 
     def __call__(self, strategy: Strategy, stem: str, **options: Any) -> dict[str, str]:
         """Return the files of a strategy, or raise a ModelError that names each part with an undeclared feature."""
-        lacking = ((part, feature) for part, feature in strategy_features(strategy) if feature not in self.supports)
-        if problems := [f"{part} {feature}, which this format cannot express." for part, feature in lacking]:
-            raise ModelError(*problems)
+        self.check(strategy)
         return self.__wrapped__(strategy, stem, **options)
 
+    def check(self, strategy: Strategy, removed: frozenset[StrategyFeature] = frozenset()) -> None:
+        """Raise that error, but not for the features that will be `removed` first."""
+        known = self.supports | removed
+        lacking = ((part, feature) for part, feature in strategy_features(strategy) if feature not in known)
+        if problems := [f"{part} {feature}, which this format cannot express." for part, feature in lacking]:
+            raise ModelError(*problems)
 
-_ON_BOARD = PLAIN_NETWORK | BUILT_IN_RECOVERY | {StrategyFeature.PHASE, StrategyFeature.AGE}
+
+NOT_PLAIN = BUILT_IN_RECOVERY | {
+    StrategyFeature.PHASE,
+    StrategyFeature.AGE,
+}  # spelt out, or refused in doing so
+_ON_BOARD = PLAIN_NETWORK | NOT_PLAIN
+_WITH_COMMANDS = _ON_BOARD | {StrategyFeature.COMMAND, StrategyFeature.SWITCH_OVER, StrategyFeature.START}
 EXPORTS = {
     "c": ExportFormat("c:export_c", "for flight software", _ON_BOARD),
-    "csv": ExportFormat("spreadsheet:export_csv", "a table", _ON_BOARD),
-    "text": ExportFormat("listing:export_listing", "a listing of rules", _ON_BOARD),
-    "dot": ExportFormat("dot:export_dot", "a drawing for Graphviz", _ON_BOARD),
+    "csv": ExportFormat("spreadsheet:export_csv", "a table", _WITH_COMMANDS),
+    "text": ExportFormat("listing:export_listing", "a listing of rules", _WITH_COMMANDS),
+    "dot": ExportFormat("dot:export_dot", "a drawing for Graphviz", _WITH_COMMANDS),
     "fpp": ExportFormat("fpp:export_fpp", "for F Prime", PLAIN_NETWORK, is_plain=True),
     "scxml": ExportFormat("scxml:export_scxml", "for simulators", PLAIN_NETWORK, is_plain=True),
     "promela": ExportFormat("promela:export_promela", "for Spin", PLAIN_NETWORK, is_plain=True),

@@ -32,32 +32,32 @@ def export_dot(strategy: Strategy, stem: str) -> dict[str, str]:
         '  edge [fontname="Helvetica", fontsize=10];',
     ]
     network = strategy.network
-    if network.exceptions_only and (others := network.unowned_gates):
+    if network.exceptions_only and (others := [*network.unowned_gates, *network.unowned_commands]):
         lines.append(
             f"  fixed_order [shape=note, label={_label(['Fixed order', *fixed_order_lines(network, others)])}];"
         )
     for index, machine in enumerate(network.machines):
-        if machine.gates or not network.exceptions_only:
-            lines += _cluster(network, machine, f"m{index}")
+        if machine.gates or machine.commands or not network.exceptions_only:
+            lines += _cluster(network, machine, f"m{index}", strategy.origin.time_unit)
     return {f"{stem}.dot": "\n".join([*lines, "}", ""])}
 
 
-def _cluster(network: Network, machine: Machine, name: str) -> Iterator[str]:
+def _cluster(network: Network, machine: Machine, name: str, unit: str | None) -> Iterator[str]:
     yield f"  subgraph cluster_{name} {{"
-    yield f"    label={_label([spell_names(machine.gates)])};"
+    yield f"    label={_label([spell_names([*machine.gates, *machine.commands])])};"
     if network.exceptions_only or machine.rules or machine.rearranges or machine.rescues:
         yield f"    {name}_rules [shape=note, label={_label(gate_lines(network, machine))}];"
     if machine.has_table or not (network.exceptions_only or machine.rules):
-        yield from _states(network, machine, name)
+        yield from _states(network, machine, name, unit)
     yield "  }"
 
 
-def _states(network: Network, machine: Machine, name: str) -> Iterator[str]:
+def _states(network: Network, machine: Machine, name: str, unit: str | None) -> Iterator[str]:
     yield f"    {name}_start [shape=point];"
     for state in range(machine.states):
         yield f'    {name}_{state} [label="{state}"];'
     arrows = defaultdict(list)
-    for row in transition_rows(network, machine):
+    for row in transition_rows(network, machine, unit=unit):
         arrows["start" if row.state is None else row.state, row.target].append(_caption(network, row))
     for (source, target), captions in arrows.items():
         yield f"    {name}_{source} -> {name}_{target} [label={_label(captions)}];"

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from nddft.structure.pools import pools
 from recovery_automata.automaton import Machine
 from recovery_automata.export.wording import either, spell_name, spell_names
-from recovery_automata.network import Network
+from recovery_automata.network import OVERDUE, Network
 from recovery_automata.rule import Rule
 from recovery_automata.rules.fitting import RuleList
 from recovery_automata.runtime.logic import LogicTables, implied_logic
@@ -28,6 +28,11 @@ def legend(network: Network, fits: RuleFits, label: Callable[[str], str] = str) 
     yield "Every gate starts on its primary."
     if network.observation == "full":
         yield from _fixed_order(network, label)
+    if network.operations:
+        yield (
+            "Ends: a command cannot be started while it runs. A command or switch-over whose end is not reported "
+            f"within its time limit counts as ended. That is {OVERDUE} times its mean time, unless the file sets it."
+        )
     if network.phases[1:]:
         yield (
             "Phases: each begins at its time, or when the host announces it, and that is an event like a failure. Only "
@@ -72,6 +77,11 @@ def _fixed_order(network: Network, label: Callable[[str], str]) -> Iterator[str]
         + " It answers every report and every mark by ground in this way."
         * (not network.has_exceptions)
     )
+    if network.operations:
+        yield (
+            "The fixed order leaves a gate alone during its switch-over. Commands start after all moves. One that is "
+            'listed under "Exceptions" is left to the fixed order only when a reason for it is new.'
+        )
     rank = LogicTables(network).rank
     for pool in pools(network.logic or implied_logic(network)):
         rivals = spell_names(map(label, sorted(pool, key=rank.__getitem__)))

@@ -14,6 +14,7 @@ from nddft.relations import closure
 from recovery_automata.automaton import Machine
 from recovery_automata.export import wording
 from recovery_automata.export.files import Files
+from recovery_automata.export.ladder_listing import LADDER_NOTE, ladder_lines
 from recovery_automata.export.legend import RuleFits, legend, shown_rules
 from recovery_automata.export.wording import (
     WIDTH,
@@ -31,6 +32,7 @@ from recovery_automata.objectives import OBJECTIVES
 from recovery_automata.origin import Origin
 from recovery_automata.rule import Rule
 from recovery_automata.rules.fitting import RuleList, RuleSource, fit_rules
+from recovery_automata.runtime.ladders import is_ladder
 from recovery_automata.runtime.tables import RuntimeTables
 from recovery_automata.strategy import Strategy
 from recovery_automata.tables.elements import element_phrase
@@ -41,7 +43,7 @@ _FEWEST_ALIKE = 3  # gates that share an entry
 def export_listing(strategy: Strategy, stem: str, *, rules_of: RuleSource = fit_rules) -> Files:
     """Return the strategy as a text for a review. `rules_of` finds the rules that stand for a machine."""
     network = strategy.network
-    fits = {machine: rules_of(network, machine) for machine in network.machines if machine.gates}
+    fits = {machine: rules_of(network, machine) for machine in network.machines if machine.gates or machine.commands}
     files = files_with_report({f"{stem}.txt": _listing(strategy, fits)}, network, fits)
     if files.figures["gates_without_rules"] and network.observation == "full" and not network.knows_top:
         files.report.append("Pass the tree as --model: rules can then be found that switch alike on its sequences.")
@@ -50,10 +52,13 @@ def export_listing(strategy: Strategy, stem: str, *, rules_of: RuleSource = fit_
 
 def files_with_report(texts: dict[str, str], network: Network, fits: RuleFits) -> Files:
     """Return the texts as Files, with a report on which gates have rules and which a state table."""
-    tabled = [gate for machine, fit in fits.items() if isinstance(fit, str) for gate in machine.gates]
+    tabled = [gate for each, fit in fits.items() if isinstance(fit, str) for gate in each.gates or each.commands]
     rules = shown_rules(fits)
     scopes, gates = {fit.scope for fit in fits.values() if isinstance(fit, RuleList)}, len(network.gates)
-    count, ruled = f"{len(rules)} rule{'s' * (len(rules) != 1)}", len({rule.gate for rule in rules})
+    count, ruled = (
+        f"{len(rules)} rule{'s' * (len(rules) != 1)}",
+        len({rule.gate for rule in rules} & network.gates.keys()),
+    )
     verdict = f"{count} for {ruled} of {gates} gate{'s' * (gates != 1)}" if rules else "No rules"
     if network.exceptions_only or "tree" in scopes:
         verdict += ", otherwise the fixed order" if rules or tabled else " beside the fixed order"
@@ -64,27 +69,32 @@ def files_with_report(texts: dict[str, str], network: Network, fits: RuleFits) -
 
 
 def _listing(strategy: Strategy, fits: RuleFits) -> str:
-    """Return a heading, the gates without exceptions, those with rules, the state tables, and a legend."""
-    network, unowned = strategy.network, strategy.network.unowned_gates
-    in_order = set(unowned if network.exceptions_only else ())
+    """Return a heading, the ladders, the gates without exceptions, those with rules, the state tables, and a legend."""
+    network, unowned, unit = strategy.network, strategy.network.unowned_gates, strategy.origin.time_unit
+    ladders = {machine: lines for machine in fits if (lines := list(ladder_lines(network, machine, unit)))}
+    fits = {machine: fit for machine, fit in fits.items() if not (machine in ladders and is_ladder(network, machine))}
+    in_order = {*unowned, *network.unowned_commands} if network.exceptions_only else set()
     in_order.update(*(fit.unconcerned for fit in fits.values() if isinstance(fit, RuleList)))
     blocks = [list(listing_heading(strategy.origin, network))]
-    blocks.append(_section("Fixed order", fixed_order_lines(network, filter(in_order.__contains__, network.gates))))
+    blocks.append(_section("Ladders", (line for lines in ladders.values() for line in lines)))
+    served = filter(in_order.__contains__, [*network.gates, *network.commands])
+    blocks.append(_section("Fixed order", fixed_order_lines(network, served)))
     for machine, fit in sorted(fits.items(), key=lambda each: isinstance(each[1], str)):
         is_restated = isinstance(fit, RuleList) and fit.scope == "tree"
         read_as = replace(network, exceptions_only=True) if is_restated else network
-        if gates := tuple(gate for gate in machine.gates if gate not in in_order):
+        if (gates := tuple(gate for gate in machine.gates if gate not in in_order)) or machine.commands:
             lines = list(gate_lines(read_as, replace(machine, gates=gates, rules=shown_rules({machine: fit}))))
-            lines += _states(network, machine, fit) if isinstance(fit, str) else ()
+            lines += _states(network, machine, fit, unit) if isinstance(fit, str) else ()
             title = "Exceptions" if read_as.exceptions_only else "Logic"
-            blocks.append(_section(f"{title} for {spell_names(gates)}", lines))
+            blocks.append(_section(f"{title} for {spell_names([*gates, *machine.commands])}", lines))
     if not network.exceptions_only:
         blocks.append(
             _section("Gates without logic", (line for gate in unowned for line in _plain_gate(network, gate)))
         )
     blocks.append(_section("Other gates that are named", _asked_gates(network, fits)))
     blocks.append(_section("Units that fail with another", _dependents(network)))
-    blocks.append(_section("How to read this", (line for note in legend(network, fits) for line in wrapped(note))))
+    notes = [*[LADDER_NOTE] * bool(ladders), *legend(network, fits)]
+    blocks.append(_section("How to read this", (line for note in notes for line in wrapped(note))))
     return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
 
 
@@ -118,10 +128,13 @@ def listing_heading(origin: Origin, network: Network) -> Iterator[str]:
 
 
 def fixed_order_lines(network: Network, gates: Iterable[str]) -> Iterator[str]:
-    """Yield an entry for each gate with its children in order, and one for all gates that have the same spares."""
+    """Yield an entry for each gate with its children in order, and one for all gates that have the same spares.
+
+    A command among them gets an entry too.
+    """
     pools = defaultdict(list)
     for gate in gates:
-        pools[network.gates[gate][1:] or gate].append(gate)
+        pools[network.gates.get(gate, ())[1:] or gate].append(gate)
     for pool in pools.values():
         for alike in [pool] if len(pool) >= _FEWEST_ALIKE else [[gate] for gate in pool]:
             yield from wrapped(_order(network, alike) + ".")
@@ -129,6 +142,12 @@ def fixed_order_lines(network: Network, gates: Iterable[str]) -> Iterator[str]:
 
 def _order(network: Network, gates: Sequence[str]) -> str:
     """Return the fixed order of gates that have the same spares, such as "G: A, then B"."""
+    if network.logic and (command := network.logic.commands.get(gates[0])):
+        reasons = [
+            spell_name(event) + f" (with {' and '.join(map(spell_name, hiding))} failed)" * bool(hiding)
+            for event, hiding in command.demands
+        ]
+        return f"{spell_name(gates[0])}: " + (f"start it on a failure of {either(reasons)}" if reasons else "never")
     primaries, spares = spell_names(network.gates[gate][0] for gate in gates), network.gates[gates[0]][1:]
     first = f"each its own primary ({primaries})" if gates[1:] else primaries
     rest = [f"{spell_names(spares)} in turn"] if len(spares) > 3 else list(map(spell_name, spares))
@@ -151,9 +170,12 @@ class _OfEachGate(Phrasing):
 def gate_lines(network: Network, machine: Machine) -> Iterator[str]:
     """Yield the gates of one machine with their rules, in the order in which they take turns."""
     rules_of = {gate: list(own) for gate, own in groupby(machine.rules, attrgetter("gate"))}
-    others = [gate for gate in machine.gates if gate not in rules_of]
+    commands = machine.commands if network.exceptions_only else ()
+    others = [gate for gate in (*machine.gates, *commands) if gate not in rules_of]
 
     def likeness(gate: str) -> object:
+        if gate not in network.gates:
+            return gate
         words = _OfEachGate(network, gate)
         return network.gates[gate][1:], [rule_sentence(network, rule, words) for rule in rules_of[gate]]
 
@@ -176,7 +198,7 @@ def gate_lines(network: Network, machine: Machine) -> Iterator[str]:
 
 
 def _plain_gate(network: Network, gate: str) -> list[str]:
-    return wrapped(f"{spell_name(gate)}: {children(network.gates[gate])}")
+    return wrapped(f"{spell_name(gate)}: {children(network.gates[gate]) if gate in network.gates else 'a command'}")
 
 
 def _rules(network: Network, rules: Sequence[Rule], words: Phrasing) -> Iterator[str]:
@@ -189,13 +211,15 @@ def _rules(network: Network, rules: Sequence[Rule], words: Phrasing) -> Iterator
             yield from wrapped(line, len(label) + 4)
 
 
-def _states(network: Network, machine: Machine, reason: str) -> Iterator[str]:
+def _states(network: Network, machine: Machine, reason: str, unit: str | None) -> Iterator[str]:
     size = f"One machine of {machine.states} state{'s' * (machine.states > 1)}"
     is_explained = not (network.exceptions_only or machine.rules) and (
         network.knows_top or network.observation == "partial"
     )
     yield from wrapped(f"{size}. No rules: {reason}." if is_explained else f"{size}:")
-    rows = sorted(wording.transition_rows(network, machine), key=lambda row: -1 if row.state is None else row.state)
+    rows = sorted(
+        wording.transition_rows(network, machine, unit=unit), key=lambda row: -1 if row.state is None else row.state
+    )
     width = min(max(len(row.when) for row in rows), WIDTH // 2)
     for state, of_state in groupby(rows, attrgetter("state")):
         lines = []

@@ -17,7 +17,7 @@ from recovery_automata.automaton import Machine
 from recovery_automata.export.cells import csv_text
 from recovery_automata.export.files import Files
 from recovery_automata.export.listing import files_with_report
-from recovery_automata.export.wording import VERBS, children, clauses, spell_name, transition_rows
+from recovery_automata.export.wording import VERBS, children, clauses, spell_name, spell_time, transition_rows
 from recovery_automata.file_format.logic import element_record
 from recovery_automata.network import Event, Network, root_cause_events
 from recovery_automata.origin import Origin
@@ -27,7 +27,7 @@ from recovery_automata.rules.fitting import RuleList, fit_rules
 from recovery_automata.runtime.logic import implied_logic
 from recovery_automata.strategy import Strategy
 from recovery_automata.tables import END, VERSION
-from recovery_automata.tables.definitions import SETTINGS
+from recovery_automata.tables.definitions import JOINT_INPUTS, SETTINGS
 from recovery_automata.tables.elements import element_phrase
 
 # A spreadsheet that splits at another separator starts a cell within a name. So such signs become JSON escapes.
@@ -47,9 +47,9 @@ def export_csv(strategy: Strategy, stem: str) -> Files:
 
     With monitors, the last has rules in place of each machine for which some were found.
     """
-    network, origin = strategy.network, strategy.origin
-    fits = {machine: fit_rules(network, machine) for machine in network.machines if machine.gates}
-    tables = {machine: list(_transitions(network, number)) for number, machine in enumerate(network.machines)}
+    network, origin, unit = strategy.network, strategy.origin, strategy.origin.time_unit
+    fits = {machine: fit_rules(network, machine) for machine in network.machines if machine.gates or machine.commands}
+    tables = {machine: list(_transitions(network, number, unit)) for number, machine in enumerate(network.machines)}
     own = [*_rules(network, (rule for machine in tables for rule in machine.rules))]
     own += (row for machine, table in tables.items() if machine.has_table or not _is_defined(network) for row in table)
     fitted, tabled = own, network.machines
@@ -64,7 +64,7 @@ def export_csv(strategy: Strategy, stem: str) -> Files:
         version, *others = (_Row(definition=each) for each in (f"format version {VERSION}", *definitions))
         return [version, *rows, *others]
 
-    names = [*_origin(origin), *_names(network)]
+    names = [*_origin(origin), *_names(network, unit)]
     columns = (*_STATES, "definition", *[each for each in _RULES if network.rules and each not in _STATES])
     if _is_defined(network):
         has_past = network.age or (network.logic and network.logic.has_past)  # which the tree cannot tell
@@ -88,7 +88,7 @@ def _is_defined(network: Network) -> bool:
     built_in = network.exceptions_only or network.safety_net or network.recovery in WITH_SAFETY_NET
     return (
         built_in
-        or bool(network.age)
+        or bool(network.age or network.operations)
         or any(
             machine.rules or machine.rearranges or machine.rescues or any(output.holds for output in machine.outputs)
             for machine in network.machines
@@ -96,8 +96,8 @@ def _is_defined(network: Network) -> bool:
     )
 
 
-def _transitions(network: Network, number: int) -> Iterator[_Row]:
-    for each in transition_rows(network, network.machines[number]):
+def _transitions(network: Network, number: int, unit: str | None) -> Iterator[_Row]:
+    for each in transition_rows(network, network.machines[number], unit=unit):
         yield dict(
             zip(_STATES, (number, each.state, each.when, each.actions, each.target, each.dependents), strict=True)
         )
@@ -119,7 +119,8 @@ def _unanswered_rows(network: Network) -> Iterator[_Row]:
 
 def _rules(network: Network, rules: Iterable[Rule]) -> Iterator[_Row]:
     for rule in rules:
-        yield dict(zip(_RULES, (f"gate {spell_name(rule.gate)}", *clauses(network, rule)), strict=True))
+        subject = "gate" if rule.gate in network.gates else "command"
+        yield dict(zip(_RULES, (f"{subject} {spell_name(rule.gate)}", *clauses(network, rule)), strict=True))
 
 
 def _origin(origin: Origin) -> Iterator[str]:
@@ -132,6 +133,7 @@ def _origin(origin: Origin) -> Iterator[str]:
 
 def _settings(network: Network, origin: Origin) -> Iterator[str]:
     values = {**vars(network), "time_unit": origin.time_unit}
+    values[SETTINGS[JOINT_INPUTS][0]] = network.observation == "partial" and bool(network.operations)
     if not network.safety_net and network.recovery not in WITH_SAFETY_NET:
         del values["safety_net"]
     return (phrase for phrase, setting in SETTINGS.items() if setting in values.items())
@@ -139,7 +141,8 @@ def _settings(network: Network, origin: Origin) -> Iterator[str]:
 
 def _machines(network: Network, machines: Sequence[Machine]) -> Iterator[str]:
     for number, machine in enumerate(network.machines):
-        lists = {"switches": machine.gates, "reads": _unanswered(network, machine)}
+        commands = machine.commands if network.observation == "full" else ()
+        lists = {"switches": machine.gates, "starts": commands, "reads": _unanswered(network, machine)}
         parts = [f"{verb} {', '.join(map(spell_name, names))}" for verb, names in lists.items() if names]
         parts += ["rearranges"] * machine.rearranges
         parts += [f"rescues {spell_name(machine.rescues)}"] if machine.rescues else []
@@ -147,18 +150,18 @@ def _machines(network: Network, machines: Sequence[Machine]) -> Iterator[str]:
             yield f"machine {number} {' and '.join(parts)}".rstrip()
 
 
-def _names(network: Network) -> Iterator[str]:
+def _names(network: Network, unit: str | None) -> Iterator[str]:
     """Yield the definitions of the gates, the events and the logic, without those that follow from the others."""
     logic = network.logic
     follow = logic and (network.events, list(network.gates)) == (
         (*root_cause_events(logic), *network.epochs),
         [gate.name for gate in logic.spare_gates],
     )
-    if follow and network.knows_top:
+    if follow and network.knows_top and not network.operations:
         yield from map(_event, network.epochs)
     else:
         yield from (f"gate {spell_name(name)} has {children(units)}" for name, units in network.gates.items())
-        yield from map(_event, network.events)
+        yield from (_operation(network, each, unit) if each.takes else _event(each) for each in network.events)
     if logic is None:
         return
     votes = {gate.name: (gate.threshold, gate.children) for gate in logic.gates if gate.kind is Kind.VOTE}
@@ -176,6 +179,12 @@ def _event(event: Event) -> str:
     at = "" if event.at is None else f" at {float(event.at)}"
     down = f" and takes down {', '.join(map(spell_name, event.takes_down))}" * bool(event.takes_down)
     return f"event {spell_name(event.name)} is {_KINDS.get(event.kind, event.kind)}{at}{down}"
+
+
+def _operation(network: Network, event: Event, unit: str | None) -> str:
+    kind = f"switch-over of {spell_name(event.gate)}" if event.gate else "command"
+    takes, limit = (spell_time(network, time, unit) for time in (event.takes, event.limit))
+    return f"event {spell_name(event.name)} is a {kind} that takes {takes} and at most {limit}"
 
 
 def _sheet(columns: Sequence[str], rows: Iterable[_Row]) -> list[Sequence[object]]:

@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 
 from nddft.errors import ModelError
+from recovery_automata.durations import SECONDS
 from recovery_automata.export.wording import spell_name
 from recovery_automata.network import Network
 from recovery_automata.strategy import Strategy
@@ -16,7 +17,6 @@ MOST_TICKS = 2**32 - 1
 _NOISE = Fraction(1, 10**14)  # 0.3 is three periods of 0.1, whatever binary fractions make of it
 _COARSE = 0.01  # a time that grows by more than this share earns a warning
 _MOST_ROUNDINGS = 8  # that are printed
-_SECONDS = {"us": "1e-6", "ms": "1e-3", "s": "1", "min": "60", "h": "3600", "d": "86400", "y": "31536000"}
 _PERIOD = re.compile(r"((?:[0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:[eE][-+]?[0-9]{1,2})?)\s*([a-zA-Z]*)")
 
 
@@ -72,8 +72,8 @@ def tick_clock(strategy: Strategy, tick: str | None) -> TickClock:
     if tick is None and not times:
         return TickClock(network, None, "any", [], [])
     period = _default_period(times) if tick is None else _period(tick, unit)
-    if unit in _SECONDS:
-        words = f"{float(period * Fraction(_SECONDS[unit])):.12g} s"
+    if unit in SECONDS:
+        words = f"{float(period * SECONDS[unit]):.12g} s"
     else:
         words = f"{float(period):.12g} in the unit of the rates"
     network, roundings = convert_to_ticks(network, period)
@@ -96,15 +96,15 @@ def _period(text: str, model_unit: str | None) -> Fraction:
         raise ModelError(f'The tick period "{text}" is not a time above 0, such as 0.001, 100ms or 10Hz.')
     if not (unit := match[2]):
         return number
-    if unit not in (*_SECONDS, "Hz"):
-        raise ModelError(f'The tick period "{text}" has an unknown unit. Choose from {", ".join(_SECONDS)}, Hz.')
-    if model_unit not in _SECONDS:
+    if unit not in (*SECONDS, "Hz"):
+        raise ModelError(f'The tick period "{text}" has an unknown unit. Choose from {", ".join(SECONDS)}, Hz.')
+    if model_unit not in SECONDS:
         raise ModelError(
             f'The tick period "{text}" has a unit, but the model of this strategy has none. '
             "Give a bare number, in the unit of its rates."
         )
-    seconds = 1 / number if unit == "Hz" else number * Fraction(_SECONDS[unit])
-    return seconds / Fraction(_SECONDS[model_unit])
+    seconds = 1 / number if unit == "Hz" else number * SECONDS[unit]
+    return seconds / SECONDS[model_unit]
 
 
 def convert_to_ticks(network: Network, period: Fraction) -> tuple[Network, list[Rounding]]:

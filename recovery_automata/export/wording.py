@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from nddft.model import FaultTree, Gate
 from recovery_automata.automaton import Machine, Output
+from recovery_automata.durations import exact_duration
 from recovery_automata.network import Network
 from recovery_automata.rule import Rule, RuleAction, RuleCondition, RuleEvent
 from recovery_automata.tables.phrases import HOLD
@@ -33,8 +34,11 @@ VERBS = {
     "epoch": ("begins", "is repaired"),
     "seen": ("is seen failed", "is seen working"),
     "monitor": ("breaks", "works again"),
+    "command": ("ends without success", "ends"),
+    "switch-over": ("starts", "ends"),
 }
 _FAILED = {"epoch": "has begun", "seen": "is seen failed", "monitor": "is broken"}
+_FAILED |= {"command": "runs", "switch-over": "runs"}
 
 
 class TransitionRow(NamedTuple):
@@ -112,23 +116,31 @@ class _WithPhases(Phrasing):
         return f"{happens} during {either([phases[k] for k in gate.during])}{also}"
 
 
-def transition_rows(network: Network, machine: Machine, words: Phrasing = AS_IN_TABLES) -> Iterator[TransitionRow]:
-    """Yield the rows of a machine: switch-on, then the transitions, then the timeouts."""
+def spell_time(network: Network, time: float, unit: str | None) -> str:
+    """Return a time as a table holds it. Those of ladders are short, so they get a unit if the model has one."""
+    return exact_duration(time) if unit == "h" and network.operations else str(float(time))
+
+
+def transition_rows(
+    network: Network, machine: Machine, words: Phrasing = AS_IN_TABLES, unit: str | None = None
+) -> Iterator[TransitionRow]:
+    """Yield the rows of a machine: switch-on, then the transitions, then the timeouts, whose times are in `unit`."""
     outputs = [(_actions(output, words), _dependents(output)) for output in machine.outputs]
-    kinds = network.kinds
+    kinds, verbs = network.kinds, dict.fromkeys(network.commands if network.observation == "full" else (), "succeeds")
     times = {epoch.name: f" at {float(epoch.at or 0)}" for epoch in network.epochs if epoch.name not in network.phases}
 
     @cache
     def when(reports: Reports) -> str:
         failures = [words.clause(name, VERBS[kinds[name]][0]) + times.get(name, "") for name in reports.failed]
-        repairs = [words.clause(name, VERBS[kinds[name]][1]) for name in reports.repaired]
+        repairs = [words.clause(name, verbs.get(name) or VERBS[kinds[name]][1]) for name in reports.repaired]
         return " and ".join(failures + repairs) or "nothing changes"
 
     yield TransitionRow(None, "start", *outputs[machine.at_start], 0)
     for state, reports, output, target in transitions(network, machine):
         yield TransitionRow(state, when(reports), *outputs[output], target)
     for timeout in sorted(machine.timeouts, key=lambda timeout: timeout.state):
-        yield TransitionRow(timeout.state, f"after {float(timeout.after)}", *outputs[timeout.output], timeout.target)
+        after = f"after {spell_time(network, timeout.after, unit)}"
+        yield TransitionRow(timeout.state, after, *outputs[timeout.output], timeout.target)
 
 
 def transition_answer(network: Network, row: TransitionRow) -> str:
@@ -162,7 +174,7 @@ def rule_sentence(network: Network, rule: Rule, words: Phrasing = AS_IN_TABLES, 
     words = _WithPhases(words, network.logic) if network.logic and network.phases else words
     _, provided, _, actions = clauses(network, rule, words)
     when = _any_change(network, [each for each in rule.when if each.kind != "start"], words)
-    primary = network.gates[rule.gate][0]
+    primary = network.gates.get(rule.gate, [rule.gate])[0]
     works = RuleCondition("failed", primary) in rule.unless or rule.when == (RuleEvent("returns", primary),)
     if rule.moves == (RuleAction("return", rule.gate),) and network.exceptions_only and not works:
         actions += " (failed or not)"
@@ -225,7 +237,8 @@ def _change(network: Network, change: RuleEvent, words: Phrasing, returns: str |
     if not change.name:
         return "start" if change.kind == "start" else "nothing changes"
     fails, is_repaired = VERBS[network.kinds.get(change.name, "timed")]
-    return words.clause(change.name, fails if change.kind == "fails" else returns or is_repaired)
+    returns = returns if returns and change.name not in network.operations else is_repaired
+    return words.clause(change.name, fails if change.kind == "fails" else returns)
 
 
 def _condition(network: Network, fact: RuleCondition, words: Phrasing) -> str:
@@ -238,6 +251,8 @@ def _condition(network: Network, fact: RuleCondition, words: Phrasing) -> str:
 
 def _move(network: Network, rule: Rule, move: RuleAction, words: Phrasing) -> str:
     kind, gate, spare = move
+    if kind == "start":
+        return f"start {words.switched(gate)}"
     whose = f" {'from' if kind == 'free' else 'for'} {words.switched(gate)}" * (gate != rule.gate)
     if kind == "return":
         return f"return to {words.switched(network.gates[gate][0])}{whose}"

@@ -22,6 +22,7 @@ from recovery_automata.rule import Rule, RuleAction, RuleCondition, RuleEvent
 from recovery_automata.rules.covering import STAY, CoveringProblem, IndexedRule, bit_set
 from recovery_automata.rules.execution import RuleExecution, start_step
 from recovery_automata.rules.local_model import LocalModel, PositionArray, StepBatch, row_keys
+from recovery_automata.runtime.ladders import is_ladder
 
 _SITUATIONS = 30_000
 NO_SHORT_LIST = "no short list of rules was found for it"
@@ -57,6 +58,8 @@ def fit_rules(network: Network, machine: Machine) -> RuleList | str:
         return "it has timeouts"
     if network.observation == "full":
         return "it has a state table" if machine.has_table else RuleList(machine.rules, "own")
+    if is_ladder(network, machine):
+        return "it has commands or switch-overs"
     try:
         local = LocalModel(network, machine.gates, machine.reads)
         return RuleList(_fit(local, machine, *_record_steps(local, machine)), "all")

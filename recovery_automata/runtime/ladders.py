@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from recovery_automata.automaton import SILENCE, Input
+from recovery_automata.automaton import SILENCE, Input, Machine
 from recovery_automata.network import Network
 from recovery_automata.runtime.lookup import MachineLookup
 from recovery_automata.runtime.switches import is_possible, target_of
@@ -37,11 +37,11 @@ class Ladder:
 
     @cached_property
     def resting_states(self) -> dict[tuple[str, ...], int]:
-        """Per setting of its gates, the state that it first comes to there with no report standing and none awaited."""
+        """Per setting of its gates, its first state there with no alarm and nothing running, if possible no timeout."""
+        quiet = (each for each in self.situations() if not (each.seen or each.running or each.has_acted))
         found: dict[tuple[str, ...], int] = {}
-        for each in self.situations():
-            if not (each.seen or each.running or each.has_acted):
-                found.setdefault(each.positions, each.state)
+        for each in sorted(quiet, key=lambda each: bool(self.wait(each))):
+            found.setdefault(each.positions, each.state)
         return found
 
     def situations(self) -> Iterator[Situation]:
@@ -98,10 +98,20 @@ def find_ladders(network: Network, lookups: Sequence[MachineLookup]) -> dict[int
     """Return the ladders of a network, by the numbers of their machines."""
     if network.observation != "partial" or not network.operations:
         return {}
-    begun = [{*each.commands, *filter(None, map(network.switch_overs.get, each.gates))} for each in network.machines]
+    begun = [_begun_by(network, machine) for machine in network.machines]
     starters = Counter(name for names in begun for name in names)
     return {
         index: Ladder(network, lookup, frozenset(name for name in begun[index] if starters[name] == 1))
         for index, lookup in enumerate(lookups)
-        if begun[index] or not lookup.machine.reads.isdisjoint(network.operations)
+        if is_ladder(network, lookup.machine)
     }
+
+
+def is_ladder(network: Network, machine: Machine) -> bool:
+    """Return whether a machine reads monitors, and begins a command or switch-over or reads the end of one."""
+    has_operations = _begun_by(network, machine) or not machine.reads.isdisjoint(network.operations)
+    return network.observation == "partial" and bool(has_operations)
+
+
+def _begun_by(network: Network, machine: Machine) -> set[str]:
+    return {*machine.commands, *filter(None, map(network.switch_overs.get, machine.gates))}

@@ -3,5 +3,5 @@
 `export.spreadsheet` writes the same. Tables of every version that was ever written must go on loading.
 """
 
-VERSION = 4
+VERSION = 5
 END = "end of table"  # the definition by which a table from version 2 on shows that it is whole

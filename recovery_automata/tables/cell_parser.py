@@ -15,12 +15,14 @@ from typing import NoReturn, TypeVar
 from nddft.errors import ModelError
 from nddft.io.quoting import quoted
 from nddft.io.sheets.cells import Cell
+from recovery_automata.durations import SECONDS, in_hours
 
 _Item = TypeVar("_Item")
 
 _NAME = re.compile(r'\s*(?:("(?:[^"\\]|\\.)*")|[“„]([^“”]+)[”“]|([^\s,;"“„]+))')
 _COUNT = re.compile(r"\s*([0-9]{1,9})(?![^\s,;])")
 _NUMBER = re.compile(r"\s*([-+.,]*[0-9][^\sa-df-zA-DF-Z]*)")
+_UNIT = re.compile(r"\s*(?!(?i:and|or)\b)([a-zA-Z]+)")
 
 
 @cache
@@ -36,7 +38,7 @@ class CellParser:
     """
 
     def __init__(self, cell: Cell, example: str) -> None:
-        self.cell, self.example, self._at = cell, example, 0
+        self.cell, self.example, self._at, self.has_unit = cell, example, 0, False
 
     def is_one_of(self, *phrases: str) -> bool:
         """Return whether the whole cell is one of these phrases, in any case."""
@@ -87,13 +89,29 @@ class CellParser:
 
     def time(self) -> float:
         """Consume and return a time, which is a number above 0 without a unit."""
+        value = self._amount()
+        if self.cell.text[self._at :].strip() and not _keyword("or").match(self.cell.text, self._at):
+            self.reject("goes on after its time. Give a bare number, in the unit of the tree's rates.")
+        return value
+
+    def duration(self) -> float:
+        """Consume and return a time above 0. One with a unit is returned in hours, and sets `has_unit`."""
+        value, match = self._amount(), _UNIT.match(self.cell.text, self._at)
+        if match is None:
+            return value
+        if match[1] not in SECONDS:
+            self.reject(f"has the unit {quoted(match[1])}. Choose from {', '.join(SECONDS)}.")
+        self._at, self.has_unit = match.end(), True
+        if not 0 < (hours := in_hours(min(value, 1e300), match[1])) < 1e200:
+            self.reject("holds a time that is too short or too long to count with.")
+        return hours
+
+    def _amount(self) -> float:
         match = _NUMBER.match(self.cell.text, self._at) or self.refuse("a time")
         self._at = match.end()
         value = replace(self.cell, text=match[1], stored=None).number()
         if value <= 0:
             self.reject(f"holds the time {match[1]}, which must be above 0.")
-        if self.cell.text[self._at :].strip() and not _keyword("or").match(self.cell.text, self._at):
-            self.reject("goes on after its time. Give a bare number, in the unit of the tree's rates.")
         return value
 
     def sequence(self, item: Callable[[], _Item], *links: str) -> list[_Item]:

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 from nddft.io.quoting import quoted
 from nddft.io.sheets.cells import Cell
 from recovery_automata.file_format.logic import unknown_phases
-from recovery_automata.network import Event
+from recovery_automata.network import Event, operation_event
 from recovery_automata.origin import NOT_EVALUATED, Origin
 from recovery_automata.recovery_kinds import RECOVERIES
 from recovery_automata.tables import END, VERSION, phrases
@@ -25,6 +25,7 @@ _KINDS: dict[str, Literal["timed", "drawn", "delay", "epoch", "seen", "monitor"]
     "seen": "seen",
     "a monitor": "monitor",
 }
+JOINT_INPUTS = "what comes together is one input"
 # The definitions that are a fixed phrase, each with the setting that it makes and the value of that.
 SETTINGS: dict[str, tuple[str, object]] = {
     "otherwise the fixed order": ("exceptions_only", True),
@@ -34,6 +35,7 @@ SETTINGS: dict[str, tuple[str, object]] = {
     "the safety net is on": ("safety_net", True),
     "the safety net is off": ("safety_net", False),
     "no failed spare is claimed": ("parks", False),
+    JOINT_INPUTS: ("joint_inputs", True),
     "times are in hours": ("time_unit", "h"),
     END: ("end", True),
     **{f"recovery is {kind}": ("recovery", kind) for kind in RECOVERIES},
@@ -48,6 +50,7 @@ class MachineDefinition(NamedTuple):
     reads: tuple[str, ...] = ()
     rearranges: bool = False
     rescues: str | None = None
+    commands: tuple[str, ...] = ()
 
 
 @dataclass
@@ -60,6 +63,7 @@ class TableDefinitions:
     machines: dict[str, tuple[MachineDefinition, Cell]] = field(default_factory=dict)
     elements: list[tuple[dict[str, Any], Cell]] = field(default_factory=list)  # of the logic, as in a strategy file
     settings: dict[str, Any] = field(default_factory=dict)
+    with_units: list[Cell] = field(default_factory=list)  # the definitions in which a time has a unit
 
     @property
     def stand_alone(self) -> bool:
@@ -100,6 +104,7 @@ class TableDefinitions:
             if name in known:
                 words.reject(f"defines {quoted(name)} again, after line {known[name][1].line}.")
             known[name] = words.end(_PARSERS[subject](words, name)), cell
+            self.with_units += [cell] * words.has_unit
         else:
             key, value = words.end(_setting(words))
             if self.settings.setdefault(key, value) != value:
@@ -126,14 +131,31 @@ class TableDefinitions:
             for problem in unknown_phases(self.settings.get("phases", ()), [record]):
                 yield cell.problem(f'does not fit the definition "the phases are". {problem}')
         for event, cell in self.events.values():
-            if (event.kind in ("seen", "monitor")) != partial:
+            if event.takes:
+                yield from map(cell.problem, self._operation_problems(event))
+            elif (event.kind in ("seen", "monitor")) != partial:
                 yield cell.problem('defines an event that no monitor reports. Write "is seen" or "is a monitor".')
             for name in event.takes_down:
                 if name not in units:
                     yield cell.problem(f"names {quoted(name)}, which is neither an event nor a gate's child.")
 
+    def _operation_problems(self, event: Event) -> Iterator[str]:
+        if not (self.partial or (self.elements and "top" in self.settings)):
+            yield f"defines a {event.kind}, which without monitors needs the elements of the logic, and its top."
+        if event.name in self.gates or any(event.name in children for children, _ in self.gates.values()):
+            yield f"gives a {event.kind} the name of a spare gate or its child."
+        if event.gate and event.gate not in self.gates:
+            yield f"names {quoted(event.gate)}, which is no spare gate."
+        elif event.gate and sum(each.gate == event.gate for each, _ in self.events.values()) > 1:
+            yield f"is not the only switch-over of {quoted(event.gate)}."
+
 
 def _event(words: CellParser, name: str) -> Event:
+    if operation := words.take("is a command", "is a switch-over of"):
+        gate = words.name() if operation.endswith("of") else None
+        words.expect("that takes")
+        takes = words.duration()
+        return operation_event(name, takes, gate, words.duration() if words.take("and at most") else None)
     kind = words.choice(_KINDS, " or ".join(map(quoted, _KINDS))) if words.take("is") else "timed"
     if kind == "epoch":
         words.expect("at")
@@ -164,12 +186,12 @@ def _children(words: CellParser, _: str) -> tuple[str, ...]:
 
 
 def _machine(words: CellParser, _: str) -> MachineDefinition:
-    gates, reads = (
+    gates, commands, reads = (
         tuple(dict.fromkeys(words.sequence(words.name, ","))) if words.take(verb, f"and {verb}") else ()
-        for verb in ("switches", "reads")
+        for verb in ("switches", "starts", "reads")
     )
     rearranges = bool(words.take("rearranges", "and rearranges"))
-    return MachineDefinition(gates, reads, rearranges, words.take("rescues", "and rescues") and words.name())
+    return MachineDefinition(gates, reads, rearranges, words.take("rescues", "and rescues") and words.name(), commands)
 
 
 _PARSERS = {"event": _event, "gate": _children, "unit": _unit, "machine": _machine}

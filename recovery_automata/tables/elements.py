@@ -28,13 +28,20 @@ _DEPENDENCIES = {
     "fails": "a failing dependency",
     "races": "a racing dependency",
 }
-_KINDS = {"event": "an event", **_GATES, **_DEPENDENCIES}
+_OPERATIONS = {"command": "a command", "switch-over": "a switch-over"}
+_KINDS = {"event": "an event", **_OPERATIONS, **_GATES, **_DEPENDENCIES}
 # Per key of a record, the words before its value, and the kinds of element that have it.
 _CLAUSES = {
     "fails": ("that fails", ["event"]),
     "repairable": ("and is repairable", ["event"]),
     "inspected": ("and is inspected", ["event"]),
     "repaired_after": ("and is repaired after", ["event"]),
+    "gate": ("of", ["switch-over"]),
+    "clears": ("and clears", ["command"]),
+    "reveals": ("and reveals", ["command"]),
+    "holds": ("and holds", ["command"]),
+    "can_fail": ("and can end without success", ["command"]),
+    "demanded_by": ("and is demanded by", ["command"]),
     "children": ("over", _GATES),
     "threshold": ("with threshold", _GATES),
     "exclusive": ("and is exclusive", _GATES),
@@ -43,14 +50,14 @@ _CLAUSES = {
     "during": ("during", ["phased"]),
     "stopped_during": ("and cannot fail during", ["event"]),
     "off_during": ("and is off during", ["event"]),
-    "active_during": ("and is active during", ["event", *_GATES]),
-    "activated_by": ("and is activated by", ["event", *_GATES]),
-    "not_activated_by": ("and is not activated by", ["event", *_GATES]),
+    "active_during": ("and is active during", ["event", *_OPERATIONS, *_GATES]),
+    "activated_by": ("and is activated by", ["event", *_OPERATIONS, *_GATES]),
+    "not_activated_by": ("and is not activated by", ["event", *_OPERATIONS, *_GATES]),
     "trigger": ("from", _DEPENDENCIES),
     "dependents": ("to", _DEPENDENCIES),
-    "past": ("and has become", ["event", *_GATES]),
+    "past": ("and has become", ["event", *_OPERATIONS, *_GATES]),
 }
-_REPEATED = ("repaired_after", "not_activated_by", "past")
+_REPEATED = ("repaired_after", "demanded_by", "not_activated_by", "past")
 
 
 def element_phrase(record: Mapping[str, Any], spell: Callable[[str], str]) -> str:
@@ -61,7 +68,7 @@ def element_phrase(record: Mapping[str, Any], spell: Callable[[str], str]) -> st
             return f"{value[1]} in step {value[0]}"
         if key == "not_activated_by":
             return f"{spell(value[0])} during {spell(value[1])}"
-        if key == "trigger":
+        if key in ("trigger", "gate"):
             return spell(value)
         return ", ".join(map(spell, value)) if isinstance(value, tuple) else "" if value is True else str(value)
 
@@ -97,7 +104,7 @@ def _value(words: CellParser, key: str) -> object:
             return words.expect(*(role.value for role in Role))
         case "threshold":
             return words.count()
-        case "trigger":
+        case "trigger" | "gate":
             return words.name()
         case "past":
             value, _, step = words.count(), words.expect("in step"), words.count()
@@ -105,6 +112,6 @@ def _value(words: CellParser, key: str) -> object:
         case "not_activated_by":
             gate, _, phase = words.name(), words.expect("during"), words.name()
             return gate, phase
-        case "repairable" | "inspected" | "exclusive" | "undecided":
+        case "repairable" | "inspected" | "exclusive" | "undecided" | "can_fail":
             return True
     return words.sequence(words.name, ",")

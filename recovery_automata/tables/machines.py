@@ -6,15 +6,18 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import cast
 
 from nddft.errors import ModelError, TooLarge, message_at
 from nddft.io.quoting import quoted
 from nddft.relations import closure
 from recovery_automata.automaton import Input, Machine
 from recovery_automata.network import Network
-from recovery_automata.rule import Rule, RuleCondition, RuleEvent
+from recovery_automata.rule import Rule, RuleAction, RuleCondition, RuleEvent
+from recovery_automata.runtime.ladders import is_ladder
 from recovery_automata.runtime.logic import LogicTables
-from recovery_automata.tables.definitions import MachineDefinition
+from recovery_automata.tables.definitions import JOINT_INPUTS, MachineDefinition
+from recovery_automata.tables.joint_inputs import with_joint_inputs
 from recovery_automata.tables.phrases import HOLD
 from recovery_automata.tables.rows import RuleRow, TableRows
 from recovery_automata.tables.states import BuiltMachine
@@ -30,14 +33,14 @@ _NEVER = "This rule never applies: an earlier one always does, or what it waits 
 def build_machines(rows: TableRows, tables: Mapping[str, BuiltMachine], network: Network) -> list[BuiltMachine]:
     """Return the machines of a table in the order in which they act, given its state `tables` by their labels.
 
-    Rules join the machine whose definition names their gate. The others come first. Raises ModelError.
+    Rules join the machine whose definition names their gate or command. The others come first. Raises ModelError.
     """
     defined = {label: machine for label, (machine, _) in rows.definitions.machines.items()}
-    owner = {gate: label for label, machine in defined.items() for gate in machine.gates}
+    owner = {gate: label for label, machine in defined.items() for gate in (*machine.gates, *machine.commands)}
     built, joining = [], dict[str, BuiltMachine]()
     for gates, own in _RuleGroups(rows.rules, network, owner).groups():
         each = (_compiled if network.observation == "partial" else _with_rules)(own, gates, network)
-        label = next(filter(None, map(owner.get, gates)), None)
+        label = next(filter(None, map(owner.get, [*gates, *each.machine.commands])), None)
         if label is None or network.observation == "partial":
             built.append(each)
         else:
@@ -49,7 +52,11 @@ def build_machines(rows: TableRows, tables: Mapping[str, BuiltMachine], network:
         )
         moved = {*machine.gates, *ruled.machine.gates}
         gates = list(dict.fromkeys([*definition.gates, *filter(moved.__contains__, network.gates)]))
-        for row in (row for row in rows.machines.get(label, ()) if row.holds and not gates):
+        for row in (
+            row
+            for row in rows.machines.get(label, ())
+            if row.holds and not (gates or definition.commands or machine.commands)
+        ):
             message = f'cannot {HOLD} in a machine without gates. Add the definition "machine LABEL switches GATE".'
             raise ModelError(row.row["actions"].problem(message))
         inputs = (
@@ -58,8 +65,19 @@ def build_machines(rows: TableRows, tables: Mapping[str, BuiltMachine], network:
         )
         machine = replace(machine, gates=tuple(gates), inputs=inputs, rules=ruled.machine.rules)
         machine = replace(machine, rearranges=definition.rearranges, rescues=definition.rescues)
+        machine = replace(machine, own_commands=definition.commands)
+        if is_ladder(network, machine) and "joint_inputs" not in rows.definitions.settings:
+            machine = _reading_in_parts(machine, network, rows.source)
         built.append(BuiltMachine(machine, warnings + ruled.warnings))
     return built
+
+
+def _reading_in_parts(machine: Machine, network: Network, source: str) -> Machine:
+    try:
+        return with_joint_inputs(machine, network)
+    except TooLarge as error:
+        message = f'A ladder is too large. {error} Split it, or add the definition "{JOINT_INPUTS}" and rows for those.'
+        raise ModelError(message_at(source, None, message)) from error
 
 
 def _rule(row: RuleRow) -> Rule:
@@ -67,7 +85,8 @@ def _rule(row: RuleRow) -> Rule:
         RuleEvent("fails" if each[0].failed else "returns", each[0].name) if each else _SILENCE
         for each in row.when.sets
     ]
-    moves = tuple(move._replace(spare="") if move.kind == "return" else move for move in row.moves)
+    named = cast("tuple[RuleAction, ...]", row.moves)  # `naming` has replaced each "switch to"
+    moves = tuple(move._replace(spare="") if move.kind == "return" else move for move in named)
     return Rule(row.gate, (*when, *[RuleEvent("start")] * row.when.start), row.provided, row.unless, moves)
 
 
@@ -96,7 +115,7 @@ class _RuleGroups:
             members[label].append(gate)
         for gates in members.values():
             tie(gates)
-        for spare in {spare for gate in ties for spare in network.gates[gate][1:]}:
+        for spare in {spare for gate in ties for spare in network.gates.get(gate, ())[1:]}:
             tie(gate for gate in network.users[spare] if gate in ties)
         first_of: dict[str, str] = {}
         rows, gates_with = defaultdict(list), defaultdict(list)

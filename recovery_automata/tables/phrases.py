@@ -24,10 +24,16 @@ _VERBS = {
     "is seen working": (False, "seen"),
     "breaks": (True, "monitor"),
     "works again": (False, None),
+    "alarms": (True, "seen"),
+    "clears": (False, "seen"),
+    "ends without success": (True, "command"),
+    "succeeds": (False, "command"),
+    "ends": (False, "operation"),
+    "starts": (True, "switch-over"),
 }
 _STATES: dict[str, Literal["failed", "root", "busy", "uses"]] = {
     "has failed by itself": "root",
-    **dict.fromkeys(["has failed", "is failed", "is seen failed", "is broken", "has begun"], "failed"),
+    **dict.fromkeys(["has failed", "is failed", "is seen failed", "is broken", "has begun", "runs"], "failed"),
     "is in use": "busy",
     "uses": "uses",
 }
@@ -42,13 +48,22 @@ _MOVES: dict[str, Literal["claim", "take", "free", "return"]] = {
 class EventReport(NamedTuple):
     """One change in a cell of the column "when", such as "A fails".
 
-    `kind` is the kind of event that its verb requires, if it requires one.
+    `kind` is the kind of event that its verb requires, if it requires one. "operation" stands for a command or a
+    switch-over, and "gate" for the spare gate by which a switch-over is called.
     """
 
     name: str
     failed: bool
     kind: str | None
     at: float | None = None  # of an epoch
+
+
+class TableMove(NamedTuple):
+    """A "switch to" a child. Which move that is, and of which gate if it names none, follows from the tree."""
+
+    kind: Literal["switch"]
+    gate: str
+    spare: str
 
 
 class WhenClause(NamedTuple):
@@ -60,6 +75,7 @@ class WhenClause(NamedTuple):
     sets: tuple[tuple[EventReport, ...], ...] = ()
     start: bool = False
     after: float | None = None
+    has_unit: bool = False  # the timeout had one, and is in hours
 
     @property
     def inputs(self) -> list[Input]:
@@ -74,9 +90,13 @@ def when(cell: Cell) -> WhenClause:
     """Parse a cell of the column "when"."""
     words = CellParser(cell, "A fails or A is repaired; start; after 0.5")
     if re.match(r"after [-+.,]*[0-9]", cell.text, re.IGNORECASE) and words.take("after"):
-        return words.end(WhenClause(after=words.time()))
+        return words.end(WhenClause(after=words.duration(), has_unit=words.has_unit))
 
     def report() -> EventReport:
+        if words.take("the switch-over of", "switch-over of"):
+            name = words.name()
+            words.expect("ends")
+            return EventReport(name, False, "gate")
         name = words.name()
         failed, kind = words.choice(_VERBS, 'a verb such as "fails"')
         return EventReport(name, failed, kind, words.time() if kind == "epoch" and words.take("at") else None)
@@ -95,17 +115,23 @@ def when(cell: Cell) -> WhenClause:
     return words.end(WhenClause(tuple(dict.fromkeys(each for each in found if each is not None)), None in found))
 
 
-def moves(cell: Cell, gate: str = "") -> tuple[RuleAction, ...]:
+def moves(cell: Cell, gate: str = "") -> tuple[RuleAction | TableMove, ...]:
     """Parse a cell of the column "actions".
 
-    `gate` is meant where an action names none. A return has the primary in place of a spare.
+    `gate` is meant where an action names none. A return has the primary in place of a spare, and a start has its
+    command in place of the gate.
     """
     words = CellParser(cell, "free B from H, then claim B for G")
     if words.is_one_of(*BLANK, "nothing", "do nothing", "none", HOLD):
         return ()
 
-    def move() -> RuleAction:
-        kind = words.choice(_MOVES, '"claim" or "free"')
+    def move() -> RuleAction | TableMove:
+        if words.take("start"):
+            return RuleAction("start", words.name())
+        if words.take("switch to"):
+            child = words.name()
+            return TableMove("switch", words.name() if words.take("for") else gate, child)
+        kind = words.choice(_MOVES, '"claim", "free", "switch to" or "start"')
         spare, link = words.name(), "from" if kind == "free" else "for"
         return RuleAction(kind, words.name() if (words.take(link) if gate else words.expect(link)) else gate, spare)
 
@@ -140,10 +166,10 @@ def dependents(cell: Cell) -> tuple[tuple[str, ...], tuple[str, ...]]:
 
 
 def gate(cell: Cell) -> str:
-    """Parse a cell of the column "gate" into the gate's name, which may follow the word "gate"."""
+    """Parse a cell of the column "gate" into the gate's name, which may follow the word "gate" or "command"."""
     words = CellParser(cell, "OBC")
-    if not words.is_one_of("gate"):
-        words.take("gate")
+    if not words.is_one_of("gate", "command"):
+        words.take("gate", "command")
     return words.end(words.name())
 
 

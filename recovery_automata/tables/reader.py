@@ -23,6 +23,7 @@ from recovery_automata.strategy import Strategy, StrategyError, as_strategy_erro
 from recovery_automata.tables.checking import misuses
 from recovery_automata.tables.definitions import SETTINGS
 from recovery_automata.tables.machines import build_machines
+from recovery_automata.tables.naming import Aliases, with_network_names
 from recovery_automata.tables.rows import TableRows, read_rows
 from recovery_automata.tables.states import BuiltMachine, build_machine
 
@@ -34,12 +35,11 @@ class IncompleteTable(Strategy):
     """A table that does not define its gates and events. It has no network until `complete` takes them from a tree."""
 
     rows: TableRows
-    tables: dict[str, BuiltMachine]  # by the label of the machine
+    tables: dict[str, BuiltMachine]  # by the label of the machine, in the table's own names
 
     def __init__(self, rows: TableRows) -> None:
         with as_strategy_error():
-            tables = {label: build_machine(rows.machines.get(label, [])) for label in _machine_labels(rows)}
-        vars(self).update(rows=rows, tables=tables)
+            vars(self).update(rows=rows, tables=_state_tables(rows))
 
     def __getattr__(self, name: str) -> NoReturn:
         if name not in ("network", "origin"):
@@ -56,18 +56,20 @@ class IncompleteTable(Strategy):
     def _repr_html_(self) -> None:
         """Return None, so that a notebook shows the text: there is nothing to draw yet."""
 
-    def complete(self, names: Network, origin: Origin, recovery: Recovery | None = None) -> Strategy:
+    def complete(self, names: Network, origin: Origin, recovery: Recovery | None, aliases: Aliases) -> Strategy:
         """Return the strategy that the table describes with the events, gates and logic of another network.
 
-        `recovery` holds unless the table names one. Raises StrategyError.
+        `recovery` holds unless the table names one. `aliases` are other names for its rows. Raises StrategyError.
         """
         rows = self.rows
         with as_strategy_error():
             events = (*(event for event in names.events if event.kind != "epoch"), *_epochs(rows, names))
             network = Network(events, names.gates, (), observation=names.observation, logic=names.logic, age=names.age)
             network = _with_settings(rows, network, recovery)
-            _refuse(misuses(rows, network))
-            built = build_machines(rows, self.tables, network)
+            rows = with_network_names(rows, network, aliases)
+            _refuse([*_unit_problems(rows, origin), *misuses(rows, network)])
+            tables = self.tables if rows.machines == self.rows.machines else _state_tables(rows)
+            built = build_machines(rows, tables, network)
             _refuse(_ownership_conflicts(rows, network, [each.machine for each in built]))
         network = replace(network, machines=tuple(each.machine for each in built) or (Machine.idle(),))
         if network.expects == "failures" and network.reads_repairs and rows.definitions.settings.get("version", 1) < 3:
@@ -90,7 +92,19 @@ def read_table(path: str | os.PathLike[str]) -> Strategy:
         return table
     with as_strategy_error():
         names = _defined_names(rows)
-    return table.complete(names, defined.origin(Path(path).name.encode(errors="replace").decode()))
+    return table.complete(names, defined.origin(Path(path).name.encode(errors="replace").decode()), None, {})
+
+
+def _state_tables(rows: TableRows) -> dict[str, BuiltMachine]:
+    return {label: build_machine(rows.machines.get(label, [])) for label in _machine_labels(rows)}
+
+
+def _unit_problems(rows: TableRows, origin: Origin) -> Iterator[str]:
+    """Yield a message for the first time that has a unit, if the model has none."""
+    cells = [*(row.row["when"] for row in rows if row.when.has_unit), *rows.definitions.with_units]
+    for cell in cells[:1] if origin.time_unit != "h" else ():
+        hours = ' For a mission, add the definition "times are in hours".' * rows.definitions.stand_alone
+        yield cell.problem(f"has a time with a unit. Give a bare number, in the unit of the tree's rates.{hours}")
 
 
 def _defined_names(rows: TableRows) -> Network:
@@ -103,6 +117,9 @@ def _defined_names(rows: TableRows) -> Network:
         records = [record for record, _ in defined.elements]
         logic = logic_from_records(defined.settings.get("top"), records, defined.settings.get("phases", ()))
         network = replace(network, logic=logic)
+        if not defined.lists_names and logic.operations:
+            message = "The logic has commands or switch-overs, whose times it lacks. Define each gate and event too."
+            raise ModelError(message_at(rows.source, None, message))
         if not defined.lists_names:
             gates = {gate.name: gate.children for gate in logic.spare_gates}
             network = replace(network, events=(*root_cause_events(logic), *events), gates=gates)
@@ -208,8 +225,8 @@ def _idle_machine_warnings(rows: TableRows) -> Iterator[str]:
 def _ownership_conflicts(rows: TableRows, network: Network, machines: list[Machine]) -> Iterator[str]:
     owners: dict[tuple[str, str], tuple[Machine, str]] = {}
     for machine in machines:
-        for gate in machine.gates:
-            for claim in (("gate", gate), *(("spare", spare) for spare in network.gates[gate][1:])):
+        for gate in (*machine.gates, *machine.commands * (network.observation == "full")):
+            for claim in (("gate", gate), *(("spare", spare) for spare in network.gates.get(gate, ())[1:])):
                 owner, other = owners.setdefault(claim, (machine, gate))
                 if owner is not machine:
                     lines = [row.row.line for row in rows if any(move.gate == gate for move in row.moves)]

@@ -14,7 +14,7 @@ from nddft.io.sheets import Cell, Row, Sheet, column_key, read_sheet
 from recovery_automata.rule import RuleAction, RuleCondition
 from recovery_automata.tables import END, phrases
 from recovery_automata.tables.definitions import TableDefinitions
-from recovery_automata.tables.phrases import BLANK, HOLD, WhenClause
+from recovery_automata.tables.phrases import BLANK, HOLD, TableMove, WhenClause
 
 _REQUIRED = ("when", "actions")
 _OF_RULES, _OF_STATES = ("gate", "if", "unless"), ("machine", "state", "next", "dependents")
@@ -28,8 +28,8 @@ class RuleRow(NamedTuple):
 
     row: Row
     when: WhenClause
-    moves: tuple[RuleAction, ...]
-    gate: str
+    moves: tuple[RuleAction | TableMove, ...]
+    gate: str  # or a command
     provided: tuple[RuleCondition, ...]
     unless: tuple[RuleCondition, ...]
 
@@ -39,7 +39,7 @@ class StateRow(NamedTuple):
 
     row: Row
     when: WhenClause
-    moves: tuple[RuleAction, ...]
+    moves: tuple[RuleAction | TableMove, ...]
     state: str
     next: str
     forces: tuple[str, ...]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
-from typing import Literal, NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,10 @@ class BuiltMachine(NamedTuple):
 
 
 def build_machine(rows: Sequence[StateRow]) -> BuiltMachine:
-    """Return the machine that the rows of one state table describe. Raises ModelError."""
+    """Return the machine that the rows of one state table describe. Raises ModelError.
+
+    A "switch to" counts as a claim, until `naming` has told what it is.
+    """
     starts, moves = [row for row in rows if row.when.start], [row for row in rows if not row.when.start]
     initial = _initial_state(starts, moves)
     leaving = _rows_by_state(moves, initial)
@@ -53,7 +56,10 @@ def build_machine(rows: Sequence[StateRow]) -> BuiltMachine:
     inputs, outputs = {each: place for place, each in enumerate(inputs)}, {NOTHING: 0}
 
     def output_of(row: StateRow) -> int:
-        actions = tuple(Action(cast(Literal["claim", "free"], kind), gate, spare) for kind, gate, spare in row.moves)
+        actions = tuple(
+            Action.start(gate) if kind == "start" else Action("free" if kind == "free" else "claim", gate, spare)
+            for kind, gate, spare in row.moves
+        )
         return outputs.setdefault(Output(actions, row.forces, row.releases, row.holds), len(outputs))
 
     at_start, entries, timeouts = output_of(starts[0]) if starts else 0, [], []
@@ -65,7 +71,7 @@ def build_machine(rows: Sequence[StateRow]) -> BuiltMachine:
             else:
                 entries.append((state, inputs[trigger], output, target))
     table = Table.from_entries(len(number), *np.array(entries, np.int64).reshape(-1, 4).T)
-    gates = tuple(dict.fromkeys(move.gate for row in rows for move in row.moves))
+    gates = tuple(dict.fromkeys(move.gate for row in rows for move in row.moves if move.kind != "start"))
     machine = Machine(gates, tuple(inputs), tuple(outputs), table, at_start, tuple(timeouts))
     if cycle := [reached[labels[state]][SILENCE].row for state in zeno_cycle(machine)]:
         lines = ", ".join(dict.fromkeys(str(row.line) for row in cycle[:10]))

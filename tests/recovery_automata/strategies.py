@@ -85,7 +85,7 @@ def any_calls(controller, network, rng, count=25):
     """Make random calls of every kind, impossible ones included, and return all that the controller has answered."""
     events = [event.name for event in network.events if event.kind != "epoch"]
     units = [*events, *(child for children in network.gates.values() for child in children)]
-    units = [name for name in units if network.kinds.get(name) not in ("delay", "epoch")]
+    units = [name for name in units if network.kinds.get(name) not in ("delay", "epoch", "command", "switch-over")]
     answers, down = [controller.start()], set()
 
     def some(names, most):
@@ -95,11 +95,12 @@ def any_calls(controller, network, rng, count=25):
         verb = rng.choice(["one"] * 8 + ["several", "mark_failed", "mark_healthy", "inhibit", "release", "resync"])
         if verb == "one" and events:
             name = {rng.choice(events)}
+            down |= controller.running
             actions, down = controller.step(name - down, name & down, now), down ^ name
         elif verb.startswith("mark") and units:
             actions = getattr(controller, verb)(rng.choice(units), now)
         elif verb in ("inhibit", "release"):
-            actions = getattr(controller, verb)(rng.choice([None, *network.gates]))
+            actions = getattr(controller, verb)(rng.choice([None, *network.gates, *network.commands]))
         elif verb == "resync":
             actions = controller.resync(some(set(units), 2), controller.positions, now)
         else:

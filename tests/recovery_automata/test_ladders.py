@@ -20,7 +20,7 @@ from synthesis.evaluation.closed_loop import ClosedLoop
 from tests.recovery_automata.machines import claim, does, fails, free, machine, repair
 from tests.recovery_automata.strategies import SAMPLES
 
-MODEL, SAMPLE = fdir.load(SAMPLES / "ladder.yaml"), SAMPLES / "ladder.json"
+MODEL, SAMPLE = fdir.load(SAMPLES / "ladder.yaml"), SAMPLES / "version-6-ladder.json"
 LADDER = fdir.load_strategy(SAMPLE)
 ALARM, GATE, SWITCHING, REBOOT = "Obc_outage", "Obc_itself_switch", "Obc_SWITCHING", Action.start("Reboot")
 TO_B, TO_A, WAIT = claim(GATE, "Side_2"), free(GATE, "Side_2"), 195 / 3600

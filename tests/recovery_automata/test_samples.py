@@ -41,10 +41,10 @@ def test_a_sample_answers_any_calls_as_the_table_that_is_exported_from_it(name, 
 
 
 def test_the_current_samples_are_what_is_written_today():
-    file, table = (fdir.load_strategy(SAMPLES / name) for name in ("version-6.json", "table-version-4.csv"))
+    file, table = (fdir.load_strategy(SAMPLES / name) for name in ("version-6.json", "table-version-5.csv"))
     text = (SAMPLES / "version-6.json").read_text()
     assert strategy_text(file) == strategy_text(replace(table, origin=file.origin)) == text
-    assert EXPORTS["csv"](file, "s")["s-rules.csv"] == (SAMPLES / "table-version-4.csv").read_text()
+    assert EXPORTS["csv"](file, "s")["s-rules.csv"] == (SAMPLES / "table-version-5.csv").read_text()
 
 
 @pytest.mark.parametrize("name", ["version-4.json", "table-version-3.csv"])

@@ -147,7 +147,7 @@ def test_a_defined_machine_takes_the_rules_of_its_gates_and_its_state_table_come
 
 def test_every_key_of_the_logic_has_words(tmp_path):
     dependencies = [Dependency(each.value, "A", ("B", "C"), 1.0, effect=each) for each in Effect]
-    kinds = [kind for kind in Kind if kind not in (Kind.SEEN, Kind.SPARE, Kind.PHASED)]  # see test_phases.py
+    kinds = [kind for kind in Kind if kind not in (Kind.SEEN, Kind.MIRROR, Kind.SPARE, Kind.PHASED)]
     gates = [Gate(k.value, k, ("A", "B"), 2 * (k is Kind.VOTE), k is not Kind.POR, k is Kind.DELAY) for k in kinds]
     gates += [Gate(each.name, Kind.AND, ("A", "C"), role=each) for each in Role]
     gates.append(Gate("over, to", Kind.SPARE, ("A", "B", "C"), past=((0, 1), (3, 2)), undecided=True))
@@ -258,7 +258,7 @@ def test_rules_that_never_come_to_rest_are_refused(load):
         (RULES, ["G,A fails,,A is in use,claim B"], 'names "A", which is no spare'),
         (RULES, ["G,A fails,H uses A,,claim B"], 'names "A", which is not a child of "H"'),
         (RULES, ["G,A fails,,,return to B"], "not the primary"),
-        (RULES, [",,,,,format version 5"], 'has version "5", and this fdir reads up to version 4'),
+        (RULES, [",,,,,format version 6"], 'has version "6", and this fdir reads up to version 5'),
         (RULES, ["G,A fails,,,claim B,format version 2"], 'cut short: it lacks the definition "end of table"'),
         (RULES, [",,,,,event A is drawn"], 'defines "A" again'),
         (RULES, [",,,,,event D takes down E"], "neither an event nor a gate's child"),
