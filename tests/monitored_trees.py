@@ -2,8 +2,8 @@
 
 from itertools import combinations, product
 
-from recovery_automata.automaton import NOTHING, Input, Timeout
-from recovery_automata.network import Event, Network
+from recovery_automata.automaton import NOTHING, Action, Input, Timeout
+from recovery_automata.network import Event, Network, operation_events
 from recovery_automata.strategy import Strategy
 from tests.dice import Dice, dice_for
 from tests.random_trees import BUILDERS, Draft, quoted, some_repair
@@ -85,11 +85,17 @@ def random_strategy(tree, seed, timeouts=False, states=4):
     dice = Dice(f"strategy {seed}")
     kinds = {name: "seen" for monitor in tree.monitors for name in monitor.watched}
     kinds |= {monitor.name: "monitor" for monitor in tree.monitors if monitor.faults}
+    kinds |= {name: "seen" for command in tree.commands.values() for name in command.reveals}
     gates = {gate.name: gate.children for gate in tree.spare_gates}
     pairs = [(gate, spare) for gate, children in gates.items() for spare in children[1:]]
 
+    def action():
+        if tree.commands and dice.chance(0.4):
+            return Action.start(dice.pick(list(tree.commands)))
+        return dice.pick((claim, claim, free))(*dice.pick(pairs))
+
     def actions():
-        return does(*(dice.pick((claim, claim, free))(*dice.pick(pairs)) for _ in range(dice.between(1, 2))))
+        return does(*(action() for _ in range(dice.between(1, 2))))
 
     inputs = [
         Input(frozenset(names) - back, back)
@@ -98,6 +104,7 @@ def random_strategy(tree, seed, timeouts=False, states=4):
         for signs in product((False, True), repeat=size)
         for back in [frozenset(name for name, sign in zip(names, signs, strict=True) if sign)]
     ]
+    inputs += [Input(each.failed, each.repaired | {end.name}) for end in tree.operations for each in inputs]
     entries = []
     for state, symbol in product(range(states), inputs):
         if state < states - 1 and dice.chance(0.6):
@@ -111,5 +118,5 @@ def random_strategy(tree, seed, timeouts=False, states=4):
         if timeouts and (state == 0 or dice.chance(0.5))
     )
     table = machine(entries, gates, outputs, states, at_start=int(dice.chance(0.25)), timeouts=timers)
-    events = tuple(Event(name, kind) for name, kind in kinds.items())
+    events = tuple(Event(name, kind) for name, kind in kinds.items()) + operation_events(tree)
     return Strategy(Network(events, gates, (table,), "global", "partial"), ORIGIN)

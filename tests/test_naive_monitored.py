@@ -142,5 +142,5 @@ def test_simulation_agrees_with_the_product(seed, kind):
         waiting = replace(strategy.network.machines[0], timeouts=(Timeout(0, 1e9, 0, 0),))
         strategy = replace(strategy, network=replace(strategy.network, machines=(waiting,)))
     estimates = simulate(tree, strategy, [0.4], runs=400, mttf=False)
-    for (estimate,), p in zip(estimates[1:], (chain.unreliability(0.4), chain.unavailability(0.4)), strict=True):
+    for (estimate,), p in zip(estimates[1:3], (chain.unreliability(0.4), chain.unavailability(0.4)), strict=True):
         assert estimate.mean == approx(p, abs=4 * math.sqrt(p * (1 - p) / 400) + 1 / 400)

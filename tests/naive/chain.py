@@ -1,6 +1,7 @@
 """A continuous-time Markov chain over settled states, and its measures."""
 
 import math
+from collections import Counter
 from fractions import Fraction
 from functools import cached_property
 
@@ -17,14 +18,16 @@ class Chain:
 
     The `lost` states are those, and the ones that are entered by a failure of no length.
     Unless `beyond_failure`, nothing is known of what follows a down state, and so nothing of availability.
+    `missed` has per state the share of the service that is out. `tallies` has per state the rate of each action,
+    and under None the numbers of those at the start.
     """
 
-    def __init__(self, initial, rates, down, beyond_failure, exact, lost=()):
+    def __init__(self, initial, rates, down, beyond_failure, exact, lost=(), missed=(), tallies=None):
         self.initial = initial
         self.rates = [{to: rate for to, rate in row.items() if to != state} for state, row in enumerate(rates)]
         self.down, self.lost = down, {*down, *lost}
         self.beyond_failure = beyond_failure
-        self.exact = exact
+        self.exact, self.missed, self.tallies = exact, missed, tallies
 
     @property
     def states(self):
@@ -48,11 +51,29 @@ class Chain:
         return self._at_start(self.gain_and_bias()[0])
 
     def unreliability(self, time):
-        return self._in(self.lost, time, [{} if state in self.lost else row for state, row in enumerate(self.rates)])
+        return float(self._transient(time, self._rates_until_loss)[0][list(self.lost)].sum())
 
     def unavailability(self, time):
         self._require_life_after_failure()
-        return self._in(self.down, time, self.rates)
+        return float(self._transient(time, self.rates)[0][list(self.down)].sum())
+
+    def outage(self, time):
+        """The time without service until then or until the loss, weighted by the share that is missed."""
+        return sum(stay * self.missed[state] for state, stay in self._stays_alive(time).items())
+
+    def service_loss(self, time):
+        lost = self._transient(time, self._rates_until_loss)[1][list(self.lost)].sum()
+        return float(self.outage(time) + lost) / time
+
+    def service_loss_while_alive(self, time):
+        return self.outage(time) / (sum(self._stays_alive(time).values()) or 1)
+
+    def actions(self, time):
+        """The mean starts of each command, and moves to each child of a spare gate, until then or until the loss."""
+        total = Counter(self.tallies[None])
+        for state, stay in self._stays_alive(time).items():
+            total.update({name: stay * rate for name, rate in self.tallies[state].items()})
+        return dict(+total)
 
     # Values per state
 
@@ -124,22 +145,33 @@ class Chain:
         if not self.beyond_failure:
             raise ValueError("this chain ends where the top fails; availability needs beyond_failure=True")
 
-    def _in(self, states, time, rates):
-        """Uniformisation. All terms are positive, so tiny results keep their digits. The cost grows with `time`."""
+    @cached_property
+    def _rates_until_loss(self):
+        return [{} if state in self.lost else row for state, row in enumerate(self.rates)]
+
+    def _stays_alive(self, time):
+        stays = self._transient(time, self._rates_until_loss)[1].tolist()
+        return {state: stay for state, stay in enumerate(stays) if state not in self.lost}
+
+    def _transient(self, time, rates):
+        """The probability of each state at a time, and the mean time spent in each until then.
+
+        By uniformisation. All terms are positive, so tiny results keep their digits. The cost grows with `time`.
+        """
         speed = 1.01 * max(float(sum(row.values())) for row in rates)
         vector = np.array([float(self.initial.get(state, 0)) for state in range(self.states)])
-        down = np.array([float(state in states) for state in range(self.states)])
         mean = speed * time
         if mean == 0:
-            return float(vector @ down)
+            return vector, vector * time
         entries = [(float(rate) / speed, to, state) for state, row in enumerate(rates) for to, rate in row.items()]
         entries += [(1 - float(sum(row.values())) / speed, state, state) for state, row in enumerate(rates)]
         values, targets, sources = zip(*entries, strict=True)
         jump = csr_array((values, (targets, sources)), shape=(self.states, self.states))
         counts = np.arange(int(mean + 12 * math.sqrt(mean) + 60))
         weights = np.exp(counts * math.log(mean) - mean - gammaln(counts + 1))
-        total = 0.0
-        for weight in weights / weights.sum():
-            total += weight * (vector @ down)
-            vector = jump @ vector
-        return float(total)
+        weights /= weights.sum()
+        later = np.append(np.cumsum(weights[:0:-1])[::-1], 0.0)  # the probability of more jumps
+        at, until = 0 * vector, 0 * vector
+        for weight, more in zip(weights, later, strict=True):
+            at, until, vector = at + weight * vector, until + more / speed * vector, jump @ vector
+        return at, until

@@ -4,7 +4,7 @@ from collections import Counter
 from functools import cache
 
 from tests.naive.chain import Chain
-from tests.naive.rules import Rules, State
+from tests.naive.rules import Rules
 
 
 class Choices:
@@ -17,7 +17,7 @@ class Choices:
 
     def __init__(self, tree, recovery, beyond_failure, exact=False, rules=None):
         self.beyond_failure, self.exact = beyond_failure, exact
-        self.events, self.options, self.down = [], [], set()
+        self.events, self.options, self.down, self.missed = [], [], set(), []
         rules, found = rules or Rules(tree, exact), []
 
         @cache
@@ -32,18 +32,19 @@ class Choices:
             return ends, [(p, after_event(then, own)) for p, then, own in sequels if own is not None]
 
         @cache
-        def decision(own, orders, live_before, moves):
-            options = [option(State(own, positions, orders), live_before) for positions in moves]
+        def decision(live_before, answers):
+            options = [option(state, live_before) for state in answers]
             self.options.append(options)
             return len(self.options) - 1
 
         def after_event(before, own):
-            return decision(own, before.orders, rules.live(before.positions), rules.moves(before, own, recovery))
+            return decision(rules.live(before.positions), rules.answers(before, own, recovery))
 
-        self.start = decision(rules.initial.own, rules.initial.orders, rules.drawn, rules.first_moves(recovery))
+        self.start = decision(rules.drawn, rules.first_answers(recovery))
         for number, state in enumerate(found):  # grows on the way
             if rules.is_down(state) if beyond_failure else rules.is_lost(state):
                 self.down.add(number)
+            self.missed.append(rules.missed(state))
             events = rules.timed_events(state) if beyond_failure or number not in self.down else ()
             self.events.append([(rate, after_event(state, own)) for rate, own in events])
 
@@ -62,4 +63,4 @@ class Choices:
             ends, again = options[chosen]
             outcomes.append(mix(again, ends))
         rates = [mix(row) for row in self.events]
-        return Chain(outcomes[self.start], rates, self.down, self.beyond_failure, self.exact)
+        return Chain(outcomes[self.start], rates, self.down, self.beyond_failure, self.exact, missed=self.missed)

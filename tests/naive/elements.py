@@ -7,7 +7,7 @@ its failure on, and pairs: (TOSSED, a PDEP) and (ARMED, a trigger, an event that
 from dataclasses import replace
 
 from nddft.model import BasicEvent, Effect
-from tests.naive.rules import Rules, State
+from tests.naive.rules import Rules
 
 TOSSED, ARMED = "tossed", "armed"
 
@@ -53,7 +53,7 @@ class WrittenRules(Rules):
         transient = {event.name for event in self.tree.events if event.transient}
         for rate, own in super().timed_events(state, seen):
             if transient & (own - state.own):
-                after = State(own, self._fixed_order(state._replace(own=own), self.failed(state)), state.orders)
+                after = self.fixed_order(state._replace(own=own), self.failed(state))
                 if self.is_down(state) or not self.is_down(after):
                     continue
             yield rate, own

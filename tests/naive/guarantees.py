@@ -2,8 +2,8 @@
 
 from nddft.model import BasicEvent, Kind
 from recovery_automata.automaton import Action
-from tests.naive.rules import EXPIRING, LOST, State
 from tests.naive.schedule import Schedule
+from tests.naive.state import EXPIRING, LOST, State
 
 
 def _with_marks(rules):

@@ -4,6 +4,7 @@
 An illegal action, or an automaton that does not come to rest, raises AssertionError.
 """
 
+import math
 from collections import Counter
 from copy import deepcopy
 
@@ -16,11 +17,11 @@ class Product(Chain):
     their `unavailability(t)` and `steady_unavailability` are the probabilities of those.
     """
 
-    def __init__(self, seeing, worlds, initial, rates, beyond_failure):
+    def __init__(self, seeing, worlds, initial, rates, beyond_failure, tallies):
         self.seeing, self.worlds = seeing, worlds
-        super().__init__(
-            initial, rates, self._where(seeing.is_down), beyond_failure, False, self._where(seeing.is_lost)
-        )
+        down, lost = self._where(seeing.is_down), self._where(seeing.is_lost)
+        missed = [seeing.rules.missed(world.hidden) for world in worlds]
+        super().__init__(initial, rates, down, beyond_failure, False, lost, missed, tallies)
 
     def failed(self, node):
         return self._with_down(lambda world: self.seeing.is_failed(node, world.hidden))
@@ -36,40 +37,49 @@ class Product(Chain):
         return Chain(self.initial, self.rates, self._where(holds), True, False)
 
 
-def exact(tree, strategy, beyond_failure=True):
-    """The Product under a strategy without timeouts and epochs."""
+def exact(tree, strategy, beyond_failure=True, most=math.inf):
+    """The Product under a strategy without timeouts and epochs, or None if it has more than `most` states."""
     if _has_timers(strategy):
         raise ValueError("a strategy with timeouts or epochs has no Markov chain: simulate it")
     seeing, answers = Seeing(tree), _Answers(strategy)
     found, index = [], {}
 
     def finish(weight, world, memory, told, acted, into, path=()):
-        """Run the rounds that are left of a step, and add the weights of its settled ends to `into`."""
+        """Run the rounds that are left of a step, and add the weights of its settled ends to `into`.
+
+        `told` holds the last seen values, and the operation that has just ended.
+        """
         if not acted and world.seen == told:
-            world = seeing.settle(world)
-        if not acted and world.seen == told:
-            end = (world, memory)
-            if end not in index:
-                index[end] = len(found)
-                found.append(end)
-            into[index[end]] += weight
+            for p, after in seeing.settle(world):
+                if after.seen != told:
+                    finish(weight * p, after, memory, told, False, into, path)
+                    continue
+                if (end := (after, memory)) not in index:
+                    index[end] = len(found)
+                    found.append(end)
+                into[index[end]] += weight * p
             return
         here = (world, memory, told)
         if here in path:
             raise AssertionError(f"the automaton does not come to rest: it returns to {memory!r} in {world}")
         actions, memory = answers.answer(memory, told, world.seen)
+        for name in seeing.rules.tally(actions):
+            tally[name] += weight
         for p, after in seeing.act(world, actions):
             finish(weight * p, after, memory, world.seen, bool(actions), into, (*path, here))
 
-    initial, rates = Counter(), []
+    initial, rates, tallies = Counter(), [], {None: (tally := Counter(seeing.rules.tally(answers.first_actions)))}
     for p, world in seeing.act(seeing.initial, answers.first_actions, frozenset()):
         finish(p, world, answers.first_memory, frozenset(), False, initial)
-    for world, memory in found:  # grows on the way
+    for number, (world, memory) in enumerate(found):  # grows on the way
+        if len(found) > most:
+            return None
         rates.append(Counter())
+        tally = tallies[number] = Counter()
         if beyond_failure or not seeing.is_lost(world):
             for rate, after in seeing.timed_events(world):
-                finish(rate, after, memory, world.seen, False, rates[-1])
-    return Product(seeing, [world for world, _ in found], initial, rates, beyond_failure)
+                finish(rate, after, memory, world.seen | seeing.ended(world, after), False, rates[-1])
+    return Product(seeing, [world for world, _ in found], initial, rates, beyond_failure, tallies)
 
 
 def _has_timers(strategy):
@@ -79,7 +89,7 @@ def _has_timers(strategy):
 def _reportable(strategy):
     if strategy.network.observation != "partial":
         raise ValueError("this strategy reads root causes, not monitors")
-    return frozenset(event.name for event in strategy.network.events if event.kind in ("seen", "monitor"))
+    return frozenset(event.name for event in strategy.network.events if event.kind != "epoch")
 
 
 class _Answers:

@@ -4,7 +4,7 @@ from collections import Counter
 from copy import deepcopy
 
 from tests.naive.chain import Chain
-from tests.naive.rules import Rules, State
+from tests.naive.rules import Rules
 
 
 def classic(tree, *, exact=False, rules=None):
@@ -28,8 +28,10 @@ def replay(tree, controller, recovery="rescuing", beyond_failure=None, *, detect
 def _unfold(rules, strategy, beyond_failure, exact):
     found, index = [], {}
 
-    def finish(weight, state, live_before, memory, into):
-        """Take a step from just after recovery to its settled ends, and add their weights to `into`."""
+    def finish(weight, met, state, live_before, memory, into):
+        """Take a step from what recovery has met and left to its settled ends, and add their weights to `into`."""
+        for name in rules.tally(rules.actions_between(met, state)):
+            tally[name] += weight
         for p, then, own in rules.sequels(state, live_before):
             if own is not None:
                 recover(weight * p, then, own, memory, into)
@@ -41,14 +43,16 @@ def _unfold(rules, strategy, beyond_failure, exact):
             into[index[end]] += weight * p
 
     def recover(weight, before, own, memory, into):
-        positions, memory = strategy.respond(memory, before, own)
-        finish(weight, State(own, positions, before.orders), rules.live(before.positions), memory, into)
+        after, memory = strategy.respond(memory, before, own)
+        finish(weight, before._replace(own=own), after, rules.live(before.positions), memory, into)
 
     initial, rates, down, lost = Counter(), [], set(), set()
-    positions, memory = strategy.start()
-    finish(1, rules.initial._replace(positions=positions), rules.drawn, memory, initial)
+    tallies = {None: (tally := Counter())}
+    first, memory = strategy.start()
+    finish(1, rules.initial, first, rules.drawn, memory, initial)
     for number, (state, memory) in enumerate(found):  # grows on the way
         rates.append(Counter())
+        tally = tallies[number] = Counter()
         if rules.is_down(state):
             down.add(number)
         if rules.is_lost(state):
@@ -56,7 +60,7 @@ def _unfold(rules, strategy, beyond_failure, exact):
         if beyond_failure or number not in lost:
             for rate, own in rules.timed_events(state):
                 recover(rate, state, own, memory, rates[number])
-    return Chain(initial, rates, down, beyond_failure, exact, lost)
+    return Chain(initial, rates, down, beyond_failure, exact, lost, [rules.missed(each) for each, _ in found], tallies)
 
 
 class _FixedOrder:
@@ -64,10 +68,10 @@ class _FixedOrder:
         self.rules = rules
 
     def start(self):
-        return self.rules.initial.positions, None
+        return self.rules.initial, None
 
     def respond(self, memory, before, own):
-        return self.rules.moves(before, own, "classic")[0], None
+        return self.rules.fixed_order(before._replace(own=own)), None
 
 
 class _Controlled:
@@ -81,7 +85,7 @@ class _Controlled:
         controller = deepcopy(self.controller)
         actions = tuple(controller.start())
         self.copies[controller.state] = controller
-        allowed = self.rules.first_moves(self.recovery)
+        allowed = self.rules.first_answers(self.recovery)
         return self._carry_out(actions, self.rules.initial, allowed, lambda: "at the start"), controller.state
 
     def respond(self, memory, before, own):
@@ -101,14 +105,14 @@ class _Controlled:
                 f"after the own failures {sorted(map(str, before.own))}"
             )
 
-        return self._carry_out(actions, before, self._allowed(before, own), occasion), remembered
+        return self._carry_out(actions, before._replace(own=own), self._allowed(before, own), occasion), remembered
 
     def _allowed(self, before, own):
         """The moves of this kind of recovery, the safety net, and the fixed order once the top is lost for good."""
         rules = self.rules
-        moves, classic = rules.moves(before, own, self.recovery), rules.moves(before, own, "classic")
-        saves = self.recovery in ("rescuing", "corrective") and not rules.is_down(State(own, classic[0], before.orders))
-        is_needed = any(rules.is_down(State(own, each, before.orders)) for each in moves)
+        moves, classic = rules.answers(before, own, self.recovery), rules.answers(before, own, "classic")
+        saves = self.recovery in ("rescuing", "corrective") and not rules.is_down(classic[0])
+        is_needed = any(map(rules.is_down, moves))
         return moves + classic * ((saves and is_needed) or (rules.is_lost(before) and not rules.tree.repairable))
 
     def _report(self, before, own):
@@ -116,35 +120,17 @@ class _Controlled:
             frozenset(name for name in each if isinstance(name, str)) for each in (own - before.own, before.own - own)
         )
         if self.detectors:
-            events = {event.name for event in self.rules.tree.events}
+            events = {event.name for event in self.rules.tree.events if not event.is_operation}
             was, now = self.rules.failed(before), self.rules.failed(before._replace(own=own))
             failed |= ((now - was) | own) & events
             repaired |= (was - now) & events
         return failed, repaired
 
-    def _carry_out(self, actions, before, allowed, occasion):
-        rules, positions = self.rules, before.positions
-        gates = {gate.name: gate.children for gate in rules.spare_gates}
-
-        def refuse(reason):
-            listed = ", ".join(f"{action.kind}({action.gate}, {action.spare})" for action in actions)
-            used = dict(zip(gates, before.positions, strict=True))
-            raise AssertionError(f"{reason}: [{listed}] {occasion()}, from the positions {used}")
-
-        for action in actions:
-            user = rules.users(positions).get(action.spare)
-            if action.spare not in gates.get(action.gate, ())[1:]:
-                refuse(f"{action.spare} is not a spare of {action.gate}")
-            elif action.kind == "claim":
-                if user is not None:
-                    refuse(f"{action.spare} is in use by {user}")
-                positions = rules.moved(positions, action.gate, action.spare)
-            elif action.kind == "free":
-                if user != action.gate:
-                    refuse(f"{action.gate} does not use {action.spare}")
-                positions = rules.moved(positions, action.gate, gates[action.gate][0])
-            else:
-                refuse(f"unknown kind of action {action.kind!r}")
-        if positions not in allowed:
-            refuse(f"{self.recovery} recovery does not allow this move")
-        return positions
+    def _carry_out(self, actions, state, allowed, occasion):
+        try:
+            after = self.rules.carry_out(state, actions)
+            assert after in allowed, f"{self.recovery} recovery does not allow this move"
+        except AssertionError as error:
+            listed = ", ".join(map(str, actions))
+            raise AssertionError(f"{error}: [{listed}] {occasion()}, from the positions {state.positions}") from None
+        return after

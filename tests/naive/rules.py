@@ -3,40 +3,16 @@
 from fractions import Fraction
 from functools import cache
 from itertools import pairwise, product
-from math import prod
-from typing import NamedTuple
+from math import inf, prod
 
 from nddft.model import BasicEvent, Kind
+from tests.naive.operations import OperationRules
+from tests.naive.state import ENDED, EXPIRING, LOST, SUCCEEDED, State, reach
 
 PRIORITY = (Kind.PAND, Kind.POR, Kind.SAND)
-# Marks among the own failures: (EXPIRING, gate) during the step of its expiry, and LOST after one that has judged the
-# top failed before it reset such a gate.
-EXPIRING, LOST = "expiring", ("lost",)
 
 
-class State(NamedTuple):
-    own: frozenset  # basic events that failed by themselves, and expired DELAY gates
-    positions: tuple  # per spare gate, the child that it uses
-    orders: tuple  # per priority gate, its failed children as of the last settled state: sets that tie, earliest first
-
-
-def changed_names(before, after):
-    """The names that have failed, and those that are repaired, between two sets of own failures. Marks are left out."""
-    return tuple(frozenset(name for name in each if isinstance(name, str)) for each in (after - before, before - after))
-
-
-def reach(name, successors):
-    """`name` and all that can be reached from it."""
-    found, pending = {name}, [name]
-    while pending:
-        for each in successors(pending.pop()):
-            if each not in found:
-                found.add(each)
-                pending.append(each)
-    return frozenset(found)
-
-
-class Rules:
+class Rules(OperationRules):
     drawn = frozenset()  # before the start
 
     def __init__(self, tree, exact=False):
@@ -54,6 +30,10 @@ class Rules:
             for name in tree.nodes
         }
         self.groups = self._evaluation_groups()
+        used = {tree.top, *(child for gate in tree.gates for child in gate.children)}
+        self.logic_gates = [
+            g for g in tree.gates if g.kind is not Kind.MUTEX and (g.kind is not Kind.SEQ or g.name in used)
+        ]
         self.parents = self._parents()
         self.ranking = sorted(self.spare_gates, key=lambda gate: self._height(gate.name))
         self.all_positions = tuple(filter(self._exclusive, product(*(gate.children for gate in self.spare_gates))))
@@ -73,9 +53,7 @@ class Rules:
 
     def _parents(self):
         """The parents that count for activation."""
-        tree = self.tree
-        used = {tree.top, *(child for gate in tree.gates for child in gate.children)}
-        gates = [g for g in tree.gates if g.kind is not Kind.MUTEX and (g.kind is not Kind.SEQ or g.name in used)]
+        tree, gates = self.tree, self.logic_gates
         system = reach(tree.top, tree.children)
         return {
             name: [gate for gate in gates if name in gate.children and (gate.name in system or name not in system)]
@@ -164,16 +142,17 @@ class Rules:
         state = state._replace(own=state.own - {LOST})
         failed = self.failed(state)
         seen = failed if seen is None else seen
-        for event in self.tree.events:
+        for event in (event for event in self.tree.events if not event.is_operation):
             rate, own = self._change(event, state, failed, seen)
             after = self.failed(State(own, state.positions, state.orders))
             stays_forced = event.name in failed and event.name in after
             forbidden = any(self._violated(g, after) and not self._violated(g, failed) for g in self.restrictions)
             if rate > 0 and not stays_forced and not forbidden:
                 yield rate, own
-        for gate in self.delays:
-            if gate.name not in state.own and not failed.isdisjoint(gate.children):
+        for gate in (gate for gate in self.delays if gate.delay < inf):
+            if gate.name not in state.own | self.held(state) and not failed.isdisjoint(gate.children):
                 yield 1 / self.number(gate.delay), state.own | {gate.name, (EXPIRING, gate.name)}
+        yield from self.ends(state)
 
     def _change(self, event, state, failed, seen):
         if event.name not in failed:
@@ -200,30 +179,52 @@ class Rules:
 
     # Recovery. `before` is the state just before the event, `own` are the own failures just after it.
 
-    def moves(self, before, own, recovery):
-        """All switch positions that `recovery` allows after an event."""
+    def answers(self, before, own, recovery):
+        """All states that `recovery` can leave after an event, with the operations that it has started."""
+        state = before._replace(own=own)
+        if recovery == "classic":
+            return (self.fixed_order(state),)
+        return tuple(
+            self.placed(state._replace(own=own | starts), positions)
+            for starts in self.possible_starts(own)
+            for positions in self.moves(before, own, recovery, starts)
+        )
+
+    def first_answers(self, recovery):
+        """All states that `recovery` can leave before the first draw."""
+        own = self.initial.own
+        return tuple(
+            self.placed(self.initial._replace(own=own | starts), positions)
+            for starts in self.possible_starts(own)[: None if recovery == "global" else 1]
+            for positions in self.first_moves(recovery)
+        )
+
+    def moves(self, before, own, recovery, starts=frozenset()):
+        """All switch positions that `recovery` allows after an event, before or after it `starts` some commands."""
         if recovery == "global":
             return self.all_positions
         if recovery == "local":
-            return tuple(self._local_moves(before, own))
+            return tuple(self._local_moves(before, own, (), starts))
         if recovery == "rescuing":
-            return tuple(self._rescuing_moves(before, own))
+            return tuple(self._rescuing_moves(before, own, starts))
         if recovery == "corrective":
-            return tuple(self._corrective_moves(before, own))
+            return tuple(self._corrective_moves(before, own, starts))
         if recovery == "classic":
-            return (self._fixed_order(State(own, before.positions, before.orders)),)
+            return (self.fixed_order(before._replace(own=own)).positions,)
         raise ValueError(f"unknown recovery: {recovery}")
 
     def first_moves(self, recovery):
         """All switch positions that `recovery` allows before the first draw."""
         return self.all_positions if recovery == "global" else (self.initial.positions,)
 
-    def _local_moves(self, before, own, movable=()):
-        was = self.failed(before)
-        changed_under_old = was ^ self.failed(State(own, before.positions, before.orders))
+    def _local_moves(self, before, own, movable=(), starts=frozenset()):
+        was, met = self.failed(before), [before._replace(own=each) for each in {own, own | starts}]
+        changed_under_old = set().union(*(was ^ self.failed(each) for each in met))
+        movable = {*movable, *(gate for gate, name in self.tree.switch_overs.items() if name in before.own - own)}
         for positions, switches in self.switches(before.positions):
-            failed = self.failed(State(own, positions, before.orders))
-            changed = changed_under_old | (was ^ failed)
+            under_new = [self.failed(self.placed(each, positions)) for each in met]
+            changed = changed_under_old.union(*(was ^ each for each in under_new))
+            failed = frozenset.intersection(*under_new)
             for gate, new, robbed in switches:
                 may_move = gate.name in movable or not changed.isdisjoint(gate.children)
                 if not ((may_move or robbed) if new == gate.children[0] else (may_move and new not in failed)):
@@ -231,23 +232,23 @@ class Rules:
             else:
                 yield positions
 
-    def _rescuing_moves(self, before, own):
+    def _rescuing_moves(self, before, own, starts):
         local = list(self._local_moves(before, own))
         changed = self.failed(before) ^ self.failed(State(own, before.positions, before.orders))
         at_once = own | {gate.name for gate in self.delays}
 
         def works(head, positions):
-            return head not in self.failed(State(at_once, positions, before.orders))
+            return head not in self.failed(self.switched_over(State(at_once, positions, before.orders)))
 
         in_need = [
             (pool, head)
             for pool, head in self.pools()
             if changed & reach(head, self.tree.children) and not any(works(head, each) for each in local)
         ]
-        found = dict.fromkeys(local)
+        found = dict.fromkeys(self._local_moves(before, own, (), starts) if starts else local)
         for chosen in product((False, True), repeat=len(in_need)):
             rescued = [each for each, is_chosen in zip(in_need, chosen, strict=True) if is_chosen]
-            for positions in self._local_moves(before, own, {gate for pool, _ in rescued for gate in pool}):
+            for positions in self._local_moves(before, own, {gate for pool, _ in rescued for gate in pool}, starts):
                 if all(works(head, positions) for _, head in rescued):
                     found[positions] = None
         return found
@@ -271,21 +272,26 @@ class Rules:
                 found.append((pool, min(heads, key=self._height)))
         return found
 
-    def _corrective_moves(self, before, own):
-        met = self.failed(State(own, before.positions, before.orders))
+    def _corrective_moves(self, before, own, starts):
+        event, started = before._replace(own=own), before._replace(own=own | starts)
+        met = self.failed(event) | self.failed(started)
         for positions, switches in self.switches(before.positions):
-            failed, in_use = self.failed(State(own, positions, before.orders)), self.users(positions)
+            after, in_use = self.placed(started, positions), self.users(positions)
+            failed, without = self.failed(after), self.failed(self.placed(event, positions))
+            astray = {gate.name for gate, new, _ in switches if new in without}
             if any(
                 gate.name in failed and child not in failed and (child == gate.children[0] or child not in in_use)
                 for gate in self.spare_gates
+                if gate.name in astray or not self.is_switching(gate.name, after)
                 for child in gate.children
             ):
                 continue
             for gate, new, robbed in switches:
                 old = before.positions[self.slot[gate.name]]
-                is_primary, worked = new == gate.children[0], old not in met | failed
-                if (new in failed and not is_primary) or (
-                    worked and not (robbed and old != gate.children[0]) and not (is_primary and new not in failed)
+                is_primary, worked = new == gate.children[0], old not in met | failed | without
+                works = new not in failed & without
+                if (not works and not is_primary) or (
+                    worked and not (robbed and old != gate.children[0]) and not (is_primary and works)
                 ):
                     break
             else:
@@ -299,17 +305,17 @@ class Rules:
             found.append((positions, [(gate, new, old in in_use) for gate, old, new in changes if new != old]))
         return found
 
-    def _fixed_order(self, state, was=None):
+    def fixed_order(self, state, was=None):
         """With what `was` failed before an event, only gates with a changed child move."""
         failed, in_use = self.failed(state), self.users(state.positions)
         for gate in (gate for gate in self.ranking if was is None or (was ^ failed) & set(gate.children)):
             for child in gate.children:
                 is_available = child not in failed and (child == gate.children[0] or child not in in_use)
-                if is_available and state.positions[self.slot[gate.name]] in failed:
-                    return self._fixed_order(
-                        state._replace(positions=self.moved(state.positions, gate.name, child)), was
-                    )
-        return state.positions
+                is_due = state.positions[self.slot[gate.name]] in failed and not self.is_switching(gate.name, state)
+                if is_available and is_due:
+                    return self.fixed_order(self.placed(state, self.moved(state.positions, gate.name, child)), was)
+        starts = self.demanded(state)
+        return self.fixed_order(state._replace(own=state.own | starts), was) if starts else state
 
     # The rest of a step
 
@@ -330,8 +336,8 @@ class Rules:
 
     def sequels(self, state, live_before):
         """After recovery: (probability, state, own failures after a further event), or a settled state and None."""
-        draws = self.draws(state, live_before)
-        return [(p, state, state.own | hit) if hit else (p, self.settle(state), None) for p, hit in draws]
+        further = [(p, state.own | hit if hit else self.overdue(state)) for p, hit in self.draws(state, live_before)]
+        return [(p, state, own) if own else (p, self.settle(state), None) for p, own in further]
 
     def idle_reports(self, state):
         """What a host reports as repaired although no event has repaired it."""
@@ -341,6 +347,7 @@ class Rules:
         failed = self.failed(state)
         reset = {gate.name for gate in self.delays if failed.isdisjoint(gate.children)}
         reset |= {(EXPIRING, gate.name) for gate in self.delays}
+        reset |= {(mark, name) for mark in (ENDED, SUCCEEDED) for name in self.tree.commands}
         orders = tuple(self._order(gate, state, failed) for gate in self.priority_gates)
         after = State(state.own - reset, state.positions, orders)
         if self.failed(after) == failed:

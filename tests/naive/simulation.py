@@ -2,12 +2,15 @@
 
 A unit that wears out draws its life when it is new, and gathers exposure until that is reached. A fixed time runs down
 while its event is due, and starts again once it is not. Both stand still while their event is forced or forbidden.
+A grace that a command holds keeps the time that it has left.
 An illegal action, or an automaton that does not come to rest, raises AssertionError.
 """
 
 import math
 import random
+from collections import Counter
 from copy import deepcopy
+from dataclasses import replace
 from functools import cache
 from statistics import NormalDist
 from typing import NamedTuple
@@ -15,16 +18,16 @@ from typing import NamedTuple
 import numpy as np
 
 from nddft.model import Kind
-from tests.naive.rules import LOST, changed_names
 from tests.naive.schedule import Schedule
-from tests.naive.seeing import Seeing
+from tests.naive.seeing import ALARM, Seeing
+from tests.naive.state import LOST, changed_names
 
 MOST_ROUNDS = 1000  # in one step
 MOST_STEPS = 1_000_000  # in one run
 INSTANT = 1e-11  # times that differ by less are the same
 
 # What happens in one instant comes in this order, and then in file order or by rising period.
-TIMEOUT, REPAIR, REPORT, INSPECTION, EXPIRY, FAILURE, PHASE, PRESENT = range(8)
+TIMEOUT, REPAIR, REPORT, INSPECTION, EXPIRY, FAILURE, PHASE, PRESENT, FALSE_ALARM = range(9)
 
 
 class Estimate(NamedTuple):
@@ -39,6 +42,17 @@ class Estimates(NamedTuple):
     mttf: Estimate | None
     unreliability: list  # an Estimate per time
     unavailability: list
+    service_loss: list
+    service_loss_while_alive: list
+    outage: list
+    actions: dict  # up to the last time: per command its starts, and per child of a spare gate the moves to it
+
+
+class _Run(NamedTuple):
+    life: float  # the time of the top's first failure
+    down: set  # the times at which it is failed
+    outage: list  # per time, how much service has been missed until then and before the loss
+    actions: Counter
 
 
 def simulate(model, strategy=None, times=(), runs=2000, seed=0, mttf=True, age=0.0, failed=()):
@@ -49,12 +63,29 @@ def simulate(model, strategy=None, times=(), runs=2000, seed=0, mttf=True, age=0
     runner = _Runner(model if isinstance(model, Schedule) else Schedule(model), strategy, random.Random(seed))
     past = [*((time, (FAILURE, name)) for time, name in sorted(failed)), (age, (PRESENT, ""))] if age else []
     outcomes = [runner.run([age + time for time in times], mttf, list(past)) for _ in range(runs)]
-    lives = np.array([life - age for life, _ in outcomes])
+    lives = np.array([run.life - age for run in outcomes])
+    outages = np.array([run.outage for run in outcomes]).T
+    alive = [np.minimum(lives, time) for time in times]
     return Estimates(
         _mean(lives) if mttf else None,
         [_share(lives <= time + INSTANT) for time in times],
-        [_share(np.array([age + time in down for _, down in outcomes])) for time in times],
+        [_share(np.array([age + time in run.down for run in outcomes])) for time in times],
+        [_ratio(out + time - up, np.full(runs, time)) for time, out, up in zip(times, outages, alive, strict=True)],
+        [_ratio(out, up) for out, up in zip(outages, alive, strict=True)],
+        [_mean(out) for out in outages],
+        {
+            name: _mean(np.array([run.actions[name] for run in outcomes]))
+            for name in sorted({name for run in outcomes for name in run.actions})
+        },
     )
+
+
+def _ratio(parts, wholes):
+    """The error is never less than what one more run could add."""
+    if not wholes.any():
+        return Estimate(0.0, 0.0)
+    ratio = float(parts.sum() / wholes.sum())
+    return Estimate(ratio, _mean(parts - ratio * wholes).error / float(wholes.mean()) + 1 / len(parts))
 
 
 def _mean(values):
@@ -76,18 +107,22 @@ class _Place:
         self.phase, self.world, self.memory = phase, world, memory
         seeing, tree = runner.seeings[phase], runner.tree
         self.is_lost, self.is_down = seeing.is_lost(world), seeing.is_down(world)
+        self.missed, outcomes = seeing.rules.missed(world.hidden), {}
         self.after, self.racing, self.speeds, self.next = {}, [], {}, {}
         for rate, after in seeing.timed_events(world):
-            event = _event_between(tree, world, after)
-            self.after[event] = after
+            outcomes.setdefault(_event_between(tree, world, after), []).append((rate, after))
+        for event, ways in outcomes.items():
+            rate = sum(each for each, _ in ways)
+            self.after[event] = [(each / (rate or 1), after) for each, after in ways]
             if rate and runner.has_clock(event):
                 self.speeds[event] = rate
             elif rate:
                 self.racing.append((rate, event))
         self.total = sum(rate for rate, _ in self.racing)
-        own, seen = world.hidden.own, seeing.taken_for_failed(world)
+        own, seen, failed = world.hidden.own, seeing.taken_for_failed(world), seeing.rules.failed(world.hidden)
         self.kept = {  # the clocks that do not start again here
             *self.speeds,
+            *((EXPIRY, name) for name in seeing.rules.held(world.hidden) if failed.intersection(tree.children(name))),
             *((FAILURE, each.name) for each in tree.events if each.name not in own),
             *((REPAIR, each.name) for each in tree.events if each.name in own and seeing.rules.repair_rate(each, seen)),
         }
@@ -96,9 +131,11 @@ class _Place:
 
 def _event_between(tree, world, after):
     failed, repaired = changed_names(world.hidden.own, after.hidden.own)
+    if alarms := [each for each in world.hidden.own ^ after.hidden.own if each[0] == ALARM]:
+        return FALSE_ALARM, *alarms
     if not failed and not repaired:
         return REPORT, *(world.seen ^ after.seen)
-    (name,) = failed | repaired
+    (name,) = repaired & tree.commands.keys() or failed | repaired
     return REPAIR if repaired else EXPIRY if getattr(tree.nodes[name], "kind", None) is Kind.DELAY else FAILURE, name
 
 
@@ -115,6 +152,8 @@ class _Runner:
 
     def has_clock(self, event):
         kind, name = event
+        if kind == FALSE_ALARM:
+            return False
         if kind == REPORT:
             return any(monitor.fixed and name in monitor.watched for monitor in self.tree.monitors)
         return getattr(self.tree.nodes[name], {FAILURE: "wear", REPAIR: "fixed_repair", EXPIRY: "fixed"}[kind])
@@ -130,14 +169,14 @@ class _Runner:
         return min(life - exposure, dice.expovariate(law.constant) if law.constant else math.inf)
 
     def run(self, times, to_the_end, past):
-        """The time of the top's first failure, and those of `times` at which it is failed.
-
-        `left` has per clock what its rate must still add up to. In the `past`, that of wear is minus the exposure.
-        """
+        """`left` has per clock what its rate must yet add up to. In the `past`, that of wear is minus the exposure."""
         self.now, self.past, life, down, last = 0.0, past, math.inf, set(), max(times, default=0) + INSTANT
-        place, left, inspected = self.beginning or self._start(), {}, {}
+        (place, tally), left, inspected = self.beginning or self._start(), {}, {}
+        outage, actions = [0.0] * len(times), Counter()
         for _ in range(MOST_STEPS):
             now = self.now
+            if tally and life == math.inf and now <= last and not past:
+                actions.update(tally)
             if place.is_lost and life > now and not past:
                 life = now
             left = {event: amount for event, amount in left.items() if event in place.kept}
@@ -146,21 +185,24 @@ class _Runner:
                 moment, event = sooner, self._pick(place.racing, place.total)
             if place.is_down:
                 down.update(time for time in times if now <= time + INSTANT < moment)
+            if place.missed and life == math.inf and not past:
+                outage = [x + place.missed * max(min(moment, t) - now, 0) for x, t in zip(outage, times, strict=True)]
             if moment == math.inf or (moment > last and not past and (life < math.inf or not to_the_end)):
-                return life, down
+                return _Run(life, down, outage, actions)
             for each, speed in place.speeds.items():
                 left[each] -= speed * (moment - now)
             left.pop(event, None)
             self.now = moment
-            if event[0] >= INSPECTION:  # the inspections of this instant that come earlier are over
+            if INSPECTION <= event[0] <= PRESENT:  # the inspections of this instant that come earlier are over
                 over = (each for each in self.tree.inspections if event[0] > INSPECTION or each <= event[1])
                 inspected.update(dict.fromkeys(over, moment))
             if past and event == past[0][1]:
                 del past[0]
             if event[0] == PRESENT:
+                tally = ()
                 left |= {each: self._life_left(each[1], -left[each]) for each in left if each[0] == FAILURE}
             else:
-                place = place.next.get(event) or self._follow(place, event)
+                place, tally = place.next.get(event) or self._follow(place, event)
         raise AssertionError(f"the top has not failed after {MOST_STEPS} steps: pass mttf=False")
 
     def _next_due(self, place, left, inspected):
@@ -198,24 +240,27 @@ class _Runner:
     def _start(self):
         self.is_certain = not (self.host and self.host.is_live)
         actions, memory = self.host.start() if self.host else ((), None)
-        place = self._finish(0, self.seeings[0].initial, frozenset(), memory, actions, frozenset(), False)
-        self.beginning = place if self.is_certain else None
-        return place
+        found = self._finish(0, self.seeings[0].initial, frozenset(), memory, actions, frozenset(), False)
+        self.beginning = found if self.is_certain else None
+        return found
 
     def _follow(self, place, event):
         self.is_certain = not (self.host and self.host.is_live)
         (kind, name), phase, memory, actions = event, place.phase + (event[0] == PHASE), place.memory, ()
         seeing, before = self.seeings[phase], place.world
-        world = place.after.get(event) or before._replace(hidden=before.hidden._replace(own=before.hidden.own - {LOST}))
+        world = before._replace(hidden=before.hidden._replace(own=before.hidden.own - {LOST}))
+        world = self._pick(place.after[event]) if event in place.after else world
         if kind == INSPECTION:
             mended = {each.name for each in self.tree.events if each.inspection == name}
-            world = seeing.look(world.hidden._replace(own=world.hidden.own - mended), world.seen)
+            world = self._pick(seeing.after_event(world, world.hidden.own - mended))
         if kind in (TIMEOUT, PHASE) and self.host and self.host.deadline(memory) <= self.now + INSTANT:
             actions, memory = self.host.call(memory, None, self.now)
         elif not self.in_rounds:
             actions, memory = self._recover(seeing, before, world, memory)
         live = self.seeings[place.phase].rules.live(before.hidden.positions)
-        found = self._finish(phase, world, live, memory, actions, before.seen, bool(actions))
+        found = self._finish(
+            phase, world, live, memory, actions, before.seen | seeing.ended(before, world), bool(actions)
+        )
         if self.is_certain:
             place.next[event] = found
         return found
@@ -228,18 +273,25 @@ class _Runner:
         return self.host.call(memory, changes, self.now) if any(changes) else ((), memory)
 
     def _finish(self, phase, world, live, memory, actions, told, acted):
-        """Carry out actions, and then draw, recover and settle. The `prob` events in `live` have had their draw."""
-        seeing = self.seeings[phase]
+        """Carry out actions, and then draw, recover and settle. The `prob` events in `live` have had their draw.
+
+        Return the place, and the tally of the actions.
+        """
+        seeing, tally = self.seeings[phase], []
         for _ in range(MOST_ROUNDS):
-            before, world = world, self._pick(seeing.act(world, actions, live))
+            before = world._replace(hidden=seeing.rules.carry_out(world.hidden, actions))
+            tally += seeing.rules.tally(actions)
+            world = self._pick(seeing.act(world, actions, live))
             live = seeing.rules.live(world.hidden.positions)
-            if not self.in_rounds and world.hidden.own == before.hidden.own:
-                return self.place(phase, seeing.settle(world), memory)
+            if not self.in_rounds and not any(changed_names(before.hidden.own, world.hidden.own)):
+                if not (own := seeing.rules.overdue(world.hidden)):
+                    return self.place(phase, self._pick(seeing.settle(world)), memory), tally
+                world = self._pick(seeing.after_event(world, own))
             if not self.in_rounds:
                 actions, memory = self._recover(seeing, before, world, memory)
                 continue
-            if not acted and world.seen == told and (world := seeing.settle(world)).seen == told:
-                return self.place(phase, world, memory)
+            if not acted and world.seen == told and (world := self._pick(seeing.settle(world))).seen == told:
+                return self.place(phase, world, memory), tally
             actions, memory = self.host.call(memory, (world.seen - told, told - world.seen), self.now)
             told, acted = world.seen, bool(actions)
         raise AssertionError(f"the automaton does not come to rest at time {self.now} in {world}")
@@ -252,6 +304,9 @@ class _Host:
         self.is_live = strategy.network.has_timeouts
         self.names = frozenset(event.name for event in strategy.network.events if event.kind != "epoch")
         self.is_partial = strategy.network.observation == "partial"
+        if not self.is_live:  # a remembered controller has an old clock, by which operations would be overdue
+            events = tuple(replace(each, limit=math.inf) if each.limit else each for each in strategy.network.events)
+            strategy = replace(strategy, network=replace(strategy.network, events=events))
         self.controller, self.copies, self.numbers, self.answers = strategy.controller(), [], {}, {}
 
     def start(self):

@@ -7,7 +7,8 @@ import pytest
 import fdir
 from fdir.analysis.replay import replay_sequence
 from tests.fdir.shell import run, run_json
-from tests.naive.rules import Rules, State, changed_names
+from tests.naive.rules import Rules
+from tests.naive.state import State, changed_names
 from tests.random_trees import KINDS, random_tree
 
 SWITCHED = """toplevel Top;

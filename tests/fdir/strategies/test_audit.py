@@ -22,7 +22,8 @@ from tests.fdir.shell import ROOT
 from tests.naive import monitored
 from tests.naive.optimise import optimum
 from tests.naive.product import replay
-from tests.naive.rules import Rules, State, changed_names
+from tests.naive.rules import Rules
+from tests.naive.state import State, changed_names
 from tests.random_trees import KINDS, RECOVERIES, random_tree
 from tests.recovery_automata.machines import claim
 from tests.tiers import slow

@@ -12,7 +12,8 @@ from nddft.model import Kind
 from tests import naive
 from tests.dice import with_dice
 from tests.naive.elements import NodeRules, StartedRules
-from tests.naive.rules import Rules, State
+from tests.naive.rules import Rules
+from tests.naive.state import State
 from tests.random_trees import KINDS, RECOVERIES, any_tree, random_tree, small_enough
 
 COLD = "toplevel G; G csp P S1 S2; P lambda=1; S1 lambda=2; S2 lambda=4;"

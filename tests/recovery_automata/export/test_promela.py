@@ -18,7 +18,8 @@ from recovery_automata.export.vocabulary import ExportVocabulary
 from recovery_automata.network import Event, Network
 from recovery_automata.strategy import Strategy
 from tests.naive import monitored as naive_monitored
-from tests.naive.rules import Rules, State, changed_names
+from tests.naive.rules import Rules
+from tests.naive.state import State, changed_names
 from tests.recovery_automata.export.cases import CASES, monitored, odd_names, sequences, spelt_out, synthesised
 from tests.recovery_automata.large import many_states
 from tests.recovery_automata.machines import claim, does, fails, free, machine, repair

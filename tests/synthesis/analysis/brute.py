@@ -9,7 +9,8 @@ import networkx as nx
 
 from tests import naive
 from tests.naive.product import _Controlled, _FixedOrder, _unfold
-from tests.naive.rules import Rules, State
+from tests.naive.rules import Rules
+from tests.naive.state import State
 
 
 def changed(tree, names, **values):

@@ -10,7 +10,8 @@ import numpy as np
 from scipy.linalg import expm
 
 from tests.naive.chain import Chain
-from tests.naive.rules import Rules, State, changed_names
+from tests.naive.rules import Rules
+from tests.naive.state import State, changed_names
 
 
 class Solved:
