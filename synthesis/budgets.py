@@ -157,6 +157,7 @@ class States:
     FED_PART = 20  # a subsystem with its feeds, which is solved for many of their times
     CYCLIC_CHAIN = 2  # with repair, a state takes longer to solve
     BEFORE_FREQUENCY = 10  # a larger chain of repairable parts is first bounded by the frequency of its failures
+    CHAIN_OF_PARTS = 5  # it is cyclic, and has so many edges that a larger one is not completed
     PART_FOR_FREQUENCY = 20  # before lumping
     TIMER_CHAIN = 5
     STAGES = 3  # a chain with stages, of which several are solved

@@ -21,6 +21,8 @@ from synthesis.evaluation.frequency import working_states
 from synthesis.extraction.decision_model import DecisionModel
 from synthesis.settings import Settings
 
+_LARGE_POOL = 20_000  # nodes of its decision model
+
 
 @dataclass(frozen=True, eq=False)
 class Part:
@@ -127,6 +129,11 @@ class PartModels:
         self._known.update(zip((part.key for part in new), parallel_map(self._unfold_part, new), strict=True))
         return {key: found for key in parts.distinct if (found := self._known.get(key))}
 
+    def most_nodes(self, parts: Parts) -> int:
+        """Return the size of the largest model among the parts whose failure fails the top."""
+        models = (model for _, model in self.unfold(parts).values() if model.fatal)
+        return max((model.objective_unfolding.automaton.size for model in models), default=0)
+
     def joint_states(self, branch: FaultTree, readable: frozenset[str]) -> float:
         """Return about how many timed nodes a branch's model has, from those of its parts, or 0 if it has only one."""
         parts = Parts(branch, True, readable, apart=[branch.top])
@@ -146,3 +153,10 @@ class PartModels:
         model = self._model_class(part)(part.tree, self.settings, self.budget, part.fatal)
         model.readable = part.readable
         return (part, model) if attempt(lambda: model.objective_unfolding, Time.ONE_PART) else None
+
+
+def is_large_pool(model: DecisionModel) -> bool:
+    """Return whether a model is that of a pool which gets approximate rules in place of its exact table."""
+    may_approximate = model.settings.gap > 0 and model.settings.minimise == "full"
+    has_pool = any(gate.head for gate in model.tree.spare_gates)
+    return may_approximate and has_pool and model.objective_unfolding.automaton.size > _LARGE_POOL

@@ -36,7 +36,7 @@ from synthesis.evaluation.evaluator import Evaluator
 from synthesis.evaluation.piecewise import phased_curve
 from synthesis.extraction.decision_model import DecisionModel
 from synthesis.optimisers.scheduler import minimise_downtime
-from synthesis.parts import Part, PartModels, Parts
+from synthesis.parts import Part, PartModels, Parts, is_large_pool
 from synthesis.scores import Score
 from synthesis.settings import Settings
 
@@ -138,7 +138,7 @@ def _best_curve(part: Part, model: DecisionModel | None, evaluator: Evaluator, m
         return _NeverFailingCurve()
     if not len(unfolding.automaton.decisions):
         return phased_curve(unfolding.automaton)
-    return optimal_curve(unfolding, _acts_at_any_time(model)) or _NeverFailingCurve()
+    return optimal_curve(unfolding, _acts_at_any_time(model), is_large_pool(model)) or _NeverFailingCurve()
 
 
 class _NeverFailingCurve:

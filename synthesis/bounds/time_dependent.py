@@ -78,16 +78,17 @@ def least_losses(automaton: MarkovAutomaton, spans: Iterable[float]) -> Iterator
         yield down.copy()
 
 
-def optimal_curve(unfolding: Unfolding, any_time: bool = False) -> FailureCurve | None:
+def optimal_curve(unfolding: Unfolding, any_time: bool = False, rough: bool = False) -> FailureCurve | None:
     """Return the least probability of being down at each time, or None for a tree with an undeclared feature.
 
-    With `any_time`, recovery may also act between events. That needs global recovery on a tree without memory.
+    With `any_time`, recovery may also act between events. That needs global recovery on a tree without memory. A
+    `rough` curve takes half as many steps, which are twice as long.
     """
     tree, automaton = unfolding.flat.model, unfolding.automaton
     if not TIME_DEPENDENT_BOUND.covers(tree) or (has_fixed_times(tree) and not unfolding.flat.arrays.has_stages):
         return None
     kind = _OptimalCurve if automaton.phase is None else _PhasedOptimalCurve
-    return kind(automaton, any_time, _WORK_WITH_STAGES if unfolding.flat.arrays.has_stages else math.inf)
+    return kind(automaton, any_time, _WORK_WITH_STAGES if unfolding.flat.arrays.has_stages else math.inf, rough)
 
 
 def any_time_curve(automaton: MarkovAutomaton, most_work: float) -> FailureCurve:
@@ -130,11 +131,15 @@ def least_down_from_any_state(unfolding: Unfolding, any_time: bool = False) -> d
 class _OptimalCurve:
     """The solution of the backward equation, which is integrated as far as it is asked for."""
 
-    def __init__(self, automaton: MarkovAutomaton, any_time: bool = False, most_work: float = math.inf) -> None:
+    def __init__(
+        self, automaton: MarkovAutomaton, any_time: bool = False, most_work: float = math.inf, rough: bool = False
+    ) -> None:
         """Start at time 0. Beyond `most_work`, which a stiff model soon takes, TooLarge is raised."""
         self.automaton, self._most_work = automaton, most_work
         self._model, self.max_rate = _model_of(automaton, any_time), fastest_rate(automaton)
         self._can_recover = bool(np.diff(automaton.start)[automaton.failed].any())  # failed nodes have edges
+        self._density = 1 if rough else 2  # the least steps between two times, and in the mean stay of a node
+        self._budget = _WORK * self._density // 2  # from there on, the rest is bounded
         self._known: dict[bytes, NDArray[np.float64]] = {}
         self._restart()
 
@@ -168,9 +173,11 @@ class _OptimalCurve:
         if self._time == 0 and len(early) > 1 and not self._can_recover:
             start = self._integrate_to(0.0, 1)
             if self._integrate_to(early[-1], 1)[0] - start[0] <= _NEGLIGIBLE:
-                return [start] * (len(early) - 1) + [self._integrate_to(time, 2) for time in times[len(early) - 1 :]]
+                return [start] * (len(early) - 1) + [
+                    self._integrate_to(time, self._density) for time in times[len(early) - 1 :]
+                ]
             self._restart()
-        return [self._integrate_to(time, 2) for time in times]
+        return [self._integrate_to(time, self._density) for time in times]
 
     def _at_single_time(self, time: float) -> tuple[float, float]:
         steps = 16
@@ -184,9 +191,11 @@ class _OptimalCurve:
 
     def _integrate_to(self, time: float, least_steps: int) -> tuple[float, float]:
         cost = 12 * (len(self.automaton.target) + self.automaton.size)
-        longest = min((time - self._time) / least_steps, 0.5 / self.max_rate if self.max_rate else math.inf)
+        longest = min(
+            (time - self._time) / least_steps, 1 / (self._density * self.max_rate) if self.max_rate else math.inf
+        )
         while self._decay is None and self._time < time:
-            checkpoint("Bounding", min(self._work, _WORK), _WORK)
+            checkpoint("Bounding", min(self._work, self._budget), self._budget)
             if self._work > self._most_work:
                 raise TooLarge("The bound would take too many steps.")
             needed = math.ceil((time - self._time) / longest - 1e-9)
@@ -194,7 +203,7 @@ class _OptimalCurve:
             span = time - self._time if steps == needed else steps * longest
             slope = self._advance(span, steps)
             self._time, self._work = time if steps == needed else self._time + span, self._work + steps * cost
-            if self._time * self.max_rate > 10 or (self._work > _WORK and steps < needed):
+            if self._time * self.max_rate > 10 or (self._work > self._budget and steps < needed):
                 self._detect_decay(slope)
         coarse, fine = self._down[:, 0].tolist()
         down = min(max(fine - abs(fine - coarse) / 3, 0.0), 1.0)
@@ -213,7 +222,7 @@ class _OptimalCurve:
             return
         rates = slope[alive] / up[alive]
         slowest = float(rates.min())
-        if self._work > _WORK or rates.max() - slowest <= _ACCURACY * slowest:
+        if self._work > self._budget or rates.max() - slowest <= _ACCURACY * slowest:
             self._decay = (
                 -1.0 if self._can_recover and (slowest < 0 or (slope[~alive] < 0).any()) else max(slowest, 0.0)
             )

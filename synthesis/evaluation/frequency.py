@@ -72,8 +72,9 @@ def frequency_bounds(tree: FaultTree, chains: Chains) -> CurveBounds | None:
     states = working_states(fine.logic, parts, sizes)
     if states <= small and (whole := attempt(lambda: chains.unfold_whole(tree, MERGE, small))):
         return CurveBounds.of(whole)
-    failures, is_beyond_budget = Failures(fine.logic, parts), states > chains.effort.states // States.CYCLIC_CHAIN
-    return CurveBounds(_Bound(failures, 0), _Bound(failures, 1), frontier_is_likely=is_beyond_budget)
+    # A low estimate that has just been refuted says nothing.
+    failures, may_fit = Failures(fine.logic, parts), small < states <= chains.effort.states // States.CHAIN_OF_PARTS
+    return CurveBounds(_Bound(failures, 0), _Bound(failures, 1), frontier_is_likely=not may_fit)
 
 
 def is_clearly_small(tree: FaultTree, states: int) -> bool:

@@ -29,12 +29,11 @@ from synthesis.extraction.decision_model import DecisionModel, SchedulerSolver
 from synthesis.extraction.machines import SynthesisedMachine
 from synthesis.optimisers.scheduler import Scheduler, maximise_mttf, minimise_downtime
 from synthesis.optimisers.time_weighted import minimise_weighted_unreliability
-from synthesis.parts import PartModels, Parts
+from synthesis.parts import PartModels, Parts, is_large_pool
 from synthesis.scores import LEAST_GAIN, Score
 from synthesis.search.driver import Alternatives, Candidate, Search
 from synthesis.search.tolerance import objective_horizon, simpler_machines
 
-_LARGE_POOL = 20_000  # nodes of its decision model
 _STEP = 0.2  # in the logarithm of the time
 _MOVED = 0.01  # a gain of this share changes the weights enough for a second round
 
@@ -55,7 +54,7 @@ def improve_by_parts(
     """
     settings, solved = search.settings, part_models.unfold(parts)
     models = {key: model for key, (_, model) in solved.items()}
-    large = [key for key, model in models.items() if _is_large_pool(model)]
+    large = [key for key, model in models.items() if is_large_pool(model)]
 
     def solve(keys: Iterable[Hashable]) -> dict[Hashable, _SolvedPart]:
         chosen, until_failure = {key: models[key] for key in keys}, settings.objective.until_failure
@@ -87,12 +86,6 @@ def improve_by_parts(
         exact = candidate(found | {key: extract(key) if key in solutions else None for key in large})
         if exact and (first is None or first.score.shortfall(exact.score) > settings.gap / 2):
             yield exact
-
-
-def _is_large_pool(model: DecisionModel) -> bool:
-    may_approximate = model.settings.gap > 0 and model.settings.minimise == "full"
-    has_pool = any(gate.head for gate in model.tree.spare_gates)
-    return may_approximate and has_pool and model.objective_unfolding.automaton.size > _LARGE_POOL
 
 
 def _approximate(model: DecisionModel, score: Score) -> SynthesisedMachine | None:

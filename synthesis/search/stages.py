@@ -39,6 +39,7 @@ _WITHIN_APPROXIMATION = 1e-4  # a fifth of the error of an approximate value
 _HOPELESS = 0.99
 _NODES_PER_STATE = 10  # of a branch's model, beyond what `PartModels.joint_states` counts
 _MOST_FED_EVENTS = 28  # a decision model of more is not tried
+_SURELY_FEWER = 100  # that estimate is not so many times too high
 _SMALL_POOL = 4  # gates
 _WORTH_AN_OUTAGE = 1e-3  # the least gain for which a strategy may hold a gate back under a grace
 
@@ -78,6 +79,7 @@ class FullObservationSearch(Search):
         self._wants_bound = True
         self._local: list[Candidate] = []  # the best of local recovery, if it has been searched
         self._joint_nodes: dict[FaultTree, float] = {}  # about those of the largest branch of parts with repair
+        self._largest_part: dict[FaultTree, int] = {}  # nodes of a model that the whole's must contain
         self._tried: set[Hashable] = set()
         # What has been solved without the clock, to be solved again with it. The models are not kept meanwhile.
         self._epoch_stages: list[Callable[[], Iterator[Candidate]]] = []
@@ -152,11 +154,16 @@ class FullObservationSearch(Search):
         # No limit makes the result worse than it is without epochs.
         if self.settings.epochs and self.settings.objective.timed and not self.tree.phases:
             attempt(self._add_epochs)
-        if has_rescues and not local_first and self.gap > OPTIMAL and not self._is_solved:
+        if has_rescues and not local_first and self._local_may_help():
             self.run_stage(self._search_locally)
         is_new = self.best().machines or len(narrow) < len(rearrangeable)
         if rearrangeable and is_new and self.gap > self.settings.gap and not self._is_solved:
             self.run_stage(partial(self._rearrange, rearrangeable))
+
+    def _local_may_help(self) -> bool:
+        """Return whether local recovery may be better or smaller. Approximate rules within the gap are enough."""
+        is_approximate = any(each.is_approximate for each in self.best().machines)
+        return self.gap > (self.settings.gap if is_approximate else OPTIMAL) and not self._is_solved
 
     def start_from(self, other: FullObservationSearch) -> None:
         """Take the fixed order's value from another search of the same tree, in place of `add_baselines`."""
@@ -345,6 +352,7 @@ class FullObservationSearch(Search):
             base = fixed_order
             for base in improve_by_parts(parts, models, self, fixed_order):
                 yield base
+            self._largest_part[trees.for_machines] = 0 if parts.feeds else models.most_nodes(parts)
             if not parts.have_outages:
                 self._epoch_stages.append(
                     lambda: candidates_for_parts(parts, PartModels(self.settings, budget), self, base)
@@ -380,7 +388,10 @@ class FullObservationSearch(Search):
             found.readable = self._readable(trees.whole)
             return found
 
-        if (nodes := self._joint_nodes.get(trees.for_machines)) and self._needs_parts(trees.for_machines):
+        nodes = self._joint_nodes.get(trees.for_machines, 0.0)
+        if not likely and max(self._largest_part.get(trees.for_machines, 0), nodes / _SURELY_FEWER) > budget:
+            raise TooLarge("The parts have too many states.")
+        if nodes and self._needs_parts(trees.for_machines):
             if nodes > budget or not self._wants_bound:
                 raise TooLarge("The parts have too many states together.")
             yield bound_of_whole(model())
