@@ -172,7 +172,9 @@ CASES = {
     "dependent held back": lambda: analysis(HELD_BACK, semantics="storm"),
     "reclaiming": lambda: analysis(REPAIRED, semantics="reclaiming"),
     "likely states": likely_states,
-    "frequency": lambda: analysis(vote(2, [1e-4, 2e-4, 3e-4], "repair=1"), measures=["unreliability"], max_states=9),
+    "frequency": lambda: analysis(
+        vote(3, [1e-4 * each for each in range(1, 6)], "repair=1"), measures=["unreliability"], max_states=100
+    ),
     "needless draw": lambda: analysis(NEEDLESS_DRAW),
     "symmetry": lambda: synthesis(MIRRORED),
     "draws": lambda: synthesis(DRAWN),

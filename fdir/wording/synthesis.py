@@ -130,6 +130,8 @@ def _format_value(value: float, loss: float | None, never_fails: float | None, u
 def _change(new: float, old: float) -> str:
     if not (0 < old < math.inf and new < math.inf):
         return ""
+    if new > 1000 * old:
+        return f": {new / old:.2g} times as much"
     change = 100 * (new / old - 1)
     return f": {change:+.1f} %" if abs(change) >= 1 else f": {change:+.2g} %"
 
