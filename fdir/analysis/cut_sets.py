@@ -41,7 +41,6 @@ def review_cut_sets(
         warnings.append(f"The cut sets are listed to order {enumeration.order} only, not {most}. Raise {limit}.")
     tolerance = attempt(lambda: fault_tolerance(context))
     return CutSets(
-        cutsets=details.events,
         details=details if len(details) > MOST_LISTED else list(details),
         single_points=[_single_point(review.model, each) for each in details.of_one_unit()],
         mission_time=time,
@@ -52,6 +51,7 @@ def review_cut_sets(
         fault_tolerance=tolerance,
         phrases=review.phrases,
         **review.result_fields(limits, warnings),
+        cutsets=details.events(),  # last, since Python would search all these lists for garbage again and again
     )
 
 

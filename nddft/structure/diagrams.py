@@ -151,7 +151,8 @@ def _exported(manager: BDDManager, root: BDDFunction) -> _Numbers:
 def _written_out(formula: Formula, order: Sequence[int], nodes: _Numbers, most: int) -> _Numbers | None:
     """Return the diagram with its nodes in order, and with a chain of nodes for each that asks for a module."""
     level, high, low = nodes
-    ranked, counts = np.argsort(-level, kind="stable"), np.bincount(level, minlength=len(order))
+    height = (len(order) - level).astype(np.min_scalar_type(len(order)))  # short numbers are sorted in linear time
+    ranked, counts = np.argsort(height, kind="stable"), np.bincount(level, minlength=len(order))
     number = np.arange(len(level) + 2)
     if not formula.modules:
         number[ranked + 2] = np.arange(2, len(number))

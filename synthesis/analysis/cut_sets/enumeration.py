@@ -316,9 +316,11 @@ class CutSetEnumeration:
         for number, tree in enumerate(context.branches):
             checkpoint("Cut sets", number, len(context.branches))
             branch = BranchCutSets(context, tree)
-            sets = attempt(partial(branch.sets, len(tree.events), min(_SMALL, branch.budget)), Time.ALL_CUT_SETS)
+            listed = self._truncated(branch) if branch.units else None  # quick, and may show that all are too many
+            find_all = partial(branch.sets, len(tree.events), min(_SMALL, branch.budget))
+            sets = attempt(find_all, Time.ALL_CUT_SETS) if listed is None or _count(listed) <= _SMALL else None
             if sets is None:
-                sets = self._truncated(branch)
+                sets = self._truncated(branch) if listed is None else listed
                 complete &= self.order >= len(tree.events)
             found.append((branch, sets))
         if certain := [each for each in found if _count(_up_to(each[1], 0))]:  # lost without any failure

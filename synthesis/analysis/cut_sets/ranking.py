@@ -27,14 +27,24 @@ MOST_LISTED = 20_000  # of more sets, the details are made only when they are re
 class RankedCutSets(Sequence[CutSet]):
     """Cut sets, the likeliest first. Those that are not among the `solved` have independent units and nothing else."""
 
-    events: list[list[str]]
+    names: list[str]
+    table: NDArray[np.integer]  # per set a row, which begins with the places of its names
     sizes: NDArray[np.int64]
     probabilities: Vector
     solved: dict[int, CutSet]  # by rank
     drawn: frozenset[str]  # these fail at the start, and so come first in a sequence
 
+    def events(self) -> list[list[str]]:
+        """Return the units of each set."""
+        with _without_collector():
+            rows: list[list[str]] = np.array([*self.names, ""], object)[self.table].tolist()
+            short = np.flatnonzero(self.sizes < self.table.shape[1])
+            for row, size in zip(short.tolist(), self.sizes[short].tolist(), strict=True):
+                del rows[row][size:]
+        return rows
+
     def __len__(self) -> int:
-        return len(self.events)
+        return len(self.sizes)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and list(self) == list(other)
@@ -51,7 +61,7 @@ class RankedCutSets(Sequence[CutSet]):
     def __getitem__(self, rank: int | slice) -> CutSet | list[CutSet]:
         if isinstance(rank, slice):
             return [self[each] for each in range(len(self))[rank]]
-        events = self.events[rank]
+        events = [self.names[place] for place in self.table[rank, : self.sizes[rank]].tolist()]
         if known := self.solved.get(rank % len(self)):
             return known
         return CutSet(
@@ -104,7 +114,8 @@ def rank_cut_sets(
     order = np.lexsort((*table.T[::-1], sizes.astype(table.dtype), -_rounded(probabilities)))
     ranks = np.flatnonzero(order < len(solved))
     return RankedCutSets(
-        _names(table[order], sizes[order], list(place)),
+        list(place),
+        table[order],
         sizes[order],
         probabilities[order],
         {rank: solved[number] for rank, number in zip(ranks.tolist(), order[ranks].tolist(), strict=True)},
@@ -116,16 +127,6 @@ def _rounded(values: Vector) -> Vector:
     """Return the values to ten digits, so that noise does not order equal ones."""
     scale = 10.0 ** np.floor(np.log10(np.maximum(values, 1e-290)) + 1e-12)
     return np.asarray(np.round(values / scale, 9) * scale)
-
-
-def _names(table: NDArray[np.integer], sizes: NDArray[np.int64], names: list[str]) -> list[list[str]]:
-    """Return the names of the first so many places in each row."""
-    with _without_collector():
-        rows: list[list[str]] = np.array([*names, ""], object)[table].tolist()
-        short = np.flatnonzero(sizes < table.shape[1])
-        for row, size in zip(short.tolist(), sizes[short].tolist(), strict=True):
-            del rows[row][size:]
-    return rows
 
 
 @contextmanager

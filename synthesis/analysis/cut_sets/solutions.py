@@ -22,7 +22,7 @@ from nddft.structure.logic import Logic
 
 _Numbers = NDArray[np.int64]
 
-_STEPS_AT_ONCE, _STEPS_PER_SET = 1 << 24, 2_000
+_STEPS_AT_ONCE, _STEPS_PER_SET = 1 << 21, 2_000
 _SETS_AT_ONCE, _MOST_SHADOWS = 1 << 13, 1 << 22
 _DEPTH, _SETS, _MEMBERS, _STEPS = range(4)  # in `counts`
 
@@ -79,7 +79,7 @@ def minimal_solutions(logic: Logic, weights: Sequence[int], most: int, budget: i
     low = logic.low if weight.all() else np.where(weight[logic.part] == 0, logic.high, logic.low)
     node, chosen, first_shadow = np.zeros((3, deepest + 1), np.int64)
     shadows = np.empty(min(deepest**2, _MOST_SHADOWS), np.int64)
-    members, sizes = np.empty(4 * _SETS_AT_ONCE + deepest, np.int64), np.empty(_SETS_AT_ONCE, np.int64)
+    members, sizes = np.empty(4 * _SETS_AT_ONCE + deepest, np.int64), np.empty(min(_SETS_AT_ONCE, budget + 1), np.int64)
     need, room, counts = least_costs(logic, FAILED, weights), np.full(deepest, float(most)), np.zeros(4, np.int64)
     _link_last_parts(logic.high, low, need, last := np.zeros_like(low))
     diagram = logic.part, logic.high, low, last, weight, need
