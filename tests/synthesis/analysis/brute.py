@@ -47,8 +47,8 @@ class Sequences:
         rules, self.graph = self.rules, nx.DiGraph()
         kind = strategy and strategy.network.recovery
         self.recovery = _Controlled(rules, strategy.controller(), kind, False) if strategy else _FixedOrder(rules)
-        positions, memory = self.recovery.start()
-        self.first = set(self._finish(rules.initial._replace(positions=positions), frozenset(), memory))
+        start, memory = self.recovery.start()
+        self.first = set(self._finish(start, frozenset(), memory))
         waiting = list(self.first)
         self.graph.add_nodes_from(waiting)
         while waiting:
@@ -60,8 +60,8 @@ class Sequences:
         self.lost = {node for node in self.graph if rules.is_down(node[0])}
 
     def _recover(self, before, own, memory):
-        positions, memory = self.recovery.respond(memory, before, own)
-        return self._finish(State(own, positions, before.orders), self.rules.live(before.positions), memory)
+        after, memory = self.recovery.respond(memory, before, own)
+        return self._finish(after, self.rules.live(before.positions), memory)
 
     def _finish(self, state, live, memory):
         for _, hit in self.rules.draws(state, live):
