@@ -33,6 +33,7 @@ lint: $(VENV)/.dev
 
 # Fills the compilation cache, so that the test workers do not wait for each other. The simulator gets a core of its own.
 $(VENV)/.kernels: $(VENV)/.product $(shell find nddft recovery_automata synthesis -name '*.py')
+	export FDIR_COMPILE=1; \
 	$(BIN)/fdir simulate missions/obc.dft --time 5 --runs 1000 > /dev/null & \
 	$(BIN)/fdir synthesize missions/obc.dft --objective reliability --mission-time 5 > /dev/null \
 		&& $(BIN)/fdir synthesize missions/downlink.dft --objective availability --solver vi > /dev/null \

@@ -61,6 +61,7 @@ def warm_up(monitors: bool = False) -> None:
     import fdir
     from fdir.shipped import examples
 
+    os.environ["FDIR_COMPILE"] = "1"
     for path in (each for each in examples().values() if each.suffix == ".dft"):
         if (model := fdir.load(path)).monitors:  # they need no kernel of their own
             continue

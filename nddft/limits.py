@@ -84,10 +84,15 @@ def limited(
 
 def checkpoint(stage: str = "", done: int = 0, total: int = 0, extra_bytes: int = 0) -> None:
     """Raise LimitError if a current limit is reached, and else report progress if a `stage` is named."""
-    limits = _current.get()
-    limits.check(extra_bytes)
-    if stage and limits.progress:
-        limits.progress(stage, done, total)
+    _current.get().check(extra_bytes)
+    if stage:
+        report_progress(stage, done, total)
+
+
+def report_progress(stage: str, done: int, total: int) -> None:
+    """Report progress, whatever the limits."""
+    if progress := _current.get().progress:
+        progress(stage, done, total)
 
 
 def count_model(states: int) -> None:

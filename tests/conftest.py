@@ -5,11 +5,13 @@ import pytest
 
 from tests.tiers import load_profile
 
+os.environ.setdefault("FDIR_COMPILE", "1")  # or small tests would never run machine code
+
 if os.environ.get("NUMBA_DISABLE_JIT") == "1":
     from tests import kernel_calls
 
     kernel_calls.start()
-    collect_ignore = ["nddft/jit/test_cache.py"]
+    collect_ignore = ["nddft/jit"]
 else:
     collect_ignore = ["test_interpreted.py"]
 

@@ -15,7 +15,7 @@ from typing import Any, TextIO, TypeVar
 from fdir import api, arguments
 from fdir.cli import flags
 from fdir.cli.destinations import check_destination, takes_standard_output
-from fdir.cli.supervision import run_supervised
+from fdir.cli.supervision import compile_for_later_runs, run_supervised
 from fdir.exchange.formats import source_files
 from nddft.model import FaultTree
 from recovery_automata.objectives import OBJECTIVES
@@ -34,7 +34,10 @@ def with_flags(*taken: flags.Flag) -> Callable[[_Command], _Command]:
     def decorate(function: _Command) -> _Command:
         @wraps(function)
         def command(**values: Any) -> None:
-            function(Invocation(every, {flag.keyword: values.pop(flag.keyword) for flag in every}), **values)
+            invocation = Invocation(every, {flag.keyword: values.pop(flag.keyword) for flag in every})
+            function(invocation, **values)
+            if not invocation.quiet:
+                compile_for_later_runs()
 
         _, *own = inspect.signature(function, eval_str=True).parameters.values()
         parameters = [*own, *map(_parameter, every)]

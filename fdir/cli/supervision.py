@@ -11,6 +11,7 @@ import io
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from typing import NoReturn, TypeVar
@@ -45,6 +46,7 @@ def run_supervised(work: Callable[[], _Result], seconds: float | None, memory: f
             outcome.set_exception(error)
 
     worker, started = threading.Thread(target=run, daemon=True), clock_time()
+    bar_at = time.monotonic() + _BAR_AFTER  # the limits' clock stands still during compilation
     with contextlib.ExitStack() as display:
         if quiet:
             display.enter_context(contextlib.redirect_stderr(io.StringIO()))
@@ -59,13 +61,29 @@ def run_supervised(work: Callable[[], _Result], seconds: float | None, memory: f
                 if memory and _resident() > _HEADROOM * memory and worker.is_alive():
                     limit = f"{memory / 2**20:.0f} MiB"
                     _abort(display, 3, f"The memory limit of {limit} was reached. Raise --memory-limit.")
-                if elapsed > _BAR_AFTER and (bar or sys.stderr.isatty()):
+                if time.monotonic() > bar_at and (bar or sys.stderr.isatty()):
                     bar = bar or display.enter_context(progress_bar())
                     bar(*latest)
         except StoppedBySignal as stop:
             stop.advice = "Nothing was written."
             _abort(display, stop.status, str(stop))
     return outcome.result()
+
+
+def compile_for_later_runs() -> None:
+    """Compile what the next run would have to wait for, if a user is there to read the result meanwhile.
+
+    A stop signal only ends the compilation.
+    """
+    routines = sys.modules.get("nddft.jit.routines")
+    if routines and sys.stdout.isatty() and sys.stderr.isatty() and routines.is_compilation_due():
+        with contextlib.suppress(StoppedBySignal), progress_bar() as bar:
+
+            def show(_: str, done: int, total: int) -> None:
+                bar("Compiling for later runs (Ctrl-C skips this)", done, total)
+
+            with limited(progress=show):
+                routines.compile_backlog()
 
 
 def _resident() -> int:

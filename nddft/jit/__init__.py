@@ -1,29 +1,11 @@
-"""What kernels need to be compiled by numba, and all that touches numba's internals.
+"""What kernels need to run as plain Python or as machine code, and all that touches numba and LLVM.
 
-With `NUMBA_DISABLE_JIT=1` the same names come from `interpreted`, and the kernels run as plain Python.
+The names below are plain Python. Only `compiler` loads numba, and gives each of them its compiled meaning.
 """
 
-from typing import TYPE_CHECKING
-
-import numba
-
-if TYPE_CHECKING or not numba.config.DISABLE_JIT:
-    from nddft.jit.borrowing import borrow, window
-    from nddft.jit.decorators import inline, routine, stepping_routine, subroutine
-    from nddft.jit.instructions import fused_multiply_add, lowest_bit, popcount, prefetch
-else:
-    from nddft.jit.interpreted import (
-        borrow,
-        fused_multiply_add,
-        inline,
-        lowest_bit,
-        popcount,
-        prefetch,
-        routine,
-        stepping_routine,
-        subroutine,
-        window,
-    )
+from nddft.jit.interpreted import borrow, fused_multiply_add, lowest_bit, popcount, prefetch, window
+from nddft.jit.kernels import inline, subroutine
+from nddft.jit.routines import routine, stepping_routine
 
 __all__ = [
     "borrow",

@@ -12,6 +12,7 @@ import hashlib
 import operator
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.imputils import RefType, iternext_impl
@@ -130,7 +131,16 @@ class _Members(AttributeTemplate):
 
 @lower_getattr_generic(_Tuple)
 def _member(context: Any, builder: Any, kind: _Tuple, value: Any, name: str) -> Any:
-    return builder.load(cgutils.gep_inbounds(builder, value, 0, list(kind.members).index(name)))
+    member = builder.load(cgutils.gep_inbounds(builder, value, 0, list(kind.members).index(name)))
+    _set_access(member, "member")
+    return member
+
+
+def _set_access(instruction: Any, kind: str) -> None:
+    """Tell LLVM that memory of one kind is never that of another, so that a store leaves members in their registers."""
+    module = instruction.module
+    node = module.add_metadata([kind, module.add_metadata(["borrowed"]), ir.IntType(64)(0)])
+    instruction.set_metadata("tbaa", module.add_metadata([node, node, ir.IntType(64)(0)]))
 
 
 def _address(context: Any, builder: Any, array: Any, index: Any, kind: Any) -> Any:
@@ -172,6 +182,8 @@ def _set(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     array, index, value = signature.args
     address = _address(context, builder, args[0], args[1], index)
     context.pack_value(builder, array.dtype, context.cast(builder, args[2], value, array.dtype), address)
+    if isinstance(store := builder.block.instructions[-1], ir.StoreInstr):
+        _set_access(store, "element")
     return context.get_dummy_value()
 
 

@@ -1,64 +1,60 @@
 """Describes all that the machine code of a kernel depends on, so that the cache never serves an outdated one.
 
 That is its bytecode, the values of the globals that it names, the same for each function that it calls, the types of
-its arguments, and this package without `interpreted`. Comments and unrelated code beside a kernel are not part of it.
+its arguments, the compiler and the processor. Comments and unrelated code beside a kernel are not part of it.
 """
 
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterator
+import sys
 from enum import EnumMeta
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
-import numba
+import llvmlite
 import numpy as np
 
+from nddft.jit.kernels import code_objects, is_kernel, reached_kernels, source_of, used_values
+from nddft.jit.machine_code import processor
+from nddft.jit.signatures import Signature
 
-def fingerprint(function: FunctionType, signature: Any) -> str:
+_SHAPING_CODE = ("borrowing", "compiler", "instructions", "machine_code", "signatures")
+
+
+def fingerprint(kernel: Any, signature: Signature) -> str:
     """Return a hash of a kernel with the given types of arguments."""
-    reached, texts = [function], [_own_source(), *map(_describe_type, signature)]
-    for each in reached:
-        text, called = _describe_function(each)
-        texts.append(text)
-        reached += [other for other in called if other not in reached]
-    return hashlib.sha256("\n".join(texts).encode()).hexdigest()
+    texts = [_describe_compiler(), repr(_describe_value(signature)), *map(_describe_kernel, reached_kernels(kernel))]
+    return hashlib.sha256("\n".join(texts).encode()).hexdigest()[:24]
 
 
 @cache
-def _own_source() -> str:
-    files = sorted(path for path in Path(__file__).parent.glob("*.py") if path.name != "interpreted.py")
-    return hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()
+def _describe_compiler() -> str:
+    files = [Path(__file__).with_name(f"{name}.py") for name in _SHAPING_CODE]
+    if (numba := find_spec("numba")) and numba.origin:  # to import it would take half a second
+        files += Path(numba.origin).parent.glob("_version.py")
+    sources = hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()
+    return repr((sources, sys.implementation.cache_tag, llvmlite.__version__, np.__version__, processor()))
 
 
 @cache
-def _describe_function(function: FunctionType) -> tuple[str, list[FunctionType]]:
-    """Return the description of a function alone, and the functions that it calls."""
-    codes = list(_with_nested(function.__code__))
-    names = [name for code in codes for name in code.co_names]
-    used = [function.__globals__[name] for name in names if name in function.__globals__]
-    used += [cell.cell_contents for cell in function.__closure__ or ()]
-    modules = [vars(each) for each in used if isinstance(each, ModuleType) and each not in (np, numba)]
-    used += [module[name] for module in modules for name in names if name in module]
+def _describe_kernel(kernel: Any) -> str:
+    """Describe a function without those that it calls."""
+    function = source_of(kernel)
+    codes = list(code_objects(function.__code__))
     constants = [each for code in codes for each in code.co_consts if each != function.__doc__ or each is None]
-    parts = function.__module__, function.__qualname__, names, [code.co_code for code in codes]
-    values = [_describe_value(each) for each in (*used, *constants, function.__defaults__)]
-    return repr((parts, values)), list(dict.fromkeys(each.py_func for each in used if numba.extending.is_jitted(each)))
-
-
-def _with_nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _with_nested(constant)
+    values = [_describe_value(each) for each in (kernel, *used_values(kernel), *constants, function.__defaults__)]
+    return repr(([(code.co_names, code.co_code) for code in codes], values))
 
 
 def _describe_value(value: Any) -> Any:
-    if numba.extending.is_jitted(value):
-        return value.__module__, value.__name__, value.targetoptions.get("forceinline")
+    if type(value) is tuple:
+        return tuple(map(_describe_value, value))
+    if is_kernel(value):
+        return value.__module__, value.__qualname__, value.inlined, getattr(value, "unrolled", None)
     if isinstance(value, EnumMeta):
         return repr(list(value))
     if isinstance(value, type):
@@ -70,10 +66,3 @@ def _describe_value(value: Any) -> Any:
     if isinstance(value, frozenset):
         return sorted(map(repr, value))
     return value.__name__ if callable(value) or isinstance(value, ModuleType) else repr(value)
-
-
-def _describe_type(kind: Any) -> str:
-    """Describe a type. For a named tuple that includes its module and its fields, which numba's own name leaves out."""
-    if isinstance(kind, numba.types.BaseNamedTuple):
-        return repr((_describe_value(kind.instance_class), [_describe_type(each) for each in kind.types]))
-    return repr(kind)

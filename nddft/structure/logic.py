@@ -10,13 +10,14 @@ The diagram is held in arrays, so a `Logic` can be pickled and shared between th
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from nddft.jit import routine
 from nddft.model import Gate
 from nddft.structure.diagrams import FAILED, WORKS, diagram
 from nddft.structure.formulas import Formula, Vote
@@ -113,7 +114,7 @@ class Logic:
     def _values(self, parts: _Array) -> _Array:
         values = np.empty((len(self.part), parts.shape[1], 2))
         values[WORKS], values[FAILED] = (0.0, 1.0), (1.0, 0.0)
-        _compiled_sweep()(self.part, self.high, self.low, np.array(parts, np.float64, order="C"), values)
+        _sweep(self.part, self.high, self.low, np.array(parts, np.float64, order="C"), values)
         return values
 
     def _reach(self, parts: _Array) -> _Array:
@@ -125,6 +126,7 @@ class Logic:
         return reach
 
 
+@routine
 def _sweep(
     part: NDArray[np.int64], high: NDArray[np.int64], low: NDArray[np.int64], parts: _Array, values: _Array
 ) -> None:
@@ -134,11 +136,3 @@ def _sweep(
             down, up = parts[part[node], time, 0], parts[part[node], time, 1]
             for side in range(2):
                 values[node, time, side] = down * values[high[node], time, side] + up * values[low[node], time, side]
-
-
-@cache
-def _compiled_sweep() -> Callable[..., None]:
-    """Return `_sweep` as a kernel, since a diagram may have a hundred thousand levels. Only this loads numba."""
-    from nddft.jit import routine
-
-    return routine(_sweep)

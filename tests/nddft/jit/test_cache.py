@@ -1,21 +1,22 @@
-"""The compilation cache under races, kills, full disks and damage. A new dispatcher stands for a new run."""
+"""The compilation cache under races, kills, full disks and damage. A new routine stands for a new run."""
 
 import errno
-import importlib
 import os
 import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import locket
 import numba
 import numpy as np
 import pytest
 
-from nddft.jit import cache as kernel_cache
-from nddft.jit.cache import cache_folder, keep_in
+from nddft.jit import compiler, routine
+from nddft.jit.cache import cache_folder, say_once
 from nddft.jit.fingerprint import fingerprint
+from nddft.jit.signatures import signature_of
 from nddft.limits import clock_time
 from tests.nddft.jit.tiny_kernel import first
 
@@ -25,14 +26,17 @@ PRELUDE = "import os; from numpy import array; from tests.nddft.jit.tiny_kernel 
 
 @pytest.fixture(autouse=True)
 def nothing_said_yet():
-    importlib.reload(kernel_cache)
+    say_once.cache_clear()
 
 
-def compilations(folder, values=(7,), function=first.py_func):
-    kernel = numba.njit(function, _nrt=False, no_cfunc_wrapper=True)
-    keep_in(folder, kernel)
-    assert [kernel(np.array([value])) for value in values] == list(values)
-    return sum(kernel.stats.cache_misses.values())
+def compilations(folder, values=(7,), function=first.__wrapped__):
+    kernel = routine(function)
+    with (
+        mock.patch("nddft.jit.cache.cache_folder", return_value=folder),
+        mock.patch.object(compiler, "compile_routine", wraps=compiler.compile_routine) as compile_routine,
+    ):
+        assert [kernel(np.array([value])) for value in values] == list(values)
+    return compile_routine.call_count
 
 
 def started(folder, program):
@@ -44,7 +48,7 @@ def started(folder, program):
 def test_only_the_first_run_compiles_and_says_so(tmp_path, capsys):
     assert compilations(tmp_path, (7, 0.5)) == 2
     assert capsys.readouterr().err.count("Compiling") == 1
-    importlib.reload(kernel_cache)
+    say_once.cache_clear()
     assert compilations(tmp_path, (0.5, 7)) == 0
     assert capsys.readouterr() == ("", "")
 
@@ -59,7 +63,11 @@ def test_compiling_does_not_count_towards_a_time_limit(tmp_path, monkeypatch):
 
 
 def test_two_first_runs_share_the_work(tmp_path):
-    program = "input('ready\\n'); first(array([7])); first(array([0.5])); print(sum(first.stats.cache_misses.values()))"
+    program = (
+        "from nddft.jit import compiler; from unittest.mock import Mock;"
+        "counted = compiler.compile_routine = Mock(wraps=compiler.compile_routine);"
+        "input('ready\\n'); first(array([7])); first(array([0.5])); print(counted.call_count)"
+    )
     runs = [started(tmp_path, program) for _ in range(2)]
     assert [run.stdout.readline() for run in runs] == ["ready\n"] * 2
     for run in runs:
@@ -138,7 +146,8 @@ def test_the_cache_never_lands_in_the_working_folder_by_accident(monkeypatch):
 SOURCE = """
 from enum import IntEnum
 from typing import NamedTuple
-import numba, numpy as np
+import numpy as np
+from nddft.jit import subroutine
 LIMIT = 3
 UNUSED = 1
 TABLE = np.array([1, 2])
@@ -147,10 +156,11 @@ class Kind(IntEnum):
 class Pair(NamedTuple):
     low: int
     high: int
-@numba.njit
+@subroutine
 def inner(value):
     'Add the limit.'
     return value + LIMIT + Kind.AND + TABLE[0]
+@subroutine
 def outer(pair):
     return inner(pair[0]) * 2  # twice
 """
@@ -159,7 +169,7 @@ def outer(pair):
 def fingerprint_of(source):
     names = {"__name__": "kernels"}
     exec(source, names)
-    return fingerprint(names["outer"], [numba.typeof(names["Pair"](1, 2))])
+    return fingerprint(names["outer"], signature_of([names["Pair"](1, 2)], []))
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,12 @@
 from dataclasses import replace
 from itertools import combinations, permutations
 
-import numba
 import numpy as np
 import pytest
 
 from nddft.formats.galileo import parse_galileo
 from nddft.influence import cone_of_influence, extract_subtree
+from nddft.jit import routine
 from nddft.markov.long_run import lifetime
 from nddft.relations import pinned_tree
 from nddft.semantics.flattening import flatten
@@ -133,7 +133,7 @@ def test_all_mirrored_states_have_one_form():
     tree = sketch(f"T 2of3 Sa Sb Sc; {sides}")
     groups, flat, dice = checked_symmetries(tree, "local"), flatten(tree), Dice(0)
     assert [len(group) for group in groups] == [2, 2, 2, 3]
-    known, sort = symmetry_arrays(flat, groups), numba.njit(lambda known, state: sort_blocks(known, state), _nrt=False)
+    known, sort = symmetry_arrays(flat, groups), routine(lambda known, state: sort_blocks(known, state))
 
     def form(number):
         state = np.frombuffer(number.to_bytes(8 * flat.words, "little"), np.int64).copy()
