@@ -186,7 +186,7 @@ def gates_below_children(tree: FaultTree) -> Mapping[str, Sequence[str]]:
     if not tree.spare_gates:
         return {}
     place = {gate.name: number for number, gate in enumerate(tree.spare_gates)}
-    inputs = status_inputs(tree)
+    inputs = status_inputs(tree) | {name: [gate] for gate, name in tree.switch_overs.items()}
     swayed = closure(place, reverse(inputs).__getitem__)
     inputs = {name: [each for each in inputs[name] if each in swayed] for name in swayed}
     return {

@@ -52,6 +52,11 @@ class Objective:
         """Whether it looks at the mission time, so that a strategy can gain by a clock."""
         return self.horizon in (Horizon.MISSION_TIME, Horizon.MEAN_OVER_MISSION)
 
+    @property
+    def is_mean(self) -> bool:
+        """Whether all of the mission time counts, and not only its end."""
+        return self.horizon is Horizon.MEAN_OVER_MISSION
+
 
 _ALL = (
     Objective(
@@ -100,3 +105,4 @@ OBJECTIVES: Final = {objective.name: objective for objective in _ALL}
 TOP_OBJECTIVES: Final = tuple(objective.name for objective in _ALL if not objective.is_detection)
 DEFAULT_OBJECTIVE: Final = OBJECTIVES["mttf"]
 RELIABILITY: Final = OBJECTIVES["reliability"]
+MEAN_SERVICE: Final = OBJECTIVES["service"]

@@ -65,6 +65,7 @@ class Time:
     BOUND_WITH_CLOCK = 0.6
     EPOCHS_BEFORE_ANOTHER_MODEL = 0.7
     REFINING_EPOCHS = 0.4
+    SERVICE_AS_TIE_BREAK = 0.4
 
     # Search with monitors
     MONITORED_SEARCH = 0.93  # before its switchings are counted
@@ -163,6 +164,7 @@ class States:
     STAGES = 3  # a chain with stages, of which several are solved
     SMALL_MODEL = 10  # solved whole, whatever the gap
     SMALL_MODEL_WITH_REPAIR = 25
+    WHOLE_FOR_SERVICE = 250  # beside its parts, where it only tightens the bound
     PART = 2  # two are solved at a time
     MACHINE = 2
     CORRECTIVE_PRICE = 10

@@ -43,6 +43,7 @@ from nddft.semantics.machines import (
     ON_REPAIR,
     RETURN,
     RETURNS,
+    START_COMMAND,
     TAKE,
     TIMEOUT,
     UNREAD,
@@ -61,7 +62,7 @@ from recovery_automata.runtime.tables import RuntimeTables
 _MOST_COMPARED = 20_000  # transitions
 _NO_EVENT = 2**31 - 1
 _TERMS = {"fails": FAILS, "returns": RETURNS, "failed": IS_FAILED, "root": IS_OWN, "busy": IS_BUSY, "uses": USES}
-_TERMS |= {"claim": CLAIM, "take": TAKE, "free": FREE, "return": RETURN}
+_TERMS |= {"claim": CLAIM, "take": TAKE, "free": FREE, "return": RETURN, "start": START_COMMAND}
 
 
 class CompiledNetwork:
@@ -77,7 +78,9 @@ class CompiledNetwork:
         machines = network.machines if network else ()
         off = network.resumed if network and network.resumed else [False] * len(machines)
         self._all = [machine for machine, is_off in zip(machines, off, strict=True) if not is_off]
-        self._left_to_fixed_order = {gate for machine in machines if machine not in self._all for gate in machine.gates}
+        self._left_to_fixed_order = {
+            name for each in machines if each not in self._all for name in (*each.gates, *each.commands)
+        }
         self.machine_of = {gate: machine for machine in self._all for gate in machine.gates}
 
     def recovery(self, tree: FaultTree) -> RecoveryKind:
@@ -313,16 +316,21 @@ class CompiledNetwork:
         for gate in gates:
             unowned = FIXED_ORDER if network.exceptions_only or gate in self._left_to_fixed_order else NEVER_MOVED
             traits["owner"][flat.index[gate]] = number[self.machine_of[gate]] if gate in self.machine_of else unowned
+        for command in tree.commands:
+            unowned = FIXED_ORDER if network.exceptions_only or command in self._left_to_fixed_order else NEVER_MOVED
+            owners = (place for each, place in number.items() if command in each.commands)
+            traits["owner"][flat.index[command]] = next(owners, unowned)
         traits["is_switched"][[flat.index[name] for name in closure(gates, status_readers(tree).__getitem__)]] = True
         traits["fails_active"] = traits["fails_dormant"] = True
-        traits["repairable"] = network.expects != "failures"
+        traits["repairable"] = (network.expects != "failures") | flat.arrays.nodes["is_operation"]
         for event in network.logic.events if self.whole and network.logic and network.expects == "model" else ():
             if event.name in flat.index:
                 row, first = traits[flat.index[event.name]], len(lists.links)
                 for each in event.conditional_repairs:
                     lists.add([len(each.observations), *map(flat.index.__getitem__, each.observations)])
                 row["conditions"], row["repairable"] = (first, len(lists.links)), event.repair > 0 or event.restored
-                row["fails_active"] = event.struck or bool(event.rate or event.probability)
+                may_end_in_vain = event.command and event.command.success < 1
+                row["fails_active"] = event.struck or bool(event.rate or event.probability or may_end_in_vain)
                 row["fails_dormant"] = event.struck or event.rate * event.dormancy > 0
                 stoppers = () if event.struck else self._tables.logic.stopped_by.get(event.name, ())
                 idle = {network.phases[k] for k in self._tables.logic.stopped_during.get(event.name, ())}
@@ -346,7 +354,7 @@ class CompiledNetwork:
             return np.repeat(masks([self.relevant_events(machine)]), table.states, axis=0)
         # In rounds, any report can make a set into another input, and none matters once the last action is taken.
         by_input = masks([set() if self.in_rounds else set(event.events) for event in machine.inputs])
-        acting = set(machine.reads if self.in_rounds else machine.gates)
+        acting = set(machine.reads if self.in_rounds else (*machine.gates, *machine.commands))
         by_output = masks([acting if output.actions or output.holds else set() for output in machine.outputs])
         live = np.zeros((table.states, len(flat.names) // 64 + 1), np.int64)
         _spread_live(table.start, table.input, table.output, table.target, by_input, by_output, live)
@@ -369,7 +377,7 @@ def _rule_links(flat: FlatTree, rules: Sequence[Rule], epochs: list[str], lists:
     """Add the rules to the links, as `MACHINE` describes them, and return their span."""
 
     def term(kind: str, name: str = "", child: str = "") -> tuple[int, int, int]:
-        if kind == "start":
+        if kind == "start" and not name:
             return IS_INPUT, START, 0
         if name in epochs:
             if kind in ("failed", "root"):
@@ -471,7 +479,8 @@ def _signature(machine: Machine, place: dict[str, int]) -> Hashable:
                 queue.append(target[entry])
         rows.append(tuple((inputs[symbol[entry]], outputs[output[entry]], number[target[entry]]) for entry in entries))
     labels = {name: str(number) for name, number in place.items()}
-    rules, gates = tuple(rename_rule(rule, labels) for rule in machine.rules), frozenset(map(place.get, machine.gates))
+    rules = tuple(rename_rule(rule, labels) for rule in machine.rules)
+    gates = frozenset(map(place.get, (*machine.gates, *machine.commands)))
     return (
         frozenset(inputs),
         outputs[machine.at_start],

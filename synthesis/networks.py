@@ -48,6 +48,7 @@ def actions_between(tree: FaultTree, old: Mapping[str, str], new: Mapping[str, s
     return switches.actions_between({gate: tree.children(gate) for gate in old}, old, {gate: new[gate] for gate in old})
 
 
-def actions_of(tree: FaultTree, moves: GateMoves) -> tuple[Action, ...]:
-    """Return the claims and frees that make these moves."""
-    return actions_between(tree, *({gate: pair[side] for gate, pair in moves.items()} for side in (0, 1)))
+def actions_of(tree: FaultTree, moves: GateMoves, starts: Iterable[str] = ()) -> tuple[Action, ...]:
+    """Return the claims and frees that make these moves, and then the starts of some commands."""
+    old, new = ({gate: pair[side] for gate, pair in moves.items()} for side in (0, 1))
+    return *actions_between(tree, old, new), *map(Action.start, starts)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -18,7 +18,7 @@ from nddft.structure.shape import shape
 from synthesis.budgets import Time
 from synthesis.evaluation.curves import FailureCurve, LogicCurve, combine_curves
 from synthesis.evaluation.frequency import working_states
-from synthesis.extraction.decision_model import DecisionModel
+from synthesis.extraction.decision_model import DecisionModel, Outages
 from synthesis.settings import Settings
 
 _LARGE_POOL = 20_000  # nodes of its decision model
@@ -33,11 +33,31 @@ class Part:
     key: Hashable
     fatal: bool  # the top fails when it does
     readable: frozenset[str]  # its gates that mean what they do on board
+    outages: Outages = ()  # if service counts
+
+    @property
+    def has_choices(self) -> bool:
+        """Whether it has a spare gate or a command."""
+        return bool(self.tree.spare_gates or self.tree.commands)
+
+    def model(self, kind: type[DecisionModel], settings: Settings, budget: int) -> DecisionModel:
+        """Return its decision model."""
+        model = kind(self.tree, settings, budget, self.fatal)
+        model.readable, model.outages = self.readable, self.outages
+        return model
 
     @property
     def comes_back(self) -> bool:
         """Whether it can be repaired after a failure that the top outlives."""
         return self.tree.repairable and not self.fatal
+
+
+def distinct_parts(parts: Iterable[Part]) -> dict[Hashable, Part]:
+    """Return, by key, the first of each kind of part."""
+    found: dict[Hashable, Part] = {}
+    for part in parts:
+        found.setdefault(part.key, part)
+    return found
 
 
 class Parts:
@@ -68,7 +88,10 @@ class Parts:
                 self.feeds[len(self.branches)] = fed.feeds
             below = fed.split if fed else attempt(partial(split, branch)) if divisible or branch.top in apart else None
             trees, fatal = below.parts if below else (branch,), fatal_nodes(branch)
-            known = [readable.intersection(each.nodes) if each.spare_gates else frozenset() for each in trees]
+            known = [
+                readable.intersection(each.nodes) if each.spare_gates or each.commands else frozenset()
+                for each in trees
+            ]
             shapes = [shape(each, dict.fromkeys(gates, True)) for each, gates in zip(trees, known, strict=True)]
             are_fatal = [len(trees) == 1 or each.top in fatal for each in trees]
             parts = [
@@ -78,9 +101,10 @@ class Parts:
             self.branches.append((below.logic if below else top.logic, parts))
         self.all = [part for _, parts in self.branches for part in parts]
         self.have_outages = any(part.comes_back for part in self.all)  # that the top outlives
-        self.distinct: dict[Hashable, Part] = {}
-        for part in self.all:
-            self.distinct.setdefault(part.key, part)
+        self.distinct = distinct_parts(self.all)
+
+    def __iter__(self) -> Iterator[Part]:
+        return iter(self.all)
 
     @property
     def fed_events(self) -> int:
@@ -120,14 +144,15 @@ class PartModels:
         self.settings, self.budget, self._model_class = settings, budget, model_class
         self._known: dict[Hashable, tuple[Part, DecisionModel] | None] = {}
 
-    def unfold(self, parts: Parts) -> dict[Hashable, tuple[Part, DecisionModel]]:
+    def unfold(self, parts: Iterable[Part]) -> dict[Hashable, tuple[Part, DecisionModel]]:
         """Return, by key, the part that was unfolded and its model.
 
-        Parts without spare gates, and those that exceed the budget, are left out.
+        Parts without choices, and those that exceed the budget, are left out.
         """
-        new = [part for key, part in parts.distinct.items() if key not in self._known and part.tree.spare_gates]
+        distinct = distinct_parts(parts)
+        new = [part for key, part in distinct.items() if key not in self._known and part.has_choices]
         self._known.update(zip((part.key for part in new), parallel_map(self._unfold_part, new), strict=True))
-        return {key: found for key in parts.distinct if (found := self._known.get(key))}
+        return {key: found for key in distinct if (found := self._known.get(key))}
 
     def most_nodes(self, parts: Parts) -> int:
         """Return the size of the largest model among the parts whose failure fails the top."""
@@ -146,12 +171,11 @@ class PartModels:
                 down = int(whole.automaton.failed.sum())
                 sizes[key] = down, int(whole.automaton.timed.sum()) - down
             else:
-                sizes[key] = 1, self.budget if part.tree.spare_gates else 1
+                sizes[key] = 1, self.budget if part.has_choices else 1
         return max(working_states(logic, [each.key for each in its], sizes) for logic, its in parts.branches)
 
     def _unfold_part(self, part: Part) -> tuple[Part, DecisionModel] | None:
-        model = self._model_class(part)(part.tree, self.settings, self.budget, part.fatal)
-        model.readable = part.readable
+        model = part.model(self._model_class(part), self.settings, self.budget)
         return (part, model) if attempt(lambda: model.objective_unfolding, Time.ONE_PART) else None
 
 

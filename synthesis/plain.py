@@ -48,13 +48,20 @@ class GateGroup(NamedTuple):
 def plain_network(network: Network, effort: Effort = Effort()) -> Network:  # noqa: B008
     """Return a network without rules or anything built in that answers as this one does in its model.
 
-    Raises TooLarge, and ModelError for what cannot be spelt out: phases, timeouts beside exceptions, and rules for
-    draws or delays without the tree's logic.
+    Raises TooLarge, and ModelError for what cannot be spelt out: phases, commands and switch-overs, timeouts beside
+    exceptions, and rules for draws or delays without the tree's logic.
     """
     if network.phases:
         raise ModelError(
             f"A strategy with phases cannot be spelt out move by move, and this one has {listed(network.phases)}. "
             "Export it with --to c."
+        )
+    if operations := [event.name for event in network.events if event.kind in ("command", "switch-over")]:
+        if network.observation == "partial":
+            return network
+        raise ModelError(
+            "A strategy with commands or switch-over times cannot be spelt out move by move, and this one has "
+            f"{listed(operations)}. Export it with --to c."
         )
     network = without_inspections(network)
     events, machines = _with_takedowns(network), network.machines

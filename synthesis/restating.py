@@ -32,6 +32,8 @@ def as_exceptions(network: Network, machine: Machine) -> RuleList | str:
     """
     if network.phases:
         return "its mission has phases"
+    if network.logic and network.logic.operations:
+        return "its mission has commands or switch-over times"
     network = without_inspections(network)
     assert network.logic is not None
     control, own = control_for(network.logic, network), {gate for gate in machine.gates if network.gates[gate][1:]}

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from nddft.measures import MTTF, SERVICE, STEADY_AVAILABILITY, STEADY_OBSERVABILITY, TIME_TO_OBSERVATION, UNRELIABILITY
 from nddft.model import FaultTree
 from recovery_automata.minimisation import MinimisationLevel
-from recovery_automata.objectives import DEFAULT_OBJECTIVE, Objective
+from recovery_automata.objectives import DEFAULT_OBJECTIVE, Horizon, Objective
 from recovery_automata.recovery_kinds import DEFAULT_RECOVERY, WITH_SAFETY_NET, Recovery
 from synthesis.budgets import Effort
 
@@ -45,6 +45,14 @@ class Settings:
     def ends_at_loss(self, tree: FaultTree) -> bool:
         """Return whether a strategy's work is over when the top of a tree fails."""
         return self.objective.until_failure and not (tree.repairable or self.outlives_loss)
+
+    def uses_epochs(self, tree: FaultTree) -> bool:
+        """Return whether a strategy for a tree may change at mission times. Their search cannot follow operations."""
+        return (
+            bool(self.epochs)
+            and self.objective.horizon is Horizon.MISSION_TIME
+            and not (tree.phases or tree.operations)
+        )
 
     def __post_init__(self) -> None:
         if self.objective.measure not in OPTIMISED_MEASURES:

@@ -62,6 +62,7 @@ from synthesis.analysis.importance.probabilities import FailureProbabilities
 from synthesis.analysis.importance.reweighting import ReweightableChain
 from synthesis.analysis.importance.unit_bounds import unit_bounds
 from synthesis.bounds.by_parts import bound_by_parts
+from synthesis.bounds.implicit import is_covered
 from synthesis.bounds.time_dependent import optimal_curve
 from synthesis.budgets import Effort
 from synthesis.compiled_network import CompiledNetwork
@@ -239,6 +240,7 @@ PASSES = {
     "MACHINE_PER_GROUP": (PAIRS, lambda tree: len(list(groups_of_gates(tree))) > 1),
     "TIME_DEPENDENT_BOUND": (TREE, lambda tree: optimal_curve(DecisionModel(tree, Settings(), 1000).until_failure)),
     "BOUND_BY_PARTS": (TREE, bounds_by_parts),
+    "IMPLICIT_BOUND": (TREE, lambda tree: is_covered(DecisionModel(tree, Settings(), 1000).until_failure)),
     "BOUND_BY_WINDOWS": (REPAIRED_PAIRS, bounds_by_windows),
     "FREQUENCY": (REPAIRED_PAIRS, lambda tree: frequency_bounds(tree, chains_within(tree, 10))),
     "COUNTING": (POOL, uniform_pool),

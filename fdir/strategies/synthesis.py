@@ -160,8 +160,8 @@ def _automaton_size(candidate: Candidate) -> AutomatonSize:
 
 
 def _departures(model: FaultTree, objective: Objective, outcome: Outcome) -> list[Departure]:
-    """Return the first departures from the fixed order, among the gates that have a machine."""
-    gates = {gate for machine in outcome.delivered.network.machines for gate in machine.gates}
+    """Return the first departures from the fixed order, among the gates and commands that have a machine."""
+    gates = {gate for machine in outcome.delivered.network.machines for gate in (*machine.gates, *machine.commands)}
     network, beyond_failure = outcome.delivered.network, model.repairable and not objective.until_failure
     search = partial(find_departures, model, network, _MOST_DEPARTURES, gates=gates, beyond_failure=beyond_failure)
     found = attempt_past_deadline(search) if gates else None
@@ -193,6 +193,8 @@ def _warnings(model: FaultTree, outcome: Outcome, settings: Settings) -> list[st
             warnings.append("What the strategy does after the top has failed is not optimised for availability.")
         if settings.epochs and model.phases:
             warnings.append("Epochs are not used in a mission with phases, which take their place.")
+        elif settings.epochs and not settings.uses_epochs(model):
+            warnings.append("Epochs are not used for service, nor with commands or switch-over times.")
         elif (
             settings.epochs and not delivered.network.epochs and outcome.status != "optimal" and not settings.tolerance
         ):

@@ -34,6 +34,7 @@ class MarkovAutomaton:
     # taken at that time. Its rate is only 1 over the length of the phase, which serves the solvers that read no clock.
     phase: NDArray[np.int8] | None = None
     phase_starts: tuple[float, ...] = ()
+    missed: NDArray[np.float64] | None = None  # where service counts: per timed node, the share of it that is out
 
     @property
     def size(self) -> int:
@@ -49,6 +50,10 @@ class MarkovAutomaton:
     def timed(self) -> Mask:
         """The mask of the timed nodes."""
         return self.kind == TIMED
+
+    def unserved(self) -> NDArray[np.float64]:
+        """Return, per node, the share of the service that it does not give: all of it if the top is failed."""
+        return np.where(self.failed, 1.0, 0.0 if self.missed is None else self.missed)
 
     def phase_changes(self) -> NDArray[np.int64]:
         """Return, per edge, the number of the start in `phase_starts` at which it is taken, or -1."""

@@ -8,7 +8,8 @@ follows by Neville's scheme.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -37,16 +38,22 @@ def implicit_euler(
     return values
 
 
+def neville_rows(in_steps: Callable[[int], Vector], counts: Sequence[int], order: int) -> Iterator[list[Vector]]:
+    """Yield, for each count n, `in_steps(n)` and then its limits in 1/n of ever higher order."""
+    row: list[Vector] = []
+    for done, count in enumerate(counts):
+        previous, row = row, [in_steps(count)]
+        for earlier, estimate in zip(counts[:done][::-1], previous[:order], strict=False):
+            row.append(row[-1] + (row[-1] - estimate) / (count / earlier - 1))
+        yield row
+
+
 def extrapolate(in_steps: Callable[[int], Vector], time: float, wanted: Mask | slice = slice(None)) -> Vector:
     """Return the limit of `in_steps(n)` for large n.
 
     Raise LimitError if the `wanted` entries do not reach their relative accuracy.
     """
-    row: list[Vector] = []
-    for done, count in enumerate(_COUNTS):
-        previous, row = row, [in_steps(count)]
-        for earlier, estimate in zip(_COUNTS[:done][::-1], previous[:_ORDER], strict=False):
-            row.append(row[-1] + (row[-1] - estimate) / (count / earlier - 1))
+    for previous, row in pairwise(neville_rows(in_steps, _COUNTS, _ORDER)):
         if len(row) > 3 and (np.abs(row[-1] - previous[-1]) <= _ACCURACY * row[-1])[wanted].all():
             return row[-1]
     raise accuracy_error(time)

@@ -1,4 +1,4 @@
-"""The recovery of one step by a strategy that reads root causes: outputs, rules, what is built in, and the safety net.
+"""The recovery of one step by a strategy that reads root causes: outputs and rules, and then `built_in`.
 
 `recovery_automata.runtime.recovery` does the same on board.
 """
@@ -7,20 +7,20 @@ from __future__ import annotations
 
 from nddft.jit import inline, subroutine, window
 from nddft.semantics.bits import PackedState, clear_flag, copy_state, field, flag, set_field, set_flag
+from nddft.semantics.built_in import apply_safety_net, finish_answer
 from nddft.semantics.events import timed_event
 from nddft.semantics.layout import (
     ANSWERED,
+    COMMAND_ANSWERED,
     DECIDING,
-    DONE,
     FAILED,
     INSPECTION,
     JUDGED_FAILED,
-    MOVABLE,
     NO_NODE,
     OWN,
     REPAIR,
     SETTLED,
-    STARTING,
+    WANTED,
     Scratch,
     TreeArrays,
     child_in_use,
@@ -35,7 +35,6 @@ from nddft.semantics.machines import (
     CARRIED_OUT,
     CLAIM,
     FAILS,
-    FIXED_ORDER,
     FREE,
     IN_DRAWS,
     IN_SCOPE,
@@ -43,19 +42,21 @@ from nddft.semantics.machines import (
     IS_FAILED,
     IS_INPUT,
     IS_OWN,
-    NET_USED,
-    NEVER_MOVED,
     NO_NET,
     NO_OUTPUT,
     ON_FAILURE,
     ON_REPAIR,
+    OVERRULED,
     REFUSED,
     RETURN,
     RETURNS,
+    START_COMMAND,
     TAKE,
+    UNANSWERED,
     UNREAD,
     USES,
-    WHILE_FAILED,
+    USUAL,
+    WITH_OUTPUT,
     MachineArrays,
     current_row,
     epochs_passed,
@@ -63,14 +64,16 @@ from nddft.semantics.machines import (
     is_possible,
     take_transition,
 )
+from nddft.semantics.operations import is_running
 from nddft.semantics.status import propagate
-from nddft.semantics.switching import NOBODY, available_child, follow_fixed_order, has_changed_child, move, user_of
+from nddft.semantics.switching import (
+    NOBODY,
+    move,
+    user_of,
+)
 
 # In place of the number of a timed event. Epoch k is EPOCH - k.
 DRAW, START, NO_INPUT, EPOCH = -1, -2, -3, -4
-_MOVES_PER_GATE = 4
-# How a machine has fared in the step: as usual, without an answer, with a refused claim, or with an output.
-_USUAL, _UNANSWERED, _OVERRULED, _ANSWERED = range(4)
 
 
 @inline
@@ -99,11 +102,23 @@ def _drawn_input(
     return UNREAD
 
 
+@subroutine
+def _is_in_vain(tree: TreeArrays, before: PackedState, event: int) -> bool:
+    """Return whether a timed event is the end of a command that leaves an event failed which it clears."""
+    index, kind, choice = timed_event(tree, event)
+    found = False
+    for member in span_links(tree, tree.nodes[index].members):
+        found |= kind == REPAIR and choice != 0 and flag(before, tree.nodes[member].bit + OWN)
+    return found
+
+
 @inline
 def _is_expected(tree: TreeArrays, scratch: Scratch, machines: MachineArrays, before: PackedState, event: int) -> bool:
     """Return whether the strategy's own model allows a timed event. The tree may have other rates."""
     index, kind, _ = timed_event(tree, event)
     node = machines.nodes[index]
+    if _is_in_vain(tree, before, event):
+        return node.fails_active
     if kind == REPAIR:
         link, expected = node.conditions.first, node.repairable
         while link < node.conditions.last:
@@ -135,7 +150,7 @@ def _leave_model(
         if (surprised and machine.has_transitions) or (machines.ends_at_loss and was_lost):
             set_field(after, machine.bit, machine.mask, machine.off)
         if surprised:
-            machines.fared[number] = _UNANSWERED
+            machines.fared[number] = UNANSWERED
     return is_unexpected
 
 
@@ -150,7 +165,7 @@ def _inspected_input(
             symbol = machines.reads[number, member, ON_REPAIR]
             count += 1 if machines.nodes[member].repairable else 2
     if count > 1:
-        machines.fared[number] = _UNANSWERED
+        machines.fared[number] = UNANSWERED
         if machine.has_transitions:
             set_field(after, machine.bit, machine.mask, machine.off)
     return symbol
@@ -167,8 +182,17 @@ def _carry_out(
     index: int,
     place: int,
 ) -> None:
-    """Carry out a claim or a free if it is legal. A spare that a later move could bring back is not judged yet."""
+    """Carry out a claim or a free if it is legal. A spare that a later move could bring back is not judged yet.
+
+    A start is only noted.
+    """
     gate = tree.nodes[index]
+    if kind == START_COMMAND:
+        machines.counts[
+            REFUSED if is_running(tree, state, index) or flag(state, gate.bit + WANTED) else CARRIED_OUT
+        ] += 1
+        set_flag(state, gate.bit + WANTED)
+        return
     spare = tree.links[gate.inputs.first + place]
     is_dead = not (machines.may_claim_failed or machines.nodes[spare].is_switched) and is_failed(tree, state, spare)
     if is_possible(tree, state, kind, index, place) and not (kind == CLAIM and is_dead):
@@ -177,7 +201,7 @@ def _carry_out(
     else:
         machines.counts[REFUSED] += 1
         if kind == CLAIM and position(state, gate) != place:
-            machines.fared[number] = _OVERRULED
+            machines.fared[number] = OVERRULED
 
 
 @inline
@@ -208,7 +232,7 @@ def _follow_rules(
     event: int,
     number: int,
 ) -> None:
-    """Let each gate of a machine follow the first of its rules that applies, and flag it as ANSWERED."""
+    """Let each gate and command of a machine follow the first of its rules that applies, and flag it as answered."""
     links, rule = machines.links, machines.records[number].rules.first
     while rule < machines.records[number].rules.last:
         gate, provided, unless, moves, end = (
@@ -218,20 +242,23 @@ def _follow_rules(
             links[rule + 3],
             links[rule + 4],
         )
-        applies = False
+        applies, subject = False, tree.nodes[gate]
+        answered = subject.bit + (COMMAND_ANSWERED if subject.is_operation else ANSWERED)
         for link in range(rule + 5, moves, 3):
-            if (link == provided and not applies) or flag(state, tree.nodes[gate].bit + ANSWERED):
+            if (link == provided and not applies) or flag(state, answered):
                 break
             holds = _holds(tree, machines, before, state, event, link)
             applies = applies or holds if link < provided else holds == (link < unless)
             if link >= provided and not applies:
                 break
         if applies:
-            set_flag(state, tree.nodes[gate].bit + ANSWERED)
+            set_flag(state, answered)
             for link in range(moves, end, 3):
                 kind, index, place = links[link], links[link + 1], links[link + 2]
                 used = position(state, tree.nodes[index])
-                if kind == RETURN:
+                if kind == START_COMMAND:
+                    set_flag(state, tree.nodes[index].bit + WANTED)
+                elif kind == RETURN:
                     kind, place = FREE, used
                 elif kind != FREE and used == place:
                     place = 0
@@ -261,7 +288,7 @@ def _answer(
     if output == NO_OUTPUT:
         _follow_rules(tree, scratch, machines, before, state, event, number)
     else:
-        machines.fared[number] = _ANSWERED
+        machines.fared[number] = WITH_OUTPUT
         for link in range(output + 1, output + 1 + 3 * machines.links[output], 3):
             kind, index, place = machines.links[link], machines.links[link + 1], machines.links[link + 2]
             _carry_out(tree, scratch, machines, state, number, kind, index, place)
@@ -272,182 +299,15 @@ def _answer(
         is_new_claim = place != 0 and place != position(old, gate)
         if is_new_claim and not machines.may_claim_failed and is_failed(tree, state, child_in_use(tree, state, gate)):
             machines.counts[REFUSED] += 1
-            machines.fared[number] = _OVERRULED
+            machines.fared[number] = OVERRULED
             copy_state(old, state)
-
-
-@inline
-def _has_changed_child(
-    tree: TreeArrays, machines: MachineArrays, before: PackedState, state: PackedState, index: int
-) -> bool:
-    gate, undecided = tree.nodes[index], machines.states[0]
-    if mode(before) == STARTING and flag(before, gate.bit + MOVABLE):
-        return True
-    return has_changed_child(tree, before, undecided, gate) or has_changed_child(tree, undecided, state, gate)
-
-
-@inline
-def _is_served(
-    tree: TreeArrays, machines: MachineArrays, before: PackedState, state: PackedState, index: int, is_unexpected: bool
-) -> bool:
-    """Return whether the built-in recovery may move a failed gate."""
-    gate, owner = tree.nodes[index], machines.nodes[index].owner
-    if owner == FIXED_ORDER:
-        return True
-    if owner == NEVER_MOVED:
-        if not is_unexpected:
-            return False
-    elif machines.fared[owner] == _UNANSWERED or machines.fared[owner] == _OVERRULED:
-        return True
-    elif machines.fared[owner] == _ANSWERED or flag(state, gate.bit + ANSWERED) or not machines.exceptions_only:
-        return False
-    elif machines.is_corrective:
-        return True
-    return _has_changed_child(tree, machines, before, state, index)
-
-
-@subroutine
-def _find_chain(tree: TreeArrays, machines: MachineArrays, state: PackedState, index: int, is_rescue: bool) -> int:
-    """Search for the shortest chain of moves that frees a spare for a failed gate. Return its last link, or NOBODY.
-
-    Per link, the rows of `machines.chain` hold a gate, the link that would take its spare, and the chain's length.
-    """
-    queue, taker, length, owner = machines.chain[0], machines.chain[1], machines.chain[2], machines.nodes[index].owner
-    queue[0], taker[0], length[0], found, done = index, NOBODY, 1, 1, 0
-    while done < found:
-        gate = tree.nodes[queue[done]]
-        if available_child(tree, state, gate) != NOBODY:
-            return done
-        for spare in window(tree.links, gate.inputs.first + 1, gate.inputs.last):
-            user = user_of(tree, state, spare)
-            is_new = user != NOBODY and not is_failed(tree, state, spare) and machines.nodes[user].owner == owner
-            for earlier in range(found):
-                is_new &= queue[earlier] != user
-            if is_new and (is_rescue or not flag(state, tree.nodes[user].bit + ANSWERED)):
-                queue[found], taker[found], length[found] = user, done, length[done] + 1
-                found += 1
-        done += 1
-    return NOBODY
-
-
-@subroutine
-def _rearrange(
-    tree: TreeArrays, scratch: Scratch, machines: MachineArrays, state: PackedState, index: int, is_rescue: bool
-) -> bool:
-    """Make the shortest chain of moves that frees a spare for a failed gate. Return whether there is one."""
-    queue, link = machines.chain[0], _find_chain(tree, machines, state, index, is_rescue)
-    if link == NOBODY:
-        return False
-    place = available_child(tree, state, tree.nodes[queue[link]])
-    while link != NOBODY:
-        left = tree.nodes[child_in_use(tree, state, tree.nodes[queue[link]])]
-        move(tree, scratch, state, queue[link], place)
-        link = machines.chain[1, link]
-        for user in range(left.users.first, left.users.last, 2):
-            if link != NOBODY and tree.links[user] == queue[link]:
-                place = tree.links[user + 1]
-    propagate(tree, scratch, state)
-    return True
-
-
-@subroutine
-def _rescue(
-    tree: TreeArrays, scratch: Scratch, machines: MachineArrays, before: PackedState, state: PackedState, number: int
-) -> None:
-    """Give failed gates a spare until the machine's node works again, or else leave all as it is."""
-    machine, old = machines.records[number], machines.states[1]
-    copy_state(state, old)
-    for _ in range(machine.gates.last - machine.gates.first):
-        best, least = NOBODY, 1 << 30
-        for index in span_links(tree, tree.spare_gates):
-            gate = tree.nodes[index]
-            if machines.nodes[index].owner == number and flag(state, gate.bit) and not flag(state, gate.bit + DONE):
-                link = _find_chain(tree, machines, state, index, True)
-                cost = 2 * machines.chain[2, max(link, 0)] - int(
-                    _has_changed_child(tree, machines, before, state, index)
-                )
-                if link != NOBODY and cost < least:
-                    best, least = index, cost
-        if best == NOBODY:
-            break
-        _rearrange(tree, scratch, machines, state, best, True)
-        if not is_failed(tree, state, machine.rescues):
-            return
-    copy_state(old, state)
-
-
-@subroutine
-def _follow_built_in(
-    tree: TreeArrays,
-    scratch: Scratch,
-    machines: MachineArrays,
-    before: PackedState,
-    state: PackedState,
-    is_unexpected: bool,
-) -> None:
-    """Follow the fixed order wherever the strategy has given no answer, and rearrange where it asks for that."""
-    for _ in range(_MOVES_PER_GATE * (tree.spare_gates.last - tree.spare_gates.first)):
-        moved, waiting = False, 0
-        for index in span_links(tree, tree.spare_gates):
-            gate = tree.nodes[index]
-            if not flag(state, gate.bit) or flag(state, gate.bit + DONE):
-                continue
-            if _is_served(tree, machines, before, state, index, is_unexpected):
-                place, owner = available_child(tree, state, gate), machines.nodes[index].owner
-                if place != NOBODY:
-                    move(tree, scratch, state, index, place)
-                    propagate(tree, scratch, state)
-                    moved = True
-                    break
-                is_open = owner >= 0 and machines.fared[owner] != _UNANSWERED and machines.outputs[owner] == NO_OUTPUT
-                if is_open and machines.records[owner].rearranges:
-                    machines.chain[3, waiting] = index
-                    waiting += 1
-        for place in range(waiting):
-            moved = moved or _rearrange(tree, scratch, machines, state, machines.chain[3, place], False)
-        if not moved:
-            return
-
-
-@subroutine
-def apply_safety_net(
-    tree: TreeArrays,
-    scratch: Scratch,
-    machines: MachineArrays,
-    before: PackedState,
-    undecided: PackedState,
-    state: PackedState,
-) -> None:
-    """Take the fixed order's positions if they save the top, and those of `state` lose it.
-
-    `undecided` is the state just after the event. A machine that is overruled so is off from then on.
-    """
-    was_failed = mode(before) != STARTING and is_failed(tree, before, machines.top)
-    if not is_failed(tree, state, machines.top) or (was_failed and machines.net != WHILE_FAILED):
-        return
-    classic = machines.states[2]
-    for attempt in range(2 if machines.net == WHILE_FAILED else 1):
-        copy_state(state if attempt else undecided, classic)
-        follow_fixed_order(tree, scratch, classic, classic, False)
-        if not is_failed(tree, classic, machines.top):
-            machines.counts[NET_USED] += 1
-            for number in range(len(machines.records)):
-                machine = machines.records[number]
-                reached = field(state, machine.bit, machine.mask)
-                for index in window(machines.links, machine.gates.first, machine.gates.last):
-                    differs = position(state, tree.nodes[index]) != position(classic, tree.nodes[index])
-                    if differs and machine.has_transitions and machines.checks_inputs:
-                        reached = machine.off
-                set_field(classic, machine.bit, machine.mask, reached)
-            copy_state(classic, state)
-            return
 
 
 @subroutine
 def recover(
     tree: TreeArrays, scratch: Scratch, machines: MachineArrays, before: PackedState, after: PackedState, event: int
 ) -> bool:
-    """Recover from a timed event or what stands in its place, and return whether a gate has moved.
+    """Recover from a timed event or what stands in its place, and return whether recovery has acted.
 
     For a timeout or an epoch, the machines' outputs are in `machines.outputs` already.
     """
@@ -457,14 +317,15 @@ def recover(
             clear_flag(after, tree.nodes[index].bit + ANSWERED)
     copy_state(after, undecided)
     for number in range(len(machines.records)):
-        machines.fared[number] = _USUAL
+        machines.fared[number] = USUAL
     is_unexpected = machines.checks_inputs and _leave_model(tree, scratch, machines, before, after, event)
     has_rules = False
     for number in range(len(machines.records)):
         machine, symbol = machines.records[number], UNREAD
         if event >= 0:
             index, kind, _ = timed_event(tree, event)
-            symbol = machines.reads[number, index, ON_REPAIR if kind == REPAIR else ON_FAILURE]
+            is_repair = kind == REPAIR and not _is_in_vain(tree, before, event)
+            symbol = machines.reads[number, index, ON_REPAIR if is_repair else ON_FAILURE]
             if kind == INSPECTION:
                 symbol = _inspected_input(tree, machines, number, before, after, index)
         elif event == DRAW:
@@ -472,8 +333,8 @@ def recover(
         elif event == START:
             machines.outputs[number] = machine.at_start
         if field(after, machine.bit, machine.mask) == machine.off:
-            machines.fared[number] = _UNANSWERED
-        if machines.fared[number] != _UNANSWERED:
+            machines.fared[number] = UNANSWERED
+        if machines.fared[number] != UNANSWERED:
             entry = UNREAD if symbol == UNREAD else find_entry(machines, current_row(after, machine), symbol)
             if entry != UNREAD:
                 take_transition(
@@ -483,12 +344,7 @@ def recover(
             if machines.outputs[number] != NO_OUTPUT or not is_empty(machine.rules):
                 _answer(tree, scratch, machines, before, after, event, number)
     if not machines.stops_after_rules:
-        _follow_built_in(tree, scratch, machines, before, after, is_unexpected)
-        for number in range(len(machines.records)):
-            node = machines.records[number].rescues
-            is_new = node != NO_NODE and is_failed(tree, after, node) and not is_failed(tree, before, node)
-            if is_new and machines.fared[number] != _UNANSWERED and machines.outputs[number] == NO_OUTPUT:
-                _rescue(tree, scratch, machines, before, after, number)
+        finish_answer(tree, scratch, machines, before, after, is_unexpected)
     for number in range(len(machines.records)):
         machines.outputs[number] = NO_OUTPUT
     moved = False
@@ -496,6 +352,11 @@ def recover(
         if has_rules:
             clear_flag(after, tree.nodes[index].bit + ANSWERED)
         moved |= position(after, tree.nodes[index]) != position(undecided, tree.nodes[index])
+    for index in span_links(tree, tree.operations):
+        if tree.nodes[index].partner == NO_NODE:
+            clear_flag(after, tree.nodes[index].bit + COMMAND_ANSWERED)
+            clear_flag(after, tree.nodes[index].bit + WANTED)
+            moved |= is_running(tree, after, index) != is_running(tree, undecided, index)
     if machines.net != NO_NET and is_failed(tree, after, machines.top):
         apply_safety_net(tree, scratch, machines, before, undecided, after)
         return True

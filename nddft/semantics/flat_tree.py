@@ -76,7 +76,7 @@ class FlatTree:
             np.zeros(count // 64 + 1, np.int64),
             np.ones((3, count), np.bool_),
             np.zeros(count + 2, np.int32),
-            np.zeros((2, len(self.model.spare_gates) + 1), np.int32),
+            np.zeros((3, len(self.model.spare_gates) + len(self.model.commands) + 1), np.int32),
             np.zeros(self.words, np.int64),
             np.zeros(3, np.int64),
         )
@@ -141,8 +141,9 @@ class FlatTree:
 
     @cached_property
     def switch_mask(self) -> NDArray[np.int64]:
-        """The bits of all switch positions."""
-        return self.mask(self.fields[gate.name][1] for gate in self.model.spare_gates)
+        """The bits that recovery sets: the switch positions, and whether each command runs."""
+        running = ((self.bit(name, layout.OWN), 1) for name in self.model.commands)
+        return self.mask([*(self.fields[gate.name][1] for gate in self.model.spare_gates), *running])
 
     def with_events_of(self, nodes: NDArray[np.bool_], repair: bool = True) -> FlatTree:
         """Return the arrays in which only these nodes have timed events and draws. States keep their layout."""

@@ -169,7 +169,7 @@ class _Builder:
             float(model.age),
             bool(self.timing.stages),
             any(gate.kind is Kind.POR for gate in model.gates),
-            has_switching_feedback(model),
+            bool(model.commands) or has_switching_feedback(model),
             any(gate.undecided for gate in model.gates),
             bool(self.held or model.with_effect(Effect.DRAWS, Effect.REPAIRS, Effect.FAILS, Effect.RACES)),
             bool(model.with_effect(Effect.JUDGES)),
@@ -249,7 +249,8 @@ class _Builder:
                 first = self.index[group[0]]
                 self.nodes["cycle"][first : first + len(group)] = first, first + len(group)
         for name, gates in gates_below_children(self.model).items():
-            self.put(name, gates_below=self.listing(gates))
+            below = closure(inputs[name], inputs.__getitem__) if self.model.commands else set()
+            self.put(name, gates_below=self.listing([*gates, *(each for each in self.model.commands if each in below)]))
 
     def failed_masks(self, names: Iterable[str]) -> Span:
         words: dict[int, int] = defaultdict(int)

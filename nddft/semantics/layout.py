@@ -37,6 +37,8 @@ CHANGED = PENDING  # a seen value has changed, or an operation has ended, since 
 EXPIRING = PENDING  # a DELAY gate has expired in this step, so it is failed whatever its children are
 RELEASED = PENDING + 1  # a command that held a DELAY gate has ended in this step
 WAS_RUNNING = PENDING + 1  # a switch-over has run since before its gate's noted position was taken
+COMMAND_ANSWERED = PENDING  # a rule has settled whether a command starts in this step
+WANTED = PENDING + 1  # a command will start once the gates have moved
 
 # Modes of a state: between steps, before recovery, before a draw, and before the start.
 SETTLED, DECIDING, DRAWING, STARTING = range(4)
@@ -99,7 +101,7 @@ NODE = np.dtype(
         ("parents", SPAN),  # links: the parents that count for activation
         ("ranks", SPAN),  # links: per child, the bit of its rank, or of its having been in use
         ("users", SPAN),  # links: pairs of a gate that lists this node as a spare, and its position there
-        ("gates_below", SPAN),  # links: the spare gates whose position bears on the status of this gate's children
+        ("gates_below", SPAN),  # links: the spare gates and commands that bear on the status of this gate's children
         ("factors", SPAN),  # links and numbers: RDEP triggers and their factors, or a sensor's inputs and rates.
         # A MIRROR has its twins there, and its gate's field
         ("repairs", SPAN),  # links: per conditional repair the count, then the observations; numbers: rate at the count
@@ -159,7 +161,7 @@ class TreeArrays(NamedTuple):
     age: float
     has_stages: bool
     has_por: bool
-    has_feedback: bool  # a gate's move can change its own children, so that local recovery may act at any event
+    always_decides: bool  # local recovery may act at any event: by a command, or a move that changes its own children
     undecided: bool  # recovery has a choice at the start
     has_instant_events: bool  # any event may lead to a draw or to a dependent event
     has_transients: bool
@@ -173,7 +175,7 @@ class Scratch(NamedTuple):
     dirty: NDArray[np.int64]  # one bit per node whose status must be computed again; zero between calls
     active: NDArray[np.bool_]  # three rows: of the current state, and before and after a move
     marks: NDArray[np.int32]  # one per node and two more
-    movers: NDArray[np.int32]  # two rows: the gates that may move, and the child that each has picked
+    movers: NDArray[np.int32]  # three rows: the gates and commands that may act, their picks, and conditions met
     trial: PackedState  # for trying an event out
     tries: NDArray[np.int64]  # once TRIED exceeds MOST_TRIED, it is never reset
 

@@ -23,15 +23,17 @@ CLAIM, FREE, TAKE, RETURN, START_COMMAND = range(5)  # kinds of action; TAKE and
 FAILS, RETURNS, IS_INPUT, IS_FAILED, IS_OWN, IS_BUSY, USES, HAS_BEGUN = range(8)  # a rule's changes and conditions
 ON_FAILURE, ON_REPAIR, IN_DRAWS, IN_SCOPE = range(4)  # the last axis of `MachineArrays.reads`
 REFUSED, CARRIED_OUT, ZENO_STEPS, NET_USED = range(4)  # the entries of `MachineArrays.counts`
-FIXED_ORDER, NEVER_MOVED = -1, -2  # in place of the machine of a gate
+FIXED_ORDER, NEVER_MOVED = -1, -2  # in place of the machine of a gate or a command
+# How a machine has fared in a step: as usual, without an answer, with a refused claim, or with an output.
+USUAL, UNANSWERED, OVERRULED, WITH_OUTPUT = range(4)
 NO_NET, AT_LOSS, WHILE_FAILED = range(3)  # when the safety net acts. On board that is AT_LOSS
 
 NODE_TRAITS = np.dtype(
     [
-        ("owner", np.int32),  # the machine of a spare gate
+        ("owner", np.int32),  # the machine of a spare gate or a command
         ("is_switched", np.bool_),  # a move can change its status
         ("fails_active", np.bool_),  # this and the rest say what the strategy's own model allows
-        ("fails_dormant", np.bool_),
+        ("fails_dormant", np.bool_),  # a command "fails" when it ends without success
         ("repairable", np.bool_),
         ("stoppers", SPAN),  # links: the nodes that keep it from failing while they are failed, and -1 - k for phase k
         ("conditions", SPAN),  # links: per conditional repair the count, then the observations
@@ -46,7 +48,7 @@ MACHINE = np.dtype(
         ("at_start", np.int32),  # links: the output that it gives at the start
         ("draws", SPAN),  # links: per set of `prob` events its input, its size, and its members
         ("gates", SPAN),  # links
-        # Links: per rule its gate, where its "if", "unless", moves and successor begin, and then its terms as triples.
+        # Links: per rule its subject, where its "if", "unless", moves and successor begin, then its terms as triples.
         ("rules", SPAN),
         ("rearranges", np.bool_),
         ("rescues", np.int32),  # a node, or NO_NODE

@@ -1,4 +1,4 @@
-"""The moves that each kind of recovery allows after an event: "Recovery" of docs/reference/recovery.md."""
+"""The moves and starts that each kind of recovery allows after an event: "Recovery" of docs/reference/recovery.md."""
 
 from __future__ import annotations
 
@@ -20,13 +20,17 @@ from nddft.semantics.layout import (
     Scratch,
     TreeArrays,
     child_in_use,
+    is_done,
     is_empty,
     is_failed,
     position,
     span_links,
 )
+from nddft.semantics.operations import is_running, is_switching, start_command
 from nddft.semantics.status import propagate, works_without_delays
 from nddft.semantics.switching import NOBODY, available_child, has_changed_child, move, user_of
+
+_CHILD_WORKS, _HAS_REASON = 1, 2  # the conditions of a move, as bits
 
 
 @inline
@@ -35,13 +39,16 @@ def _is_rescuable(state: PackedState, gate: Any, recovery: int) -> bool:
 
 
 @subroutine
-def list_movers(tree: TreeArrays, scratch: Scratch, state: PackedState, recovery: int) -> int:
-    """Put the gates that might move into `scratch.movers[0]`, and return their number.
+def list_movers(tree: TreeArrays, scratch: Scratch, state: PackedState, recovery: int, with_commands: bool) -> int:
+    """Put the gates that might move, and then the commands at rest, into `scratch.movers[0]`. Return their number.
 
     Under local and rescuing recovery these are the flagged gates, and those whose children can change because another
-    one moves or loses its spare. `next_choice` judges the latter under each set of new positions.
+    one moves or loses its spare, or a command starts. `next_choice` judges the latter under each choice.
     """
     may_move = scratch.marks
+    for index in span_links(tree, tree.operations):
+        is_open = tree.nodes[index].partner == NO_NODE and not is_done(tree, state, index)
+        may_move[index] = with_commands and is_open and not is_running(tree, state, index)
     for index in span_links(tree, tree.spare_gates):
         gate = tree.nodes[index]
         open_gate = gate.field_mask != 0 and not flag(state, gate.bit + DONE)
@@ -69,6 +76,10 @@ def list_movers(tree: TreeArrays, scratch: Scratch, state: PackedState, recovery
         if may_move[index]:
             scratch.movers[0, count] = index
             count += 1
+    for index in span_links(tree, tree.operations):
+        if may_move[index]:
+            scratch.movers[0, count] = index
+            count += 1
     return count
 
 
@@ -81,7 +92,7 @@ def _picked_child(tree: TreeArrays, scratch: Scratch, mover: int) -> int:
 def _may_pick(tree: TreeArrays, scratch: Scratch, state: PackedState, mover: int, recovery: int) -> bool:
     """Return False for a gate's choice of a child that can be ruled out before the new status is known."""
     gate, place = tree.nodes[scratch.movers[0, mover]], scratch.movers[1, mover]
-    if place == 0:
+    if place == 0 or gate.is_operation:
         return True
     spare = _picked_child(tree, scratch, mover)
     for earlier in range(mover):
@@ -97,53 +108,91 @@ def _may_pick(tree: TreeArrays, scratch: Scratch, state: PackedState, mover: int
 
 
 @inline
-def _apply_picks(tree: TreeArrays, scratch: Scratch, before: PackedState, after: PackedState, movers: int) -> None:
+def _apply_moves(tree: TreeArrays, scratch: Scratch, before: PackedState, after: PackedState, movers: int) -> bool:
+    """Write to `after` the state with the picked positions. Return whether a command is picked too."""
     copy_state(before, after)
+    has_starts = False
     for mover in range(movers):
         index, place = scratch.movers[0, mover], scratch.movers[1, mover]
-        if place != position(after, tree.nodes[index]):
+        scratch.movers[2, mover] = 0
+        if tree.nodes[index].is_operation:
+            has_starts |= place != 0
+        elif place != position(after, tree.nodes[index]):
             loser = user_of(tree, after, _picked_child(tree, scratch, mover)) if place else NOBODY
             if loser != NOBODY:
                 move(tree, scratch, after, loser, 0)
             move(tree, scratch, after, index, place)
     propagate(tree, scratch, after)
+    return has_starts
 
 
 @inline
-def _is_local(
-    tree: TreeArrays, scratch: Scratch, before: PackedState, after: PackedState, movers: int, recovery: int
+def _may_leave(
+    tree: TreeArrays, scratch: Scratch, before: PackedState, after: PackedState, gate: Any, recovery: int
 ) -> bool:
-    """Return whether the picks are local moves, or rescues that save their head."""
+    """Return whether a gate that has moved had a reason to."""
+    left, has_returned = child_in_use(tree, before, gate), position(after, gate) == 0
+    is_robbed = position(before, gate) != 0 and user_of(tree, after, left) != NOBODY
+    if recovery == CORRECTIVE:
+        has_failed = flag(before, gate.bit) or is_failed(tree, after, left)
+        return has_failed or is_robbed or (has_returned and not flag(after, gate.bit))
+    if flag(before, gate.bit + MOVABLE) or has_changed_child(tree, before, after, gate) or (has_returned and is_robbed):
+        return True
+    return _is_rescuable(before, gate, recovery) and works_without_delays(tree, scratch, after, gate.head)
+
+
+@inline
+def _are_legal(
+    tree: TreeArrays, scratch: Scratch, before: PackedState, after: PackedState, movers: int, recovery: int, final: bool
+) -> bool:
+    """Note the conditions that each move meets in `after`. If that is `final`, return whether all have met theirs."""
     for mover in range(movers):
         gate = tree.nodes[scratch.movers[0, mover]]
-        old, new = position(before, gate), scratch.movers[1, mover]
-        if new == old:
+        if position(before, gate) == position(after, gate):
             continue
-        if new != 0 and is_failed(tree, after, _picked_child(tree, scratch, mover)):
+        met = scratch.movers[2, mover] | (0 if flag(after, gate.bit) else _CHILD_WORKS)
+        is_dead = final and not met & _CHILD_WORKS
+        if is_dead and (
+            position(after, gate) or (recovery == CORRECTIVE and available_child(tree, after, gate) != NOBODY)
+        ):
             return False
-        if not flag(before, gate.bit + MOVABLE) and not has_changed_child(tree, before, after, gate):
-            robbed = new == 0 and user_of(tree, after, tree.links[gate.inputs.first + old]) != NOBODY
-            if not robbed and not (
-                _is_rescuable(before, gate, recovery) and works_without_delays(tree, scratch, after, gate.head)
-            ):
-                return False
+        if not met & _HAS_REASON and _may_leave(tree, scratch, before, after, gate, recovery):
+            met |= _HAS_REASON
+        if final and not met & _HAS_REASON:
+            return False
+        scratch.movers[2, mover] = met
     return True
 
 
 @inline
-def _is_corrective(tree: TreeArrays, before: PackedState, after: PackedState) -> bool:
+def _has_waiting_gate(tree: TreeArrays, state: PackedState) -> bool:
+    """Return whether a failed gate has an available child, and is in no switch-over."""
     for index in span_links(tree, tree.spare_gates):
         gate = tree.nodes[index]
-        if flag(after, gate.bit + DONE):
-            continue
-        old, new, left = position(before, gate), position(after, gate), child_in_use(tree, before, gate)
-        if flag(after, gate.bit) and (available_child(tree, after, gate) != NOBODY or (new != old and new != 0)):
-            return False
-        if new != old and not flag(before, gate.bit) and not is_failed(tree, after, left):
-            robbed = old != 0 and user_of(tree, after, left) != NOBODY
-            if not robbed and (new != 0 or flag(after, gate.bit)):
-                return False
-    return True
+        is_open = flag(state, gate.bit) and not flag(state, gate.bit + DONE) and not is_switching(tree, state, gate)
+        if is_open and available_child(tree, state, gate) != NOBODY:
+            return True
+    return False
+
+
+@inline
+def _try_picks(
+    tree: TreeArrays, scratch: Scratch, before: PackedState, after: PackedState, movers: int, recovery: int
+) -> bool:
+    """Write to `after` the state with the picked positions and starts, and return whether recovery may choose it.
+
+    The fixed order moves gates before and after it starts a command, so a move may meet a condition at either time.
+    """
+    has_starts = _apply_moves(tree, scratch, before, after, movers)
+    while recovery == GLOBAL or _are_legal(tree, scratch, before, after, movers, recovery, not has_starts):
+        if not has_starts:
+            return recovery != CORRECTIVE or not _has_waiting_gate(tree, after)
+        for mover in range(movers):
+            if tree.nodes[scratch.movers[0, mover]].is_operation and scratch.movers[1, mover]:
+                start_command(tree, scratch, after, scratch.movers[0, mover])
+        propagate(tree, scratch, after)
+        has_starts = False
+    return False
 
 
 @inline
@@ -156,7 +205,7 @@ def has_too_many_choices(scratch: Scratch) -> bool:
 def next_choice(
     tree: TreeArrays, scratch: Scratch, before: PackedState, after: PackedState, recovery: int, movers: int, first: bool
 ) -> bool:
-    """Write the first or next legal switch positions, with their status, to `after`. Return False if none is left.
+    """Write the state after the first or next legal moves and starts to `after`. Return False if none is left.
 
     Their number can be exponential. It also returns False once it `has_too_many_choices`, and the caller must then
     discard what it has found.
@@ -168,9 +217,9 @@ def next_choice(
     if first and not has_too_many_choices(scratch):
         mover, scratch.movers[1, 0], scratch.tries[TRIED] = 0, -1, 0
     while mover >= 0 and not has_too_many_choices(scratch):
-        inputs = tree.nodes[scratch.movers[0, mover]].inputs
+        node = tree.nodes[scratch.movers[0, mover]]
         scratch.movers[1, mover] += 1
-        if scratch.movers[1, mover] == inputs.last - inputs.first:
+        if scratch.movers[1, mover] == (2 if node.is_operation else node.inputs.last - node.inputs.first):
             mover -= 1
         elif not _may_pick(tree, scratch, before, mover, recovery):
             continue
@@ -178,12 +227,8 @@ def next_choice(
             mover += 1
             scratch.movers[1, mover] = -1
         else:
-            _apply_picks(tree, scratch, before, after, movers)
             scratch.tries[TRIED] += 1
             scratch.tries[SUCCESSORS] += 1
-            if recovery == CORRECTIVE:
-                if _is_corrective(tree, before, after):
-                    return True
-            elif recovery == GLOBAL or _is_local(tree, scratch, before, after, movers, recovery):
+            if _try_picks(tree, scratch, before, after, movers, recovery):
                 return True
     return False

@@ -105,7 +105,7 @@ def confirm_rescues(tree: TreeArrays, scratch: Scratch, state: PackedState, tria
             flagged |= tree.nodes[index].head == head and flag(state, tree.nodes[index].bit + RESCUABLE)
         if not flagged:
             continue
-        movers, first, is_needed = list_movers(tree, scratch, state, LOCAL), True, True
+        movers, first, is_needed = list_movers(tree, scratch, state, LOCAL, False), True, True
         while is_needed and next_choice(tree, scratch, state, trial, LOCAL, movers, first):
             first, is_needed = False, not works_without_delays(tree, scratch, trial, head)
         if not (is_needed and _may_be_saved(tree, scratch, state, head, trial)):

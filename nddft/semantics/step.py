@@ -163,6 +163,8 @@ def _settle(tree: TreeArrays, scratch: Scratch, state: PackedState) -> bool:
 @subroutine
 def finish_recovery(tree: TreeArrays, scratch: Scratch, before: PackedState, after: PackedState) -> None:
     """Prepare a draw, or settle, once recovery has led from the switch positions of `before` to those of `after`."""
+    if not is_empty(tree.operations):  # a move back after a draw undoes no switch-over
+        note_positions(tree, after)
     for index in span_links(tree, tree.spare_gates):
         clear_flag(after, tree.nodes[index].bit + MOVABLE)
         if tree.nodes[index].head != NO_NODE:
@@ -393,7 +395,7 @@ def advance(
             decides |= mark_all_movable(tree, after)
         if recovery == RESCUING and not is_empty(tree.heads):
             decides |= mark_rescues(tree, scratch, before, after)
-        if decides or tree.has_feedback:
+        if decides or tree.always_decides:
             set_mode(after, DECIDING)
             return weight
     if moved or drawing or affected & AFFECTS_MEMORY or tree.has_instant_events or not is_empty(tree.clocked):

@@ -12,6 +12,7 @@ from nddft.semantics.bits import PackedState, clear_flag, flag, set_field, set_f
 from nddft.semantics.layout import (
     DONE,
     MOVABLE,
+    NO_NODE,
     Scratch,
     TreeArrays,
     child_in_use,
@@ -20,7 +21,7 @@ from nddft.semantics.layout import (
     position,
     span_links,
 )
-from nddft.semantics.operations import follow_move, is_switching, start_demanded
+from nddft.semantics.operations import follow_move, is_running, is_switching, start_demanded
 from nddft.semantics.status import failed_inputs, mark_active, propagate
 
 NOBODY = -1
@@ -58,13 +59,20 @@ def has_changed_child(tree: TreeArrays, before: PackedState, after: PackedState,
     return changed != 0
 
 
+@inline
+def is_concerned(tree: TreeArrays, before: PackedState, after: PackedState, gate: Any) -> bool:
+    """Return whether an event has changed a child of a gate, or ended its switch-over."""
+    has_switched = is_switching(tree, before, gate) and not is_switching(tree, after, gate)
+    return has_switched or has_changed_child(tree, before, after, gate)
+
+
 @subroutine
 def mark_movable(tree: TreeArrays, before: PackedState, after: PackedState) -> bool:
-    """Flag as MOVABLE the gates of which an event has changed a child. Return whether there are any."""
+    """Flag as MOVABLE the gates that an event concerns. Return whether there are any."""
     found = False
     for index in span_links(tree, tree.spare_gates):
         gate = tree.nodes[index]
-        if not flag(after, gate.bit + DONE) and has_changed_child(tree, before, after, gate):
+        if not flag(after, gate.bit + DONE) and is_concerned(tree, before, after, gate):
             set_flag(after, gate.bit + MOVABLE)
             found = True
     return found
@@ -137,6 +145,16 @@ def follow_fixed_order(
 
 
 @subroutine
+def answer_in_fixed_order(tree: TreeArrays, scratch: Scratch, state: PackedState) -> bool:
+    """Move the gates, start the commands that are then demanded, and repeat. Return whether it has acted."""
+    acted = follow_fixed_order(tree, scratch, state, state, False)
+    while not is_empty(tree.demands) and start_demanded(tree, scratch, state):
+        acted = True
+        follow_fixed_order(tree, scratch, state, state, False)
+    return acted
+
+
+@subroutine
 def _is_usable(tree: TreeArrays, scratch: Scratch, state: PackedState, index: int, place: int) -> bool:
     """Return whether a gate may use the child at this place, where some gates claim late.
 
@@ -204,17 +222,16 @@ def recover_classically(tree: TreeArrays, scratch: Scratch, before: PackedState,
     """Follow the fixed order, with the variants that the tree's gates ask for. Return whether it has acted."""
     if tree.has_variants:
         return _follow_variants(tree, scratch, before, state)
-    acted = follow_fixed_order(tree, scratch, state, state, False)
-    while not is_empty(tree.demands) and start_demanded(tree, scratch, state):
-        acted = True
-        follow_fixed_order(tree, scratch, state, state, False)
-    return acted
+    return answer_in_fixed_order(tree, scratch, state)
 
 
 @subroutine
-def count_moved_gates(tree: TreeArrays, before: PackedState, after: PackedState) -> int:
-    """Return the number of spare gates whose positions differ between two states."""
+def count_actions(tree: TreeArrays, before: PackedState, after: PackedState) -> int:
+    """Return the number of spare gates whose positions differ between two states, and of commands that run in one."""
     count = 0
     for index in span_links(tree, tree.spare_gates):
         count += position(before, tree.nodes[index]) != position(after, tree.nodes[index])
+    for index in span_links(tree, tree.operations):
+        if tree.nodes[index].partner == NO_NODE:
+            count += is_running(tree, before, index) != is_running(tree, after, index)
     return count

@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from nddft.jit import borrow, inline, stepping_routine, subroutine
 from nddft.semantics.bits import PackedState, copy_state, same_state
-from nddft.semantics.controlled import NO_INPUT, START, apply_safety_net, recover
+from nddft.semantics.built_in import apply_safety_net
+from nddft.semantics.controlled import NO_INPUT, START, recover
 from nddft.semantics.flat_tree import FlatTree
 from nddft.semantics.layout import STARTING, Scratch, TreeArrays, is_lost, mode
 from nddft.semantics.machines import NO_NET, MachineArrays, no_machines
 from nddft.semantics.moves import list_movers, next_choice
 from nddft.semantics.step import finish_recovery
-from nddft.semantics.switching import count_moved_gates
+from nddft.semantics.switching import count_actions
 from nddft.statespace.reduction import Reduction, make_canonical
 from nddft.statespace.table import ABSENT, StateTable, find
 
@@ -25,7 +26,7 @@ _NOT_ALLOWED = 1 << 50
 class PermissiveScheduler(NamedTuple):
     """A solved model of the same tree, which may be reduced, and the choices in it that are good enough.
 
-    Among those, the built-in answer is preferred, and then the one in which the fewest gates move.
+    Among those, the built-in answer is preferred, and then the one with the fewest actions.
     """
 
     reduction: Reduction
@@ -63,7 +64,7 @@ def fold_single_choice(
     With `reduction.avoid_loss`, the choices that fail the top at once do not count where there are others.
     """
     choice, only = temporaries[0], temporaries[1]
-    movers = list_movers(tree, scratch, state, reduction.recovery)
+    movers = list_movers(tree, scratch, state, reduction.recovery, True)
     first = True
     while next_choice(tree, scratch, state, choice, reduction.recovery, movers, first):
         canonical_choice(tree, scratch, reduction, machines, state, choice)
@@ -108,13 +109,14 @@ def follow_scheduler(
     copy_state(state, reduced)
     make_canonical(tree, scratch, permissive.reduction, machines, reduced)
     node = 0 if mode(state) == STARTING else find(permissive.table, reduced)  # the start is never reduced
-    movers = list_movers(tree, scratch, state, recovery)
+    movers = list_movers(tree, scratch, state, recovery, True)
     least, first = 2 * _NOT_ALLOWED, True
+    most = tree.spare_gates.last - tree.spare_gates.first + tree.operations.last - tree.operations.first
     while next_choice(tree, scratch, state, choice, recovery, movers, first):
         first = False
-        cost = count_moved_gates(tree, classic, choice)
+        cost = count_actions(tree, classic, choice)
         if cost:
-            cost += count_moved_gates(tree, state, choice) * (tree.spare_gates.last - tree.spare_gates.first)
+            cost += count_actions(tree, state, choice) * most
         if cost < least:
             copy_state(choice, reduced)
             canonical_choice(tree, scratch, permissive.reduction, machines, state, reduced)

@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nddft.jit import borrow, inline, popcount, stepping_routine, subroutine, window
-from nddft.semantics.bits import PackedState, copy_state, set_field
-from nddft.semantics.events import certain_failures, pending_count
+from nddft.semantics.bits import PackedState, copy_state, flag, set_field, set_flag
+from nddft.semantics.events import certain_failures, pending_count, timed_event, timed_event_count
 from nddft.semantics.layout import (
     DECIDING,
     DRAWING,
+    NO_NODE,
+    OWN,
     PROBING,
     RESCUING,
     SETTLED,
@@ -66,7 +68,7 @@ class ExplorerArrays(NamedTuple):
     permissive: PermissiveScheduler
     table: StateTable
     rows: EdgeRows
-    actions: StateTable  # each is two states: the old and the new positions of the gates that move, and 0 elsewhere
+    actions: StateTable  # each is two states: the old and new positions of the gates that move, and the starts
     action: NDArray[np.int64]  # working memory: one row of those
     batch: NDArray[np.int64]  # working memory: states that wait to be looked up
     temporaries: NDArray[np.int64]  # working memory: four states
@@ -79,8 +81,8 @@ def _add_targets(explorer: ExplorerArrays, edges: int, count: int) -> bool:
 
 
 @subroutine
-def _add_action(explorer: ExplorerArrays, edge: int, before: PackedState, after: PackedState) -> bool:
-    """Note on an edge which gates recovery moves, or the machines' tally if they keep one.
+def _add_action(explorer: ExplorerArrays, edge: int, before: PackedState, after: PackedState, outcome: int) -> bool:
+    """Note on an edge which gates recovery moves and which commands it starts, or the machines' tally if they keep one.
 
     Return False if the table of actions has filled up.
     """
@@ -96,6 +98,16 @@ def _add_action(explorer: ExplorerArrays, edge: int, before: PackedState, after:
         if position(before, gate) != position(after, gate):
             set_field(row, gate.field_bit, gate.field_mask, position(before, gate))
             set_field(row, 64 * len(before) + gate.field_bit, gate.field_mask, position(after, gate))
+    is_timed = mode(before) == SETTLED and outcome < timed_event_count(explorer.tree)
+    ended = timed_event(explorer.tree, outcome)[0] if is_timed else NO_NODE
+    for index in span_links(explorer.tree, explorer.tree.operations):
+        bit = explorer.tree.nodes[index].bit + OWN
+        if (
+            explorer.tree.nodes[index].partner == NO_NODE
+            and flag(after, bit)
+            and (index == ended or not flag(before, bit))
+        ):
+            set_flag(row, 64 * len(before) + bit)
     return insert(explorer.actions, explorer.action, 0, 1, window(explorer.rows.action, edge, edge + 1))
 
 
@@ -108,7 +120,7 @@ def _add_choices(explorer: ExplorerArrays, edges: int, state: PackedState) -> in
         explorer.rows,
         explorer.batch[0],
     )
-    movers = list_movers(tree, scratch, state, reduction.recovery)
+    movers = list_movers(tree, scratch, state, reduction.recovery, True)
     row, first = edges, True
     while next_choice(tree, scratch, state, after, reduction.recovery, movers, first):
         first = False
@@ -120,7 +132,7 @@ def _add_choices(explorer: ExplorerArrays, edges: int, state: PackedState) -> in
                 edges = row
         if edges == len(rows.target) or not _add_targets(explorer, edges, 1):
             return FULL
-        if len(rows.action) and not _add_action(explorer, edges, state, after):
+        if len(rows.action) and not _add_action(explorer, edges, state, after, 0):
             return FULL
         rows.weight[edges] = 1.0
         known = False
@@ -187,7 +199,7 @@ def _add_outcomes(explorer: ExplorerArrays, edges: int, state: PackedState) -> i
             fold_single_choice(tree, scratch, reduction, machines, after, explorer.temporaries)
         if edges + waiting == len(rows.target):
             return FULL
-        if len(rows.action) and not _add_action(explorer, edges + waiting, state, after):
+        if len(rows.action) and not _add_action(explorer, edges + waiting, state, after, outcome):
             return FULL
         rows.weight[edges + waiting] = weight
         if is_mirrored:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from nddft.arrays import Mask
 from nddft.errors import TooLarge, ZenoError
-from nddft.features import LOWERED_TREE, TIME, Support
+from nddft.features import LOWERED_TREE, OPERATIONS, TIME, Feature, Support
 from nddft.limits import checkpoint, count_model
 from nddft.markov.automaton import DECISION, DRAW, TIMED, MarkovAutomaton
 from nddft.markov.graph import components
@@ -41,7 +41,7 @@ _RECOVERIES = {
 _CHUNK = 1 << 15
 _CHOICES = 1 << 18  # the most per decision, or a quarter of the budget if that is more: no checkpoint divides them
 
-AVOID_LOSS = Support("dropping the choices that fail the top", LOWERED_TREE, TIME)
+AVOID_LOSS = Support("dropping the choices that fail the top", LOWERED_TREE, TIME, OPERATIONS, Feature.MIRROR)
 
 
 def reduction(
@@ -77,6 +77,7 @@ class Unfolding:
     frontier_is_likely: bool = False  # the exploration was given up because the frontier stayed likely
     action: NDArray[np.int32] | None = None  # per edge, where asked for: what recovery does, as an index of `moves`
     moves: Sequence[GateMoves] = ()  # the first moves nothing
+    starts: Sequence[tuple[str, ...]] = ()  # beside each of those, the commands that it starts
     tallies: NDArray[np.int64] | None = None  # in their place, if the machines keep a tally: a row of it for each
 
     @property
@@ -272,7 +273,7 @@ class Explorer:
             return replace(
                 unfolding, action=self.rows.action[chosen], tallies=self.actions.states[: self.actions.used[0]]
             )
-        return replace(unfolding, action=self.rows.action[chosen], moves=self.moves())
+        return replace(unfolding, action=self.rows.action[chosen], moves=self.moves(), starts=self.starts())
 
     def moves(self) -> list[GateMoves]:
         """Return the distinct actions of recovery so far, by their numbers."""
@@ -283,6 +284,12 @@ class Explorer:
             for number in np.flatnonzero(before != after).tolist():
                 found[number][gate.name] = gate.children[before[number]], gate.children[after[number]]
         return found
+
+    def starts(self) -> list[tuple[str, ...]]:
+        """Return the commands that each of those actions starts, in file order."""
+        new = self.actions.states[: self.actions.used[0], self.flat.words :]
+        started = {name: column(new, self.flat.bit(name, layout.OWN)).tolist() for name in self.flat.model.commands}
+        return [tuple(name for name, each in started.items() if each[number]) for number in range(len(new))]
 
 
 def _draws_in_a_circle(chain: MarkovAutomaton) -> bool:

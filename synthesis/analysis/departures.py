@@ -1,4 +1,4 @@
-"""The shortest sequences on which a strategy first switches otherwise than a baseline.
+"""The shortest sequences on which a strategy first acts otherwise than a baseline.
 
 Both run side by side, breadth first, along the steps on which they agree. Only the events that bear on one machine
 happen in one search, so the work does not grow with the rest of the tree.
@@ -7,6 +7,7 @@ happen in one search, so the work does not grow with the rest of the tree.
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Iterator
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -19,9 +20,10 @@ from nddft.limits import checkpoint
 from nddft.lowering.phases import distribute_phases
 from nddft.model import FaultTree
 from nddft.relations import closure, pinned_tree
-from nddft.semantics.layout import SETTLED
+from nddft.semantics.layout import OWN, SETTLED
 from nddft.statespace.stepper import REPAIRING, Stepper
 from nddft.structure.parts import split
+from recovery_automata.automaton import Action
 from recovery_automata.network import Network
 from synthesis.analysis.replay import SEEN, TIMEOUT
 from synthesis.analysis.results import Departure, Departures, InputEvents
@@ -43,9 +45,9 @@ def find_departures(
 ) -> Departures:
     """Return up to `most` departures from a baseline without timers, by default the fixed order.
 
-    Only the machines of `gates` are looked at, if those are given. A step that loses the mission under both is no
-    departure, unless life goes on `beyond_failure`. A slow report, an epoch and the start of a phase are events. So is
-    a timeout if there is only one timer: with several, their order depends on the times of the events.
+    Only the machines of `gates`, which may include commands, are looked at if those are given. A step that loses the
+    mission under both is no departure, unless life goes on `beyond_failure`. A slow report, an epoch and the start of a
+    phase are events. So is a timeout if there is only one timer: with several, their order depends on when events come.
     """
     read = {name for each in (network, baseline) if each for machine in each.machines for name in machine.reads}
     ours, theirs = (ClosedLoop.of(pinned_tree(model), each, read) for each in (network, baseline))
@@ -67,6 +69,14 @@ class _Level(NamedTuple):
 
     def where(self, chosen: NDArray[np.integer] | NDArray[np.bool_] | slice) -> _Level:
         return _Level(*(each[chosen] for each in self))  # type: ignore[arg-type]
+
+
+def _answer(earlier: Stepper, before: int, outcome: int, later: Stepper, after: int) -> tuple[Action, ...]:
+    """Return the actions that have followed an outcome of one stepper's node, given the node of another after them."""
+    tree, ended = earlier.flat.model, earlier.occurrence(before, outcome).names
+    resting = (name for name in tree.commands if name in ended or not earlier.has_flag(before, name, OWN))
+    starts = (Action.start(name) for name in resting if later.has_flag(after, name, OWN))
+    return *actions_between(tree, earlier.positions(before), later.positions(after)), *starts
 
 
 class _Search:
@@ -95,9 +105,8 @@ class _Search:
 
     def _cones(self, branch: FaultTree, gates: Collection[str] | None) -> list[set[str]]:
         """Return the largest sets of all that bears on one gate, through the tree and through its machines."""
-        roots = [
-            gate.name for gate in branch.spare_gates if gate.children[1:] and (gates is None or gate.name in gates)
-        ]
+        steered = [*(gate.name for gate in branch.spare_gates if gate.children[1:]), *branch.commands]
+        roots = [name for name in steered if gates is None or name in gates]
         if roots and not DEPARTURE_CONES.covers(branch):
             return [set(branch.nodes)]
         links, cones = influences_with_rivals(branch) if roots else {}, list[set[str]]()
@@ -149,17 +158,17 @@ class _Search:
         return _Level(mine.target[one], target[two], mine.source[one], mine.outcome[one])
 
     def _note(self, ours: Stepper, theirs: Stepper, levels: list[_Level], last: _Level, epochs: list[str]) -> None:
-        tree, before = ours.flat.model, levels[-1].ours[last.parent]
+        before = levels[-1].ours[last.parent]
         moves = (ours.states(nodes)[:, : theirs.flat.words] & theirs.flat.switch_mask for nodes in (before, last.ours))
         _, first = np.unique(np.column_stack([last.outcome, ours.modes(before), *moves]), axis=0, return_index=True)
         for place in np.sort(first)[: 100 * self.most].tolist():
-            old, step = ours.positions(before[place]), last.where(slice(place, place + 1))
-            actions = actions_between(tree, old, ours.positions(last.ours[place]))
+            step, outcome = last.where(slice(place, place + 1)), int(last.outcome[place])
+            answer = partial(_answer, ours, int(before[place]), outcome)
+            actions = answer(ours, int(last.ours[place]))
             events = list(self._events_back(ours, [*levels, step], epochs))[::-1]
             key = repr(events[-1:]), actions
             if key not in self.found or len(events) < len(self.found[key].events):
-                other = actions_between(tree, old, theirs.positions(last.theirs[place]))
-                self.found[key] = Departure(events, list(actions), list(other))
+                self.found[key] = Departure(events, list(actions), list(answer(theirs, int(last.theirs[place]))))
 
     def _events_back(self, ours: Stepper, levels: list[_Level], epochs: list[str]) -> Iterator[InputEvents]:
         """Yield the events on the way to the first pair of the last level, from the last to the first."""

@@ -36,7 +36,8 @@ def control_for(tree: FaultTree, network: Network | None, through_failure: bool 
     if network is None or not network.has_exceptions or network.logic is None or network.logic.top not in tree.nodes:
         return apart
     top = network.logic.top
-    if tree.top != top and cone_of_influence(tree, [tree.top]).isdisjoint(apart.machine_of):
+    steered = [*apart.machine_of, *(command for each in network.machines for command in each.commands)]
+    if tree.top != top and cone_of_influence(tree, [tree.top]).isdisjoint(steered):
         return apart
     goes_on = network.ends_at_loss and (through_failure or tree.top != top)
     is_coupled = goes_on or _has_unexpected_events(tree, network)
@@ -73,7 +74,7 @@ def is_net_idle(tree: FaultTree, control: CompiledNetwork, net: int) -> bool:
 
     def may_differ(part: FaultTree) -> bool:
         """Return False if the machines only add to the fixed order moves that make more gates work."""
-        is_plain = not network.exceptions_only and bool(part.spare_gates)
+        is_plain = not network.exceptions_only and bool(part.spare_gates or part.commands)
         return is_plain or any(has_por or each.rules or len(each.outputs) > 1 for each in control.machines(part))
 
     if not may_differ(tree):
@@ -126,7 +127,7 @@ def _never_needs_net(part: FaultTree, control: CompiledNetwork, net: int, at_fai
 def _has_unexpected_events(tree: FaultTree, network: Network) -> bool:
     """Return whether the tree allows a failure or a repair that the strategy's own model does not."""
     if network.expects != "model":
-        return network.expects == "failures" and tree.repairable
+        return network.expects == "failures" and any(e.repairable for e in tree.events if not e.is_operation)
     own, logic = logic_only(tree), network.logic
     assert logic is not None
 
@@ -139,6 +140,8 @@ def _has_unexpected_events(tree: FaultTree, network: Network) -> bool:
         known = logic.nodes.get(event.name)
         if not isinstance(known, BasicEvent):
             return False
+        if event.command and known.command:
+            return event.command.success < known.command.success
         if event.probability is not None:
             return bool(event.probability) and known.probability == 0
         fails = event.rate > known.rate or event.rate * event.dormancy > known.rate * known.dormancy

@@ -14,6 +14,7 @@ from nddft.semantics.flat_tree import Process
 from nddft.statespace.reduction import GO_ON, MERGE
 from nddft.structure.pools import without_heads
 from nddft.structure.rerooting import reroot
+from nddft.structure.service_parts import has_outages
 from recovery_automata.network import Network
 from recovery_automata.objectives import Objective
 from synthesis.budgets import Effort, Time
@@ -23,7 +24,7 @@ from synthesis.evaluation.closed_loop import ClosedLoop, drop_post_failure_machi
 from synthesis.evaluation.curves import CurveBounds, EventCurve
 from synthesis.evaluation.first_failure import FirstFailure
 from synthesis.evaluation.methods import METHODS, SIMULATION, Evaluation, Method, Task, add_simulation
-from synthesis.evaluation.service import Activity, Service, has_outages
+from synthesis.evaluation.service import Activity, Service
 from synthesis.evaluation.stages import solve_in_stages
 from synthesis.scores import Score
 

@@ -45,6 +45,7 @@ from nddft.statespace.reduction import GO_ON, MERGE
 from nddft.structure.feeds import may_have_feeds
 from nddft.structure.parts import split_for_curves
 from nddft.structure.rewriting import Rewriting, rewrite
+from nddft.structure.service_parts import has_outages
 from synthesis.budgets import Effort, States, Time
 from synthesis.compiled_network import CompiledNetwork
 from synthesis.evaluation.chains import Chains
@@ -55,7 +56,7 @@ from synthesis.evaluation.curves import ChainCurve, CurveBounds, bounds_of_parts
 from synthesis.evaluation.feeds import fed_curves
 from synthesis.evaluation.first_failure import FirstFailure, LifetimeEstimate
 from synthesis.evaluation.piecewise import SETTLED, mean_over_cycle
-from synthesis.evaluation.service import Service, has_outages
+from synthesis.evaluation.service import Service
 from synthesis.evaluation.timers import timer_chain
 
 TIGHT_WIDTH = 0.018  # bounds this close, relatively, are as good as a simulation

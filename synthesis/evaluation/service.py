@@ -14,7 +14,6 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,16 +21,12 @@ from numpy.typing import NDArray
 
 from nddft.arrays import Vector
 from nddft.errors import TooLarge
-from nddft.influence import extract_subtree
-from nddft.lowering.expansion import DerivedNames
-from nddft.lowering.phases import SeriesMembers
-from nddft.lowering.twins import with_outages
 from nddft.measures import Estimate
-from nddft.model import BasicEvent, Element, FaultTree, Gate, Kind
+from nddft.model import FaultTree
 from nddft.semantics.bits import column
 from nddft.statespace.reduction import MERGE
-from nddft.structure.parts import split
 from nddft.structure.rewriting import rewrite
+from nddft.structure.service_parts import ServiceSplit, has_outages
 from synthesis.evaluation.chains import Chains
 from synthesis.evaluation.curves import CurveBounds
 from synthesis.evaluation.first_failure import FirstFailure
@@ -51,11 +46,6 @@ class Activity(NamedTuple):
     outage: float | None  # the time without service, weighted by the share that is missed
     actions: dict[str, float] | None  # per command its starts, and per child of a spare gate the moves to it
     status: str
-
-
-def has_outages(tree: FaultTree) -> bool:
-    """Return whether a tree can miss service before it is lost."""
-    return bool(tree.service) or any(gate.kind is Kind.DELAY for gate in tree.gates)
 
 
 class _Part:
@@ -127,39 +117,18 @@ class Service:
 
     def _split(self, given: FaultTree, chains: Chains, known: dict[Hashable, Any], with_actions: bool) -> FaultTree:
         """Unfold the parts that can have a block out or whose actions are wanted. Return the tree of the others."""
-        tree, outages = with_outages(given)
-        series, self._weights = SeriesMembers(tree), np.array([weight for _, weight in outages])
-        fatal = dict.fromkeys(series.of(tree.top))
-        marks = [[name for name in series.of(node) if name not in fatal] for node, _ in outages]
-        tree = replace(tree, elements=(*tree.elements, *series.gates.values()))
-        names = DerivedNames(tree)
-        never, lost, either, top = (names.derive("service", each) for each in ("never", "lost", "either", "top"))
-        whole = Gate(top, Kind.OR, tuple(fatal | dict.fromkeys(name for each in marks for name in each)))
-        tree = replace(tree, top=top, elements=(*tree.elements, whole))
-        parts = split(tree, only_or=True, ties=chains.ties(tree)).parts if chains.effort.reductions else (tree,)
-
-        def fragment(nodes: set[str], read: Sequence[str] = ()) -> FaultTree:
-            """Return the tree of some nodes that fails with the mission, and whose top also reads others."""
-            extra: list[Element] = [
-                BasicEvent(never),
-                Gate(lost, Kind.OR, tuple(name for name in fatal if name in nodes) or (never,)),
-            ]
-            extra += [Gate(either, Kind.OR, (lost, *read)), Gate(top, Kind.AND, (lost, either))] * bool(read)
-            return extract_subtree(tree, extra[-1].name, nodes, extra)
-
-        rest = set[str]()
-        for part in parts:
-            nodes = (part.nodes.keys() & tree.nodes.keys()) - {top}
-            own = tuple(tuple(name for name in each if name in nodes) for each in marks)
+        found = ServiceSplit(given, chains.effort.reductions, chains.ties)
+        self._weights, rest = np.array(found.weights), set[str]()
+        for part, nodes, own in found.parts:
             if not any(own) and not (with_actions and chains.control.machines(part)):
                 rest |= nodes
                 continue
             marked = list(dict.fromkeys(name for each in own for name in each))
-            piece = fragment(nodes, marked)
+            piece = found.fragment(nodes, marked)
             if (key := (own, with_actions, piece, chains.key(piece))) not in known:
                 known[key] = _Part(piece, chains.with_marked(marked), own, with_actions)
             self._parts.append(known[key])
-        return fragment(rest)
+        return found.fragment(rest)
 
     def _integrand(self, times: Vector, is_worst: bool) -> Rows:
         lost, alive = (self._rest.worst if is_worst else self._rest.best).at(times).T

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from nddft.arrays import Mask
+from nddft.arrays import Mask, Vector
 from nddft.errors import TooLarge
 from nddft.influence import needs_every_event
 from nddft.limits import attempt
@@ -17,6 +17,8 @@ from nddft.markov.automaton import MarkovAutomaton
 from nddft.markov.equations import Equations
 from nddft.model import FaultTree
 from nddft.relations import shared_spares, users_of_spares
+from nddft.semantics.bits import column
+from nddft.semantics.flat_tree import Process
 from nddft.semantics.flattening import Staging, flatten
 from nddft.semantics.machines import AT_LOSS, NET_USED, NO_NET, WHILE_FAILED
 from nddft.statespace.explorer import Explorer, Unfolding, reduction, unfold
@@ -32,6 +34,7 @@ from synthesis.optimisers.scheduler import TIE, Scheduler, refine_by_availabilit
 from synthesis.settings import Settings
 
 SchedulerSolver = Callable[[MarkovAutomaton], Scheduler]
+Outages = tuple[tuple[tuple[str, ...], float], ...]  # per service block, the nodes that put it out, and its weight
 
 _AFTER_FAILURE = 4  # for an objective that ends at failure, the model that goes on may be this much larger
 _MOST_MOVES = 1 << 17
@@ -47,25 +50,33 @@ class DecisionModel:
     """
 
     def __init__(
-        self, tree: FaultTree, settings: Settings, budget: int, fatal: bool = True, is_core: bool = False
+        self,
+        tree: FaultTree,
+        settings: Settings,
+        budget: int,
+        fatal: bool = True,
+        is_core: bool = False,
+        processes: Mapping[str, Process] | None = None,
     ) -> None:
         self.tree, self.settings, self.budget, self.fatal = tree, settings, budget, fatal
         self.is_core = is_core  # side parts are left out, so its values are too good
-        self._staged = flatten(tree, staging=Staging(settings.effort.stages, restless=True))
+        self._staged = flatten(tree, processes, staging=Staging(settings.effort.stages, restless=True))
         self.flat = self._staged.without_stages()  # what machines are read off, so that they never read a stage
         self._improvements: dict[float, RuleImprovement] = {}  # by their horizons
         self.readable: Collection[str] = ()  # the gates that mean here what they do on board, so that rules may ask
+        self.outages: Outages = ()  # if service counts
 
     @cached_property
     def until_failure(self) -> Unfolding:
         """The automaton up to the first failure of the top."""
-        return unfold(self._staged, self._reduction(MERGE), budget=self.budget)
+        return self._with_service(unfold(self._staged, self._reduction(MERGE), budget=self.budget))
 
     @cached_property
     def through_failure(self) -> Unfolding:
         """The automaton that goes on after the top has failed."""
         room = _AFTER_FAILURE if self.settings.objective.until_failure else 1
-        return unfold(self._staged, self._reduction(GO_ON), budget=min(room * self.budget, self.settings.effort.states))
+        budget = min(room * self.budget, self.settings.effort.states)
+        return self._with_service(unfold(self._staged, self._reduction(GO_ON), budget=budget))
 
     @property
     def objective_unfolding(self) -> Unfolding:
@@ -74,7 +85,19 @@ class DecisionModel:
 
     def unfold_likely(self) -> Unfolding:
         """Return the likeliest states up to the first failure that fit the budget, with a frontier for the rest."""
-        return unfold_partially(Explorer(self._staged, self._reduction(MERGE)), self.budget)
+        return self._with_service(unfold_partially(Explorer(self._staged, self._reduction(MERGE)), self.budget))
+
+    def _with_service(self, unfolding: Unfolding) -> Unfolding:
+        if not self.outages:
+            return unfolding
+        return replace(unfolding, automaton=replace(unfolding.automaton, missed=missed_shares(unfolding, self.outages)))
+
+    @property
+    def _colours(self) -> dict[str, str]:
+        """The nodes beside the top that count, each with what sets it apart from other nodes."""
+        marks = [names for names, _ in self.outages]
+        blocks = {name: repr([name in each for each in marks]) for names in marks for name in names}
+        return blocks | {name: name for name in self._staged.processes}
 
     def unfold_labelled(self, at_failure: int) -> Unfolding:
         """Return the automaton without symmetry, in which each timed edge says which event it stands for."""
@@ -88,22 +111,24 @@ class DecisionModel:
             raise TooLarge("Recovery has too many choices after one event.")
         if not self.settings.effort.reductions:
             return reduction(self._staged, recovery, at_failure)
-        clocked = recovery in ("corrective", "global") and self.settings.objective.timed
         uses_dont_care = not (
-            clocked or needs_every_event(tree, recovery) or all(event.repairable for event in tree.events)
+            acts_at_idle_events(tree, self.settings)
+            or needs_every_event(tree, recovery)
+            or all(event.repairable for event in tree.events)
         )
+        relevant = [tree.top, *self._colours, *sorted(nodes_with_moments(tree, at_failure == MERGE))]
         return reduction(
             self._staged,
             recovery,
             at_failure,
-            relevant=[tree.top, *sorted(nodes_with_moments(tree, at_failure == MERGE))] if uses_dont_care else None,
+            relevant=relevant if uses_dont_care else None,
             symmetries=self._symmetries if symmetric else (),
             avoid_loss=at_failure == MERGE,
         )
 
     @cached_property
     def _symmetries(self) -> list[list[list[str]]]:
-        return symmetries(self.tree, self.settings.recovery)
+        return symmetries(self.tree, self.settings.recovery, self._colours)
 
     @property
     def machine_budget(self) -> int:
@@ -182,6 +207,19 @@ class DecisionModel:
     def machine_at_failure(self) -> int:
         """STOP if the machine's work is over when the top fails, and else GO_ON."""
         return STOP if self.fatal and self.settings.ends_at_loss(self.tree) else GO_ON
+
+
+def acts_at_idle_events(tree: FaultTree, settings: Settings) -> bool:
+    """Return whether an event without effect is still a moment to act: to start a command, or to move by the clock."""
+    return bool(tree.commands) or (settings.recovery in ("corrective", "global") and settings.objective.timed)
+
+
+def missed_shares(unfolding: Unfolding, outages: Outages) -> Vector:
+    """Return, per node, the weight of the service blocks that are out. Beyond the frontier none is known to be."""
+    missed = np.zeros(unfolding.automaton.size)
+    for names, weight in outages:
+        missed += weight * np.any([column(unfolding.states, unfolding.flat.bit(name)) for name in names], axis=0)
+    return np.where(unfolding.frontier, 0.0, np.minimum(missed, 1.0))
 
 
 def count_switch_settings(tree: FaultTree, gates: Collection[str] | None = None) -> int:

@@ -26,7 +26,7 @@ States = NDArray[np.int64]
 
 @dataclass(frozen=True)
 class BuiltIn:
-    """What the runtime does by itself for the gates of one machine."""
+    """What the runtime does by itself for the gates and commands of one machine."""
 
     recovery: Recovery
     rearranges: bool = False
@@ -38,9 +38,11 @@ class BuiltIn:
         return replace(Machine.idle(tuple(gates)), rules=tuple(rules), rearranges=self.rearranges, rescues=self.rescues)
 
     def arrays(self, flat: FlatTree, rules: Sequence[Rule] = (), gates: Collection[str] | None = None) -> MachineArrays:
-        """Return the arrays of a machine that has only these rules, for some gates or else for all."""
+        """Return the arrays of a machine that has only these rules, for the commands, and for some gates or all."""
         spare_gates = {gate.name: gate.children for gate in flat.model.spare_gates}
-        machine = self.machine(gates or spare_gates, rules)
+        machine = replace(
+            self.machine(spare_gates if gates is None else gates, rules), own_commands=tuple(flat.model.commands)
+        )
         arrays = CompiledNetwork(Network((), spare_gates, (machine,), self.recovery, exceptions_only=True)).arrays(flat)
         return arrays._replace(live=np.zeros_like(arrays.live), net=self.net, top=flat.index[flat.model.top])
 
@@ -81,7 +83,7 @@ class RecoverySteps:
         return answered_states(self.flat, machines._replace(stops_after_rules=not finish), self.before, self.undecided)
 
     def differs(self, answers: States) -> Mask:
-        """Return for each step whether an answer leaves other switch positions than those chosen."""
+        """Return for each step whether an answer leaves other positions or running commands than those chosen."""
         return np.asarray(((answers ^ self.chosen) & self.flat.switch_mask).any(axis=1))
 
     @cached_property
@@ -107,14 +109,15 @@ class RecoverySteps:
         chosen, flat = steps.chosen, self.flat
         for gate in flat.model.spare_gates if len(chosen) else ():
             old, new = flat.places(steps.undecided, gate.name), flat.places(chosen, gate.name)
-            is_failed = steps.is_failed(chosen, gate.name)
+            is_failed, switch_over = steps.is_failed(chosen, gate.name), flat.model.switch_overs.get(gate.name)
+            stays = ~steps.is_failed(steps.undecided, switch_over) if switch_over else True
             worked = ~steps.is_failed(steps.undecided, gate.name) & (old != new) & ((new != 0) | is_failed)
             for place, child in enumerate(gate.children):
                 is_free, works = ~steps.is_in_use(chosen, child) | (place == 0), ~steps.is_failed(chosen, child)
                 tests = {
-                    "waits": is_failed & is_free & works,
+                    "waits": is_failed & is_free & works & stays,
                     "prevents": worked & (old == place) & is_free & works,
-                    "parks": is_failed & (old != new) & (new != 0),
+                    "parks": is_failed & (old != new) & (new != 0) & (self.built_in.recovery == "global"),
                 }
                 found.update(word for word, steps_of_it in tests.items() if steps_of_it.any())
         return frozenset(found)

@@ -9,7 +9,7 @@ from nddft.markov.automaton import DRAW
 from nddft.semantics.bits import column
 from nddft.semantics.flat_tree import FlatTree
 from nddft.semantics.layout import DEPENDENT_PENDING, DONE, FAILED, OWN, REPAIR
-from nddft.statespace.explorer import GateMoves, Unfolding
+from nddft.statespace.explorer import Unfolding
 from nddft.statespace.pre_recovery import pre_recovery_states
 from nddft.statespace.table import distinct_rows
 from nddft.structure.consequences import conditionally_forced
@@ -36,6 +36,7 @@ class MealyLabelling:
         self.is_epoch = unfolding.automaton.timed[self.source] & (self.input > self.flat.timeout_outcome)
         self.input -= self.is_epoch  # their outcomes come after that of a timeout, which has no input
         self._read_draws()
+        self._read_ends()
         self.outputs, self.output = self._read_outputs(with_forcings)
 
     def keep_only(self, exceptions: NDArray[np.int64]) -> None:
@@ -43,6 +44,16 @@ class MealyLabelling:
         output = np.zeros_like(self.output)
         output[exceptions] = np.where(self.output[exceptions] == 0, len(self.outputs), self.output[exceptions])
         self.outputs, self.output = [*self.outputs, Output(holds=True)], output
+
+    def _read_ends(self) -> None:
+        """Let a command with nothing to clear end in only one way, since nobody can tell whether it has succeeded."""
+        for name, command in self.flat.model.commands.items():
+            if command.success < 1:
+                in_vain = self.inputs.index(Input(frozenset([name])))
+                edges = np.flatnonzero(self.input == in_vain)
+                before = self.states[self.source[edges]]
+                remaining = sum((column(before, self.flat.bit(each, OWN)) for each in command.clears), 0 * edges)
+                self.input[edges[remaining == 0]] = self.inputs.index(Input(repaired=frozenset([name])))
 
     def _read_draws(self) -> None:
         drawing = ((self.unfolding.automaton.kind == DRAW) & (column(self.states, DEPENDENT_PENDING) == 0))[self.source]
@@ -78,7 +89,7 @@ class MealyLabelling:
         numbers, output = {NOTHING: 0}, np.zeros(codes, np.int32)
         for each in np.flatnonzero(example[1:] >= 0) + 1:
             edge = int(example[each])
-            output[each] = numbers.setdefault(self._describe(edge, moves[action[edge]], forcings), len(numbers))
+            output[each] = numbers.setdefault(self._describe(edge, int(action[edge]), forcings), len(numbers))
         return list(numbers), output[code]
 
     def _forcings(self, acting: NDArray[np.int64]) -> dict[str, _Changes]:
@@ -101,21 +112,26 @@ class MealyLabelling:
             found[name] = edges, change[edges]
         return found
 
-    def _describe(self, edge: int, moves: GateMoves, forcings: dict[str, _Changes]) -> Output:
+    def _describe(self, edge: int, action: int, forcings: dict[str, _Changes]) -> Output:
         changes = {
             name: change[place]
             for name, (edges, change) in forcings.items()
             if (place := np.searchsorted(edges, edge)) < len(edges) and edges[place] == edge
         }
         return Output(
-            actions_of(self.flat.model, moves),
+            actions_of(self.flat.model, self.unfolding.moves[action], self.unfolding.starts[action]),
             tuple(name for name, change in changes.items() if change & _FORCED),
             tuple(name for name, change in changes.items() if change & _RELEASED),
         )
 
 
 def timed_inputs(flat: FlatTree) -> list[Input]:
-    """Return the input of each timed event, in the order of their numbers."""
+    """Return the input of each timed event, in the order of their numbers.
+
+    The second repair of a command is its end without success.
+    """
+    events = flat.timed_events()
     return [
-        Input(**{"repaired" if kind == REPAIR else "failed": frozenset([name])}) for name, kind in flat.timed_events()
+        Input(**{"repaired" if event[1] == REPAIR and event != earlier else "failed": frozenset(event[:1])})
+        for earlier, event in zip([None, *events], events, strict=False)
     ]

@@ -164,6 +164,7 @@ def minimise_labelling(
         tuple(labelling.outputs),
         _table(labelling, labelling.unfolding.frontier),
         int(labelling.output[0]),
+        own_commands=tuple(tree.commands),
     )
     return minimise(machine, level, once=not tree.repairable)
 

@@ -73,7 +73,7 @@ class RuleImprovement:
         steps, visits = self._sample()
         yield self._machine(steps)
         gates = [gate for gate in self.flat.model.spare_gates if gate.children[1:]]
-        best = max(self._best_rule(gate, steps, visits)[0] for gate in gates)
+        best = max((self._best_rule(gate, steps, visits)[0] for gate in gates), default=0.0)
         for sweep in range(1, _SWEEPS + 1):
             enough, best, count = max(best / _SPREAD, least), 0.0, len(self.added)
             for gate in gates:

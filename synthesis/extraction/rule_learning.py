@@ -1,8 +1,8 @@
 """Guarded rules that make the exceptions of a chain.
 
 Under full observation the best answer depends only on the state of the tree, which the runtime knows. So rules can
-stand in for a machine's states. They are learnt gate by gate from a sample of the steps, by sequential
-covering. The step function then runs them on all steps, and those that they get wrong join the sample.
+stand in for a machine's states. They are learnt for each gate and then each command from a sample of the steps, by
+sequential covering. The step function then runs them on all steps, and those that they get wrong join the sample.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from nddft.arrays import Mask
-from nddft.model import BasicEvent, Gate, Kind
+from nddft.model import BasicEvent, Gate, Kind, Node
 from nddft.relations import shared_spares
 from nddft.semantics.bits import column
 from nddft.semantics.layout import OWN, STARTING, modes_of
@@ -112,25 +112,33 @@ class RuleTerms:
         ]
         self.phases = [phase.name for phase in self.tree.phases[self.tree.first_phase + 1 :]]
 
-    def changes(self, gate: Gate) -> Iterator[list[RuleEvent]]:
-        """Yield the lists of changes to try for a gate's rules. Each has those closest to the gate first.
+    def _closest(self, subject: Node) -> tuple[str, ...]:
+        """Return the children and the switch-over of a gate, or the events that a command clears and its own name."""
+        if isinstance(subject, BasicEvent):
+            return *self.tree.commands[subject.name].clears, subject.name
+        return *subject.children, *filter(None, [self.tree.switch_overs.get(subject.name)])
+
+    def changes(self, subject: Node) -> Iterator[list[RuleEvent]]:
+        """Yield the lists of changes to try for the rules of a gate or a command. Each has the closest first.
 
         A gate that may only move locally reads only its children, so its rules are legal in states that no step shows.
-        It reads more only to make the answers of the safety net.
+        It reads more only to make the answers of the safety net, or to leave a child that a command takes out.
         """
-        built_in = self.steps.built_in
-        is_local = built_in.recovery == "local" or (built_in.recovery == "rescuing" and not gate.head)
-        every = dict.fromkeys([*(name for name in (gate.name, *gate.children) if name in self.names), *self.names])
-        for names in [gate.children] * is_local + [tuple(every)] * (not is_local or built_in.net != NO_NET):
+        built_in, closest = self.steps.built_in, self._closest(subject)
+        has_head = isinstance(subject, Gate) and subject.head
+        is_local = built_in.recovery == "local" or (built_in.recovery == "rescuing" and not has_head)
+        every = dict.fromkeys([*(name for name in (subject.name, *closest) if name in self.names), *self.names])
+        reads_more = not is_local or built_in.net != NO_NET or bool(self.tree.commands)
+        for names in [closest] * is_local + [tuple(every)] * reads_more:
             changes = [RuleEvent(kind, name) for kind in ("fails", "returns") for name in names]
             yield [*changes, RuleEvent("start"), *(RuleEvent("fails", name) for name in self.phases)]
 
-    def facts(self, gate: Gate) -> list[RuleCondition]:
-        """Return the conditions that a gate's rules may have, those closest to the gate first."""
-        tree, shared = self.tree, shared_spares(self.tree)
-        facts = [RuleCondition("failed", child) for child in gate.children]
-        facts += [RuleCondition("busy", spare) for spare in gate.children[1:] if spare in shared]
-        facts += [RuleCondition("uses", gate.name, child) for child in gate.children]
+    def facts(self, subject: Node) -> list[RuleCondition]:
+        """Return the conditions that the rules of a gate or a command may have, the closest first."""
+        tree, shared, children = self.tree, shared_spares(self.tree), self.tree.children(subject.name)
+        facts = [RuleCondition("failed", name) for name in self._closest(subject)]
+        facts += [RuleCondition("busy", spare) for spare in children[1:] if spare in shared]
+        facts += [RuleCondition("uses", subject.name, child) for child in children]
         facts += [RuleCondition("failed", name) for name in (*self.phases, *self.names, *self.epochs)]
         facts += [RuleCondition("busy", spare) for spare in shared]
         facts += [RuleCondition("uses", other.name, child) for other in tree.spare_gates for child in other.children]
@@ -161,11 +169,17 @@ class _Learner:
     def __init__(self, steps: RecoverySteps, readable: Collection[str], epochs: Sequence[str], most: int) -> None:
         self.steps, self.flat, self.tree, self.epochs, self.most = steps, steps.flat, steps.flat.model, epochs, most
         self.terms = RuleTerms(steps, readable, epochs)
-        self.chosen = {gate.name: self.flat.places(steps.chosen, gate.name) for gate in self.tree.spare_gates}
+        self.subjects = [*self.tree.spare_gates, *(self.tree.nodes[name] for name in self.tree.commands)]
+        self.chosen = {each.name: self._setting(steps.chosen, each) for each in self.subjects}
+
+    def _setting(self, states: States, subject: Node) -> States:
+        """Return for each state the position of a gate, or whether a command runs."""
+        is_gate = isinstance(subject, Gate)
+        return self.flat.places(states, subject.name) if is_gate else column(states, self.flat.bit(subject.name, OWN))
 
     def rules(self) -> list[Rule] | None:
-        """Return the rules of all gates, in file order, or None."""
-        steps, gates = self.steps, self.tree.spare_gates
+        """Return the rules of all gates and then of all commands, in file order, or None."""
+        steps = self.steps
         needed = dict.fromkeys(self.chosen, np.zeros(len(steps.edges), np.bool_))
         rules: list[Rule] = []
         for attempt in range(_ATTEMPTS + 1):
@@ -174,14 +188,17 @@ class _Learner:
                 return rules
             if attempt == _ATTEMPTS:
                 break
-            rules = []
-            for gate in gates:
-                wrong = self.flat.places(answers, gate.name) != self.chosen[gate.name]
-                needed[gate.name] = needed[gate.name] | (wrong & (~self._is_robbed(gate) | (attempt > 0)))
-                if needed[gate.name].any():
+            rules, misplaced = [], np.zeros(len(steps.edges), np.bool_)
+            for subject in self.subjects:
+                wrong = self._setting(answers, subject) != self.chosen[subject.name]
+                # At first the rules of the gates get the chance to put these steps right.
+                follows = self._is_robbed(subject) if isinstance(subject, Gate) else misplaced
+                misplaced = misplaced | (wrong & isinstance(subject, Gate))
+                needed[subject.name] = needed[subject.name] | (wrong & (~follows | (attempt > 0)))
+                if needed[subject.name].any():
                     state = _answers(steps, rules, self.epochs, finish=False)
-                    solve = partial(self._gate_rules, gate, state, needed[gate.name], len(rules))
-                    own = next((each for each in map(solve, self.terms.changes(gate)) if each is not None), None)
+                    solve = partial(self._own_rules, subject, state, needed[subject.name], len(rules))
+                    own = next((each for each in map(solve, self.terms.changes(subject)) if each is not None), None)
                     if own is None:
                         return None
                     rules += own
@@ -195,13 +212,13 @@ class _Learner:
             robbed |= (old == place) & steps.is_in_use(steps.chosen, spare)
         return robbed & (self.chosen[gate.name] == 0)
 
-    def _gate_rules(
-        self, gate: Gate, state: States, needed: Mask, spent: int, triggers: list[RuleEvent]
+    def _own_rules(
+        self, subject: Node, state: States, needed: Mask, spent: int, triggers: list[RuleEvent]
     ) -> list[Rule] | None:
-        """Return the rules of a gate, which find each step in this `state`, or None if there is no short list."""
+        """Return the rules of a gate or a command, which find each step in this `state`, or None if they are many."""
         changes = {change: mask for change in triggers if (mask := self.terms.occurs(change, state)).any()}
-        facts = {fact: self.terms.holds(fact, state) for fact in self.terms.facts(gate)}
-        answers, never = list(self._answers(gate, state)), np.zeros_like(needed)
+        facts = {fact: self.terms.holds(fact, state) for fact in self.terms.facts(subject)}
+        answers, never = list(self._answers(subject, state)), np.zeros_like(needed)
         varying = [fact for fact, mask in facts.items() if 0 < mask.sum() < len(mask)]
         lines = CoveringProblem(
             [bit_set(mask) for mask in changes.values()],
@@ -220,16 +237,20 @@ class _Learner:
                 [varying[each // 2] for each in sorted(line.conditions) if each % 2 == k] for k in (0, 1)
             )
             when = tuple(events[each] for each in sorted(line.changes))
-            rule = Rule(gate.name, when, tuple(provided), tuple(dict.fromkeys([*guard, *unless])), moves)
+            rule = Rule(subject.name, when, tuple(provided), tuple(dict.fromkeys([*guard, *unless])), moves)
             rules.append(rule.without_implied_conditions())
         return rules
 
-    def _answers(self, gate: Gate, state: States) -> Iterator[tuple[tuple[RuleAction, ...], list[RuleCondition], Mask]]:
+    def _answers(self, gate: Node, state: States) -> Iterator[tuple[tuple[RuleAction, ...], list[RuleCondition], Mask]]:
         """Yield what a rule can do, each with the conditions that rule it out and the steps in which it is right.
 
         Those conditions are part of every such rule, so that it is safe in states which no step has shown.
         """
         name, chosen, shared = gate.name, self.chosen[gate.name], shared_spares(self.tree)
+        if isinstance(gate, BasicEvent):
+            yield (RuleAction("start", name),), [], chosen != 0
+            yield (), [], chosen == self._setting(state, gate)
+            return
         ends_failed = self.steps.is_failed(self.steps.chosen, name)
         for place, child in enumerate(gate.children):
             failed, ends_there = [RuleCondition("failed", child)], chosen == place

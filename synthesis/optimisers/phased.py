@@ -26,7 +26,10 @@ _AT_THE_START = 1e3  # the weight of the earliest step, for a decision that the 
 
 
 def minimise_over_phases(automaton: MarkovAutomaton, times: Vector, weights: Vector, solver: str) -> Scheduler:
-    """Return a scheduler with a low weighted sum of unreliabilities at `times`, for an automaton with phases."""
+    """Return a scheduler with a low weighted sum of unreliabilities at `times`, for an automaton with phases.
+
+    Where service counts, it is the mean of that up to the one time instead.
+    """
     automaton = automaton.until_first_failure()
     phase, changes = automaton.phase, automaton.phase_changes()
     assert phase is not None
@@ -49,9 +52,11 @@ def minimise_over_phases(automaton: MarkovAutomaton, times: Vector, weights: Vec
     for begin, end in reversed(list(pairwise(sorted(ends)))):
         number = int(np.searchsorted(starts, begin, side="right")) - 1
         free, inside = (phase == number) & ~automaton.failed, phase[sources[edges]] == number
-        values += counted.get(end, 0.0) * free
+        is_serving = automaton.missed is not None and begin < times[0]
+        values += counted.get(end, 0.0) * free * (not is_serving)
+        earned = (1 - automaton.unserved()) * automaton.timed * free * is_serving / times[0]
         leak = automaton.timed * free / (end - begin)
-        found = optimum(TotalReward(flow, free, leak * values, np.zeros(automaton.size), leak), solver)
+        found = optimum(TotalReward(flow, free, leak * values + earned, np.zeros(automaton.size), leak), solver)
         share = inside * np.where(at_start & (begin == starts[number]), _AT_THE_START, 1.0)
         loss, regret = loss + share * found.loss, regret + share * found.regret
         values = found.values[:, 0] * free

@@ -107,20 +107,24 @@ def optimal_scheduler(objective: Objective, automaton: MarkovAutomaton, solver: 
 
 
 def maximise_discounted_survival(automaton: MarkovAutomaton, solver: str, horizon: float) -> Scheduler:
-    """Maximise the probability that the top outlives an exponentially distributed time with the mean `horizon`."""
+    """Maximise the probability that the top outlives an exponentially distributed time with the mean `horizon`.
+
+    Where service counts, maximise that which is given then.
+    """
     automaton = automaton.until_first_failure()
     leak = automaton.timed / horizon
-    solution = optimum(TotalReward(automaton, ~automaton.failed, leak, np.zeros(automaton.size), leak), solver)
+    reward = leak * (1 - automaton.unserved())
+    solution = optimum(TotalReward(automaton, ~automaton.failed, reward, np.zeros(automaton.size), leak), solver)
     return Scheduler(automaton, solution.policy, solution.loss, solution.regret)
 
 
 def discounted_values(automaton: MarkovAutomaton, solver: str, horizon: float, goes_on: bool) -> Vector:
     """Return, per node, the greatest probability that the top works at an exponential time with the mean `horizon`.
 
-    Unless life `goes_on` after a failure, it must work until then.
+    Unless life `goes_on` after a failure, it must work until then. Where service counts, it is that given then.
     """
     leak, free = automaton.timed / horizon, ~automaton.failed | goes_on
-    problem = TotalReward(automaton, free, leak * ~automaton.failed, np.zeros(automaton.size), leak)
+    problem = TotalReward(automaton, free, leak * (1 - automaton.unserved()), np.zeros(automaton.size), leak)
     return optimum(problem, solver).values[:, 0].copy()
 
 

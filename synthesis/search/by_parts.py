@@ -6,8 +6,8 @@ system's MTTF is
     the integral of w_i(t) R_i(t) over t.
 
 So each part is optimised against that weight, and again if the weights have moved. For availability each part gets
-its own optimum, and so does a part that comes back after its failure. That need not be the system's optimum: the
-evaluation decides.
+its own optimum, and so does a part that comes back after its failure, or has outages that cost service. That need not
+be the system's optimum: the evaluation decides.
 """
 
 from __future__ import annotations
@@ -28,11 +28,13 @@ from synthesis.evaluation.piecewise import phased_curve
 from synthesis.extraction.decision_model import DecisionModel, SchedulerSolver
 from synthesis.extraction.machines import SynthesisedMachine
 from synthesis.optimisers.scheduler import Scheduler, maximise_mttf, minimise_downtime
+from synthesis.optimisers.service import maximise_service, mean_quadrature
 from synthesis.optimisers.time_weighted import minimise_weighted_unreliability
-from synthesis.parts import PartModels, Parts, is_large_pool
+from synthesis.parts import Part, PartModels, Parts, is_large_pool
 from synthesis.scores import LEAST_GAIN, Score
 from synthesis.search.driver import Alternatives, Candidate, Search
 from synthesis.search.tolerance import objective_horizon, simpler_machines
+from synthesis.settings import Settings
 
 _STEP = 0.2  # in the logarithm of the time
 _MOVED = 0.01  # a gain of this share changes the weights enough for a second round
@@ -45,28 +47,30 @@ class _SolvedPart(NamedTuple):
 
 
 def improve_by_parts(
-    parts: Parts, part_models: PartModels, search: Search, fixed_order: Candidate
+    parts: Parts | list[Part], part_models: PartModels, search: Search, fixed_order: Candidate
 ) -> Iterator[Candidate]:
     """Yield the fixed order with optimised machines for the parts that gain.
 
     The exact table of a large pool under rescuing recovery has thousands of exceptions. Approximate rules take its
     place, unless they leave the result outside the gap and the table gains at least half the gap on them.
     """
-    settings, solved = search.settings, part_models.unfold(parts)
+    settings, solved = part_models.settings, part_models.unfold(parts)
     models = {key: model for key, (_, model) in solved.items()}
     large = [key for key, model in models.items() if is_large_pool(model)]
 
     def solve(keys: Iterable[Hashable]) -> dict[Hashable, _SolvedPart]:
         chosen, until_failure = {key: models[key] for key in keys}, settings.objective.until_failure
+        optimum = partial(_own_optimum, settings=settings)
+        if not isinstance(parts, Parts):  # those of the service
+            return {key: _solve_part((each, optimum)) for key, each in chosen.items()}
         weighted = {key: each for key, each in chosen.items() if until_failure and not solved[key][0].comes_back}
-        optimum = partial(_own_optimum, until_failure=until_failure, solver=settings.solver)
         own = {key: _solve_part((each, optimum)) for key, each in chosen.items() if key not in weighted}
         return own | _solve_by_importance(parts, weighted, search)
 
     def candidate(found: dict[Hashable, SynthesisedMachine | None]) -> Candidate | None:
         simpler = dict[SynthesisedMachine, Alternatives]()
-        for part in parts.all:
-            if machine := found.get(part.key):
+        for part in parts:
+            if (machine := found.get(part.key)) and machine.machine.answers:
                 names = dict(zip(solved[part.key][0].names, part.names, strict=True))
                 names |= {phase.name: phase.name for phase in part.tree.phases}
                 model, scheduler = models[part.key], solutions[part.key].scheduler if part.key in solutions else None
@@ -94,8 +98,10 @@ def _approximate(model: DecisionModel, score: Score) -> SynthesisedMachine | Non
     return found[-1] if found else None
 
 
-def _own_optimum(automaton: MarkovAutomaton, until_failure: bool, solver: str) -> Scheduler:
-    return (maximise_mttf if until_failure else minimise_downtime)(automaton, solver)[0]
+def _own_optimum(automaton: MarkovAutomaton, settings: Settings) -> Scheduler:
+    if automaton.missed is not None:
+        return maximise_service(automaton, settings.objective.mission_time, settings.solver)[0]
+    return (maximise_mttf if settings.objective.until_failure else minimise_downtime)(automaton, settings.solver)[0]
 
 
 def _solve_part(job: tuple[DecisionModel, SchedulerSolver]) -> _SolvedPart:
@@ -144,6 +150,9 @@ def _solve_by_importance(
 def _time_weights(search: Search, system: FailureCurve) -> tuple[Vector, Vector, float]:
     """Return the times that the objective depends on, their weights, and the scale against which a gain is measured."""
     objective, mttf = search.settings.objective, search.candidates[0].score.number
+    if objective.is_mean:
+        times, weights = mean_quadrature(objective.mission_time, search.tree.phase_changes)
+        return times, weights, float((weights @ system.at(times)).min())
     if objective.timed:
         times = np.array([objective.mission_time])
     elif search.tree.phases and 0 < mttf < math.inf:  # the curve has jumps, and a rough rule will do

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import takewhile
@@ -22,8 +22,10 @@ from synthesis.extraction.machines import SynthesisedMachine
 from synthesis.parts import PartModels, Parts
 from synthesis.scores import OPTIMAL, Score
 from synthesis.search.driver import Candidate
+from synthesis.search.service import service_bounds
 from synthesis.search.stages import FullObservationSearch, slack
 from synthesis.search.whole import bound_of_whole
+from synthesis.settings import Settings
 from synthesis.stand_in import STAGES, hidden_stages, stand_in
 
 
@@ -74,18 +76,27 @@ class StandInSearch(FullObservationSearch):
 
     def _bound_in_stages(self) -> Score | None:
         """Return the limit of the bound for ever more stages, which the strategies of that bound may read."""
+        time, is_loss = self.settings.objective.mission_time, self.candidates[0].score.is_loss
+
+        def limit(bound: Callable[[Settings], Score | None]) -> Score | None:
+            def in_stages(count: int) -> Score | None:
+                return bound(replace(self.settings, effort=replace(self.settings.effort, stages=count)))
+
+            return limit_of_bounds(self.tree, time, in_stages, is_loss)
+
+        if self._has_service_models:
+            return next(filter(None, map(limit, service_bounds(self.trees.whole, self.settings))), None)
         parts = Parts(
             self.trees.for_bounds, self.settings.recovery != "global" and self.settings.objective.until_failure
         )
 
-        def bound(count: int) -> Score | None:
-            settings = replace(self.settings, effort=replace(self.settings.effort, stages=count))
+        def bound(settings: Settings) -> Score | None:
             if self._has_bound_by_parts and len(parts.all) > 1:
-                models = bounding_models(PartModels(settings, self._small_budget))
+                models = bounding_models(PartModels(settings, self._small_budget), bool(self.tree.operations))
                 return bound_by_parts(parts, models, Evaluator(self.tree, settings.effort))
             return bound_of_whole(DecisionModel(self.trees.whole, settings, self._small_budget))
 
-        return limit_of_bounds(self.tree, self.settings.objective.mission_time, bound, self.candidates[0].score.is_loss)
+        return limit(bound)
 
 
 def _without_tables(candidate: Candidate, inspected: set[str]) -> Candidate:

@@ -23,7 +23,7 @@ from synthesis.evaluation.coupling import control_for
 from synthesis.evaluation.evaluator import Evaluator
 from synthesis.evaluation.frequency import is_clearly_small
 from synthesis.evaluation.methods import TOO_RARE_TO_SIMULATE
-from synthesis.extraction.decision_model import READABLE, DecisionModel, count_switch_settings
+from synthesis.extraction.decision_model import READABLE, DecisionModel, acts_at_idle_events, count_switch_settings
 from synthesis.extraction.machines import SynthesisedMachine
 from synthesis.parts import PartModels, Parts
 from synthesis.scores import LEAST_GAIN, OPTIMAL, Score
@@ -31,8 +31,10 @@ from synthesis.search.by_parts import improve_by_parts
 from synthesis.search.driver import Candidate, Search, Source, StageResult, has_graces
 from synthesis.search.epochs.candidates import candidates_for_parts, candidates_for_whole
 from synthesis.search.requirements import with_last_resorts
+from synthesis.search.service import WORTH_AN_OUTAGE, most_serving, search_for_service
 from synthesis.search.tolerance import shrink_candidates
 from synthesis.search.whole import bound_of_whole, solve_whole
+from synthesis.service_parts import needs_service_models
 from synthesis.settings import Settings
 
 _WITHIN_APPROXIMATION = 1e-4  # a fifth of the error of an approximate value
@@ -41,7 +43,6 @@ _NODES_PER_STATE = 10  # of a branch's model, beyond what `PartModels.joint_stat
 _MOST_FED_EVENTS = 28  # a decision model of more is not tried
 _SURELY_FEWER = 100  # that estimate is not so many times too high
 _SMALL_POOL = 4  # gates
-_WORTH_AN_OUTAGE = 1e-3  # the least gain for which a strategy may hold a gate back under a grace
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,7 @@ class FullObservationSearch(Search):
         self._has_bound_by_parts = self.separable or (
             reductions and recovery == "corrective" and not needs_every_event(tree, "global")
         )
+        self._has_service_models = needs_service_models(tree, settings.objective)
         self.ends_at_failure = settings.ends_at_loss(tree)
         self._with_heads = tree
         if recovery == "rescuing":
@@ -94,15 +96,14 @@ class FullObservationSearch(Search):
 
         @cache
         def rewritten(allowed: bool, until_failure: bool) -> FaultTree:
-            if not allowed:
+            if not allowed or self._has_service_models:  # rewriting keeps only what bears on the top
                 return pinned_tree(tree)
             rewriting = rewrite(tree, merge_events=False, until_failure=until_failure)
             self.rewrites |= {} if is_core else dict.fromkeys(map(str, rewriting.steps))
             return rewriting.tree
 
         # Rewriting adds and drops events that have no effect but to give a moment to act.
-        clocked = settings.recovery in ("corrective", "global") and settings.objective.timed
-        uses_moments = clocked or bool(nodes_with_moments(tree, self.ends_at_failure))
+        uses_moments = acts_at_idle_events(tree, settings) or bool(nodes_with_moments(tree, self.ends_at_failure))
         return _RewrittenTrees(
             rewritten(self.separable and not uses_moments, self.ends_at_failure),
             rewritten(settings.effort.reductions, self.ends_at_failure),
@@ -152,7 +153,7 @@ class FullObservationSearch(Search):
             self.run_stage(self._search_locally, Time.LOCAL_BEFORE_RESCUING)
         attempt(self._search_without_clock)
         # No limit makes the result worse than it is without epochs.
-        if self.settings.epochs and self.settings.objective.timed and not self.tree.phases:
+        if self.settings.uses_epochs(self.tree):
             attempt(self._add_epochs)
         if has_rescues and not local_first and self._local_may_help():
             self.run_stage(self._search_locally)
@@ -245,14 +246,20 @@ class FullObservationSearch(Search):
             near += [each for each in self.candidates if each.score.status(self.bound) == "optimal"]
         if self.settings.recovery == "rescuing" and sum(leader.size) > READABLE:  # nor one within the gap
             near += [each for each in self._local if each.score.shortfall(leader.score) <= self.settings.gap]
-        if has_graces(self.tree) and leader.waits:  # then service counts
+        if self._weighs_service and leader.waits:  # `deliverable` compares the service itself
             serving = (each for each in self.candidates if not each.waits)
-            near = [each for each in serving if each.score.shortfall(leader.score) <= _WORTH_AN_OUTAGE] or near
+            near = [each for each in serving if each.score.shortfall(leader.score) <= WORTH_AN_OUTAGE] or near
         return min(near, key=lambda each: each.size)
+
+    @property
+    def _weighs_service(self) -> bool:
+        return has_graces(self.tree) and not self.settings.objective.is_mean
 
     def deliverable(self) -> Candidate:
         """Return the best candidate made as small as the tolerance allows, with last resorts for the requirements."""
         best = self.best()
+        if self._weighs_service and best.score.is_precise and can_switch(self.tree):
+            best = attempt(partial(most_serving, self, best, self._readable)) or best
         smaller = [best]
         if self.settings.tolerance and best.score.is_precise:
             attempt(lambda: smaller.extend(shrink_candidates(self.candidates, best, self)))
@@ -269,6 +276,9 @@ class FullObservationSearch(Search):
     def _search_without_clock(self) -> None:
         if not can_switch(self.trees.for_bounds):
             return
+        if self._has_service_models:
+            is_wanted = self._wants_bound and not self.settings.effort.stages
+            return search_for_service(self, self.trees.whole, self._readable(self.trees.whole), is_wanted)
         classic = self.candidates[0].score
         # Without repair parts have modest machines, however large their models. With repair, try to do without those.
         if self._refine_cheaply(self.trees, self._small_budget if self.tree.repairable else self._large_budget):
@@ -296,7 +306,13 @@ class FullObservationSearch(Search):
     def _core(self) -> FaultTree | None:
         """Return the tree without its rarely failing side parts, or None. It is only sought for a finite MTTF."""
         score = self.candidates[0].score
-        if not self.separable or self.tree.phases or score.is_loss or not 0 < score.number < math.inf:
+        if (
+            not self.separable
+            or self.tree.phases
+            or self.tree.commands
+            or score.is_loss
+            or not 0 < score.number < math.inf
+        ):
             return None
         # Where the whole is out of reach, a wider gap is better than none.
         risk = self.settings.gap / 2 if score.exact else SIDE_PART_RISK
@@ -337,16 +353,15 @@ class FullObservationSearch(Search):
         bounding = parts if trees.for_bounds is trees.for_machines else self._parts(trees.for_bounds, fine, models)
         self._is_out_of_reach |= parts.fed_events > _MOST_FED_EVENTS
         keys = frozenset(part.key for part in (*parts.all, *bounding.all))
-        switching = [key for key, part in parts.distinct.items() if part.tree.spare_gates]
+        switching = [key for key, part in parts.distinct.items() if part.has_choices]
         is_complete = parts.have_outages and len(models.unfold(parts)) == len(switching)  # a larger budget adds nothing
         job = keys, None if is_complete else budget
         if job in self._tried:
             return
         self._tried.add(job)
         if self._has_bound_by_parts and len(bounding.all) > 1:
-            yield attempt(
-                lambda: bound_by_parts(bounding, bounding_models(models), self.evaluator), Time.BOUND_BY_PARTS
-            )
+            optima = bounding_models(models, bool(self.tree.operations))
+            yield attempt(partial(bound_by_parts, bounding, optima, self.evaluator), Time.BOUND_BY_PARTS)
         # Under better machines, parts that come back can be so reliable that they need no simulation.
         if len(parts.all) > 1 and self.gap > OPTIMAL / 2 and (parts.have_outages or not fixed_order.score.is_estimated):
             base = fixed_order
@@ -362,7 +377,7 @@ class FullObservationSearch(Search):
         """Return the parts of a tree. A branch with repair is taken apart only if its own model is too large."""
         readable = self._readable(tree)
         parts = Parts(tree, fine, readable, given_feeds=fine)
-        branches = [each.tree for each in parts.all if each.tree.repairable and each.tree.spare_gates]
+        branches = [each.tree for each in parts.all if each.tree.repairable and each.has_choices]
         branches = [each for each in branches if not is_clearly_small(each, models.budget // _NODES_PER_STATE)]
         sizes = {each: _NODES_PER_STATE * models.joint_states(each, readable) for each in branches}
         self._joint_nodes[tree] = max([self._joint_nodes.get(tree, 0.0), *sizes.values()])

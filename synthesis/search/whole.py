@@ -14,11 +14,13 @@ from nddft.markov.automaton import MarkovAutomaton
 from nddft.relations import can_switch
 from nddft.statespace.explorer import Unfolding
 from nddft.structure.consequences import longest_lifetime
+from synthesis.bounds.implicit import implicit_bound
 from synthesis.bounds.time_dependent import loss_bound
 from synthesis.budgets import Time
 from synthesis.evaluation.piecewise import phased_curve, piecewise_lifetime
 from synthesis.extraction.decision_model import DecisionModel
 from synthesis.optimisers.scheduler import TIE, Scheduler, maximise_mttf, optimal_scheduler
+from synthesis.optimisers.service import maximise_service, mean_quadrature
 from synthesis.optimisers.time_weighted import minimise_weighted_unreliability
 from synthesis.scores import LEAST_GAIN, Score
 from synthesis.search.driver import Candidate, Search
@@ -78,15 +80,20 @@ def _solve(model: DecisionModel, automaton: MarkovAutomaton) -> tuple[Scheduler,
         chain = scheduler.automaton.induced_chain(scheduler.policy)
         life = piecewise_lifetime(phased_curve(chain), chain.phase_starts)
         return scheduler, Score.of_mttf(life.mttf, life.never_fails, life.fails)
-    times = np.array([objective.mission_time])
-    scheduler = minimise_weighted_unreliability(automaton, times, np.ones(1), solver)
-    return scheduler, Score.of_loss(
-        float(phased_curve(scheduler.automaton.induced_chain(scheduler.policy)).at(times)[0, 0])
-    )
+    if model.outages:
+        return maximise_service(automaton, objective.mission_time, solver)
+    times, weights = np.array([objective.mission_time]), np.ones(1)
+    if objective.is_mean:
+        times, weights = mean_quadrature(objective.mission_time, automaton.phase_starts)
+    scheduler = minimise_weighted_unreliability(automaton, times, weights, solver)
+    curve = phased_curve(scheduler.automaton.induced_chain(scheduler.policy))
+    return scheduler, Score.of_loss(float(weights @ curve.at(times)[:, 0]))
 
 
 def _bound(model: DecisionModel, unfolding: Unfolding) -> Score | None:
     objective = model.settings.objective
+    if objective.is_mean or (objective.timed and model.tree.operations):
+        return attempt(partial(implicit_bound, unfolding, objective), Time.BOUND_WITH_CLOCK)
     if objective.timed:
         return attempt(partial(loss_bound, unfolding, objective.mission_time), Time.BOUND_WITH_CLOCK)
     longest = longest_lifetime(model.tree)

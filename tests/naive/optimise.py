@@ -88,6 +88,15 @@ def _iterate(choices, evaluate, sign):
 
 def least_unreliability(tree, time, recovery="local"):
     """The least probability that the top fails by `time`, over strategies that may read the clock."""
+    return _least_cost(tree, time, recovery, False)
+
+
+def least_service_loss(tree, time, recovery="local"):
+    """The least mean share of the service that is missed up to `time`, over strategies that may read the clock."""
+    return _least_cost(tree, time, recovery, True) / time
+
+
+def _least_cost(tree, time, recovery, is_service):
     choices = Choices(tree, recovery, False)
     states, decisions = len(choices.events), len(choices.options)
     options = [option for each in choices.options for option in each]
@@ -95,19 +104,21 @@ def least_unreliability(tree, time, recovery="local"):
     to_states = _matrix([ends for ends, _ in options], states)
     to_decisions = _matrix([again for _, again in options], decisions)
     events = _matrix(choices.events, decisions)
-    leaving = events.sum(axis=1)
+    leaving, held = events.sum(axis=1), {gate for command in tree.commands.values() for gate in command.holds}
 
     def decide(risk):
-        """The risk of each decision. Each round of draws fails another `prob` event, which bounds the repeats."""
+        """The risk of each decision. Each round fails another `prob` event or delay, which bounds the repeats."""
         direct, decided = to_states @ risk, np.zeros(decisions)
-        for _ in range(1 + sum(event.probability is not None for event in tree.events)):
+        for _ in range(1 + sum(event.probability is not None for event in tree.events) + 2 * len(held)):
             decided = np.minimum.reduceat(direct + to_decisions @ decided, firsts)
         return decided
 
     risk = np.array([float(state in choices.down) for state in range(states)])
+    running = np.maximum(risk, choices.missed) * is_service
+    risk *= not is_service
     if time > 0:  # the variable is the time that is left
         solution = solve_ivp(
-            lambda _, risk: events @ decide(risk) - leaving * risk,
+            lambda _, risk: running + events @ decide(risk) - leaving * risk,
             (0, time),
             risk,
             t_eval=[time],
