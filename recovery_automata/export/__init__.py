@@ -70,12 +70,12 @@ NOT_PLAIN = BUILT_IN_RECOVERY | {
 _ON_BOARD = PLAIN_NETWORK | NOT_PLAIN
 _WITH_COMMANDS = _ON_BOARD | {StrategyFeature.COMMAND, StrategyFeature.SWITCH_OVER, StrategyFeature.START}
 EXPORTS = {
-    "c": ExportFormat("c:export_c", "for flight software", _ON_BOARD),
+    "c": ExportFormat("c:export_c", "for flight software", _WITH_COMMANDS),
     "csv": ExportFormat("spreadsheet:export_csv", "a table", _WITH_COMMANDS),
     "text": ExportFormat("listing:export_listing", "a listing of rules", _WITH_COMMANDS),
     "dot": ExportFormat("dot:export_dot", "a drawing for Graphviz", _WITH_COMMANDS),
     "fpp": ExportFormat("fpp:export_fpp", "for F Prime", PLAIN_NETWORK, is_plain=True),
     "scxml": ExportFormat("scxml:export_scxml", "for simulators", PLAIN_NETWORK, is_plain=True),
     "promela": ExportFormat("promela:export_promela", "for Spin", PLAIN_NETWORK, is_plain=True),
-    "pus": ExportFormat("pus:export_pus", "definitions for PUS services", _ON_BOARD),
+    "pus": ExportFormat("pus:export_pus", "definitions for PUS services", _WITH_COMMANDS),
 }

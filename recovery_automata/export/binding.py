@@ -32,6 +32,7 @@ _SPACES: dict[str, _Space] = {
     "gate": "gate",
     "claim": "command",
     "free": "command",
+    "start": "command",
     "phase": "phase",
 }
 _REMARKS = {
@@ -40,6 +41,8 @@ _REMARKS = {
     "delay": "reported when its delay expires",
     "seen": "reported when a monitor sees it fail or work",
     "monitor": "reported when this monitor breaks or works again",
+    "command": "reported as repaired when this command has ended, with or without success",
+    "switch-over": "reported as repaired when the gate's last move has settled",
 }
 
 
@@ -94,7 +97,7 @@ def read_binding(path: str, network: Network) -> Binding:
         if not name.text and not row["id"].text:
             continue
         if (space := _SPACES.get(name.text.partition(" ")[0].lower())) is None:
-            forms = '"event A", "unit A", "gate G", "phase P", "claim B for G" or "free B from G"'
+            forms = '"event A", "unit A", "gate G", "phase P", "claim B for G", "free B from G" or "start C"'
             problems.append(name.problem(f"holds {quoted(name.text)}. Write it in the form {forms}."))
             continue
         if key in lines:
@@ -168,9 +171,8 @@ def _entries(network: Network) -> Iterator[_Entry]:
         yield _Entry("gate", gate, f"gate {cell_name(gate)}", "for inhibits and telemetry")
     for action in tables.actions:
         target = "this spare" if action.kind == "claim" else "the primary"
-        yield _Entry(
-            "command", action, action.phrase(cell_name), f"command: switch off the unit in use and switch on {target}"
-        )
+        remark = "start it" if action.command else f"switch off the unit in use and switch on {target}"
+        yield _Entry("command", action, action.phrase(cell_name), f"command: {remark}")
     for phase in network.phases:
         yield _Entry("phase", phase, f"phase {cell_name(phase)}", "for announcements and telemetry")
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from recovery_automata.automaton import Action
 from recovery_automata.export.binding import Binding, numbered, read_binding
 from recovery_automata.export.cells import cell_name, csv_text
 from recovery_automata.export.files import Files
@@ -51,7 +52,7 @@ def _reports(tables: RuntimeTables, ids: Binding) -> Iterator[_Row]:
     repairs = tables.partial or bool(tables.expected_repairs)
     network, wholes = tables.network, {last: name for name, last in tables.logic.last_stages.items()}
     for event in network.events:
-        if event.kind != "epoch" and event.name not in tables.logic.unseen_stages:
+        if event.kind != "epoch" and event.name not in tables.logic.unseen_stages and not event.takes:
             row, (fails, returns) = (f"event {cell_name(event.name)}", ids.names[event.name]), VERBS[event.kind]
             name = cell_name(wholes.get(event.name, event.name))
             yield *row, f"when {name} {fails}", "on_failure"
@@ -64,9 +65,25 @@ def _reports(tables: RuntimeTables, ids: Binding) -> Iterator[_Row]:
 def _steps(tables: RuntimeTables, ids: Binding) -> Iterator[_Row]:
     """Yield a row for each step of the command sequence of each action.
 
-    The monitors of the gate and its children pause, so that switching is not taken for a failure.
+    The monitors of the gate and its children pause, so that switching is not taken for a failure. The sequence of a
+    command or a switch-over that takes time lets the table go on at once, and reports its end later.
     """
+
+    def end(name: str) -> tuple[str, str]:
+        return "TC[8,1]", f"on_repair with the ID {ids.names[name]}, for the end of {cell_name(name)}"
+
+    released = "TC[8,1]", "on_sequence_end"
     for action in tables.actions:
+        if action.command:
+            name = cell_name(action.command)
+            steps = [
+                ("mission", f"start {name}"),
+                released,
+                ("mission", f"wait until {name} has ended"),
+                end(action.command),
+            ]
+            yield from _numbered(action, ids, steps)
+            continue
         gate, target = action.gate, target_of(tables.network, action)
         children = tables.network.gates[gate]
         if len(children) > _MOST_LISTED:
@@ -76,11 +93,20 @@ def _steps(tables: RuntimeTables, ids: Binding) -> Iterator[_Row]:
             monitors = f"the monitors of the IDs {' '.join(map(str, watched))}" * bool(watched)
             others = [child for child in children if child != target]
             old = " or ".join(map(cell_name, others)) + f" (whichever {cell_name(gate)} uses)" * (len(others) > 1)
+        switch_over, switch_on = (
+            tables.network.switch_overs.get(gate),
+            f"switch on {cell_name(target)} for {cell_name(gate)}",
+        )
+        settling = [("mission", switch_on), released, ("mission", "wait until it has settled")]
         steps = [
             *[("TC[12,2]", f"disable {monitors}")] * bool(monitors),
             ("mission", f"switch off {cell_name(action.spare) if action.kind == 'free' else old}"),
-            ("mission", f"switch on {cell_name(target)} for {cell_name(gate)} and wait until it has settled"),
+            *(settling if switch_over else [("mission", f"{switch_on} and wait until it has settled")]),
             *[("TC[12,1]", f"enable {monitors}")] * bool(monitors),
-            ("TC[8,1]", "on_sequence_end"),
+            end(switch_over) if switch_over else released,
         ]
-        yield from ((action.phrase(cell_name), ids.actions[action], at, *step) for at, step in enumerate(steps, 1))
+        yield from _numbered(action, ids, steps)
+
+
+def _numbered(action: Action, ids: Binding, steps: list[tuple[str, str]]) -> Iterator[_Row]:
+    return ((action.phrase(cell_name), ids.actions[action], at, *step) for at, step in enumerate(steps, 1))

@@ -16,6 +16,7 @@ from recovery_automata.strategy import Strategy
 MOST_TICKS = 2**32 - 1
 _NOISE = Fraction(1, 10**14)  # 0.3 is three periods of 0.1, whatever binary fractions make of it
 _COARSE = 0.01  # a time that grows by more than this share earns a warning
+_LEAST_LIMIT = 14  # times the mean, which an operation outlasts once in a million
 _MOST_ROUNDINGS = 8  # that are printed
 _PERIOD = re.compile(r"((?:[0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:[eE][-+]?[0-9]{1,2})?)\s*([a-zA-Z]*)")
 
@@ -69,9 +70,11 @@ def tick_clock(strategy: Strategy, tick: str | None) -> TickClock:
     network, unit = strategy.network, strategy.origin.time_unit
     times = [timeout.after for machine in network.machines for timeout in machine.timeouts]
     times += [epoch.at for epoch in network.clocked_epochs if epoch.at]
+    times += [time for event in network.operations.values() for time in (event.takes, event.limit)]
     if tick is None and not times:
         return TickClock(network, None, "any", [], [])
-    period = _default_period(times) if tick is None else _period(tick, unit)
+    second = 1 / SECONDS[unit] if unit in SECONDS and network.operations else Fraction(1)
+    period = second * _default_period([float(each / second) for each in times]) if tick is None else _period(tick, unit)
     if unit in SECONDS:
         words = f"{float(period * SECONDS[unit]):.12g} s"
     else:
@@ -81,6 +84,12 @@ def tick_clock(strategy: Strategy, tick: str | None) -> TickClock:
     worst = max(roundings, key=lambda each: each.late / each.time, default=None)
     if worst and worst.late > _COARSE * worst.time:
         warnings.append(f"{worst}, so the value of the strategy may not hold. Choose a shorter tick period.")
+    for name, event in strategy.network.operations.items():
+        if (limit := float(MOST_TICKS * period)) < min(event.limit, _LEAST_LIMIT * event.takes):
+            warnings.append(
+                f"{spell_name(name)} counts as ended after {limit:g}, the most that 32 bits hold, and may well take "
+                "longer. Choose a longer tick period."
+            )
     return TickClock(network, period, words, roundings, warnings)
 
 
@@ -107,6 +116,10 @@ def _period(text: str, model_unit: str | None) -> Fraction:
     return seconds / SECONDS[model_unit]
 
 
+def _ticks(time: float, period: Fraction) -> int:
+    return math.ceil(Fraction(time) / period * (1 - _NOISE))
+
+
 def convert_to_ticks(network: Network, period: Fraction) -> tuple[Network, list[Rounding]]:
     """Return the network with the tick as its unit of time, and the roundings.
 
@@ -116,7 +129,7 @@ def convert_to_ticks(network: Network, period: Fraction) -> tuple[Network, list[
 
     def rounded(what: str, time: float, least: int = 1) -> int:
         exact = Fraction(time) / period
-        ticks = max(least, math.ceil(exact * (1 - _NOISE)))
+        ticks = max(least, _ticks(time, period))
         if ticks > MOST_TICKS:
             raise ModelError(
                 f"The {what} is {time:g}: more ticks than the {MOST_TICKS} that 32 bits hold. "
@@ -138,4 +151,7 @@ def convert_to_ticks(network: Network, period: Fraction) -> tuple[Network, list[
         if event.at is not None and event in network.clocked_epochs:
             latest = rounded(f"time of {spell_name(event.name)}", event.at, latest + 1)
             events[index] = replace(event, at=latest)
+        elif event.takes:  # in the model these times have no effect, so they are cut to 32 bits
+            takes, limit = (min(_ticks(time, period), MOST_TICKS) for time in (event.takes, event.limit))
+            events[index] = replace(event, takes=takes, limit=limit)
     return replace(network, events=tuple(events), machines=tuple(machines)), roundings

@@ -30,10 +30,10 @@ class Controller:
     Copies share the tables and nothing else. `step` on a controller that has not been started starts it first.
     """
 
-    def __init__(self, network: Network, logging: bool = False) -> None:
+    def __init__(self, network: Network, logging: bool = False, has_clock: bool = False) -> None:
         self._tables = RuntimeTables(network)
         self._run = RuntimeState.initial(self._tables)
-        self._started, self._logging = False, logging
+        self._started, self._logging, self._has_clock = False, logging, has_clock or self._tables.has_timers
         self._troubles_before: dict[str, CallResult] = {}  # as they were before the last call
         self._was_top_failed = False
 
@@ -165,10 +165,10 @@ class Controller:
     def deadline(self) -> float | None:
         """The mission time of the next timeout or epoch, or None if none is pending.
 
-        The time limit of a command or switch-over is a timeout too, unless the host has never given a time.
+        The time limit of a command or switch-over is a timeout too, once the host has given a time or `has_clock`.
         """
         run = self._run
-        earliest = run.deadline if self._tables.has_timers or run.now or run.dry_runs else math.inf
+        earliest = run.deadline if self._has_clock or run.now or run.dry_runs else math.inf
         return None if earliest == math.inf else earliest
 
     @property
@@ -185,12 +185,11 @@ class Controller:
         """Take the reports of one cycle. Timeouts and epochs that were due before `now` come first."""
         failures, repairs = self._tables.event_set(failed), self._tables.event_set(repaired)
         ended = repairs | self._run.dry_runs if now is None else repairs  # without a clock, a dry run takes one cycle
-        timers = {name: due for name, due in self._run.ends.items() if name in ended}
         now = self._validate_time(now, self._run.now)
         run = self._begin()
         looking, run.looking = run.looking, frozenset()
         self._reach(now)
-        ends = [name for name, due in timers.items() if run.ends.get(name) == due]  # not of what this call has begun
+        ends = ended.intersection(run.ends) - run.begun
         failures, repairs = (each - self._tables.logic.operations for each in (failures, repairs))
         if self._tables.partial:
             repairs -= run.tree.marked
@@ -230,14 +229,17 @@ class Controller:
         self._clear()
         self._run.inhibits |= {scope}
 
-    def release(self, scope: InhibitScope = None) -> list[Action]:
+    def release(self, scope: InhibitScope = None, now: float | None = None) -> list[Action]:
         """End the inhibit of exactly this scope.
 
         A gate that has missed moves goes straight to the position that they lead to. A command that was withheld
         starts if the fixed order still demands it. With monitors, a ladder that has missed an action starts anew.
+        The timers of those count from `now`, or else from the time of the last call.
         """
         self._validate_scope(scope)
+        now = self._run.now if now is None else self._validate_time(now, self._run.now)
         self._clear()
+        self._reach(now)
         self._run.inhibits -= {scope}
         if self._tables.partial:
             self._run.retry()

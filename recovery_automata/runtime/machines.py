@@ -34,6 +34,7 @@ class RunningMachines(GroundControl):
     ends: dict[str, float] = field(default_factory=dict)  # per operation that runs, when it ends without a report
     dry_runs: frozenset[str] = frozenset()
     # Of the current call:
+    begun: frozenset[str] = frozenset()  # operations, whose end cannot be among its reports
     log: list[TakenTransition] | None = None
     refused: list[Action] = field(default_factory=list)  # the illegal actions
     unexpected: frozenset[str] = frozenset()  # the reports and marks outside the model, and the ends that are overdue
@@ -56,6 +57,7 @@ class RunningMachines(GroundControl):
         """Start the timer of an operation."""
         event = self.tables.network.operations[name]
         self.ends[name] = self._after(event.takes if is_dry else event.limit)
+        self.begun |= {name}
         self.dry_runs = self.dry_runs | {name} if is_dry else self.dry_runs - {name}
 
     def end_operation(self, name: str) -> None:

@@ -11,7 +11,7 @@ ground has made that view wrong, it is *suspended*, and starts anew from the rea
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from recovery_automata.automaton import SILENCE, Action, Input, Output
@@ -30,7 +30,7 @@ class Rounds(RunningMachines):
     suspended: frozenset[int] = frozenset()  # ladders that read nothing, and start anew once their operations end
 
     def take_round(
-        self, failures: frozenset[str], repairs: frozenset[str], looking: frozenset[int], ends: Iterable[str] = ()
+        self, failures: frozenset[str], repairs: frozenset[str], looking: frozenset[int], ends: Collection[str] = ()
     ) -> None:
         """Let each machine read, as one input, the changes in the seen values that it follows and the first end.
 
@@ -38,9 +38,9 @@ class Rounds(RunningMachines):
         """
         changes = Input(failures - self.tree.own, repairs & self.tree.own)
         self.tree.change(changes.failed, changes.repaired)
-        timers: Sequence[tuple[str, float]] = [(name, self.ends[name]) for name in self.tables.in_file_order(ends)]
-        for name, due in timers or [("", math.inf)]:
-            if self.ends.get(name) == due:  # or else a new move has restarted it
+        self.begun = self.begun.difference(ends)
+        for name in self.tables.in_file_order(ends) or [""]:
+            if name and name not in self.begun:  # or else a new move has restarted it
                 self.end_operation(name)
                 changes = Input(changes.failed, changes.repaired | {name})
             for index, lookup in enumerate(self.tables.lookups):
@@ -74,7 +74,7 @@ class Rounds(RunningMachines):
         for index in sorted(self.suspended):
             if self.ends.keys().isdisjoint(self.tables.ladders[index].awaited):
                 self._restart(index)
-        before = dict(tree.positions) if self.tables.ladders else {}
+        before = dict(tree.positions) if network.operations else {}
         for gate, children in network.gates.items() if self.owed else ():
             used = tree.positions[gate]
             if gate in self.owed and used != children[0] and self.allows(gate, children[0]):

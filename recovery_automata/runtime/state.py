@@ -56,7 +56,7 @@ class RuntimeState(Rounds):
     def clear(self, logging: bool) -> None:
         """Forget what the last call has done."""
         self.actions, self.withheld, self.refused, self.followed = [], [], [], []
-        self.log, self.unexpected, self.has_lost_top = [] if logging else None, _NONE, False
+        self.log, self.unexpected, self.begun, self.has_lost_top = [] if logging else None, _NONE, _NONE, False
 
     def _off(self) -> set[int]:
         return {index for index in range(len(self.states)) if self.is_off(index)}

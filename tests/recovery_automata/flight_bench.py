@@ -43,7 +43,7 @@ class Sanitised:
 
     def first_failure(self, vectors):
         """Or None. Where all pass, the log, the sizes and the bounds on the work are checked too."""
-        (self.folder / "stream").write_bytes(vector_stream(vectors, self.program.binding))
+        (self.folder / "stream").write_bytes(vector_stream(vectors, self.program.binding, self.network.operations))
         failure, log, rule_log, *reads, state, outcome = map(int, self.run(self.folder / "stream").split())
         if failure:
             return vectors[failure - 1]

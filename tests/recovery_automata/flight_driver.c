@@ -48,12 +48,15 @@ static void call_everything(void)
     sut_announce(&state, sut_phase(&state) ^ 1u, &out);
     sut_mark_healthy(&state, ids[0], &out);
     sut_step(&state, ids, id_count, ids, id_count, &out);
+    sut_step(&state, NULL, 0u, ids, id_count, &out);
     sut_mark_failed(&state, ids[0], &out);
     sut_release(&state, SUT_SCOPE_ALL, 0u, &out);
     sut_command(&out, 0u);
     sut_position(&state, gate_ids[0]);
     sut_is_held_back(&state, gate_ids[0]);
     sut_machine_state(&state, 0u);
+    sut_is_running(&state, ids[id_count - 1u]);
+    sut_is_start_held_back(&state, action_ids[ACTION_COUNT - (ACTION_COUNT != 0u)]);
 }
 
 static void flip_the_state(void)
@@ -139,7 +142,10 @@ int main(int count, char **arguments)
         return fclose(file);
     }
     for (uint32_t name = name_count; name-- > 0;) { /* the last events are no delays */
-        if (is_a(name, TRAIT_EVENT)) ids[id_count++] = id_in(COLUMN_NAME_IDS, name);
+        if (is_a(name, TRAIT_EVENT) && !is_a(name, TRAIT_OPERATION)) ids[id_count++] = id_in(COLUMN_NAME_IDS, name);
+    }
+    for (uint32_t name = 0; name < name_count; name++) {
+        if (is_a(name, TRAIT_OPERATION)) ids[id_count++] = id_in(COLUMN_NAME_IDS, name);
     }
     sut_init(&sound, &out);
     sut_step(&sound, ids, 1u, NULL, 0u, &out);

@@ -3,11 +3,14 @@
 import random
 from dataclasses import replace
 
+from nddft.lowering.commands import with_demands
+from nddft.model import BasicEvent, Command, FaultTree, Gate, Kind
 from nddft.structure.logic_only import logic_only
 from recovery_automata.automaton import Action, Input, Machine, Output, Timeout
 from recovery_automata.export.binding import NO_ID, Binding, numbered
+from recovery_automata.export.vectors.causes import end_of
 from recovery_automata.export.vectors.oracle import UNKNOWN, FlightCall, most_reports
-from recovery_automata.network import Event, Network, phase_starts, root_cause_events
+from recovery_automata.network import Event, Network, operation_event, phase_starts, root_cause_events
 from recovery_automata.rule import Rule, RuleAction, RuleCondition, RuleEvent
 from recovery_automata.runtime.tables import RuntimeTables
 from recovery_automata.strategy import Strategy
@@ -45,6 +48,43 @@ def random_strategy(seed, partial=False, states=4, density=0.5):
     return Strategy(Network(tuple(events), gates, tuple(machines), recovery, "partial" if partial else "full"), ORIGIN)
 
 
+def random_ladders(seed):
+    """Random tables for monitors, in which some machines have switch-overs, and commands that they may share."""
+    rng, network = random.Random(seed), random_strategy(seed, partial=True).network
+    timed = [operation_event(f"{gate} moves", rng.randint(1, 3), gate, 9) for gate in _some(rng, network.gates, 0.6)]
+    commands = [operation_event(f"C{number}", rng.randint(1, 3), None, rng.randint(3, 9)) for number in range(3)]
+    machines = []
+    for old in network.machines:
+        own, gates = _some(rng, commands, 0.5), {gate: network.gates[gate] for gate in old.gates}
+        reads = [each for each in network.events if each.name in old.reads][:3]
+        reads += [*own, *(each for each in timed if each.gate in gates)]
+        machines.append(_machine(rng, gates, reads, [], True, rng.randint(2, 4), 0.7, [each.name for each in own]))
+    events = sorted([*network.events, *timed, *commands], key=lambda _: rng.random())
+    return Strategy(replace(network, events=tuple(events), machines=tuple(machines)), ORIGIN)
+
+
+def with_operations(tree, seed):
+    """The tree with commands and switch-overs that take a few ticks, each in series with some node."""
+    rng, gates = random.Random(seed), {gate.name: gate for gate in tree.gates}
+    units = [event.name for event in tree.events if event.phases == 1]
+    parents = [gate.name for gate in tree.gates if gate.kind not in (Kind.SEQ, Kind.MUTEX) and not gate.role]
+    commands = [Command(tuple(rng.sample(units, rng.randint(1, 3))), success=rng.choice([1, 0.5])) for _ in range(3)]
+    operations = [BasicEvent(f"Command{n}", repair=rng.choice([1, 10]), command=c) for n, c in enumerate(commands)]
+    for gate in _some(rng, tree.spare_gates, 0.7):
+        operations.append(BasicEvent(f"{gate.name}_moves", repair=rng.choice([1, 10]), switch_over_of=gate.name))
+    for event in operations:
+        above = [each for each in parents if event.switch_over_of in gates[each].children]
+        parent = gates[rng.choice(above or parents)]
+        child = event.switch_over_of if above else rng.choice(parent.children)
+        if parent.kind is not Kind.SPARE or child == parent.children[0]:  # a shared spare must keep its name
+            name = f"{event.name}_out"
+            gates[name] = Gate(name, Kind.OR, (child, event.name))
+            children = tuple(name if each == child else each for each in parent.children)
+            gates[parent.name] = replace(parent, children=children)
+    others = (each for each in tree.elements if not isinstance(each, Gate))
+    return with_demands(FaultTree(tree.top, (*gates.values(), *others, *operations)))
+
+
 def random_exceptions(tree, seed):
     """The logic of a tree, with any settings, and with transitions, holds and rules that make no sense."""
     rng, events = random.Random(seed), root_cause_events(tree)
@@ -54,20 +94,31 @@ def random_exceptions(tree, seed):
     for gate, children in gates.items():
         rivals = [each for each in groups if any(set(gates[other][1:]) & set(children[1:]) for other in each)]
         groups = [each for each in groups if each not in rivals] + [[*(g for each in rivals for g in each), gate]]
-    machines = []
-    for group in groups:
+    machines, holders = [], {name: rng.randrange(len(groups) + 1) for name in tree.commands}
+    for number, group in enumerate(groups):
         own = {gate: gates[gate] for gate in group if len(gates[gate]) > 1 and rng.random() < 0.9}
+        commands = tuple(name for name, holder in holders.items() if holder == number)
         if not own:
             continue
         table = Machine.idle(tuple(own))
         if rng.random() < 0.5:
-            table = _machine(rng, own, _some(rng, events, 0.6), list(tree.nodes)[:1], True, rng.randint(1, 3), 0.4)
+            table = _machine(
+                rng, own, _some(rng, events, 0.6), list(tree.nodes)[:1], True, rng.randint(1, 3), 0.4, commands
+            )
             outputs = (Output(each.actions, holds=rng.random() < 0.3) for each in table.outputs[1:])
             table = replace(table, outputs=(Output(), *outputs))
-        rules = (_rule(rng, gate, own, nodes) for gate in own for _ in range(rng.choice([0, 1, 4])))
+        rules = (
+            _rule(rng, gate, own, nodes, commands) for gate in (*own, *commands) for _ in range(rng.choice([0, 1, 4]))
+        )
         rescues = rng.choice([None, tree.top, tree.top, rng.choice(list(tree.nodes))])
         machines.append(
-            replace(table, rules=tuple(dict.fromkeys(rules)), rearranges=rng.random() < 0.6, rescues=rescues)
+            replace(
+                table,
+                rules=tuple(dict.fromkeys(rules)),
+                rearranges=rng.random() < 0.6,
+                rescues=rescues,
+                own_commands=commands,
+            )
         )
     switches = {name: rng.random() < 0.7 for name in ("exceptions_only", "ends_at_loss", "safety_net", "parks")}
     expects = rng.choice(["model", "model", "failures", "anything"])
@@ -75,13 +126,13 @@ def random_exceptions(tree, seed):
     return Strategy(replace(network.with_epochs(network.epochs), **switches), ORIGIN)
 
 
-def _rule(rng, gate, gates, nodes):
+def _rule(rng, gate, gates, nodes, commands):
     def slot():
         return (user := rng.choice(list(gates))), rng.choice(gates[user][1:])
 
     def change():
         kind = rng.choice(["fails"] * 5 + ["returns", "returns", "start"])
-        return RuleEvent(kind, "" if kind == "start" else rng.choice(rng.choice([gates[gate], nodes])))
+        return RuleEvent(kind, "" if kind == "start" else rng.choice(rng.choice([gates.get(gate, nodes), nodes])))
 
     def condition():
         kind, (user, spare) = rng.choice(["failed", "root", "busy", "uses"]), slot()
@@ -90,6 +141,8 @@ def _rule(rng, gate, gates, nodes):
         return RuleCondition(kind, spare if kind == "busy" else rng.choice(nodes))
 
     def move():
+        if commands and rng.random() < 0.4:
+            return RuleAction("start", rng.choice(commands))
         kind, (user, spare) = rng.choice(["claim", "claim", "take", "free", "return"]), slot()
         return RuleAction(kind, user, "" if kind == "return" else spare)
 
@@ -104,14 +157,15 @@ def _some(rng, items, share):
     return [item for item in dict.fromkeys(items) if rng.random() < share]
 
 
-def _machine(rng, gates, reads, dependents, repairs, states, density):
+def _machine(rng, gates, reads, dependents, repairs, states, density, commands=()):
     pairs = [(gate, spare) for gate, children in gates.items() for spare in children[1:]]
 
     def output():
         actions = [Action(rng.choice(["claim", "claim", "free"]), *rng.choice(pairs)) for _ in range(rng.randrange(3))]
+        actions += map(Action.start, _some(rng, commands, 0.3))
         return Output(tuple(actions), tuple(_some(rng, dependents, 0.02)), tuple(_some(rng, dependents, 0.1)))
 
-    inputs = [Input(frozenset([event.name])) for event in reads]
+    inputs = [Input(frozenset([event.name])) for event in reads if dependents or not event.takes]
     inputs += [Input(repaired=frozenset([event.name])) for event in reads if repairs and event.kind != "epoch"]
     together = [event.name for event in reads if event.kind in ("drawn", "seen", "monitor")]
     for _ in range(4):
@@ -121,6 +175,8 @@ def _machine(rng, gates, reads, dependents, repairs, states, density):
         elif failed:
             inputs.append(Input(failed))
     inputs += [] if dependents else [Input()]
+    ends = [event.name for event in reads if event.takes and not dependents]
+    inputs += [replace(each, repaired=each.repaired | {end}) for end in ends for each in _some(rng, inputs[:6], 0.5)]
     usual = {symbol: (output(), rng.randrange(states)) for symbol in inputs}
     entries = [
         (state, symbol, *(usual[symbol] if rng.random() < density else (output(), rng.randrange(states))))
@@ -219,7 +275,8 @@ def random_calls(network, seed, count):
         if verb == "release":
             return FlightCall(verb, scope=inhibits.pop(rng.randrange(len(inhibits))) if inhibits else scope())
         if verb == "resync":
-            return FlightCall(verb, some(units, 4), ticks=rng.choice(times), claims=some(actions[::2], 2))
+            failed = some([*units, *network.operations], 4)
+            return FlightCall(verb, failed, ticks=rng.choice(times), claims=some(actions[::2], 2))
         return FlightCall(verb, (rng.choice(units),))
 
     calls, inhibits, meddling = [FlightCall("init")], [], 0.0
@@ -246,6 +303,9 @@ def random_calls(network, seed, count):
             calls.append(FlightCall("announce", (rng.choice([*network.phases, *network.phases[1:2], UNKNOWN]),)))
         elif luck < 0.25 + meddling:
             calls.append(ground())
+        elif network.operations and rng.random() < 0.3:
+            ended = [name for each in some([*network.operations], 2) for name in end_of(tables, each, luck < 0.7)]
+            calls.append(FlightCall("step", some(reportable, rng.random() < 0.3), tuple(ended)))
         elif rng.random() < 0.3:
             calls.append(FlightCall("step", some(reportable, 4), some(reportable, 3)))
         else:

@@ -1,19 +1,26 @@
 """Commands and switch-overs in recovery tables, listings and drawings."""
 
+import random
 import re
 from dataclasses import replace
 
 import pytest
 
 import fdir
-from recovery_automata.automaton import Action
+from recovery_automata.automaton import Action, Machine
 from recovery_automata.export import EXPORTS
+from recovery_automata.loading import parse_strategy
 from recovery_automata.renaming import rename_machine
-from recovery_automata.strategy import StrategyError, strategy_text
+from recovery_automata.rule import Rule, RuleAction, RuleEvent
+from recovery_automata.strategy import Strategy, StrategyError, strategy_text
+from synthesis.networks import network_of
 from tests.fdir.shell import invoke
+from tests.random_trees import KINDS, random_tree
+from tests.recovery_automata.flight_inputs import with_operations
 from tests.recovery_automata.machines import claim
-from tests.recovery_automata.strategies import SAMPLES
+from tests.recovery_automata.strategies import ORIGIN, SAMPLES, any_calls
 from tests.recovery_automata.test_ladders import ALARM, LADDER, MODEL, REBOOT, SAMPLE, TO_A, TO_B, Host
+from tests.tiers import seeds
 
 SIDES = fdir.load(SAMPLES / "sides.yaml")
 TEAM = fdir.load_strategy(SAMPLES / "team-ladder.csv", MODEL)
@@ -142,3 +149,14 @@ def test_listings_and_drawings_show_commands():
 def test_the_plain_formats_refuse_commands_by_name(tmp_path, to, path):
     with pytest.raises(fdir.ModelError, match='"Reboot" is a command, which this format cannot express'):
         invoke("export", path, "--to", to, "-o", tmp_path)
+
+
+@pytest.mark.parametrize("seed", seeds(6))
+def test_any_strategy_with_commands_answers_as_its_file_and_its_table(load, seed):
+    tree = with_operations(fdir.parse(random_tree(KINDS[5 * seed % len(KINDS)], seed, repair=seed % 2 == 1)), seed)
+    network = network_of(tree, recovery="rescuing")
+    rules = [Rule(name, (RuleEvent("returns", name),), (), (), (RuleAction("start", name),)) for name in tree.commands]
+    strategy = Strategy(replace(network, machines=(replace(Machine.idle(), rules=tuple(rules[1:])),)), ORIGIN)
+    copies = parse_strategy(strategy_text(strategy), "s"), load(EXPORTS["csv"](strategy, "s")["s-automaton.csv"])
+    own, *others = (any_calls(each.controller(), network, random.Random(seed), 60) for each in (strategy, *copies))
+    assert others == [own, own] and all(each.network.logic == network.logic for each in copies)

@@ -31,17 +31,22 @@ class MemoryLayout:
     def __init__(self, numbering: Numbering) -> None:
         self._numbering, tables = numbering, numbering.tables
         network = tables.network
-        self.record_format = 1 if _fits_format_1(network) else 2
+        self.record_format = 3 if network.operations else 1 if _fits_format_1(network) else 2
         self.names, self.nodes = len(numbering.names), len(numbering.nodes)
-        self.gates, self.slots, self.machines = len(network.gates), len(tables.actions) // 2, len(network.machines)
+        self.gates, self.slots, self.machines = len(network.gates), numbering.slots, len(network.machines)
+        self.actions, self.commands, self.operations = map(len, (tables.actions, network.commands, network.operations))
+        self.subjects = self.gates + self.commands * (
+            not tables.partial
+        )  # of rules, and of what the fixed order serves
+        self.demands = sum(len(command.demands) for command in tables.logic.commands.values())
         self.timers = max((index + 1 for index, each in enumerate(network.machines) if each.timeouts), default=0)
         self.reports = most_reports(network)
         ranked = [len(gate.children) for gate in tables.logic.priority_gates]
         self.ranks, self.rank_width = sum(ranked), width_of(max(ranked, default=0) + 1)
-        self.name_bytes, self.withheld_bytes = _set_bytes(self.names), _set_bytes(2 * self.slots)
+        self.name_bytes, self.withheld_bytes = _set_bytes(self.names), _set_bytes(self.actions)
         self.state_width = width_of(max((machine.states - 1 for machine in network.machines), default=0))
         self.position_width = width_of(max(map(len, network.gates.values()), default=1) - 1)
-        self.action_width, self.index_width = _type_width(2 * self.slots), _type_width(max(self.gates, self.slots))
+        self.action_width, self.index_width = _type_width(self.actions), _type_width(max(self.gates, self.slots))
 
         self.actions_per_report = _most_actions_of_a_round(tables) if tables.partial else _most_moves(network)
         self.actions_per_call = max(1, _most_actions(tables))
@@ -62,12 +67,16 @@ class MemoryLayout:
             "NODE_BYTES": _set_bytes(self.nodes),
             "DELAY_BYTES": self.name_bytes if options["delays"] else 1,
             "DRAW_BYTES": self.name_bytes if options["draws"] else 1,
-            "GATE_BYTES": _set_bytes(self.gates),
+            "GATE_BYTES": _set_bytes(self.subjects),
             "GATE_ROOM": max(1, self.gates),
             "POSITION_BYTES": max(1, self.gates) * self.position_width,
             "MACHINE_BYTES": _set_bytes(self.machines),
             "OWNER_BYTES": _set_bytes(self.machines + 1),
             "STATES_BYTES": max(1, self.machines) * self.state_width,
+            "OPERATION_BYTES": _set_bytes(self.operations),
+            "DEMAND_BYTES": _set_bytes(self.demands),
+            "ORIGIN_BYTES": max(1, self.gates) * self.position_width if options["commands"] else 1,
+            "LASTING_BYTES": _set_bytes(self.nodes) if options["commands"] and options["rescuing"] else 1,
             "WITHHELD_BYTES": self.withheld_bytes,
         }
 
@@ -96,6 +105,9 @@ class MemoryLayout:
         options, is_first = self._numbering.options, self.record_format == 1
         positions, names = self.gates * self.position_width, self.name_bytes
         flagged = "read the next round even if it is silent" if options["partial"] else "are off"
+        owed = "the set of gates that owe a move"
+        owed = "the set of commands that are owed, counted on from the gates" if options["commands"] else owed
+        operations, ladders = _set_bytes(self.operations), _set_bytes(self.machines) * options["ladders"]
         return [
             ("FORMAT", 1, f"the format of this record, {self.record_format}"),
             ("TABLE", 8, "the first bytes of the SHA-256"),
@@ -108,10 +120,15 @@ class MemoryLayout:
             ("DUE", names * options["draws"], "the set of events that the last step has drawn"),
             ("RANKS", self.ranks * self.rank_width, "per child of a priority gate, its place in the failure order"),
             ("POSITIONS", positions, "per gate, the child that it uses"),
-            ("OWED", _set_bytes(self.gates) * (is_first or options["partial"]), "the set of gates that owe a move"),
+            ("OWED", _set_bytes(self.subjects) * (is_first or options["partial"] or options["commands"]), owed),
             ("FLAGS", _set_bytes(self.machines), f"the set of machines that {flagged}"),
+            ("RUNNING", operations * options["operations"], "the set of commands and switch-overs that run"),
+            ("DRY", operations * options["ladders"], "the set of those that only run in the strategy's view"),
+            ("ENDS", 4 * self.operations, "per command or switch-over, the ticks until it counts as ended"),
+            ("HINDERED", ladders, "the set of ladders of which ground has kept an action back"),
+            ("SUSPENDED", ladders, "the set of ladders that start anew when their operations have ended"),
             ("MARKED", names, "the set of names that ground has marked failed"),
-            ("INHIBITS", _set_bytes(1 + self.gates + 2 * self.slots), "the set of inhibits: all, gates, actions"),
+            ("INHIBITS", _set_bytes(1 + self.gates + self.actions), "the set of inhibits: all, gates, actions"),
             ("CLOCK", 4, "the mission tick"),
             ("TIMERS", 4 * self.timers, "per machine, the ticks left of its timeout"),
             ("CRC", 4, "the CRC-32 of all before it"),
@@ -144,11 +161,11 @@ def _longest_answers(machine: Machine) -> dict[Input, int]:
 
 
 def _most_moves(network: Network) -> int:
-    """Return a bound on the actions between two settings of the switches.
+    """Return a bound on the actions between two settings of the switches, with the starts.
 
     A gate takes two only if it frees a shared spare, and then claims another.
     """
-    return sum(
+    return len(network.commands) + sum(
         (len(children) > 1) + (len(children) > 2 and any(len(network.users[spare]) > 1 for spare in children[1:]))
         for children in network.gates.values()
     )
@@ -167,19 +184,24 @@ def _most_actions_of_a_round(tables: RuntimeTables) -> int:
 def _most_actions(tables: RuntimeTables) -> int:
     """Return a bound on the actions of any call.
 
-    Under full observation a call takes one step, or one for timeouts and one for an epoch. The start first claims what
-    the past has left in use. With monitors an action of a machine makes at most one real one, and `settle_rounds` adds
-    its own.
+    Under full observation a call takes one step, or one each for timeouts, an epoch and ends. The start first claims
+    what the past has left in use. With monitors an action of a machine makes at most one real one, and `settle_rounds`
+    adds its own. A ladder may also read each end by itself, and start anew.
     """
     network = tables.network
     if not tables.partial:
         has_past = bool(network.logic and network.logic.has_past)
-        return _most_moves(network) * (1 + (has_past or (network.has_timeouts and bool(tables.epochs))))
+        return _most_moves(network) * max(
+            1 + has_past, sum(map(bool, (network.has_timeouts, tables.epochs, network.operations)))
+        )
     at_once = at_start = 0
     for machine in network.machines:
         at_once += max(_longest_answers(machine).values(), default=0)
         at_once += max((len(machine.outputs[timeout.output].actions) for timeout in machine.timeouts), default=0)
         at_start += len(machine.outputs[machine.at_start].actions)
+    for machine in (ladder.machine for ladder in tables.ladders.values()):
+        rounds = 3 + len(machine.reads.intersection(network.operations))
+        at_once += rounds * max(len(output.actions) for output in machine.outputs)
     # In `settle_rounds` a gate may free a shared spare, and then make a move that it has missed or leave a failed
     # child. It does both only if the missed move leads to a primary that is marked failed and is not an event.
     settling = sum(

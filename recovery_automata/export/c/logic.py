@@ -143,7 +143,11 @@ class EncodedLogic:
         event, options = self._logic.nodes[name], self._numbering.options
         if not options["expects_model"]:
             return flags(_LAWS, has_past=event.past)
-        if not isinstance(event, BasicEvent) or self._numbering.tables.network.kinds.get(name) == "epoch":
+        if (
+            not isinstance(event, BasicEvent)
+            or self._numbering.tables.network.kinds.get(name) == "epoch"
+            or event.is_operation
+        ):
             return flags(_LAWS, unchecked=name in self._numbering.tables.rank)
         return flags(
             _LAWS,

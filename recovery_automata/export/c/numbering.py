@@ -18,6 +18,8 @@ class Numbering:
         self.names = list(dict.fromkeys([*tables.rank, *tables.units, *roots]))
         self.nodes = {name: number for number, name in enumerate(dict.fromkeys([*self.names, *nodes]))}
         self.gates = {gate: number for number, gate in enumerate(tables.network.gates)}
+        self.commands = {command: number for number, command in enumerate(tables.network.commands)}
+        self.slots = sum(len(children) - 1 for children in tables.network.gates.values())
         self.actions = {action: number for number, action in enumerate(tables.actions)}
         self.options = _options(tables)
 
@@ -51,5 +53,8 @@ def _options(tables: RuntimeTables) -> dict[str, bool]:
         "ends_at_loss": network.ends_at_loss,
         "phases": network.phases,
         "announced": network.announced,
+        "operations": network.operations,
+        "ladders": network.operations and tables.partial,
+        "commands": network.operations and not tables.partial,
     }
     return {name: bool(need) for name, need in needs.items()}

@@ -14,6 +14,7 @@ from recovery_automata.export.c.columns import flag_codes, flags
 from recovery_automata.export.c.encoding import MACHINE_COLUMNS
 from recovery_automata.export.c.layout import MemoryLayout
 from recovery_automata.export.c.numbering import Numbering
+from recovery_automata.export.c.operations import OPERATION_COLUMNS
 from recovery_automata.export.c.spelling import Symbols, comment_lines, initialisers, prefix_of
 from recovery_automata.export.c.stream import GETTERS, VERBS, vector_stream
 from recovery_automata.export.c.table import CODES, COLUMNS_FOR_PHASES, SHARED_COLUMNS, rom_table
@@ -44,6 +45,7 @@ _CODE_BYTES = {  # of the optional parts under full observation
     "safety_net": 150,
     "phases": 500,
     "announced": 300,
+    "commands": 2_800,
 }
 _HEADERS = "assert complex ctype errno fenv float inttypes iso646 limits locale math setjmp signal stdarg stdlib string"
 _LIBRARY = {
@@ -75,7 +77,7 @@ class CProgram:
         """
         options = self.numbering.options
         if options["partial"]:
-            parts = 5_900 + 400 * options["timeouts"]
+            parts = 5_900 + 400 * options["timeouts"] + 1_900 * options["ladders"]
         else:
             parts = 8_000 + sum(size for name, size in _CODE_BYTES.items() if options[name])
             parts += 900 * (options["rearranging"] or options["rescuing"])
@@ -89,12 +91,13 @@ class CProgram:
         """
         sizes, options = self.layout.array_sizes, self.numbering.options
         positions, nodes, names = sizes["POSITION_BYTES"], sizes["NODE_BYTES"], sizes["NAME_BYTES"]
-        view = positions + nodes + names + sizes["DELAY_BYTES"]
+        view = positions + nodes + names + sizes["DELAY_BYTES"] + sizes["ORIGIN_BYTES"] + sizes["OPERATION_BYTES"]
         sets = 3 * nodes + 4 * names + sizes["STATES_BYTES"] + 4 * sizes["OWNER_BYTES"] + 3 * sizes["GATE_BYTES"]
         if options["partial"]:
-            return -10 * (-(400 + 2 * view + sets) // 10)
+            return -10 * (-(400 + 2 * view + sets + (150 + 3 * positions + 4 * names) * options["ladders"]) // 10)
         search = positions + 2 * sizes["GATE_ROOM"] * self.layout.index_width
         search *= options["rearranging"] or options["rescuing"]
+        sets += (100 + view + sizes["DEMAND_BYTES"] + sizes["LASTING_BYTES"]) * options["commands"]
         return -10 * (-(540 + 4 * view + 2 * positions + sets + sizes["DRAW_BYTES"] + search) // 10)
 
     @property
@@ -176,6 +179,11 @@ class CProgram:
             "node_count": layout.nodes,
             "gate_count": layout.gates,
             "slot_count": layout.slots,
+            "action_count": layout.actions,
+            "subject_count": layout.subjects,
+            "command_count": layout.commands,
+            "operation_count": layout.operations,
+            "demand_count": layout.demands,
             "machine_count": layout.machines,
             "phase_count": max(1, len(self.tables.network.phases)),
             "formula_count": len(table.logic.inputs),
@@ -188,11 +196,13 @@ class CProgram:
             "source.c",
             sizes=sizes | {f"FIRST_{space.upper()}": first for space, first in table.first_ids.items()},
             counts=counts,
-            shared_columns=SHARED_COLUMNS | COLUMNS_FOR_PHASES,
+            shared_columns=SHARED_COLUMNS | COLUMNS_FOR_PHASES | OPERATION_COLUMNS,
             machine_columns=MACHINE_COLUMNS,
             codes={name: value for name, value in codes.items() if name in _identifiers()},
             name_symbols=[named[name].identifier if name in named else sanitise(name) for name in self.numbering.nodes],
-            slot_symbols=[self.symbols.actions[action].identifier for action in self.tables.actions[::2]],
+            slot_symbols=[
+                self.symbols.actions[action].identifier for action in self.tables.actions[: 2 * layout.slots : 2]
+            ],
             sections=[(remark, initialisers(data)) for remark, data in self.table.sections],
         )
 
@@ -205,7 +215,7 @@ class CProgram:
             getters=GETTERS,
             gate_ids=initialisers([*(self.binding.gates[gate] for gate in self.tables.network.gates), 0]),
             action_ids=initialisers([*(self.binding.actions[action] for action in self.tables.actions), 0]),
-            stream=initialisers(vector_stream(vectors, self.binding)),
+            stream=initialisers(vector_stream(vectors, self.binding, self.tables.network.operations)),
         )
 
     def _render(self, template: str, **values: object) -> str:
@@ -248,7 +258,7 @@ def _identifiers() -> set[str]:
 def _internal_names() -> set[str]:
     """Return the identifiers in the templates with which a public name could collide, given an unlucky prefix."""
     endings = {*re.findall(r"\{\{ [pP] \}\}(_\w+)", _code())}
-    kinds = re.compile("_(EVENT|UNIT|GATE|CLAIM|FREE|PHASE)_")
+    kinds = re.compile("_(EVENT|UNIT|GATE|CLAIM|FREE|START|PHASE)_")
     return {name for name in _identifiers() if name.endswith(tuple(endings)) or kinds.search(name)}
 
 

@@ -32,7 +32,7 @@ def _terms(rule: Rule, numbering: Numbering) -> Iterator[tuple[str, int]]:
         if fact.kind != "uses":
             return numbering.nodes[fact.name]
         if fact.child == numbering.tables.network.gates[fact.name][0]:
-            return len(numbering.actions) // 2 + numbering.gates[fact.name]
+            return numbering.slots + numbering.gates[fact.name]
         return slot(fact.name, fact.child)
 
     for kind, name in rule.when:
@@ -40,6 +40,10 @@ def _terms(rule: Rule, numbering: Numbering) -> Iterator[tuple[str, int]]:
             yield kind, 0 if kind == "start" else numbering.nodes[name]
     yield from ((fact.kind, operand(fact)) for fact in rule.provided)
     yield from ((f"not_{fact.kind}", operand(fact)) for fact in rule.unless)
-    yield "then", numbering.gates[rule.gate]
+    gates, commands = numbering.gates, numbering.commands
+    yield "then", gates[rule.gate] if rule.gate in gates else len(gates) + commands[rule.gate]
     for move in rule.moves:
-        yield move.kind, numbering.gates[move.gate] if move.kind == "return" else slot(move.gate, move.spare)
+        if move.kind == "start":
+            yield "claim", numbering.slots + commands[move.gate]
+        else:
+            yield move.kind, numbering.gates[move.gate] if move.kind == "return" else slot(move.gate, move.spare)

@@ -59,6 +59,8 @@ class Symbols:
         self.wholes = [self._symbol(binding.names[last], "event", name) for name, last in stages]
 
     def _command(self, number: int, action: Action) -> Symbol:
+        if action.command:
+            return self._symbol(number, "start", action.command)
         return self._symbol(number, action.kind, action.spare, "for" if action.kind == "claim" else "from", action.gate)
 
     def _symbol(self, number: int, *phrase: str) -> Symbol:

@@ -17,10 +17,10 @@ _MOST_QUESTIONS = 12  # on what one call has changed
 _Subject = TypeVar("_Subject")
 
 
-def vector_stream(vectors: Iterable[ReferenceVector], binding: Binding) -> bytes:
+def vector_stream(vectors: Iterable[ReferenceVector], binding: Binding, operations: Iterable[str] = ()) -> bytes:
     """Return the test vectors as the bytes that the harness reads, with the IDs of `binding`."""
     stream = bytearray()
-    for number in _Writer(binding).numbers(vectors):
+    for number in _Writer(binding, operations).numbers(vectors):
         while number > 0x7F:
             stream.append(number & 0x7F | 0x80)
             number >>= 7
@@ -29,7 +29,7 @@ def vector_stream(vectors: Iterable[ReferenceVector], binding: Binding) -> bytes
 
 
 class _Writer:
-    def __init__(self, binding: Binding) -> None:
+    def __init__(self, binding: Binding, operations: Iterable[str]) -> None:
         self._binding = binding
         # An unknown name gets an unbound ID that a faulty search would take for a bound one: it lies next to one,
         # or equals one when it is cut to fewer bits.
@@ -42,6 +42,8 @@ class _Writer:
         questions += [(getter, gate) for gate in binding.gates for getter in ("is_stranded", "is_held_back")]
         questions += [("is_inhibited", scope) for scope in (None, *binding.gates, *binding.actions)]
         questions += [(getter, name) for name in binding.names for getter in ("is_failed", "is_marked")]
+        questions += [("is_running", name) for name in operations]
+        questions += [("is_start_held_back", action) for action in binding.actions if action.command]
         self._questions = {question: place for place, question in enumerate(questions)}
 
     def numbers(self, vectors: Iterable[ReferenceVector]) -> Iterator[int]:
@@ -74,7 +76,9 @@ class _Writer:
         getter, subject = question
         if getter == "is_inhibited":
             return [GETTERS.index(getter), *self._arguments(FlightCall("inhibit", scope=subject))]
-        ids = self._binding.names if getter in ("is_failed", "is_marked") else self._binding.gates
+        if isinstance(subject, Action):
+            return [GETTERS.index(getter), self._binding.actions[subject]]
+        ids = self._binding.names if getter in ("is_failed", "is_marked", "is_running") else self._binding.gates
         return [GETTERS.index(getter), *([ids[subject]] if isinstance(subject, str) else [])]
 
     def _arguments(self, call: FlightCall) -> list[int]:

@@ -15,11 +15,13 @@ from recovery_automata.export.c.identity import format_1_identity, identity_of
 from recovery_automata.export.c.layout import MemoryLayout
 from recovery_automata.export.c.logic import LOGIC_CODES, LOGIC_COLUMNS, PHASE_COLUMNS, EncodedLogic
 from recovery_automata.export.c.numbering import Numbering
+from recovery_automata.export.c.operations import OPERATION_COLUMNS, operation_columns
 from recovery_automata.export.c.rules import RULE_CODES, rule_terms
+from recovery_automata.runtime.rounds import DRY_ROUNDS
 
 # An event can be reported, and a unit marked. Other nodes bear on what is derived, and switches on what is switched.
-_TRAITS = ("event", "unit", "drawn", "delay", "dependent", "derived", "switched")
-_HABITS = ("transitions", "starts", "rearranges")
+_TRAITS = ("event", "unit", "drawn", "delay", "dependent", "derived", "switched", "operation")
+_HABITS = ("transitions", "starts", "rearranges", "ladder", "commands")
 CODES = {
     **flag_codes("TRAIT", _TRAITS),
     **flag_codes("HABIT", _HABITS),
@@ -27,6 +29,7 @@ CODES = {
     **counting_codes("EFFECT", EFFECTS),
     **LOGIC_CODES,
     **RULE_CODES,
+    "DRY_ROUNDS": DRY_ROUNDS,
 }
 SHARED_COLUMNS = {
     "IDENTITY": "the SHA-256",
@@ -43,9 +46,9 @@ SHARED_COLUMNS = {
     "EPOCHS": "per epoch, its name",
     "EPOCH_TICKS": "per epoch, the tick at which it begins",
     **LOGIC_COLUMNS,
-    "OWNERS": "per gate, its machine + 1",
+    "OWNERS": "per gate and command, its machine + 1",
     "BLOCKS": "per machine, its block of columns",
-    "HABITS": "per machine, whether it has transitions, acts at the start, and rearranges",
+    "HABITS": "per machine, whether it has transitions, acts at the start, rearranges, is a ladder, has commands",
     "RESCUED": "per machine, the node that it rescues + 1",
     "SCOPE_STARTS": "where the scope of each machine starts",
     "SCOPES": "scopes: the names that concern a machine",
@@ -104,8 +107,10 @@ def rom_table(numbering: Numbering, layout: MemoryLayout, binding: Binding, prov
         "BLOCKS": RomColumn([blocks[first_with[content]] for content in contents]),
         **_strategy_columns(numbering),
         "PHASE_IDS": RomColumn([binding.phases[phase] for phase in numbering.tables.network.phases]),
+        **operation_columns(numbering),
     }
     remarks = SHARED_COLUMNS | (COLUMNS_FOR_PHASES if numbering.options["phases"] else {})
+    remarks |= COLUMNS_FOR_PHASES | OPERATION_COLUMNS if numbering.options["operations"] else {}
     columns = [(remark, shared[name]) for name, remark in remarks.items() if name != "IDENTITY"]
     for index, block in blocks.items():
         title = f"block {block}, first for machine {index}, {machines[index].moves.encoding}"
@@ -159,6 +164,7 @@ def _tree_columns(numbering: Numbering) -> dict[str, RomColumn]:
             dependent=name in tables.dependents,
             derived=logic.inputs[name],
             switched=name in logic.switched,
+            operation=name in network.operations,
         )
         for name in numbering.names
     ]
@@ -177,12 +183,18 @@ def _tree_columns(numbering: Numbering) -> dict[str, RomColumn]:
 
 def _strategy_columns(numbering: Numbering) -> dict[str, RomColumn]:
     tables, nodes, machines = numbering.tables, numbering.nodes, numbering.tables.network.machines
-    habits = [flags(_HABITS, transitions=m.transitions, starts=m.at_start, rearranges=m.rearranges) for m in machines]
+    habits = [
+        flags(_HABITS, transitions=each.transitions, starts=each.at_start, rearranges=each.rearranges)
+        + flags(_HABITS, ladder=index in tables.ladders, commands=each.commands)
+        for index, each in enumerate(machines)
+    ]
+    owners = [tables.owner.get(gate, -1) + 1 for gate in numbering.gates]
+    owners += [tables.command_owner.get(name, -1) + 1 for name in numbering.commands if not tables.partial]
     # A gate is failed only while one of the names below it is, so those suffice for a scope.
     scopes = [sorted(nodes[name] for name in scope if nodes[name] < len(numbering.names)) for scope in tables.scopes]
     rules = [[term for rule in machine.rules for term in rule_terms(rule, numbering)] for machine in machines]
     return {
-        "OWNERS": RomColumn([tables.owner.get(gate, -1) + 1 for gate in numbering.gates]),
+        "OWNERS": RomColumn(owners),
         "HABITS": RomColumn(habits),
         "RESCUED": RomColumn([nodes[machine.rescues] + 1 if machine.rescues else 0 for machine in machines]),
         **dict(zip(("SCOPE_STARTS", "SCOPES"), ragged_columns([] if tables.partial else scopes), strict=True)),

@@ -14,6 +14,7 @@ from recovery_automata.export.c.layout import MemoryLayout
 from recovery_automata.export.c.numbering import Numbering
 from recovery_automata.export.c.table import RomTable
 from recovery_automata.runtime.recovery import MOVES_PER_GATE
+from recovery_automata.runtime.rounds import DRY_ROUNDS
 
 _IS_SEALED = 8
 
@@ -34,14 +35,17 @@ def worst_work(numbering: Numbering, table: RomTable, layout: MemoryLayout) -> W
     )  # one without an ID may seem to have it
     around = _IS_SEALED + reads.evaluate + 2 * reads.troubles
     clock = 4 * len(tables.epochs) + 10 + 9 * layout.timers
+    around += layout.operations
     if tables.partial:
         around += reads.settle_rounds()
-        one = many = reads.take_round()
-        expire = sum(reads.pass_on(each) for each in table.machines if each.machine.timeouts) + one * options["epochs"]
+        one, many = reads.take_round(1), reads.take_round(layout.operations)
+        expire = sum(reads.respond(each) for each in table.machines if each.machine.timeouts) + one * options["epochs"]
     else:
         one, many = reads.take_reports(1), reads.take_reports(len(tables.rank))
         expire = (options["timeouts"] + options["epochs"]) * reads.go_through(1)
-    tick = around + clock + expire if tables.has_timers else _IS_SEALED
+    tick = (
+        around + clock + expire + many * options["operations"] if tables.has_timers or layout.operations else _IS_SEALED
+    )
     return WorkBounds(around + gather + one, around + 2 * layout.reports * gather + many, tick)
 
 
@@ -60,12 +64,19 @@ class _Reads:
 
         self._phases = len(network.phases)
         self._is_during = 2 * bool(network.phases)  # with the look-up of its set
-        self.evaluate = sweep(logic.groups) + self._phases
+        commands, self._operations = self._tables.logic.commands.values(), len(network.operations)
+        self._is_switching, self._commands = int(self._options["commands"]), len(commands)
+        self.evaluate = sweep(logic.groups) + self._phases + (self._operations + 3 * gates) * self._is_switching
         self._evaluate_moves = sweep([group for group in logic.groups if group[0] in self._tables.logic.switched])
+        self._evaluate_moves = self.evaluate if self._is_switching else self._evaluate_moves
+        self._stays_failed = (gates + self.evaluate) * self._is_switching
+        # `is_demanded`, once for each command:
+        self._demands = sum(3 + sum(3 + 2 * len(each.gates) for each in command.demands) for command in commands)
+        self._read_ends = sum(7 + 2 * len(command.clears) for command in commands)
         self._find_dormant = sum(
             3 + self._is_during + (4 + self._is_during) * len(parents) for parents in logic.sleepers.values()
         )
-        self.troubles = 7 * gates + 2 * self._children
+        self.troubles = 7 * gates + 2 * self._children + self._demands * self._is_switching
         # Without a POR no move fails a node, so each turn of the fixed order leaves one failed gate less.
         has_por = any(gate.kind is Kind.POR for gate in self._tables.logic.priority_gates)
         self._turns = MOVES_PER_GATE * gates if has_por else gates + 1
@@ -88,17 +99,32 @@ class _Reads:
     # With monitors
 
     def _catch_up(self) -> int:
-        return 7 + self._evaluate_moves
+        return 7 + 3 * self._options["ladders"] + self._evaluate_moves
 
     def pass_on(self, each: EncodedMachine) -> int:
         return self._effects(each, 3 + self._gate_of + self._user_of + self._catch_up(), 1 + self._gate_of)
 
-    def take_round(self) -> int:
-        return self.evaluate + sum(self._follow(each) + self.pass_on(each) for each in self._table.machines)
+    def respond(self, each: EncodedMachine) -> int:
+        if not any(each.machine is ladder.machine for ladder in self._tables.ladders.values()):
+            return self._options["ladders"] + self.pass_on(each)
+        take_rung = self.pass_on(each) + self._effects(each, 6 + self._gate_of, 2 + self._gate_of)
+        return 1 + (DRY_ROUNDS + 1) * (take_rung + self._follow(each))
+
+    def _read_changes(self, each: EncodedMachine) -> int:
+        return (2 + len(each.machine.reads)) * self._options["ladders"] + self._follow(each) + self.respond(each)
+
+    def take_round(self, ends: int) -> int:
+        read_round = self._options["ladders"] + sum(map(self._read_changes, self._table.machines))
+        return self.evaluate + max(1, ends) * read_round
 
     def settle_rounds(self) -> int:
-        heirs = 9 + self._user_of + self._evaluate_moves
-        return self._gates * (heirs + self._catch_up() + 14 + self._evaluate_moves) + 5 * self._children
+        gates, ladders = self._gates, self._options["ladders"]
+        heirs = 9 + 4 * ladders + self._user_of + self._evaluate_moves
+        reads = gates * (heirs + self._catch_up() + 14 + self._evaluate_moves) + 5 * self._children
+        for index, ladder in self._tables.ladders.items():
+            each, resting_state = self._table.machines[index], 2 + len(ladder.resting_states) * (1 + 2 * gates)
+            reads += 8 + len(ladder.awaited) + resting_state + gates + self.respond(each) + self._read_changes(each)
+        return reads + (gates * (8 + gates) + 2 * self._children) * ladders
 
     # Under full observation
 
@@ -108,6 +134,7 @@ class _Reads:
         is_explained = (1 + sum(3 + len(each) for each in logic.inputs.values())) * self._options["delays"]
         derived = sum(bool(self._tables.logic.inputs[name]) or self._options["forcings"] for name in self._tables.rank)
         drop_explained = 2 * causes + min(causes, derived) * (1 + self.evaluate + is_explained)
+        drop_explained += 2 * self._operations
         return find_kept + causes + drop_explained + self.go_through(causes)
 
     def go_through(self, causes: int) -> int:
@@ -122,10 +149,11 @@ class _Reads:
         ]
         is_surprised = sum(3 + len(scope) + min(causes, len(scope)) for scope in self._tables.scopes)
         meet = causes + self.evaluate + 2 * (self._evaluate_moves + check_model) + is_surprised + 3 * self._phases
+        meet += 2 * self._operations + self._stays_failed + self._demands + self._read_ends
         forcings = 2 * self.evaluate + causes + sum(3 + self._effects(each, 1) for each in machines)
         read_causes = (5 * causes + sum(self._read(each, causes) for each in machines)) * options["outputs"]
         answers = sum(self._answer(each, causes) for each in machines) * (options["outputs"] or options["rules"])
-        recovery = self._follow_fixed_order(3, 4, self._rearrange()) + sum(map(self._rescue, machines))
+        recovery = self._follow_built_in() + sum(map(self._rescue, machines))
         ends = 2 * find_drawable + undo_draws + settle * (1 + options["draws"])
         return meet + read_causes + forcings * options["forcings"] + answers + recovery + self._carry_out() + ends
 
@@ -143,30 +171,36 @@ class _Reads:
         make_move = 3 + self._gate_of + self._user_of + 2 * act
         most_moves = dict(sorted((rule.gate, len(rule.moves)) for rule in machine.rules))
         terms = sum(1 + rule.terms + (1 + self._gate_of) * len(rule.provided + rule.unless) for rule in machine.rules)
-        undo = (3 * self._gates + self._evaluate_moves) * machine.answers
+        terms += sum(len(rule.provided + rule.unless) for rule in machine.rules) * self._is_switching
+        undo = (3 * self._gates + self._commands + self._evaluate_moves) * machine.answers
         return emit_outputs + 2 + terms + sum(most_moves.values()) * make_move + undo
 
     def _follow_fixed_order(self, per_gate: int, per_child: int, rearrange: int = 0) -> int:
         """Bound it, given the reads by which it chooses a child."""
-        turn = (5 + per_gate + per_child) * self._gates + per_child * self._children
+        turn = (5 + self._is_switching + per_gate + per_child) * self._gates + per_child * self._children
         return self._turns * (turn + self._evaluate_moves + rearrange)
 
+    def _follow_built_in(self) -> int:
+        return self._follow_fixed_order(3 + 3 * self._is_switching, 4, self._rearrange())
+
     def _augment(self, gates: tuple[str, ...]) -> int:
-        search = sum(4 + self._widths[gate] * (6 + self._user_of) for gate in gates)
+        search = sum(4 + self._widths[gate] * (6 + self._is_switching + self._user_of) for gate in gates)
         return 1 + search + len(gates) * (1 + self._gate_of)
 
     def _rearrange(self) -> int:
         rearranging = [machine.gates for machine in self._tables.network.machines if machine.rearranges]
-        scan = (9 * self._gates + 2 * self._children) * bool(rearranging)
+        scan = ((9 + 4 * self._is_switching) * self._gates + 2 * self._children) * bool(rearranging)
         return scan + sum(len(gates) * self._augment(gates) for gates in rearranging)
 
     def _rescue(self, each: EncodedMachine) -> int:
         if not each.machine.rescues:
             return self._options["rescuing"]
         gates = each.machine.gates
-        easiest_to_help = 7 * self._gates + 2 * self._children + len(gates) * self._augment(gates)
-        turn = easiest_to_help + self._augment(gates) + self._evaluate_moves
-        return 1 + self._gates + len(gates) * turn + self._evaluate_moves
+        easiest_to_help = (
+            (7 + 4 * self._is_switching) * self._gates + 2 * self._children + len(gates) * self._augment(gates)
+        )
+        turn = easiest_to_help + self._augment(gates) + self._evaluate_moves + self._stays_failed
+        return 1 + self._gates + 2 * self._stays_failed + len(gates) * turn + self._evaluate_moves
 
     def _carry_out(self) -> int:
         gates, owners = self._gates, len(set(self._tables.owner.values())) + 1
@@ -176,4 +210,11 @@ class _Reads:
         reach = 4 * gates + approach_plan + self._follow_fixed_order(0, 5)
         safety_net = (gates + self._follow_fixed_order(0, 5)) * self._options["safety_net"]
         plan_anew = gates + 2 * gates * (4 + self._user_of) + self._evaluate_moves + self._follow_fixed_order(0, 2)
+        if self._options["commands"]:
+            commands, demands = self._commands, self._demands
+            turn = self.evaluate + reach + 2 * demands + 5 * commands
+            reach = turn + commands * (turn + self.evaluate + self._follow_built_in())  # `follow_plan`
+            start_demanded = commands * (demands + commands + self.evaluate + self._follow_fixed_order(0, 5))
+            safety_net += (start_demanded + demands + 3 * commands) * self._options["safety_net"]
+            reach += 7 * gates + 2 * commands + demands + self._operations  # `give_starts`
         return reach + safety_net + 2 * use_actions + len(self._table.machines) + plan_anew

@@ -22,10 +22,16 @@ def causes_of(tables: RuntimeTables, node: str, order: Callable[[Sequence[str]],
             found[name] = None
         elif name not in seen:
             seen.add(name)
-            if tables.network.kinds.get(name, "epoch") != "epoch":
+            if tables.network.kinds.get(name, "epoch") != "epoch" and name not in tables.network.operations:
                 stack.append((name, True))
             stack += [(child, False) for child in reversed(_needed_children(tables, name, order))]
     return tuple(found)
+
+
+def end_of(tables: RuntimeTables, operation: str, succeeds: bool) -> tuple[str, ...]:
+    """Return the repairs that report the end of a command or a switch-over."""
+    command = tables.logic.commands.get(operation)
+    return operation, *(command.clears if command and succeeds else ())
 
 
 def events_around(tables: RuntimeTables, index: int) -> list[str]:
@@ -44,5 +50,5 @@ def _needed_children(tables: RuntimeTables, name: str, order: Callable[[Sequence
     if not isinstance(gate, Gate):
         return ()
     if gate.static:
-        return order(gate.children)[: gate.failures_needed]
+        return order([each for each in gate.children if each not in tables.network.operations])[: gate.failures_needed]
     return gate.children[:1] if gate.kind in (Kind.POR, Kind.DELAY) else gate.children

@@ -12,7 +12,7 @@ from typing import TypeVar
 
 from recovery_automata.automaton import Action
 from recovery_automata.export.vectors.budget import VectorBudget
-from recovery_automata.export.vectors.causes import causes_of, events_around
+from recovery_automata.export.vectors.causes import causes_of, end_of, events_around
 from recovery_automata.export.vectors.oracle import FlightCall, ReferenceVector, VectorOracle
 from recovery_automata.export.vectors.scenarios import calls_until
 from recovery_automata.rule import Rule, RuleCondition
@@ -85,15 +85,17 @@ class ExceptionSearch:
             return
         change, working = self._shuffled(changes)[0], _about_failures(rule.unless)
         is_epoch = network.kinds.get(change.name) == "epoch"
-        if not (trigger := [change.name] if is_epoch else [n for n in self._causes(change.name) if n not in working]):
+        is_itself = is_epoch or change.name in network.operations
+        if not (trigger := [change.name] if is_itself else [n for n in self._causes(change.name) if n not in working]):
             return
         spared = {name for node in working for name in self._causes(node)}
         failed = [name for name in self._events if self._roll() < noise and name not in spared]
         failed += [
             name for node in _about_failures(rule.provided) for name in self._causes(node) if name not in working
         ]
+        failed += [name for name in _about_failures(rule.provided) if name in network.operations]
         places = {fact.name: fact.child for fact in rule.provided if fact.kind == "uses"}
-        if change.kind == "fails" and change.name in network.gates[rule.gate] and self._roll() < 0.7:
+        if change.kind == "fails" and change.name in network.gates.get(rule.gate, ()) and self._roll() < 0.7:
             places.setdefault(rule.gate, change.name)
         idle = {fact.name for fact in rule.unless if fact.kind == "busy"}
         spares = dict.fromkeys(spare for gate in self._machine.gates for spare in network.gates[gate][1:])
@@ -128,13 +130,16 @@ class ExceptionSearch:
             if controller.machine_states[self._index] == self._machine.off:
                 return
             positions, failed, luck = controller.positions, controller.failed_nodes, self._roll()
-            in_use = self._causes(positions[self._shuffled(self._machine.gates)[0]])
+            in_use = [name for g in self._shuffled(self._machine.gates)[:1] for name in self._causes(positions[g])]
             working = [name for name in (in_use if luck < 0.5 else self._events) if name not in failed]
             repairable = [name for name in self._events if name in failed and name in tables.expected_repairs]
             if luck > 0.9 and (deadline := controller.deadline) is not None:
                 yield FlightCall("tick", ticks=int(deadline) - self._oracle.now)
             elif luck > 0.8 and tables.network.announced and controller.phase != (phases := tables.network.phases)[-1]:
                 yield FlightCall("announce", (phases[phases.index(controller.phase or "") + 1],))
+            elif controller.running and self._roll() < 0.5:
+                name = self._shuffled(tables.in_file_order(controller.running))[0]
+                yield FlightCall("step", (), end_of(tables, name, succeeds=self._roll() < 0.5))
             elif luck > 0.7 and repairable:
                 yield FlightCall("step", (), (self._shuffled(repairable)[0],))
             elif working:

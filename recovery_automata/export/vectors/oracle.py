@@ -36,7 +36,16 @@ RESULTS = (
     *("nothing to do", "acted", "held back", "inhibited"),
     *("no spare left", "top lost", "unknown event", "corrupt state"),
 )
-Getter = Literal["is_top_failed", "is_failed", "is_marked", "is_stranded", "is_held_back", "is_inhibited"]
+Getter = Literal[
+    "is_top_failed",
+    "is_failed",
+    "is_marked",
+    "is_stranded",
+    "is_held_back",
+    "is_inhibited",
+    "is_running",
+    "is_start_held_back",
+]
 Question = tuple[Getter, InhibitScope]  # with its unit, gate or scope
 
 
@@ -48,7 +57,7 @@ class FlightCall(NamedTuple):
     """
 
     verb: CallVerb
-    failed: tuple[str, ...] = ()  # step and resync; the unit of both marks; the phase that is announced
+    failed: tuple[str, ...] = ()  # step; resync, with what runs; the unit of both marks; the phase that is announced
     repaired: tuple[str, ...] = ()
     ticks: int = 0  # tick: the most that may pass, as it stops at a deadline; resync: the mission time
     scope: InhibitScope = None  # inhibit and release
@@ -80,7 +89,9 @@ def most_reports(network: Network) -> int:
 
     A longer one is refused, so that the loops on board are bounded.
     """
-    return max(16, 2 * len(network.events), len(RuntimeTables(network).units), len(network.gates))
+    return max(
+        16, 2 * len(network.events), len(RuntimeTables(network).units) + len(network.operations), len(network.gates)
+    )
 
 
 class VectorOracle:
@@ -92,7 +103,7 @@ class VectorOracle:
     def __init__(self, network: Network) -> None:
         self.tables = RuntimeTables(network)
         self._most_reports, self._units = most_reports(network), frozenset(self.tables.units)
-        self._fresh = Controller(network, logging=True)
+        self._fresh = Controller(network, logging=True, has_clock=True)
         self.controller = copy.copy(self._fresh)
         self.now, self.corrupt = 0, False
         self._earlier: Controller | None = None  # as it was before the last call, if that record was sound
@@ -154,7 +165,7 @@ class VectorOracle:
                 controller.inhibit(call.scope)
                 return None
             case "release":
-                return controller.release(call.scope)
+                return controller.release(call.scope, self.now)
             case "mark_failed":
                 return controller.mark_failed(call.failed[0], self.now)
             case "mark_healthy":
@@ -173,7 +184,8 @@ class VectorOracle:
         if self.corrupt:  # its inhibits are lost, so nothing may move until ground says so
             controller = copy.copy(self._fresh)
             controller.inhibit()
-        actions = controller.resync(call.failed, positions, call.ticks)
+        running = self.tables.network.operations.keys() & call.failed
+        actions = controller.resync(set(call.failed) - running, positions, call.ticks, running)
         self.controller, self.now, self.corrupt = controller, call.ticks, False
         return actions
 
@@ -204,13 +216,16 @@ class VectorOracle:
     def _vector(self, call: FlightCall, result: str, actions: tuple[Action, ...] = ()) -> ReferenceVector:
         if self.corrupt:
             return ReferenceVector(call, result, (), (), (), (), 0, (), sound=False)
-        controller = self.controller
+        controller, commands = self.controller, self.tables.logic.commands
+        held_back = controller.held_back
         subjects: dict[Getter, Iterable[InhibitScope]] = {
             "is_top_failed": [None] * controller.top_failed,
             "is_failed": controller.failed_nodes & self._units,
             "is_marked": controller.marked,
             "is_stranded": controller.stranded,
-            "is_held_back": controller.held_back,
+            "is_held_back": [name for name in held_back if name not in commands],
+            "is_start_held_back": [Action.start(name) for name in held_back if name in commands],
+            "is_running": controller.running,
             "is_inhibited": controller.inhibits,
         }
         truths = frozenset((getter, subject) for getter, each in subjects.items() for subject in each)

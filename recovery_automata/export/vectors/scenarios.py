@@ -93,7 +93,7 @@ def inhibits(tables: RuntimeTables, found: list[list[ReferenceVector]]) -> Itera
             yield [INIT, FlightCall("inhibit", scope=action), FlightCall("release", scope=action)]
             continue
         *before, last = (vector.call for vector in ways[action])
-        for scope in (None, action.gate, action):
+        for scope in (None, *filter(None, [action.gate]), action):
             yield [
                 *before,
                 FlightCall("inhibit", scope=scope),
@@ -102,7 +102,20 @@ def inhibits(tables: RuntimeTables, found: list[list[ReferenceVector]]) -> Itera
                 FlightCall("release", scope=scope),
                 FlightCall("step"),
             ]
-        yield [*before, last, FlightCall("reset"), FlightCall("mark_failed", (action.spare,)), FlightCall("step")]
+        if action.spare:
+            yield [*before, last, FlightCall("reset"), FlightCall("mark_failed", (action.spare,)), FlightCall("step")]
+        if name := action.command or tables.network.switch_overs.get(action.gate):
+            yield from _ends(tables, [*before], last, action, name)
+
+
+def _ends(tables: RuntimeTables, before: Script, last: FlightCall, action: Action, name: str) -> Iterator[Script]:
+    """Yield scripts in which an operation ends twice, is never reported to end, is withheld, or outlasts a resync."""
+    end, step = FlightCall("step", (), (name,)), FlightCall("step")
+    wait = [FlightCall("tick", ticks=int(tables.network.operations[name].limit)), step]
+    yield [*before, end, last, step, FlightCall("reset"), end, step, end]
+    yield [*before, last, step, *wait, *wait]
+    yield [*before, FlightCall("inhibit", scope=action), last, *wait, *wait, FlightCall("release", scope=action), *wait]
+    yield [*before, last, FlightCall("resync", (*tables.units[:1], name)), *wait, end]
 
 
 def forced_positions(tables: RuntimeTables) -> Iterator[Script]:

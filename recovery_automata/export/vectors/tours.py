@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from recovery_automata.automaton import Input, Machine
 from recovery_automata.export.vectors.budget import VectorBudget
-from recovery_automata.export.vectors.causes import events_around
+from recovery_automata.export.vectors.causes import end_of, events_around
 from recovery_automata.export.vectors.oracle import FlightCall, ReferenceVector, VectorOracle
 
 TransitionKey = tuple[int, int, Input | None]  # machine, state, and input or timeout
@@ -105,7 +105,9 @@ def _moves(oracle: VectorOracle, index: int) -> dict[Input | None, FlightCall | 
     moves: dict[Input | None, FlightCall | None] = {}
     for symbol in sorted(used.union(singles), key=order):
         failed, repaired = (tuple(tables.in_file_order(names)) for names in (symbol.failed, symbol.repaired))
-        if epochs.isdisjoint(symbol.events):
+        if not tables.partial and (ended := symbol.events & tables.network.operations.keys()):
+            moves[symbol] = FlightCall("step", (), end_of(tables, min(ended), succeeds=not failed))
+        elif epochs.isdisjoint(symbol.events):
             moves[symbol] = FlightCall("step", failed, repaired)
         elif not repaired:
             moves[symbol] = FlightCall("announce", failed) if clocked.isdisjoint(failed) else None

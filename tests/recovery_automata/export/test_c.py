@@ -32,8 +32,10 @@ from tests.recovery_automata.flight_inputs import (
     random_binding,
     random_calls,
     random_exceptions,
+    random_ladders,
     random_strategy,
     side_by_side,
+    with_operations,
 )
 from tests.recovery_automata.machines import claim, does, fails, machine
 from tests.recovery_automata.strategies import ODD_NAMES, ORIGIN, clocked, named, prober, satellite
@@ -92,6 +94,17 @@ def all_built_in():
 def phased(source="host"):
     strategy = fdir.load_strategy(SAMPLES / "version-5.json")
     return replace(strategy, network=with_phase_source(strategy.network, source))
+
+
+def ladder():
+    return fdir.load_strategy(SAMPLES / "version-6-ladder.json")
+
+
+def commands():
+    """Has all that is built in, with commands and switch-overs."""
+    strategy = random_exceptions(with_operations(fdir.parse(ALL_GATES), 1), 42)
+    assert strategy.network.switch_overs and any(each.commands and each.rescues for each in strategy.network.machines)
+    return strategy
 
 
 def fixed_order():
@@ -220,6 +233,46 @@ def test_the_c_answers_as_the_runtime_for_random_tables(tmp_path, seed):
     Sanitised(random_strategy(seed, partial=seed % 3 == 2), tmp_path, "1", seed).campaign(INPUTS)
 
 
+@pytest.mark.parametrize("seed", seeds(2))
+def test_the_c_answers_as_the_runtime_for_random_ladders(tmp_path, seed):
+    build = Sanitised(random_ladders(seed), tmp_path, "1", seed)
+    vectors = build.answers(random_calls(build.network, seed, INPUTS))
+    assert build.first_failure(vectors) is None
+
+
+@pytest.mark.parametrize("seed", seeds(3))
+def test_the_c_answers_as_the_runtime_for_random_commands_without_monitors(tmp_path, seed):
+    tree = fdir.parse(random_tree(KINDS[7 * seed % len(KINDS)], seed, repair=seed % 2 == 1))
+    build = Sanitised(random_exceptions(with_operations(tree, seed), seed), tmp_path, "1", seed)
+    assert build.first_failure(build.answers(random_calls(build.network, seed, INPUTS))) is None
+
+
+@pytest.mark.parametrize("name", ["version-6-ladder.json", "version-6.json"])
+def test_the_vectors_start_withhold_and_end_each_command(tmp_path, name):
+    build = Sanitised(fdir.load_strategy(SAMPLES / name), tmp_path, "100ms")
+    vectors = (suite := build.campaign(INPUTS // 3)).vectors
+    starts = {action for action in build.program.tables.actions if action.command}
+    assert starts <= {each for v in vectors for each in v.actions} & {each for v in vectors for each in v.withheld}
+    assert any(vector.unexpected for vector in vectors if vector.call.verb == "tick")
+    assert not any(each.command for vector in vectors if vector.call.verb == "reset" for each in vector.actions)
+    assert not suite.missed_rules and len(suite.missed) <= 2  # no report leads to those
+
+
+def test_a_ladder_flies_and_its_record_of_format_3_is_still_written(tmp_path):
+    files = written(ladder(), tmp_path, tick="1s")
+    (tmp_path / "main.c").write_text(
+        '#include "sut.c"\n#include <stdio.h>\n'
+        "int main(void) { static sut_state s, a, b; sut_outcome o; const uint32_t e = SUT_EVENT_Obc_outage;"
+        "sut_init(&s, &o); sut_step(&s, &e, 1, 0, 0, &o); sut_tick(&s, 999, &o); sut_save(&s, &a, &b);"
+        'printf("%u %d %d ", (unsigned)o.elapsed, sut_command(&o, 0) == SUT_START_Reboot,'
+        "sut_is_running(&s, SUT_EVENT_Reboot));"
+        'for (int i = 0; i < (int)sizeof a; i++) printf("%02x", a.bytes[i]); return 0; }'
+    )
+    run(tool("gcc"), "main.c", folder=tmp_path)
+    assert (files.figures["record_format"], files.warnings) == (3, [])
+    assert run(tmp_path / "a.out") == "195 1 1 " + (SAMPLES / "record-format-3.hex").read_text().strip()
+
+
 def test_each_encoding_is_chosen_where_it_is_smallest_and_read_rightly(tmp_path):
     build = Sanitised(wide(), tmp_path)
     machines = build.program.table.machines
@@ -235,7 +288,9 @@ def test_each_encoding_is_chosen_where_it_is_smallest_and_read_rightly(tmp_path)
     assert build.first_failure(vectors) is None
 
 
-@pytest.mark.parametrize("strategy", [everything, all_built_in, prober, phased])
+@pytest.mark.parametrize(
+    "strategy", [everything, all_built_in, prober, phased, ladder, pytest.param(commands, marks=pytest.mark.slow)]
+)
 def test_any_flipped_bit_is_detected_and_leads_outside_no_array(tmp_path, strategy):
     build = Sanitised(strategy(), tmp_path, "0.25")
     assert build.run() == f"{8 * (build.program.layout.state_bytes + len(build.program.table.image))} bits\n"
@@ -253,7 +308,15 @@ def test_the_harness_notices_a_wrong_answer(tmp_path):
 
 @pytest.mark.parametrize(
     ("strategy", "level"),
-    [(everything, "-O2"), (all_built_in, "-O2"), (phased, "-O2"), (oddly_named, "-O0"), (empty, "-O0")],
+    [
+        (everything, "-O2"),
+        (all_built_in, "-O2"),
+        (phased, "-O2"),
+        (ladder, "-O2"),
+        (commands, "-O2"),
+        (oddly_named, "-O0"),
+        (empty, "-O0"),
+    ],
 )
 def test_gcc_has_no_warning_and_the_harness_passes(tmp_path, strategy, level):
     files = written(strategy(), tmp_path)
@@ -262,7 +325,9 @@ def test_gcc_has_no_warning_and_the_harness_passes(tmp_path, strategy, level):
     assert run(tmp_path / "a.out") == f"All {files.figures['vectors']} vectors pass.\n"
 
 
-@pytest.mark.parametrize("strategy", [everything, all_built_in, fixed_order, prober, phased, lambda: named("A")])
+@pytest.mark.parametrize(
+    "strategy", [everything, all_built_in, fixed_order, prober, phased, ladder, commands, lambda: named("A")]
+)
 def test_for_a_cortex_m_it_needs_no_library_and_no_more_than_is_reported(tmp_path, strategy):
     figures = written(strategy(), tmp_path).figures
     compiler = tool("arm-none-eabi-gcc")

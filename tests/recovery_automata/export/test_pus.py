@@ -5,11 +5,12 @@ import re
 import pytest
 
 import fdir
+from recovery_automata.export import EXPORTS
 from recovery_automata.export.pus import export_pus
 from recovery_automata.strategy import Strategy
 from synthesis.networks import network_of
 from tests.recovery_automata.export.test_binding import ROWS
-from tests.recovery_automata.strategies import ODD_NAMES, ORIGIN, clocked, named, prober, satellite
+from tests.recovery_automata.strategies import ODD_NAMES, ORIGIN, SAMPLES, clocked, named, prober, satellite
 
 
 def sheets(strategy, **options):
@@ -52,6 +53,26 @@ def test_repairs_are_reported_if_the_tree_has_any_although_no_machine_reads_one(
     for repair, functions in (("", {"on_failure"}), ("repair=1", {"on_failure", "on_repair"})):
         tree = fdir.parse(f"toplevel G; G csp A B; A lambda=1 {repair}; B lambda=1;")
         assert {row[3] for row in sheets(Strategy(network_of(tree), ORIGIN))[0]} == functions
+
+
+def test_a_command_and_a_switch_over_report_their_ends_from_their_sequences(tmp_path):
+    strategy = fdir.load_strategy(SAMPLES / "version-6-ladder.json")
+    template = EXPORTS["c"](strategy, "s", tick="1s")["s_binding.csv"]
+    bound = template.replace("start Reboot,5,", "start Reboot,0x50,").replace("event Reboot,3,", "event Reboot,77,")
+    (tmp_path / "ids.csv").write_text(bound)
+    events, sequences = sheets(strategy, binding=str(tmp_path / "ids.csv"))
+    assert {row[0] for row in events} == {"event Obc_outage"}
+    assert [row[4] for row in sequences if row[:2] == ["start Reboot", "80"]] == [
+        "start Reboot",
+        "on_sequence_end",
+        "wait until Reboot has ended",
+        "on_repair with the ID 77, for the end of Reboot",
+    ]
+    assert [row[4] for row in sequences if row[0].startswith("claim")][-3:] == [
+        "on_sequence_end",
+        "wait until it has settled",
+        "on_repair with the ID 2, for the end of Obc_SWITCHING",
+    ]
 
 
 @pytest.mark.parametrize("name", ODD_NAMES)

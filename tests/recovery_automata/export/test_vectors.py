@@ -18,7 +18,7 @@ from recovery_automata.network import Event, Network
 from recovery_automata.rule import Rule, RuleAction, RuleCondition, RuleEvent
 from synthesis.networks import network_of
 from tests.recovery_automata.machines import claim, warm_pairs
-from tests.recovery_automata.strategies import clocked, prober, satellite
+from tests.recovery_automata.strategies import SAMPLES, clocked, prober, satellite
 
 
 @pytest.mark.parametrize("strategy", [satellite, prober, clocked])
@@ -129,3 +129,22 @@ def test_epochs_keep_their_order_within_one_tick():
     network = clocked().network
     network = replace(network, events=(*network.events, replace(network.events[-1], name="epoch 2", at=2.6)))
     assert [epoch.at for epoch in convert_to_ticks(network, Fraction(1))[0].epochs] == [3, 4]
+
+
+@pytest.mark.parametrize(("tick", "per_second"), [("1s", 1), ("100ms", 10), ("8Hz", 8), ("1ms", 1000), (None, 1000)])
+def test_timeouts_from_a_second_to_days_are_exact_in_ticks(tick, per_second):
+    strategy, seconds = fdir.load_strategy(SAMPLES / "version-6-ladder.json"), [1, 213, 7 * 3600 + 1, 9 * 86400]
+    (ladder,) = strategy.network.machines
+    timeouts = tuple(replace(each, after=time / 3600) for each, time in zip(ladder.timeouts, seconds, strict=True))
+    network = replace(strategy.network, machines=(replace(ladder, timeouts=timeouts),))
+    clock = tick_clock(replace(strategy, network=network), tick)
+    assert [each.after for each in clock.network.machines[0].timeouts] == [per_second * each for each in seconds]
+    assert not any(each.late for each in clock.roundings) and len(clock.warnings) == (tick is None)
+    assert [each.limit for each in clock.network.operations.values()] == [per_second * 54_000, per_second * 9_000]
+
+
+def test_a_time_limit_is_cut_to_32_bits_with_a_warning_if_that_matters():
+    strategy = fdir.load_strategy(SAMPLES / "version-6.json")  # its safe mode takes 36 h
+    fine, finer = tick_clock(strategy, "0.5ms"), tick_clock(strategy, "0.1ms")
+    assert (fine.network.operations["Safe"].limit, fine.warnings) == (2**32 - 1, [])
+    assert finer.warnings[0].startswith("Safe counts as ended after 119.305")
