@@ -57,6 +57,8 @@ def _child(work: Callable[[], Row], sender: Connection) -> None:
 def warm_up(monitors: bool = False) -> None:
     """Compile or load every kernel, on trees that need all of them."""
     import oxidd  # noqa: F401
+    import scipy.sparse.csgraph
+    import scipy.special  # noqa: F401
 
     import fdir
     from fdir.shipped import examples

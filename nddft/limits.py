@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import os
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, field, replace
@@ -21,6 +23,7 @@ _pauses = 0  # the number of `paused` blocks that are running
 _paused_at = 0.0
 _left_out = 0.0  # the seconds of all pauses that have ended
 _STRIDE = 4096
+_AHEAD = 3  # items that `parallel_stream` has begun and not yet yielded
 
 
 @dataclass(frozen=True)
@@ -151,6 +154,45 @@ def parallel_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[
             limits.stops[-1].set()
             pool.shutdown(cancel_futures=True)
             raise
+
+
+def has_second_core() -> bool:
+    """Return whether this process may run on more than one core."""
+    return (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1) > 1
+
+
+def parallel_stream(work: Callable[[Item], Result], items: Iterable[Item]) -> Generator[Result, None, None]:
+    """Yield the results of the work in order, while two threads compute the next few. Close it if it is not used up."""
+    from concurrent.futures import Future, ThreadPoolExecutor
+
+    pool, ahead = ThreadPoolExecutor(2), deque[Future[Result]]()
+    try:
+        for item in items:
+            ahead.append(pool.submit(copy_context().run, work, item))
+            if len(ahead) > _AHEAD:
+                yield ahead.popleft().result()
+        while ahead:
+            yield ahead.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def in_halves() -> Iterator[Callable[[Callable[[int], object]], None]]:
+    """Yield a function that calls some short work with 0 and with 1, side by side if a second core is free."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    def run(work: Callable[[int], object]) -> None:
+        other = pool.submit(work, 1) if is_shared else None
+        work(0)
+        if other is None or other.cancel():
+            work(1)
+        else:
+            other.result()
+
+    is_shared = has_second_core()
+    with ThreadPoolExecutor(1) as pool:
+        yield run
 
 
 def clock_time() -> float:

@@ -11,6 +11,7 @@ import sys
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from unittest import mock
 from unittest.mock import patch
 
 import numpy as np
@@ -67,6 +68,11 @@ def analysis(text, **options):
 def synthesis(text, *objective, **options):
     result = fdir.synthesize(fdir.parse(text), *objective, **options)
     return result.status, result.value, result.upper_bound, result.automaton.states, result.automaton.transitions
+
+
+def jumps_in_halves():
+    with mock.patch("nddft.markov.uniformisation._SHARED_EDGES", 0):
+        return analysis(DRAWN)
 
 
 def under_own_strategy(text):
@@ -186,6 +192,7 @@ CASES = {
     "monitors": monitored_search,
     "beliefs": bound_from_beliefs,
     "many nodes": machine_beyond_one_word,
+    "jumps in halves": jumps_in_halves,
     "large component": large_component,
     "long machine": long_machine,
     "simulated draws": lambda: simulation(DRAWN),

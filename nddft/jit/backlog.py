@@ -26,7 +26,7 @@ from nddft.jit.fingerprint import fingerprint
 from nddft.jit.kernels import reached_kernels
 from nddft.jit.machine_code import MachineCode
 from nddft.jit.signatures import Signature
-from nddft.limits import report_progress
+from nddft.limits import has_second_core, report_progress
 
 # Estimates of the time to compile, in seconds.
 _TO_LOAD_NUMBA, _PER_ROUTINE, _PER_FUNCTION = 1.0, 0.3, 0.1
@@ -188,7 +188,7 @@ def _second_process(notes: Sequence[_Note]) -> Iterator[None]:
     It ends as soon as its standard input closes, and so does not outlive this process, however that ends.
     """
     helper = None
-    if notes and (os.cpu_count() or 1) > 1 and sys.executable:
+    if notes and has_second_core() and sys.executable:
         program = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
         command, silent = [sys.executable, "-c", program, *map(str, sys.path)], subprocess.DEVNULL
         with suppress(OSError):

@@ -13,7 +13,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from nddft.arrays import Mask, Vector
 from nddft.errors import TooLarge
@@ -117,9 +117,11 @@ def extreme_down_probability(automaton: MarkovAutomaton, time: float, choose: np
     return min(max(found, 0.0), 1.0)
 
 
-def _rates(automaton: MarkovAutomaton) -> tuple[csr_array, Vector]:
+def _rates(automaton: MarkovAutomaton) -> tuple[scipy.sparse.csr_array, Vector]:
     weights = automaton.weight * automaton.timed[automaton.sources()]
-    rates = csr_array((weights, automaton.target.copy(), automaton.start.copy()), shape=(automaton.size,) * 2)
+    rates = scipy.sparse.csr_array(
+        (weights, automaton.target.copy(), automaton.start.copy()), shape=(automaton.size,) * 2
+    )
     return rates, automaton.exit_rates()
 
 

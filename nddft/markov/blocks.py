@@ -13,9 +13,8 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from threadpoolctl import ThreadpoolController
 
 from nddft.arrays import Vector
@@ -34,12 +33,12 @@ class BlockGenerator:
     """The generator with these `rates` between nodes, which are also left for good at the rates `leaving`."""
 
     def __init__(self, rates: Matrix, leaving: Vector) -> None:
-        rates = sparse.coo_array(rates)
+        rates = scipy.sparse.coo_array(rates)
         apart = rates.row != rates.col
         self._row, self._column, self._rate = rates.row[apart], rates.col[apart], rates.data[apart]
         self._leaving = leaving
         self.total = np.bincount(self._row, self._rate, len(leaving)) + leaving
-        _, block = connected_components(rates, connection="weak")
+        _, block = scipy.sparse.csgraph.connected_components(rates, connection="weak")
         self.sizes = np.bincount(block)
         self._size = self.sizes[block]
         self._order = np.lexsort((block, self._size))
@@ -139,7 +138,7 @@ def matrix(values: Any, rows: Any, columns: Any, size: int, width: int | None = 
 
     Entries in one place add up, and zeros are left out.
     """
-    found = sparse.csr_array((values, (rows, columns)), shape=(size, size if width is None else width))
+    found = scipy.sparse.csr_array((values, (rows, columns)), shape=(size, size if width is None else width))
     found.eliminate_zeros()
     return found
 

@@ -22,8 +22,8 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import sparse
 
 from nddft.arrays import Mask, Vector
 from nddft.errors import LimitError
@@ -70,9 +70,9 @@ class ConditionedChains:
         source, size, own = np.repeat(np.arange(len(kind)), counts), len(kind), event < 0
         self._jumps = np.tile(np.arange(size), (len(rates), 1))
         self._jumps[event[~own], source[~own]] = target[~own]
-        edges = sparse.csr_array((weight[own], (source[own], target[own])), (size, size))
+        edges = scipy.sparse.csr_array((weight[own], (source[own], target[own])), (size, size))
         self._timed, self._inverse = kind == TIMED, edges.T.tocsr()
-        self._flow = sparse.diags_array(self._timed.astype(np.float64)) @ edges
+        self._flow = scipy.sparse.diags_array(self._timed.astype(np.float64)) @ edges
         self._exit = self._flow.sum(axis=1)
         self._total_rate = float(np.maximum.reduceat(self._exit, self._first).sum() + self._rates.sum())
         self._is_bound = bool((kind == DECISION).any())

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
+import scipy
 
 from nddft.arrays import Vector
 from nddft.markov.blocks import Matrix, diagonal
@@ -22,7 +22,7 @@ class Factorisation:
     """The order of elimination for the matrices with one pattern of weights."""
 
     def __init__(self, weights: Matrix) -> None:
-        _, part = connected_components(weights.T, connection="strong")
+        _, part = scipy.sparse.csgraph.connected_components(weights.T, connection="strong")
         self._order = np.lexsort((np.bincount(weights.indices, minlength=len(part)), part))
         self._is_small = float((np.bincount(part) ** 2.0).sum()) <= _MOST_SQUARES
         self.is_affordable = self._is_small or _envelope_work(weights) <= _MOST_WORK
@@ -53,5 +53,5 @@ def _envelope_work(weights: Matrix) -> float:
     moving = np.flatnonzero(np.diff(weights.indptr))
     inner = weights[moving][:, moving]
     graph = (inner + inner.T + diagonal(np.ones(len(moving)))).tocsr()
-    place = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True))
+    place = np.argsort(scipy.sparse.csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True))
     return float(((place - np.minimum.reduceat(place[graph.indices], graph.indptr[:-1])) ** 2.0).sum())

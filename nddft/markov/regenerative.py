@@ -20,8 +20,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import sparse
 
 from nddft.arrays import Mask, Vector
 from nddft.errors import TooLarge
@@ -117,14 +117,14 @@ class TimerChain:
         takes them from the states of its period, by their shares of its time. That restarts the timer.
         """
         size, has_timer = len(self.timeout), self.timeout > 0
-        nothing = sparse.csr_array((size, size))
+        nothing = scipy.sparse.csr_array((size, size))
         after, during = (sum((each[place] for each in self.periods.values()), nothing) for place in (0, 1))
         up, down = during @ (~self.failed).astype(np.float64), during @ self.failed.astype(np.float64)
         per_up, per_down, per_period = (diagonal(1 / np.where(each > 0, each, 1.0)) for each in (up, down, up + down))
-        start, ends = sparse.csr_array((1, size)), during @ self.restart_rates + after @ self.timeout_targets
+        start, ends = scipy.sparse.csr_array((1, size)), during @ self.restart_rates + after @ self.timeout_targets
         while_up = diagonal(~has_timer) + per_up @ during @ diagonal(~self.failed)
-        stays = sparse.vstack([start, while_up, per_down @ during @ diagonal(self.failed)], format="csr")
-        own = sparse.vstack([self.initial[None, :], diagonal(~has_timer) @ self.restart_rates, per_down @ ends])
+        stays = scipy.sparse.vstack([start, while_up, per_down @ during @ diagonal(self.failed)], format="csr")
+        own = scipy.sparse.vstack([self.initial[None, :], diagonal(~has_timer) @ self.restart_rates, per_down @ ends])
         timers = np.flatnonzero(has_timer)
         edges = [_edges(own, 0, 1, -1), (1 + timers, 1 + size + timers, per_up.diagonal()[timers], 0 * timers - 1)]
         edges += [_edges(stays @ each, 0, 1, number) for number, each in enumerate(slow)]
@@ -145,13 +145,13 @@ class TimerChain:
         )
         kept = reachable(chain)
         timed = np.flatnonzero(kept & chain.timed)
-        expiries = sparse.vstack([start, *[per_period @ after] * 2], format="csr")
+        expiries = scipy.sparse.vstack([start, *[per_period @ after] * 2], format="csr")
         sorts = sort[order][chain.edges_of(np.flatnonzero(kept))[0]]
         return Embedding(chain.subautomaton(kept), origin[kept], sorts, stays[timed], expiries[timed])
 
 
 def _edges(weights: Matrix, first_row: int, first_column: int, sort: int) -> tuple[Any, ...]:
-    found = sparse.coo_array(weights)
+    found = scipy.sparse.coo_array(weights)
     row, column, weight = (each[found.data > 0] for each in (found.row, found.col, found.data))
     return first_row + row, first_column + column, weight, np.full(len(row), sort)
 

@@ -54,7 +54,7 @@ class EdgeRows(NamedTuple):
     start: NDArray[np.int64]
     target: NDArray[np.int32]
     weight: NDArray[np.float64]
-    label: NDArray[np.int32]  # the number of the outcome; empty if not wanted
+    label: NDArray[np.int32]  # the number of the outcome, or 0 for a choice; empty if not wanted
     action: NDArray[np.int32]  # the number of what recovery does, in `Exploration.actions`; empty if not wanted
 
 

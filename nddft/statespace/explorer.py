@@ -1,8 +1,14 @@
-"""The unfolding of a tree into its Markov automaton, in chunks between which the limits are checked."""
+"""The unfolding of a tree into its Markov automaton, in chunks between which the limits are checked.
+
+A long agenda is cut into pieces. Two threads expand each in a small model of its own, and the pieces are appended in
+their order. So nodes and edges have the same numbers as if one thread had expanded them all.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import closing, suppress
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -12,7 +18,7 @@ from numpy.typing import NDArray
 from nddft.arrays import Mask
 from nddft.errors import TooLarge, ZenoError
 from nddft.features import LOWERED_TREE, OPERATIONS, TIME, Feature, Support
-from nddft.limits import checkpoint, count_model
+from nddft.limits import checkpoint, count_model, has_second_core, parallel_stream
 from nddft.markov.automaton import DECISION, DRAW, TIMED, MarkovAutomaton
 from nddft.markov.graph import components
 from nddft.semantics import layout
@@ -25,7 +31,7 @@ from nddft.semantics.symmetry import SymmetricBlocks, symmetry_arrays
 from nddft.statespace.choices import PermissiveScheduler
 from nddft.statespace.exploration import FULL, TOO_MANY_CHOICES, TOO_MANY_DRAWN, EdgeRows, ExplorerArrays, expand
 from nddft.statespace.reduction import GO_ON, MERGE, Reduction
-from nddft.statespace.table import BATCH, StateTable, grow_table, insert_all, new_table, remove_latest
+from nddft.statespace.table import BATCH, StateTable, grow_table, insert_all, new_table, remove_latest, with_states
 
 RecoveryKind = Literal["classic", "local", "rescuing", "corrective", "global", "controlled", "probing"]
 GateMoves = dict[str, tuple[str, str]]  # per gate that moves, in file order: the child that it leaves, and its new one
@@ -38,7 +44,9 @@ _RECOVERIES = {
     "controlled": layout.CONTROLLED,
     "probing": layout.PROBING,
 }
+_Piece = tuple["Explorer", NDArray[np.int32]]  # a model of some nodes, and their numbers in it
 _CHUNK = 1 << 15
+_PIECE = 1 << 15  # edges, roughly. An agenda with fewer than half as many is left to one thread
 _CHOICES = 1 << 18  # the most per decision, or a quarter of the budget if that is more: no checkpoint divides them
 
 AVOID_LOSS = Support("dropping the choices that fail the top", LOWERED_TREE, TIME, OPERATIONS, Feature.MIRROR)
@@ -125,22 +133,25 @@ class Explorer:
         """
         self.flat, self.reduction, self.budget = flat, reduction, budget
         self.machines = machines or no_machines()
-        self.table = new_table(flat.words)
+        self._begin(256, 4096, labelled, with_actions)
         nothing = np.zeros(0, np.int32)
         self.permissive = permissive or PermissiveScheduler(
-            reduction, self.table, np.zeros(0, np.int64), nothing, np.zeros(0, np.bool_)
+            reduction, new_table(flat.words, 1), np.zeros(0, np.int64), nothing, np.zeros(0, np.bool_)
         )
-        room = 4096
-        labels, actions = (np.empty(room * wanted, np.int32) for wanted in (labelled, with_actions))
-        self.rows = EdgeRows(np.zeros(room, np.int64), np.empty(room, np.int32), np.empty(room), labels, actions)
-        width = len(self.machines.tally) or 2 * flat.words
-        self.actions, self._action = new_table(width, 16), np.zeros((1, width), np.int64)
-        insert_all(self.actions, self._action, np.empty(1, np.int32))
-        self.scratch, self.memory = flat.scratch(), [np.zeros((rows, flat.words), np.int64) for rows in (BATCH, 4)]
-        self.expanded = 0
         self._forgotten = [(flat.bit(name, layout.DONE), flat.bit(name, layout.OWN)) for name in forgotten]
         self.cyclic = flat.model.repairable  # if processes stand in for events, the caller must set this
         insert_all(self.table, flat.start()[None, :], np.empty(1, np.int32))
+
+    def _begin(self, nodes: int, edges: int, labelled: bool, with_actions: bool) -> None:
+        """Start an empty model with so much room, and new working memory."""
+        words = self.flat.words
+        self.table, self.expanded = new_table(words, nodes), 0
+        labels, actions = (np.zeros(edges * wanted, np.int32) for wanted in (labelled, with_actions))
+        self.rows = EdgeRows(np.zeros(4096, np.int64), np.empty(edges, np.int32), np.empty(edges), labels, actions)
+        width = len(self.machines.tally) or 2 * words
+        self.actions, self._action = new_table(width, 16), np.zeros((1, width), np.int64)
+        insert_all(self.actions, self._action, np.empty(1, np.int32))
+        self.scratch, self.memory = self.flat.scratch(), [np.zeros((rows, words), np.int64) for rows in (BATCH, 4)]
 
     @property
     def size(self) -> int:
@@ -150,7 +161,7 @@ class Explorer:
     def unfold(self) -> Unfolding:
         """Expand all nodes, breadth first, and return the whole model."""
         while self.expanded < self.size:
-            self.expand_next()
+            self.expand(np.arange(self.expanded, min(self.size, self.expanded + 32 * _CHUNK), dtype=np.int32))
         count_model(self.size)
         return self.result()
 
@@ -163,11 +174,52 @@ class Explorer:
 
         Raise TooLarge beyond the budget, and ZenoError if the machines never come to rest within a step.
         """
+        first, edges = self.expanded, len(agenda) * self.edges // max(self.expanded, 1)
+        if 2 * edges >= _PIECE and len(agenda) > 1 and has_second_core():
+            pieces = np.array_split(agenda, min(2 * (edges // (2 * _PIECE) + 1), len(agenda)))
+            started = (self._new_piece(nodes, 3 * edges // (2 * len(pieces))) for nodes in pieces)
+            # A piece that fails is expanded again below, which raises the error with the right state of the model.
+            with suppress(TooLarge, ZenoError), closing(parallel_stream(_expand_piece, started)) as expanded:
+                for nodes, (piece, numbers) in zip(pieces, expanded, strict=True):
+                    self._append(nodes, piece, numbers)
+                    self._check_budget()
+            self._check_budget()
+        self._expand_in_turn(agenda[self.expanded - first :], "Unfolding")
+
+    def _new_piece(self, nodes: NDArray[np.int32], edges: int) -> _Piece:
+        """Return a model of these nodes alone that shares no working memory with this one."""
+        piece, numbers = copy(self), np.empty(len(nodes), np.int32)
+        piece.reduction, piece.machines = self.reduction.fresh_copy(), self.machines.fresh_copy()
+        piece.permissive = self.permissive._replace(reduction=self.permissive.reduction.fresh_copy())
+        piece._begin(len(nodes) + edges // 2, edges + 1, len(self.rows.label) > 0, len(self.rows.action) > 0)
+        insert_all(piece.table, self.table.states[nodes], numbers)
+        return piece, numbers
+
+    def _append(self, nodes: NDArray[np.int32], piece: Explorer, numbers: NDArray[np.int32]) -> None:
+        """Add the rows of a piece, and those of its targets and actions that are new."""
+        checkpoint("Unfolding", self.expanded, self.size)
+        count, first, last = piece.edges, self.edges, self.edges + piece.edges
+        own = np.empty(numbers.max() + 1, np.int32)
+        own[numbers] = nodes
+        self.table, targets = with_states(self.table, piece.table.states[len(own) : piece.size])
+        while len(self.rows.target) < last:
+            self._grow_edges()
+        self.rows.target[first:last] = np.concatenate([own, targets]).take(piece.rows.target[:count])
+        self.rows.weight[first:last] = piece.rows.weight[:count]
+        self.rows.label[first:last] = piece.rows.label[:count]
+        if len(self.rows.action):
+            self.actions, actions = with_states(self.actions, piece.actions.states[: piece.actions.used[0]])
+            self.rows.action[first:last] = actions.take(piece.rows.action[:count])
+        self._reserve_rows(len(nodes))
+        self.rows.start[self.expanded : self.expanded + len(nodes) + 1] = first + piece.rows.start[: len(nodes) + 1]
+        self.machines.counts[:] += piece.machines.counts[: len(self.machines.counts)]
+        self.expanded += len(nodes)
+
+    def _expand_in_turn(self, agenda: NDArray[np.int32], stage: str = "") -> None:
         while len(agenda):
-            checkpoint("Unfolding", self.expanded, self.size)
+            checkpoint(stage, self.expanded, self.size)
             chunk = agenda[:_CHUNK]
-            if len(self.rows.start) <= self.expanded + len(chunk):
-                self._enlarge("start", 2 * (self.expanded + len(chunk)))
+            self._reserve_rows(len(chunk))
             most_choices = self.scratch.tries[layout.MOST_TRIED] = max(_CHOICES, (self.budget or 0) // 4)
             self.machines.tally[:] = 0
             arrays = ExplorerArrays(
@@ -193,12 +245,15 @@ class Explorer:
                 self._forget(known, first_edge)
             if self.machines.counts[ZENO_STEPS]:
                 raise ZenoError
-            if self.budget is not None and max(self.size, self.edges // self.EDGES_PER_NODE) > self.budget:
-                raise TooLarge(f"The model has more than {self.budget:,} states.")
+            self._check_budget()
             if status == TOO_MANY_CHOICES:
                 raise TooLarge(f"Recovery has more than {most_choices:,} choices after one event.")
             if status == TOO_MANY_DRAWN:
                 raise TooLarge("Too many prob= events are drawn at once to list the outcomes.")
+
+    def _check_budget(self) -> None:
+        if self.budget is not None and max(self.size, self.edges // self.EDGES_PER_NODE) > self.budget:
+            raise TooLarge(f"The model has more than {self.budget:,} states.")
 
     def _forget(self, known: int, first_edge: int) -> None:
         """Erase the own failures of the closed `forgotten` events in the new nodes, and merge those that are equal."""
@@ -217,10 +272,16 @@ class Explorer:
     def _grow(self) -> None:
         if self.size == len(self.table.states):
             self.table = grow_table(self.table)
-            return
-        if self.actions.used[0] == len(self.actions.states):
+        elif self.actions.used[0] == len(self.actions.states):
             self.actions = grow_table(self.actions)
-            return
+        else:
+            self._grow_edges()
+
+    def _reserve_rows(self, count: int) -> None:
+        if len(self.rows.start) <= self.expanded + count:
+            self._enlarge("start", 2 * (self.expanded + count))
+
+    def _grow_edges(self) -> None:
         room = len(self.rows.target)
         if self.budget is not None and room > self.budget * self.EDGES_PER_NODE:
             raise TooLarge(f"The model has more than {room:,} transitions.")
@@ -231,7 +292,7 @@ class Explorer:
     def _enlarge(self, name: str, length: int) -> None:
         """Lengthen one array of the edges. Its unused end is not written, and so takes no memory."""
         old = getattr(self.rows, name)
-        new = np.empty(length, old.dtype)
+        new = np.zeros(length, old.dtype)
         new[: len(old)] = old
         self.rows = self.rows._replace(**{name: new})
 
@@ -290,6 +351,12 @@ class Explorer:
         new = self.actions.states[: self.actions.used[0], self.flat.words :]
         started = {name: column(new, self.flat.bit(name, layout.OWN)).tolist() for name in self.flat.model.commands}
         return [tuple(name for name, each in started.items() if each[number]) for number in range(len(new))]
+
+
+def _expand_piece(started: _Piece) -> _Piece:
+    piece, agenda = started
+    piece._expand_in_turn(agenda)
+    return started
 
 
 def _draws_in_a_circle(chain: MarkovAutomaton) -> bool:

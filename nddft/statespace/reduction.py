@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import deepcopy
 from typing import NamedTuple
 
 from nddft.jit import subroutine
@@ -27,6 +28,10 @@ class Reduction(NamedTuple):
     avoid_loss: bool  # drop the choices that fail the top at once, where there are others
     relevance: Relevance
     symmetries: SymmetryArrays
+
+    def fresh_copy(self) -> Reduction:
+        """Return the same settings with working memory of their own."""
+        return self._replace(relevance=deepcopy(self.relevance), symmetries=deepcopy(self.symmetries))
 
 
 @subroutine

@@ -43,6 +43,15 @@ def grow_table(table: StateTable) -> StateTable:
     return larger
 
 
+def with_states(table: StateTable, states: NDArray[np.int64]) -> tuple[StateTable, NDArray[np.int32]]:
+    """Add states to a table, or to a larger copy if they might not fit. Return that, and their numbers."""
+    while table.used[0] + len(states) > len(table.states):
+        table = grow_table(table)
+    numbers = np.empty(len(states), np.int32)
+    insert_all(table, states, numbers)
+    return table, numbers
+
+
 def remove_latest(table: StateTable, count: int) -> NDArray[np.int64]:
     """Remove and return all states but the first `count`. No search for an earlier state passes their slots."""
     removed = table.states[count : table.used[0]].copy()

@@ -89,10 +89,8 @@ def minimise_weighted_unreliability(
 
 def _cost_per_jump(means: Vector, weights: Vector, jumps: int) -> Vector:
     """Return the cost of being failed after each number of jumps: the weighted sum of Poisson probabilities."""
-    from scipy.special import gammaln
-
     counts = np.arange(jumps)
-    factorials, cost = gammaln(counts + 1), np.zeros(jumps)
+    factorials, cost = np.array([math.lgamma(count + 1) for count in range(jumps)]), np.zeros(jumps)
     for mean, weight in zip(means, weights, strict=True):
         cost += weight * np.exp(counts * math.log(mean) - mean - factorials)
     return cost

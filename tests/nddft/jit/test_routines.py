@@ -106,7 +106,7 @@ def test_the_backlog_of_other_code_is_dropped(tmp_path):
 
 
 SHARED = """
-backlog._WORTH_A_PROCESS, os.cpu_count = 0, lambda: 2
+backlog._WORTH_A_PROCESS, backlog.has_second_core = 0, lambda: True
 first(np.ones(1)); count_up(np.ones(1), 1)
 """
 
