@@ -15,7 +15,7 @@ from nddft.limits import attempt
 from nddft.measures import SERVICE
 from nddft.model import BasicEvent, Element, FaultTree, Gate
 from observability.clusters import Cluster, ObservationStructure
-from observability.controllers.ladder import Ladder, LadderGraph, Times, all_settings
+from observability.controllers.ladder import MOST_REPORTS, Ladder, LadderGraph, Times, all_settings
 from observability.controllers.policy_graph import PolicyGraph
 from observability.controllers.policy_iteration import ControllerSearch, ImprovedController
 from observability.hidden import HiddenModel
@@ -197,6 +197,14 @@ def escalates(outcomes: Outcomes, settings: Settings) -> bool:
     return not objective.is_detection and (
         objective.measure == SERVICE or bool(tree.operations) or has_grace or not outcomes.is_truthful
     )
+
+
+def sweep_at_once(outcomes: Outcomes, structure: ObservationStructure, scales: TimeScales) -> PolicyGraph | None:
+    """Return the graph that answers an alarm by trying each setting in the same instant, if its reports allow that."""
+    found, cluster = _sweep(outcomes, structure, scales), outcomes.cluster
+    if found is None or any(found[1]) or cluster.tree.operations or len(cluster.sensors) > MOST_REPORTS:
+        return None
+    return LadderGraph(cluster, structure, outcomes.watched, *found).graph()
 
 
 def _sweep(outcomes: Outcomes, structure: ObservationStructure, scales: TimeScales) -> tuple[Ladder, Times] | None:

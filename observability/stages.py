@@ -96,6 +96,8 @@ class MonitoredSearch(EstimatingSearch):
         )
         if (self.gap > OPTIMAL / 2 and not has_ladders) or not reductions:
             yield from self._candidates(attempt(self.synthesiser.search_whole_tree, Time.WHOLE_MACHINE))
+        if self.gap > self.settings.gap and not has_ladders and (sweep := self.synthesiser.sweep_only_cluster()):
+            yield self._candidate(sweep, Time.CANDIDATE_VALUE)
         options = (
             attempt(self.synthesiser.diagnose_at_fatal_nodes, Time.DIAGNOSIS_AT_FATAL_NODES)
             if self.gap > SCREENING_MARGIN and not has_ladders

@@ -12,7 +12,7 @@ from nddft.limits import attempt
 from nddft.model import FaultTree
 from nddft.relations import users_of_spares
 from nddft.structure.parts import fatal_nodes
-from observability.cluster_search import ClusterMachines, ClusterSearch, escalates
+from observability.cluster_search import ClusterMachines, ClusterSearch, escalates, sweep_at_once
 from observability.clusters import Cluster, ObservationStructure
 from observability.controllers.active_diagnosis import active_diagnosis
 from observability.controllers.full_information import optimal_controller
@@ -153,6 +153,17 @@ class ClusterSynthesiser:
             yield by_rule
         if not falls_apart:
             yield from self._diagnosis_machines({gate: self.structure.nearest_watched(gate) for gate in cluster.gates})
+
+    def sweep_only_cluster(self) -> Machines | None:
+        """Return the machine that tries every setting at an alarm, if there is one cluster and it has few settings.
+
+        Policy iteration looks one move ahead, so it can miss a long series of trials, and active diagnosis sets each
+        spare aside for one gate.
+        """
+        if len(self._clusters) != 1:
+            return None
+        graph = sweep_at_once(self._outcomes.of(cluster := self._clusters[0]), self.structure, self.scales)
+        return graph and (graph.minimise(cluster.tree, self._level_for(graph)),)
 
     def diagnose_at_fatal_nodes(self) -> list[Machines]:
         """Return alternatives of active diagnosis that react only to the watched nodes whose failure fails the top.

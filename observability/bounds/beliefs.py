@@ -8,7 +8,7 @@ from functools import cached_property, partial
 
 from nddft.features import ESCALATION, LOWERED_TREE, Feature, Support
 from nddft.limits import attempt
-from nddft.measures import SERVICE
+from nddft.measures import MTTF, SERVICE
 from nddft.model import FaultTree, Gate
 from nddft.structure.parts import fatal_nodes
 from observability.bounds.branches import bound_by_branches
@@ -25,6 +25,7 @@ from synthesis.settings import Settings
 BELIEF_BOUND = Support("the bound from beliefs", LOWERED_TREE, Feature.MONITOR, Feature.FIXED_TIME, ESCALATION)
 
 _LONG_RUN = 1e-9  # the discount rate that stands for none, times the longest time scale
+_LIFETIMES = 30  # about as far as the branches' curves are integrated
 _WORTHWHILE = 0.02  # of the gap that is left
 
 
@@ -68,13 +69,14 @@ class BeliefBound:
     def _relax_branch(self, branch: Cluster, share: float) -> Relaxation | None:
         discount = self._discount + self.objective.until_failure / self._lifetime  # the other branches fail too
         work = self._work * share / 4 if branch.gates or branch.tree.commands else 0.0
-        return self._refine(self._refinement(branch, True, discount), work, None)
+        horizon = _LIFETIMES * self._lifetime if self.objective.measure == MTTF else 0.0
+        return self._refine(self._refinement(branch, True, discount, horizon), work, None)
 
-    def _refinement(self, cluster: Cluster, timeouts: bool, discount: float) -> Refinement:
+    def _refinement(self, cluster: Cluster, timeouts: bool, discount: float, horizon: float = 0.0) -> Refinement:
         effort, until_failure = self.settings.effort, self.objective.until_failure
         model = complete_model(cluster, effort, effort.states // States.HIDDEN_MODEL, until_failure)
         process = (with_timeouts if timeouts else without_timeouts)(model, until_failure)
-        return Refinement(process, discount, self.objective.loss is not None)
+        return Refinement(process, discount, self.objective.loss is not None, horizon)
 
     def _refine(self, refinement: Refinement, work: float, reached: Score | None) -> Relaxation | None:
         """Return a tighter relaxation, if one is found. The discounted value is compared with `reached`, if given."""

@@ -33,7 +33,9 @@ class _Round(NamedTuple):
 class Refinement:
     """Ever tighter relaxations of a process, for the time alive or for a loss."""
 
-    def __init__(self, process: HiddenProcess, discount: float, is_loss: bool) -> None:
+    def __init__(self, process: HiddenProcess, discount: float, is_loss: bool, horizon: float = 0.0) -> None:
+        """With a `horizon`, the refinement ends before a relaxation that could not be integrated as far as that."""
+        self._horizon = horizon
         self.relaxation: Relaxation | None = None  # the latest
         self._rounds, self._done = self._refine(process, discount, is_loss), list[_Round]()
 
@@ -58,6 +60,8 @@ class Refinement:
         base, values = 0.0, np.zeros(process.size)  # the values count from that of the start, to keep their digits
         while idle < 2:
             relaxation, node, spread, leaving = points.relax(values)
+            if self._horizon and not relaxation.can_integrate(self._horizon):
+                return
             graph, leak = relaxation.automaton, np.where(relaxation.automaton.timed, discount, 0.0)
             reward = -discount * relaxation.downtime if is_loss else graph.timed.astype(np.float64)
             problem = TotalReward(graph, ~graph.failed, reward, np.where(graph.failed & is_loss, -1.0, 0.0), leak)

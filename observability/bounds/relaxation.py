@@ -21,7 +21,7 @@ from nddft.arrays import Mask, Vector
 from nddft.errors import TooLarge
 from nddft.markov.automaton import DECISION, DRAW, TIMED, MarkovAutomaton
 from nddft.markov.end_components import end_components
-from nddft.markov.graph import reachable
+from nddft.markov.graph import components, reachable
 from nddft.measures import SERVICE, Estimate
 from recovery_automata.objectives import Objective
 from synthesis.bounds.time_dependent import any_time_curve, fastest_rate
@@ -34,6 +34,7 @@ from synthesis.scores import Score
 
 Nodes = NDArray[np.integer]
 
+_FEWEST_STEPS = 100
 _MOST_WORK = 300_000_000  # visits of an edge, for the backward equation
 
 
@@ -65,11 +66,17 @@ class Relaxation:
         if not objective.timed:
             return optimal_scheduler(objective, self.reachable_part()._with_down_nodes(), "pi")[1]
         time, part, is_mean = objective.mission_time, self.reachable_part(), objective.measure == SERVICE
-        if not is_mean and 30 * fastest_rate(part.automaton) * time * len(part.automaton.target) < _MOST_WORK:
+        is_ordered = components(part.automaton, ~part.automaton.timed).acyclic  # or the integration's values lag behind
+        if not is_mean and is_ordered and part.can_integrate(time):
             with suppress(TooLarge):
                 return Score.of_loss(float(self.best_curve().at(np.array([time]))[0, 0]))
         limit = limit_of_stages(lambda count: [Estimate.exact(part._least_loss(time, count, is_mean))])
         return Score(limit[0], True).optimistic_end if limit else None
+
+    def can_integrate(self, time: float) -> bool:
+        """Return whether `best_curve` is likely to get as far as a time within its work."""
+        graph = self.automaton
+        return 30 * (fastest_rate(graph) * time + _FEWEST_STEPS) * (len(graph.target) + graph.size) < _MOST_WORK
 
     def best_curve(self) -> FailureCurve:
         """Return the least probability of a loss by each time. Its values raise TooLarge where the rates are stiff."""

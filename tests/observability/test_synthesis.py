@@ -238,3 +238,10 @@ def test_erlang_events_and_pdeps_are_named_as_written_and_cause_no_idle_switchin
 def test_bad_options(options, message):
     with pytest.raises(fdir.ModelError, match=message):
         fdir.synthesize(fdir.parse(WEAR), **options)
+
+
+def test_a_cluster_that_is_too_large_to_search_still_tries_every_setting():
+    """Whichever primary fails first gets the shared spare: 1/2 + 1/2. Setting it aside for one gate gives 3/4."""
+    units = "".join(f"{name} lambda=1;" for name in "ABS")
+    tree = fdir.parse(f"toplevel T; T or G H; G csp A S; H csp B S; {units} M observer T obsRate=0;")
+    assert fdir.synthesize(tree, max_states=500).value == pytest.approx(1)

@@ -1,6 +1,7 @@
 """The bound from beliefs: against closed forms, the naive product, and the same bound without reductions."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ from synthesis.scores import Score
 from synthesis.settings import Settings
 from tests.monitored_trees import KINDS, monitored_tree, random_strategy
 from tests.naive import monitored as naive
+from tests.operated_trees import watched_tree
 
 WEAR = """H csp A B; A and A1 A2; B and B1 B2; M observer H obsRate=1;
 A1 lambda=1 dorm=0; A2 lambda=1 dorm=0; B1 lambda=1 dorm=0; B2 lambda=1 dorm=0;"""
@@ -28,7 +30,7 @@ TIME = 0.7
 
 def bound_of(tree, objective="mttf", min_timeout=None, reductions=True, by_branches=False):
     """The bound as a value, refined as far as a small budget allows."""
-    goal = OBJECTIVES[objective].posed(TIME if objective == "reliability" else None)
+    goal = OBJECTIVES[objective].posed(TIME if OBJECTIVES[objective].timed else None)
     settings = Settings(goal, "global", effort=Effort(reductions, 100_000), min_timeout=min_timeout)
     bound = BeliefBound(tree, settings, 1.0, 1.0)
     if by_branches:
@@ -41,6 +43,8 @@ def naive_value(tree, strategy, objective):
     product = naive.exact(tree, strategy)
     if objective == "mttf":
         return product.mttf
+    if objective == "service":
+        return 1 - product.service_loss(TIME)
     return 1 - (product.unreliability(TIME) if objective == "reliability" else product.steady_unavailability)
 
 
@@ -92,6 +96,16 @@ def test_no_strategy_exceeds_the_bound(kind, objective):
     best = max(naive_value(tree, random_strategy(tree, each), objective) for each in range(2))
     for min_timeout in (None, math.inf)[: 2 - (objective == "reliability")]:
         assert (bound_of(tree, objective, min_timeout) or math.inf) >= best * (1 - 1e-9)
+
+
+@pytest.mark.parametrize("objective", ["mttf", "service"])
+@pytest.mark.parametrize(("kind", "seed"), [("immediate", 2), ("immediate", 3), ("grace", 2)])
+def test_nor_does_one_with_commands_or_switch_overs(kind, seed, objective):
+    """Graces become DELAY gates, since a bound does not cover spares that rest in an outage."""
+    tree = watched_tree(kind, seed)
+    tree = replace(tree, elements=tuple(replace(e, is_grace=False) if e in tree.gates else e for e in tree.elements))
+    best = max(naive_value(tree, random_strategy(tree, each), objective) for each in range(2))
+    assert bound_of(tree, objective) >= best * (1 - 1e-9)
 
 
 @pytest.mark.parametrize("kind", ["immediate", "delayed", "failable", "demand"])
