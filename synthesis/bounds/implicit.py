@@ -14,7 +14,7 @@ the loss of service is only bounded by the largest that a single part must have.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence, Set
 from dataclasses import replace
 from functools import cache, partial
 
@@ -125,12 +125,19 @@ class ImplicitCurve:
         )
 
 
-def service_bound_by_parts(parts: Sequence[Part], settings: Settings, budget: int) -> Score | None:
-    """Return the bound for service. A part without a model counts as never missing any. Raises TooLarge."""
+def service_bound_by_parts(
+    parts: Sequence[Part], settings: Settings, budget: int, freed: Set[str] = frozenset()
+) -> Score | None:
+    """Return the bound for service. A part without a model counts as never missing any. Raises TooLarge.
+
+    The gates that are `freed` have lost their heads, so global recovery stands in for their rescues.
+    """
     time, unfoldings = settings.objective.mission_time, dict[Hashable, Unfolding]()
     for key, part in (first := distinct_parts(parts)).items():
-        kind = AnyTimeModel if acts_at_other_events(part.tree, settings.recovery) else DecisionModel
-        unfolding = attempt(partial(getattr, part.model(kind, settings, budget), "until_failure"))
+        is_freed = any(not freed.isdisjoint(each.names) for each in parts if each.key == key)
+        own = replace(settings, recovery="global") if is_freed else settings
+        kind = AnyTimeModel if acts_at_other_events(part.tree, own.recovery) else DecisionModel
+        unfolding = attempt(partial(getattr, part.model(kind, own, budget), "until_failure"))
         if unfolding and is_covered(unfolding):
             unfoldings[key] = unfolding
     if not unfoldings:

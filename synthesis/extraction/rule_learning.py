@@ -1,7 +1,7 @@
 """Guarded rules that make the exceptions of a chain.
 
 Under full observation the best answer depends only on the state of the tree, which the runtime knows. So rules can
-stand in for a machine's states. They are learnt for each gate and then each command from a sample of the steps, by
+stand in for a machine's states. They are learnt for each command and then each gate from a sample of the steps, by
 sequential covering. The step function then runs them on all steps, and those that they get wrong join the sample.
 """
 
@@ -169,7 +169,8 @@ class _Learner:
     def __init__(self, steps: RecoverySteps, readable: Collection[str], epochs: Sequence[str], most: int) -> None:
         self.steps, self.flat, self.tree, self.epochs, self.most = steps, steps.flat, steps.flat.model, epochs, most
         self.terms = RuleTerms(steps, readable, epochs)
-        self.subjects = [*self.tree.spare_gates, *(self.tree.nodes[name] for name in self.tree.commands)]
+        # A start changes nothing for later rules, but a move can hide the end of a switch-over from them.
+        self.subjects = [*(self.tree.nodes[name] for name in self.tree.commands), *self.tree.spare_gates]
         self.chosen = {each.name: self._setting(steps.chosen, each) for each in self.subjects}
 
     def _setting(self, states: States, subject: Node) -> States:
@@ -178,7 +179,7 @@ class _Learner:
         return self.flat.places(states, subject.name) if is_gate else column(states, self.flat.bit(subject.name, OWN))
 
     def rules(self) -> list[Rule] | None:
-        """Return the rules of all gates and then of all commands, in file order, or None."""
+        """Return the rules of all commands and then of all gates, in file order, or None."""
         steps = self.steps
         needed = dict.fromkeys(self.chosen, np.zeros(len(steps.edges), np.bool_))
         rules: list[Rule] = []
@@ -188,13 +189,12 @@ class _Learner:
                 return rules
             if attempt == _ATTEMPTS:
                 break
-            rules, misplaced = [], np.zeros(len(steps.edges), np.bool_)
+            wrong = {each.name: self._setting(answers, each) != self.chosen[each.name] for each in self.subjects}
+            rules, misplaced = [], np.any([wrong[gate.name] for gate in self.tree.spare_gates], axis=0)
             for subject in self.subjects:
-                wrong = self._setting(answers, subject) != self.chosen[subject.name]
-                # At first the rules of the gates get the chance to put these steps right.
+                # At first the rules of other gates get the chance to put these steps right.
                 follows = self._is_robbed(subject) if isinstance(subject, Gate) else misplaced
-                misplaced = misplaced | (wrong & isinstance(subject, Gate))
-                needed[subject.name] = needed[subject.name] | (wrong & (~follows | (attempt > 0)))
+                needed[subject.name] = needed[subject.name] | (wrong[subject.name] & (~follows | (attempt > 0)))
                 if needed[subject.name].any():
                     state = _answers(steps, rules, self.epochs, finish=False)
                     solve = partial(self._own_rules, subject, state, needed[subject.name], len(rules))

@@ -33,7 +33,7 @@ def with_last_resorts(tree: FaultTree, machines: Machines, blocks: Sequence[str]
         number, owner = next(each for each in enumerate(found) if not set(pool).isdisjoint(each[1].machine.gates))
         if not owner.machine.has_table and set(pool) <= set(owner.machine.gates):
             kept = [each for each in owner.machine.rules if not _is_narrower(each, rule)]
-            rules = tuple(sorted([rule, *kept], key=lambda each: place[each.gate]))
+            rules = tuple(sorted([rule, *kept], key=lambda each: place.get(each.gate, -1)))
             found[number] = replace(owner, machine=replace(owner.machine, rules=rules))
     return tuple(found)
 

@@ -10,12 +10,12 @@ from functools import cache, partial
 from nddft.limits import attempt
 from nddft.measures import SERVICES
 from nddft.model import FaultTree
-from nddft.structure.pools import with_heads
+from nddft.structure.pools import with_heads, without_heads
 from recovery_automata.objectives import MEAN_SERVICE
 from synthesis.bounds.implicit import service_bound_by_parts
 from synthesis.budgets import States, Time
 from synthesis.extraction.decision_model import DecisionModel
-from synthesis.parts import PartModels
+from synthesis.parts import Part, PartModels
 from synthesis.scores import LEAST_GAIN, OPTIMAL, Score
 from synthesis.search.by_parts import improve_by_parts
 from synthesis.search.driver import Candidate, Search, StageResult
@@ -28,40 +28,57 @@ WORTH_AN_OUTAGE = 1e-3  # the least gain in another objective for which service 
 _SAME_SERVICE = 1e-4  # a smaller share of its loss does not decide between strategies
 _LEAST_SCALE = 1e-6
 
+Bounder = Callable[[Settings], Score | None]  # with the stages that the settings give
 Readable = Callable[[FaultTree], frozenset[str]]
 
 
 def search_for_service(search: Search, tree: FaultTree, readable: frozenset[str], wants_bound: bool) -> None:
-    """Solve the parts of a tree, and then the whole: if it is small, or else while the gap is too wide."""
+    """Solve the parts of a tree, and then the whole. Beside parts, that must be small, or else the gap too wide."""
     settings, states = search.settings, search.settings.effort.states
     parts = service_parts(tree, settings.effort.reductions, readable)
 
     def solve_parts() -> Iterator[StageResult]:
-        yield from improve_by_parts(parts, PartModels(settings, states // States.PART), search, search.candidates[0])
-        if wants_bound:
-            yield attempt(partial(service_bound_by_parts, parts, settings, states // States.SMALL_MODEL_WITH_REPAIR))
+        if len(parts) > 1:
+            models = PartModels(settings, states // States.SMALL_MODEL)
+            yield from improve_by_parts(parts, models, search, search.candidates[0])
+        if by_parts and wants_bound:
+            yield attempt(partial(by_parts, settings))
 
     def solve_all(budget: int, likely: bool = False) -> Iterator[StageResult]:
         model = service_parts(tree, False, readable)[0].model(DecisionModel, settings, budget)
         return solve_whole(model, search, search.best().score, likely)
 
-    if len(parts) > 1:
-        search.run_stage(solve_parts, Time.FINEST_PARTS)
-        share = States.SMALL_MODEL_WITH_REPAIR if search.gap > settings.gap else States.WHOLE_FOR_SERVICE
-        if search.gap > OPTIMAL:
-            search.run_stage(partial(solve_all, states // (share if wants_bound else States.WHOLE_FOR_SERVICE)))
-    else:
+    if not (by_parts := _bound_by_parts(tree, settings)):
         search.run_stage(partial(solve_all, states, settings.effort.reductions))
+        return
+    search.run_stage(solve_parts, Time.FINEST_PARTS)
+    if search.gap > OPTIMAL:
+        is_needed = search.gap > settings.gap and (wants_bound or len(parts) == 1)
+        share = States.SMALL_MODEL_WITH_REPAIR if is_needed else States.WHOLE_FOR_SERVICE
+        search.run_stage(partial(solve_all, states // share))
 
 
-def service_bounds(tree: FaultTree, settings: Settings) -> Iterator[Callable[[Settings], Score | None]]:
-    """Yield the ways to bound the service with the stages that some settings give, the tightest first."""
-    parts, (whole,) = service_parts(tree, settings.effort.reductions), service_parts(tree, False)
+def service_bounds(tree: FaultTree, settings: Settings) -> Iterator[Bounder]:
+    """Yield the ways to bound the service, the tightest first."""
+    by_parts, (whole,) = _bound_by_parts(tree, settings), service_parts(tree, False)
+    budget = settings.effort.states // (States.WHOLE_FOR_SERVICE if by_parts else States.SMALL_MODEL_WITH_REPAIR)
+    yield lambda staged: bound_of_whole(whole.model(DecisionModel, staged, budget))
+    if by_parts:
+        yield by_parts
+
+
+def _bound_by_parts(tree: FaultTree, settings: Settings) -> Bounder | None:
+    """Return the way to bound the service by parts, if the tree has several. Heads that tie many are dropped."""
+    parts, pooled = service_parts(tree, settings.effort.reductions), {g.name for g in tree.spare_gates if g.head}
+    finer = service_parts(without_heads(tree), settings.effort.reductions) if pooled else parts
+    parts, freed = (finer, pooled) if _ties_many(parts, finer) else (parts, set())
     budget = settings.effort.states // States.SMALL_MODEL_WITH_REPAIR
-    most = settings.effort.states // States.WHOLE_FOR_SERVICE if len(parts) > 1 else budget
-    yield lambda staged: bound_of_whole(whole.model(DecisionModel, staged, most))
-    if len(parts) > 1:
-        yield lambda staged: service_bound_by_parts(parts, staged, budget)
+    return partial(service_bound_by_parts, parts, budget=budget, freed=freed) if len(parts) > 1 else None
+
+
+def _ties_many(tied: list[Part], apart: list[Part]) -> bool:
+    """Return whether the heads of pools join more than two parts, whose model is then as a rule too large."""
+    return len(apart) > len(tied) + 1
 
 
 def most_serving(search: Search, best: Candidate, readable: Readable) -> Candidate:
@@ -88,8 +105,14 @@ def most_serving(search: Search, best: Candidate, readable: Readable) -> Candida
         settings = replace(search.settings, objective=MEAN_SERVICE.posed(time))
         settings = replace(settings, effort=replace(settings.effort, stages=STAGES))
         plain = stand_in(tree, time)
-        plain = with_heads(plain, True, True) if settings.recovery == "rescuing" else plain
         parts = service_parts(plain, settings.effort.reductions, readable(plain), scale)
+        if settings.recovery == "rescuing":
+            headed = with_heads(plain, True, True)
+            tied = service_parts(headed, settings.effort.reductions, readable(headed), scale)
+            if _ties_many(tied, parts):
+                settings = replace(settings, recovery="local", within="rescuing")
+            else:
+                parts = tied
         models = PartModels(settings, settings.effort.states // States.SMALL_MODEL_WITH_REPAIR)
         found = [each for each in improve_by_parts(parts, models, search, fixed_order) if each.score.is_precise]
         rivals.extend(found)

@@ -55,7 +55,9 @@ def solve_whole(
         if not candidate:
             return
         yield candidate
-        if candidate.score.shortfall(model_score) <= LEAST_GAIN / 10 or not candidate.score.exact or model.is_core:
+        # In stages, the model's score is that of a strategy which reads them to time its commands.
+        is_out_of_reach = model.is_core or bool(model.tree.commands and model.settings.effort.stages)
+        if is_out_of_reach or not candidate.score.exact or candidate.score.shortfall(model_score) <= LEAST_GAIN / 10:
             return
 
 
