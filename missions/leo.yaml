@@ -1,4 +1,5 @@
 # An Earth observation satellite in low orbit, of about 60 units, with phases, wear-out, deadlines and disposal.
+# Its software knows only what the monitors report, and some of their alarms are false.
 # All figures are illustrative: plausible in size, and taken from no supplier or programme.
 version: 1
 name: Low-orbit satellite
@@ -25,7 +26,8 @@ units:
   CPU: {rate: 1900 FIT, dormancy: 0.1, mass: 2.4 kg, power: 15 W, cost: 380 kEUR}
   IMAGE_CPU: {like: CPU, phases: {Launch: off, Commissioning: off, Disposal: off}}
   SPARE_CPU: {like: CPU}
-  UPSET: {rate: 1 per 20 d, reset: exactly 2 min, mass: 0 g, cost: 0 EUR}
+  UPSET: {rate: 1 per 20 d, mass: 0 g, cost: 0 EUR}
+  LATCH_UP: {rate: 1 per 2 y, mass: 0 g, cost: 0 EUR}
   BIT_FLIP: {rate: 1 per 400 d, scrub: 10 min, mass: 0 g, cost: 0 EUR}
   TERMINAL: {rate: 600 FIT, dormancy: 0.1, mass: 3.8 kg, power: 11 W, cost: 260 kEUR}
 
@@ -35,6 +37,7 @@ units:
 
   WHEEL: {rate: 450 FIT, wear_out: {shape: 3, scale: 22 y}, dormancy: 0.1, mass: 5 kg, power: 18 W, cost: 240 kEUR}
   TRACKER: {rate: 950 FIT, dormancy: 0.1, mass: 1.9 kg, power: 8 W, cost: 330 kEUR}
+  LOST_TRACK: {rate: 1 per 45 d, dormancy: 0, mass: 0 g, cost: 0 EUR}
   GNSS: {rate: 1100 FIT, dormancy: 0.1, mass: 1.5 kg, power: 9 W, cost: 210 kEUR}
   SUN_SENSOR: {rate: 60 FIT, mass: 0.2 kg, cost: 25 kEUR}
   TORQUER: {rate: 20 FIT, mass: 2.6 kg, power: 3 W, cost: 35 kEUR}
@@ -69,18 +72,20 @@ blocks:
   # One spare processor stands behind both the platform's and the payload's.
   Avionics: {series: [Computer, Software, Registers, Terminals]}
   Computer: {of: CPU, spares: [SPARE_CPU], standby: warm}
-  Software: {series: [UPSET], grace: 6 h}
+  Software: {series: [UPSET, LATCH_UP], grace: 6 h}
   Registers: {need: 2, of: BIT_FLIP, count: 3}
   Terminals: {need: 1, of: TERMINAL, count: 2, standby: warm}
 
   Radio: {series: [Receivers, Transmitters, Antennas]}
   Receivers: {need: 1, of: RECEIVER, count: 2}
-  Transmitters: {need: 1, of: TRANSMITTER, count: 2, standby: warm}
+  Transmitters: {need: 1, of: TRANSMITTER, count: 2, standby: warm, grace: 30 d}
   Antennas: {need: 1, of: ANTENNA, count: 2}
 
   Wheels: {need: 3, of: WHEEL, count: 4, standby: warm}
-  Trackers: {need: 1, of: TRACKER, count: 2, standby: warm}
-  Navigation: {need: 1, of: GNSS, count: 2, standby: warm}
+  # The gyros hold the attitude for half a day. Safe mode turns to the sun, and can wait for the ground.
+  Trackers: {need: 1, of: Tracking, count: 2, standby: warm, grace: 12 h, switch: {time: 5 min}}
+  Tracking: {series: [TRACKER, LOST_TRACK]}
+  Navigation: {need: 1, of: GNSS, count: 2, standby: warm, grace: 3 d, switch: {time: 15 min}}
   SafeAttitude: {series: [SunSensors, Torquers]}
   SunSensors: {need: 1, of: SUN_SENSOR, count: 2}
   Torquers: {need: 2, of: TORQUER, count: 3}
@@ -97,3 +102,18 @@ blocks:
   Memories: {need: 2, of: MEMORY, count: 3, standby: warm}
   Downlinks: {need: 1, of: Downlink, count: 2, standby: warm}
   Downlink: {series: [MODEM, AMPLIFIER]}
+
+monitors:
+  Watchdog: {watches: Software, false_alarms: {rate: 1 per 10 d, lasts: 10 s}}
+  Residual: {watches: Trackers, false_alarms: {rate: 1 per 24 h, lasts: 30 s}}
+  NoFix: {watches: Navigation, false_alarms: {rate: 1 per 7 d, lasts: 5 min}}
+  Ground: {watches: Transmitters, delay: 6 h}
+  Housekeeping:
+    watches: [Regulators, CPU, IMAGE_CPU, SPARE_CPU, Terminals, WHEEL, Branches, Heaters,
+              Detectors, Coolers, MEMORY, Downlinks]
+
+commands:
+  Reboot: {of: Software, takes: 2 min, clears: UPSET, success: 95 %}
+  Power cycle: {of: Software, takes: 10 min, clears: [UPSET, LATCH_UP]}
+  Reacquire: {of: Trackers, takes: 3 min, clears: LOST_TRACK, success: 90 %}
+  Safe mode: {of: Trackers, takes: 36 h, clears: LOST_TRACK, reveals: Tracking, holds: Trackers}

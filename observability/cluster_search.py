@@ -49,6 +49,7 @@ class ClusterMachines(NamedTuple):
     plain: Machines
     timed: Machines | None = None
     loosely_timed: Machines | None = None  # smaller, since a timer may run on that `timed` would restart
+    safest: Machines | None = None  # the ladders that give up nothing for service
 
     def map(self, change: Callable[[Machines], Machines]) -> ClusterMachines:
         """Return the result of applying a function to each of the alternatives that exist."""
@@ -77,7 +78,10 @@ class ClusterSearch:
         self._time_unit = time_unit = TimeUnit.near(scales.slowest)
         self.outcomes, self.structure, self.settings, self._shared = outcomes, structure, settings, shared
         self.escalates = escalates(outcomes, settings)
-        cluster = outcomes.cluster if self.escalates else cluster
+        self.has_outcomes = self.escalates or (
+            bool(structure.tree.phases) and outcomes.can_lose and not settings.objective.is_detection
+        )
+        cluster = outcomes.cluster if self.has_outcomes else cluster
         self.cluster = replace(cluster, tree=time_unit.tree(cluster.tree))
         self.scales = TimeScales(*map(time_unit.time, astuple(scales)))
         self._timeouts = {time_unit.time(each): each for each in scales.timeouts}  # to the user's unit
@@ -91,7 +95,7 @@ class ClusterSearch:
         `alone` says that the cluster's top is the tree's, and `fatal` that the failure of any of its tops fails the
         tree's. A ladder is delivered unless policy iteration finds a machine that is better by more than the gap.
         """
-        fatal, found = self.outcomes.can_lose if self.escalates else fatal, list[tuple[TunedLadder, TunedLadder]]()
+        fatal, found = self.outcomes.can_lose if self.has_outcomes else fatal, list[tuple[TunedLadder, TunedLadder]]()
         if self._ladders.applies and not self.settings.objective.is_detection:
             share = max(self._share, 0.4) * (1.0 if self.escalates else _LADDERS_ELSEWHERE)
             attempt(lambda: found.extend(self._ladders.run(share)), Time.LADDERS)
@@ -114,7 +118,7 @@ class ClusterSearch:
         if best and self._ladders.is_better(best[1], safest):
             return ClusterMachines(self._ladder(serving), (self._priced(best[0]),))
         is_near = self._ladders.loss(serving.figures) <= self._ladders.loss(safest.figures) * (1 + self.settings.gap)
-        return ClusterMachines(self._ladder(serving), None if is_near else self._ladder(safest))
+        return ClusterMachines(self._ladder(serving), safest=None if is_near else self._ladder(safest))
 
     def _ladder(self, tuned: TunedLadder) -> Machines:
         graph = self._ladders.graph(tuned.ladder, tuned.times, self._shared)
@@ -191,7 +195,7 @@ class ClusterSearch:
 
 
 def escalates(outcomes: Outcomes, settings: Settings) -> bool:
-    """Return whether a cluster is searched with its outcomes: for service, operations, graces or false alarms."""
+    """Return whether a cluster needs ladders: for service, or with operations, graces or false alarms."""
     tree, objective = outcomes.cluster.tree, settings.objective
     has_grace = outcomes.can_lose and any(gate.is_grace for gate in tree.gates)
     return not objective.is_detection and (

@@ -33,6 +33,7 @@ class Cluster:
     tops: tuple[str, ...]  # what should be kept working
     sensors: dict[str, str]  # by report
     outages: tuple[tuple[str, float], ...] = ()  # see `outcomes`: nodes that say that service is missed, with weights
+    required: tuple[str, ...] = ()  # likewise: the phases' tops and the blocks of further requirements
 
     @cached_property
     def commands(self) -> tuple[str, ...]:
@@ -48,6 +49,7 @@ class Cluster:
     def form(self) -> tuple[Hashable, tuple[str, ...]]:
         """A key that is equal for equal clusters, and the names of the nodes in an order that matches between those."""
         colours = dict.fromkeys(self.sensors.values(), "read") | dict.fromkeys(self.tops, "top")
+        colours |= {name: f"{colours.get(name)} required" for name in self.required}
         return shape(self.tree, {**colours, **{name: (colours.get(name), each) for name, each in self.outages}})
 
 

@@ -97,7 +97,7 @@ def hidden_explorer(
     """
     tree, processes, relevant = cluster.tree, None, None
     if effort.reductions:
-        relevant = [*cluster.tops, *cluster.sensors.values(), *(name for name, _ in cluster.outages)]
+        relevant = [*cluster.tops, *cluster.sensors.values(), *dict(cluster.outages), *cluster.required]
         chains = Chains(CompiledNetwork(), Effort(max_states=20_000), {}, [*relevant, *cluster.gates])
         tree, processes = chains.compose(tree, GO_ON)
     flat = flatten(tree, processes, (), Staging(timers, restless=True)).with_judged_nodes(cluster.tops)

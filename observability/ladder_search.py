@@ -1,7 +1,8 @@
 """The search for one cluster's best ladder: a local search over its rungs, with a line search for each of its times.
 
-It runs twice. The first run minimises the objective's loss. The second minimises the loss of service, among the ladders
-within `_SLACK` of that. Fewer actions, fewer rungs and a longer pause break the ties of both.
+It runs twice. The first run minimises the objective's loss, with a little regard for service. The second
+minimises the loss of service, among the ladders within `_SLACK` of that. Fewer actions, fewer rungs and a longer pause
+break the ties of both.
 """
 
 from __future__ import annotations
@@ -31,13 +32,14 @@ from synthesis.evaluation.chains import has_fixed_times
 from synthesis.extraction.machines import TimePrice
 from synthesis.settings import Settings
 
-_SLACK = 6e-4
+_SLACK = 5e-4
+_PER_SERVICE = 2e-4  # the share of its loss that the first run gives up for a loss of service that is e times smaller
 _STAGES = (4, 8, 16, 32)  # of each fixed time: the fewest that serve
 _MOST_REPEATS = 6
-_WORK = 3e10  # multiplications, as `ClusterModel` counts them
-# What the logarithm of the cost grows by: with that of the actions, with a rung, with that of 1 over the pause,
-# and if more reports are read.
-_PER_ACTIONS, _PER_RUNG, _PER_PAUSE, _FOR_READING = 2e-4, 5e-6, 5e-5, 5e-4
+_WORK = 1.5e10  # multiplications, as `ClusterModel` counts them
+# What the logarithm of the cost grows by: with that of the actions, with a rung, with a timeout, with that of 1
+# over the pause, and if more reports are read.
+_PER_ACTIONS, _PER_RUNG, _PER_TIME, _PER_PAUSE, _FOR_READING = 2e-4, 1e-5, 1e-4, 5e-5, 5e-4
 _PENALTY = 1e5  # on the logarithm of a loss beyond its limit
 _NOTHING = 1e-13  # a loss that rounding hides
 
@@ -63,7 +65,6 @@ class LadderSearch:
         self._horizon = objective.mission_time or (scales.lifetime if objective.until_failure else 1e3 * scales.slowest)
         effort = replace(effort, max_states=max(effort.states // States.LADDER_CHAIN, 100))
         discount = (2 if objective.mission_time else 1) / self._horizon
-        self._model = ClusterModel(cluster, effort, discount, objective.until_failure)
         graces = [gate.delay for gate in cluster.tree.gates if gate.kind is Kind.DELAY]
         self._passing = sorted(each for each in passing_times(cluster.tree) if each not in graces) or [
             scales.min_in_alarm
@@ -72,6 +73,7 @@ class LadderSearch:
             max(self._horizon / 10_000, 16 * self._passing[-1]), self._horizon / 10, max(graces, default=math.inf)
         )
         self._line = LineSearch(scales.min_in_alarm, max(longest, scales.min_in_alarm), structure.tree.time_unit == "h")
+        self._model = ClusterModel(cluster, effort, discount, objective.until_failure, self._line.longest)
         alarms = (structure.reports[name] for name in (self._reading(False) or cluster).sensors)
         self._report_time = max((1 / sum(each.rates.values()) for each in alarms if each.rates), default=0.0)
         self._stages, self._work = _STAGES[0], _WORK
@@ -98,25 +100,21 @@ class LadderSearch:
 
     def run(self, share: float) -> Iterator[tuple[TunedLadder, TunedLadder]]:
         """Yield ever better pairs: the ladder with the least loss, and that with most service among those near it."""
-        self._work = _WORK * share
-        seeds = list(self._seeds())
+        self._work, seeds, cost = _WORK * share, list(self._seeds()), partial(self._cost, None)
         self._choose_stages(*seeds[0])
-        cost = partial(self._cost, None)
-        if not (first := self._tune(*seeds[0], cost, scans=True, sweeps=1)):
+        if not (safest := self._tune(*seeds[0], cost, ("persistence", "check"), scans=True)):
             return
-        yield first, first
-        others = (self._tune(ladder, first.times, cost, scans=False, sweeps=1) for ladder, _ in seeds[1:])
-        safest = min([first, *filter(None, others)], key=partial(self._total, cost))
-        safest = self._climb(safest, cost, scans=safest is not first)
+        yield safest, safest
+        others = (self._tuned(ladder, safest.times) for ladder, _ in seeds[1:])
+        climbed = [self._climb(each, cost) for each in (safest, *others) if each]
+        safest = min(climbed, key=partial(self._total, cost))
+        yield safest, safest
+        safest = self._polish(safest, cost)
         yield safest, safest
         if self._settings.objective.measure != SERVICE and self._outcomes.can_lose:
-            self._work = max(self._work, self._model.work) + _WORK * share / 2
-            yield (
-                safest,
-                self._climb(
-                    safest, partial(self._cost, self.loss(safest.figures) * (1 + _SLACK) + self._others * _SLACK)
-                ),
-            )
+            self._work = max(self._work, self._model.work) + _WORK * share / 3
+            cost = partial(self._cost, self.loss(safest.figures) * (1 + _SLACK) + self._others * _SLACK)
+            yield safest, self._polish(self._climb(min([safest, *climbed], key=partial(self._total, cost)), cost), cost)
 
     def loss(self, figures: Figures) -> float:
         """Return what the objective minimises."""
@@ -179,7 +177,7 @@ class LadderSearch:
     def _seeds(self) -> Iterator[tuple[Ladder, Times]]:
         """Yield the usual ladders: commands first, switching first, and the last resort first."""
         line, below, plain = self._line, self._reading(False) is None, tuple(self._plain)
-        is_sure = all(self._structure.reports[name].is_immediate for name in self._outcomes.cluster.sensors)
+        is_sure = not self._report_time
         has_self_repair = any(
             each.has_timed_repair and not each.is_operation for each in self._outcomes.cluster.tree.events
         )
@@ -217,7 +215,7 @@ class LadderSearch:
         for fewer, more in pairwise(_STAGES):
             self._stages = more
             work, found = self._model.work, self._evaluate(ladder, times)
-            is_costly = self._model.work - work > self._work / 25
+            is_costly = self._model.work - work > _WORK / 50
             if (
                 not (last and found)
                 or is_costly
@@ -230,63 +228,69 @@ class LadderSearch:
     def _cost(self, limit: float | None, figures: Figures, ties: float = 0.0) -> float:
         """Return the cost for the first run, or for the second with a `limit` on the loss."""
         missed = (
-            math.log(figures.lost + figures.outage + _NOTHING) + _PER_ACTIONS * math.log(figures.actions + 1e-3) + ties
+            math.log(figures.lost + figures.outage + self._others + _NOTHING)
+            + _PER_ACTIONS * math.log(figures.actions + 1e-3)
+            + ties
         )
         if self._settings.objective.measure == SERVICE or not self._outcomes.can_lose:
             return missed
         if limit is None:
-            return math.log(self.loss(figures) + self._others + _NOTHING) + _SLACK / 10 * missed + ties / 10
+            return math.log(self.loss(figures) + self._others + _NOTHING) / _PER_SERVICE + missed
         return missed + _PENALTY * max(math.log((self.loss(figures) + _NOTHING) / (limit + _NOTHING)), 0.0)
 
     def _total(self, cost: _Cost, tuned: TunedLadder | None) -> float:
         if tuned is None:
             return math.inf
         ladder, times = tuned.ladder, tuned.times
-        rungs = len(ladder.first) + len(ladder.again) + len(ladder.last) + ladder.laps + sum(map(bool, times))
+        rungs = len(ladder.first) + (1 + len(ladder.again)) * (2 * max(ladder.laps, 1) - 1) + len(ladder.last)
         pause = _PER_PAUSE * math.log(self._line.longest / times.pause)
-        return cost(tuned.figures, _PER_RUNG * rungs + pause + _FOR_READING * ladder.reads_below)
+        ties = _PER_RUNG * rungs + _PER_TIME * sum(map(bool, times)) + pause + _FOR_READING * ladder.reads_below
+        return cost(tuned.figures, ties)
 
-    def _climb(self, tuned: TunedLadder, cost: _Cost, scans: bool = True) -> TunedLadder:
-        """Take the best neighbour and tune its times, for as long as that gains and work is left."""
-        total = partial(self._total, cost)
-        tuned = self._tune(tuned.ladder, tuned.times, cost, scans, sweeps=1 + scans) or tuned
-        while self._model.work < self._work:
-            near = sorted(
-                filter(
-                    None,
-                    (self._tuned(each, tuned.times) for each in self._neighbours(tuned.ladder) if each != tuned.ladder),
-                ),
-                key=total,
-            )
-            if near and total(near[0]) >= total(tuned):  # one may gain only with times of its own
-                near = [self._tune(each.ladder, each.times, cost, False, 1) or each for each in near[:2]]
-            if not near or total(better := min(near, key=total)) >= total(tuned) - 1e-7:
-                break
-            scans = (better.ladder.last, better.ladder.laps) != (tuned.ladder.last, tuned.ladder.laps)
-            tuned = self._tune(better.ladder, better.times, cost, scans, 1) or better
+    def _near(self, tuned: TunedLadder, cost: _Cost) -> list[TunedLadder]:
+        """Return the neighbours of a ladder with its times, the best first, as far as work is left."""
+        ladders = (each for each in self._neighbours(tuned.ladder) if each != tuned.ladder)
+        found = (self._tuned(each, tuned.times) for each in ladders if self._model.work < self._work)
+        return sorted(filter(None, found), key=partial(self._total, cost))
+
+    def _climb(self, tuned: TunedLadder, cost: _Cost) -> TunedLadder:
+        """Take the best neighbour for as long as that gains."""
+        while (near := self._near(tuned, cost)) and self._total(cost, near[0]) < self._total(cost, tuned):
+            tuned = near[0]
         return tuned
 
-    def _tune(self, ladder: Ladder, times: Times, cost: _Cost, scans: bool, sweeps: int) -> TunedLadder | None:
-        """Return a ladder with its times after a line search for each in turn."""
-        for sweep in range(sweeps):
-            before = times
-            for name in Times._fields:
-                if self._model.work > self._work or (name == "patience" and not ladder.last):
-                    continue
+    def _polish(self, tuned: TunedLadder, cost: _Cost) -> TunedLadder:
+        """Tune the times and the rungs in turn, for as long as that gains. A neighbour may need times of its own."""
+        total, scans = partial(self._total, cost), True
+        while self._model.work < self._work:
+            retuned = self._tune(tuned.ladder, tuned.times, cost, Times._fields, scans) or tuned
+            better = self._climb(retuned, cost)
+            if better is retuned:
+                others = (
+                    self._tune(each.ladder, each.times, cost, Times._fields, False)
+                    for each in self._near(better, cost)[:2]
+                )
+                better = min([better, *filter(None, others)], key=total)
+            if total(better) > total(tuned) - _PER_TIME:
+                return better
+            tuned, scans = better, better.ladder.last != tuned.ladder.last
+        return tuned
 
-                def along(length: float, name: str = name, others: Times = times) -> float:
-                    return self._total(cost, self._tuned(ladder, others._replace(**{name: length})))
+    def _tune(self, ladder: Ladder, times: Times, cost: _Cost, names: Sequence[str], scans: bool) -> TunedLadder | None:
+        """Return a ladder with its times after a line search for each of these in turn."""
+        for name in names:
+            is_idle = (name == "patience" and not ladder.last) or not (scans or getattr(times, name))
+            if self._model.work > self._work or is_idle:
+                continue
 
-                # To go on before a slow monitor can have reported only wears the switches.
-                line, is_blind = self._line, name in ("check", "pause") and self._report_time > self._line.shortest
-                line = replace(line, shortest=line.rounded(self._report_time, 2)) if is_blind else line
-                if getattr(times, name) or (scans and not sweep):
-                    may_be_zero = name != "pause" and not is_blind
-                    times = times._replace(
-                        **{name: line.best(along, getattr(times, name), may_be_zero, scans and not sweep)}
-                    )
-            if times == before:
-                break
+            def along(length: float, name: str = name, others: Times = times) -> float:
+                return self._total(cost, self._tuned(ladder, others._replace(**{name: length})))
+
+            # To go on before a slow monitor can have reported only wears the switches.
+            line, is_blind = self._line, name in ("check", "pause") and self._report_time > self._line.shortest
+            line = replace(line, shortest=line.rounded(self._report_time, 2)) if is_blind else line
+            length = line.best(along, getattr(times, name), name != "pause" and not is_blind, scans)
+            times = times._replace(**{name: length})
         return self._tuned(ladder, times)
 
     def _tuned(self, ladder: Ladder, times: Times) -> TunedLadder | None:

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 _SCAN = 4.0  # the ratio of the lengths that are tried first
-_LEAST_GAIN = 1e-6  # of the cost, which is a logarithm
-_LAST_STEP = 1.01
+_LEAST_GAIN = 2e-5  # of the cost, which is a logarithm
+_LAST_STEP, _MOST_STEPS = 1.01, 12
 _UNITS = ((10 / 60, 3600.0), (4.0, 60.0), (math.inf, 1.0))  # up to so many hours, a time is given in seconds and so on
 
 
@@ -48,9 +48,13 @@ class LineSearch:
         for power in range(count) if scans or not best else ():
             improves(self.rounded(self.shortest * _SCAN**power, 2))
         step = math.sqrt(_SCAN)
-        while best and step > _LAST_STEP:
+        for _ in range(_MOST_STEPS):
+            if not best or step < _LAST_STEP:
+                break
             near = [self.rounded(each, 2 if step > 1.1 else 3) for each in (best * step, best / step)]
-            if not any(map(improves, near)):
+            if any(map(improves, near[:: -1 if best < start else 1])):
+                start = math.sqrt(near[0] * near[1])
+            else:
                 is_flat = max(map(cost, near)) - least < 4 * _LEAST_GAIN
                 step = 1.0 if is_flat else math.sqrt(step)
         return best

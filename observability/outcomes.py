@@ -6,6 +6,7 @@ outages run against, and the blocks that its commands take out.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -37,8 +38,10 @@ class Outcomes(NamedTuple):
 class OutcomeFinder:
     """Gives the clusters of one tree their outcomes. `horizon` is about the time that the mission lasts."""
 
-    def __init__(self, structure: ObservationStructure, horizon: float) -> None:
+    def __init__(self, structure: ObservationStructure, horizon: float, required: Sequence[str] = ()) -> None:
         self._tree, self._outages = with_outages(structure.tree)
+        phased = (gate.children[0] for gate in structure.tree.gates if gate.kind is Kind.PHASED)
+        self._required = tuple(dict.fromkeys([*phased, *required]))
         self._reports, self._horizon = structure.reports, horizon
 
     @cached_property
@@ -73,10 +76,14 @@ class OutcomeFinder:
         lost = tree.top if tree.top in reached else never
         outages = [each for each in self._outages if each[0] in reached]
         outages = outages or [(name, 1 / len(cluster.tops)) for name in cluster.tops]
-        roots = dict.fromkeys([lost, *(name for name, _ in outages), *cluster.tops, *cluster.sensors.values()])
+        required = tuple(name for name in self._required if name in reached)
+        roots = dict.fromkeys(
+            [lost, *required, *(name for name, _ in outages), *cluster.tops, *cluster.sensors.values()]
+        )
         above = closure(roots, lambda name: changed[name].children if name in changed else ())
         forced = {name for name in changed if isinstance(tree.nodes[name], BasicEvent)}
-        elements = tuple(changed.get(each.name, each) if each.name in tree.nodes else each for each in tree.elements)
+        gates = {gate.name: gate for gate in cluster.tree.gates} | changed  # the cluster may lack some spares
+        elements = tuple(gates.get(each.name, each) for each in tree.elements)
         extra: list[Element] = [
             *(changed[name] for name in sorted(forced & above)),
             BasicEvent(never),
@@ -89,7 +96,7 @@ class OutcomeFinder:
         kept = stand_in(without_phases(kept, self._horizon), self._horizon)
         in_series = closure([lost], lambda name: kept.children(name) if _passes_any_failure(kept, name) else ())
         weights = {name: sum(weight for each, weight in outages if each == name) for name, _ in outages}
-        found = Cluster(kept, (lost,), cluster.sensors, tuple(weights.items()))
+        found = Cluster(kept, (lost,), cluster.sensors, tuple(weights.items()), required)
         is_truthful = all(self._reports[name].is_truthful for name in cluster.sensors)
         return Outcomes(found, cluster.tops, lost != never, in_series.issuperset(cluster.tops), is_truthful)
 

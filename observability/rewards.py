@@ -88,10 +88,11 @@ def rewards_for(objective: Objective, model: HiddenModel, scales: TimeScales, al
     least = max(1e-7 / max(scales.lifetime, scales.slowest), 1e-13 * fastest)  # for the long run
     long_run = Reward(-down, max(1e-6 / scales.slowest, 1e-13 * fastest), worthwhile=2e-8)
     out = np.maximum(down, sum(weight * model.failed(name) for name, weight in cluster.outages))
+    unmet = out + sum(model.failed(name) * 1.0 for name in cluster.required)  # these count after a loss too
     uptime = (
-        replace(long_run, reward=-out, worthwhile=1e-4)
+        replace(long_run, reward=-unmet, worthwhile=1e-4)
         if cluster.tree.repairable
-        else Reward(1 - out, least, worthwhile=1e-4)
+        else Reward(1 + len(cluster.required) - unmet, least, worthwhile=1e-4)
     )
     few_actions = Reward(0 * down, 1 / scales.lifetime, per_move=-1.0, worthwhile=0.02)
     if objective.node is not None:
@@ -107,7 +108,7 @@ def rewards_for(objective: Objective, model: HiddenModel, scales: TimeScales, al
     )
     lost = (down > 0) | model.momentary
     if objective.measure == SERVICE:
-        return [Reward(-out, discount, lost, -1 / discount), few_actions]
+        return [Reward(-out, discount, lost, -1 / discount), uptime, few_actions]
     if not fatal:
         return [Reward(-down, discount) if objective.mission_time else Reward(1 - down, discount), uptime, few_actions]
     survival = (

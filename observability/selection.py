@@ -39,7 +39,8 @@ class EstimatingSearch(Search):
 
     def __init__(self, tree: FaultTree, settings: Settings) -> None:
         objective, effort = settings.objective, settings.effort
-        states = effort.max_states or (DEFAULT_STATES // States.CANDIDATE_WITH_MONITORS if effort.reductions else None)
+        has_many = effort.reductions and not (tree.operations or has_graces(tree))  # ladders are few, but large
+        states = effort.max_states or (DEFAULT_STATES // States.CANDIDATE_WITH_MONITORS if has_many else None)
         effort = replace(effort, max_states=states, steps=min(effort.steps, int(_STEPS / (len(tree.events) + 10))))
         # Other random numbers, so that a winner's luck is not in its final value.
         rough, screening = (

@@ -23,6 +23,8 @@ from synthesis.search.driver import Candidate, Machines, Outcome, Source, StageR
 from synthesis.settings import Settings
 from synthesis.stand_in import with_constant_rates
 
+_OVERRATED = 2 / 3
+
 
 class MonitoredSearch(EstimatingSearch):
     """The search for a tree with monitors, whose recovery is global."""
@@ -126,7 +128,15 @@ class MonitoredSearch(EstimatingSearch):
     def _candidates(
         self, found: ClusterMachines | None, share: float = Time.LAST_CANDIDATE_VALUE
     ) -> Iterator[StageResult]:
-        return (self._candidate(machines, share) for machines in found or () if machines is not None)
+        """Yield the alternatives. Ladders were weighed against `least_loss`, so the safest count if that was too high."""
+        yield from (self._candidate(machines, share) for machines in (found or ())[:3] if machines is not None)
+        if (
+            found
+            and found.safest
+            and self.best().score.is_loss
+            and self.best().score.number < self.synthesiser.least_loss * _OVERRATED
+        ):
+            yield self._candidate(found.safest, share)
 
     def _candidate(self, machines: Machines, share: float, source: Source = Source.SEARCH) -> Candidate | None:
         return attempt(partial(self.evaluate_candidate, machines, source), share)

@@ -31,7 +31,7 @@ from synthesis.settings import Settings
 
 _RULE_STATES = 10_000  # the reactive rule is tabulated on at least so many, if the budget has them
 _GROUPS = (1, 2, 4, 6)
-_MARGIN = 4  # for a discounted mission, and for a fixed order that is far from the best
+_MARGIN = 2  # a mission that ends at a constant rate has about half the loss
 _MOST_MERGED = 300  # decisions of a machine of active diagnosis
 
 
@@ -47,7 +47,9 @@ class ClusterSynthesiser:
 
     @cached_property
     def _outcomes(self) -> OutcomeFinder:
-        return OutcomeFinder(self.structure, self.objective.mission_time or self.scales.lifetime)
+        return OutcomeFinder(
+            self.structure, self.objective.mission_time or self.scales.lifetime, self.settings.required
+        )
 
     @cached_property
     def _clusters(self) -> list[Cluster]:
@@ -74,12 +76,14 @@ class ClusterSynthesiser:
         """Whether the spare gates and commands fall into more than one cluster."""
         return len(self._clusters) > 1
 
+    @cached_property
+    def _escalating(self) -> int:
+        return sum(escalates(self._outcomes.of(each), self.settings) for each in self._clusters)
+
     @property
     def escalates(self) -> bool:
-        """Whether there are clusters, and all of them are searched with their outcomes."""
-        return bool(self._clusters) and all(
-            escalates(self._outcomes.of(each), self.settings) for each in self._clusters
-        )
+        """Whether some cluster needs ladders."""
+        return self._escalating > 0
 
     def solve_fully_observed(self) -> tuple[Machines, Score] | None:
         """Return one optimal machine for the tree and its value; None if anything is hidden, or for a mission time."""
@@ -216,10 +220,10 @@ class ClusterSynthesiser:
 
     def _search_cluster(self, cluster: Cluster, share: float, shared: tuple[str, ...] = ()) -> ClusterMachines | None:
         alone, fatal = cluster.tops == (self.structure.tree.top,), self._fatal.issuperset(cluster.tops)
-        outcomes, others = self._outcomes.of(cluster), self.least_loss / (_MARGIN * max(len(self._clusters), 1))
+        outcomes, others = self._outcomes.of(cluster), self.least_loss / (_MARGIN * max(self._escalating, 1))
         search = ClusterSearch(cluster, outcomes, self.structure, self.settings, self.scales, share, others, shared)
         work = partial(attempt, partial(search.run, alone, fatal), Time.ONE_CLUSTER * share**0.5)
-        return self._solve_once(outcomes.cluster if search.escalates else cluster, (alone, fatal, shared), work)
+        return self._solve_once(outcomes.cluster if search.has_outcomes else cluster, (alone, fatal, shared), work)
 
     def _solve_once(
         self, cluster: Cluster, purpose: Hashable, solve: Callable[[], ClusterMachines | None]
@@ -260,4 +264,4 @@ def _join_clusters(solutions: Sequence[ClusterMachines]) -> ClusterMachines:
             return None
         return tuple(machine for each in solutions for machine in each[place] or each.plain)
 
-    return ClusterMachines(joined(0) or (), joined(1), joined(2))
+    return ClusterMachines(joined(0) or (), joined(1), joined(2), joined(3))

@@ -35,6 +35,8 @@ from synthesis.evaluation.chains import Chains
 from synthesis.evaluation.timers import actions_per_node, timer_chain
 
 _MOST_PRODUCTS = 1e9
+_USUAL = 0.05  # of the longest timeout. Longer ones seldom run
+_NEGLIGIBLE = 1e-19  # the probability of one way on. Products of far smaller ones would be subnormal, and slow
 # The work that is counted, in multiplications: of one unfolding and of one solve, with what each takes however small.
 _PER_STATE, _PER_UNFOLDING, _PER_ENTRY, _PER_SOLVE, _PER_PRODUCT = 10_000, 4e7, 200, 6e6, 4
 
@@ -55,14 +57,14 @@ class _Period(NamedTuple):
 
 
 class ClusterModel:
-    """A cluster with its outcomes, and the rate at which the mission ends. It counts the work of its machines."""
+    """A cluster with its outcomes, the rate at which the mission ends, and the longest timeout. It counts the work."""
 
-    def __init__(self, cluster: Cluster, effort: Effort, discount: float, until_failure: bool) -> None:
+    def __init__(self, cluster: Cluster, effort: Effort, discount: float, until_failure: bool, longest: float) -> None:
         tree, names, (lost,) = cluster.tree, DerivedNames(cluster.tree), cluster.tops
         top = Gate(names.derive("cluster", "lost"), Kind.AND, (lost, tree.top))  # it reads all of the cluster
         self.cluster, self.tree = cluster, replace(tree, top=top.name, elements=(*tree.elements, top))
         self.effort, self.discount, self.at_failure = effort, discount, MERGE if until_failure else GO_ON
-        self.work = 0.0
+        self.longest, self.work = longest, 0.0
         self._processes: dict[Hashable, Process | None] = {}
 
     def unfold(self, machine: Machine, stages: int) -> TimedMachine:
@@ -80,39 +82,38 @@ class TimedMachine:
 
     def __init__(self, model: ClusterModel, chains: Chains) -> None:
         unfolding = chains.unfold_with_tally(model.tree, model.at_failure)
-        self._model, self._chain = model, timer_chain(unfolding)
+        self._model, self._chain = model, timer_chain(unfolding).with_early_events(model.longest * _USUAL)
         chain, states = self._chain, unfolding.states[unfolding.automaton.timed]
         model.work += _PER_UNFOLDING + _PER_STATE * unfolding.automaton.size
         out = sum(weight * column(states, unfolding.flat.bit(name)) for name, weight in model.cluster.outages)
         rates, at_timeout = (each.sum(axis=1) for each in actions_per_node(unfolding))
         self._rates = np.stack([chain.failed * model.discount, out * ~chain.failed * model.discount, rates], axis=1)
         self._at_timeout = np.outer(at_timeout, [0.0, 0.0, 1.0])
-        entered = chain.initial + chain.restart_rates.sum(axis=0) + chain.timeout_targets.sum(axis=0) > 0
-        self._entries, self._number = np.flatnonzero(entered), np.rint(chain.timeout).astype(np.int64)
-        self._restarts, self._expiries = (
-            each[:, self._entries] for each in (chain.restart_rates, chain.timeout_targets)
-        )
+        self._number = np.rint(chain.timeout).astype(np.int64)
         self._leaving = chain.restart_rates.sum(axis=1) + model.discount
         self.used = sorted(set(self._number.tolist()) - {0})  # the numbers of the timeouts that can run
         self._periods: dict[tuple[int, float], _Period] = {}
-        self._factorisation: Factorisation | None = None
         self._generators: dict[int, BlockGenerator] = {}
         for number in self.used:
             nodes = np.flatnonzero(self._number == number)
             self._generators[number] = BlockGenerator(chain.subordinated_rates[nodes][:, nodes], self._leaving[nodes])
         if sum(each.products for each in self._generators.values()) > _MOST_PRODUCTS:
             raise TooLarge("Too many states lie within one timeout.")
+        within = diagonal(np.ones(len(self._number))) + chain.subordinated_rates.sign()
+        while (further := (within @ within).sign()).nnz > within.nnz:
+            within = further
+        ends = within @ (chain.restart_rates + chain.timeout_targets)
+        self._factorisation = Factorisation(ends + chain.early_rates)  # for timeouts of any length
 
     def figures(self, lengths: Sequence[float]) -> Figures:
         """Return the figures if timeout k has the k-th of these lengths. Raises TooLarge for one that is too long."""
         periods = [self._period(0, 0.0), *(self._period(number, lengths[number - 1]) for number in self.used)]
         onward = sum((each.onward for each in periods[1:]), periods[0].onward)
         self._model.work += _PER_SOLVE + _PER_ENTRY * onward.nnz
-        self._factorisation = self._factorisation or Factorisation(onward)
-        solve = self._factorisation.is_affordable and self._factorisation.solver(onward, np.ones(len(self._entries)))
+        solve = self._factorisation.is_affordable and self._factorisation.solver(onward, np.ones(len(self._number)))
         if not solve:
             raise TooLarge("The model is too large, or its rates lie too far apart.")
-        begun = solve(self._chain.initial[self._entries])
+        begun = solve(self._chain.initial)
         return Figures(*np.maximum(begun @ sum(each.rewards for each in periods), 0.0).tolist())
 
     def _period(self, number: int, length: float) -> _Period:
@@ -123,10 +124,12 @@ class TimedMachine:
                 self._model.work += _PER_SOLVE + _PER_PRODUCT * self._generators[number].products
             else:
                 after, during = sparse.csr_array((len(nodes), len(nodes))), diagonal(1 / self._leaving[nodes])
-            rows = diagonal(np.ones(len(self._number)))[self._entries][:, nodes]
-            after, during = rows @ after, rows @ during
-            self._periods[number, length] = _Period(
-                during @ self._restarts[nodes] + after @ self._expiries[nodes],
-                during @ self._rates[nodes] + after @ self._at_timeout[nodes],
-            )
+            chain, rows = self._chain, diagonal(np.ones(len(self._number)))[:, nodes]
+            early = diagonal(during.sum(axis=1)) @ chain.early_rates[nodes]  # the odds of each before the period begins
+            rows = rows @ diagonal(1 / (1 + early.sum(axis=1)))
+            onward = rows @ (early + during @ chain.restart_rates[nodes] + after @ chain.timeout_targets[nodes])
+            onward.data[onward.data < _NEGLIGIBLE] = 0.0
+            onward.eliminate_zeros()
+            rewards = rows @ (during @ self._rates[nodes] + after @ self._at_timeout[nodes])
+            self._periods[number, length] = _Period(onward, rewards)
         return self._periods[number, length]

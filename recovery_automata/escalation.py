@@ -62,7 +62,9 @@ def _follow(network: Network, ladder: Ladder, before: Situation, report: str) ->
         return Escalation(report, (), 0)
     for _ in range(4 * _MOST_RUNGS):
         if (key := (here, waited, done := deeds(before, here))) in visited:
-            return Escalation(report, tuple(rungs), visited[key])
+            cycle = rungs[visited[key] :]  # it is told from its longest wait on
+            lead = max(range(len(cycle)), key=lambda place: cycle[place].wait, default=0)
+            return Escalation(report, (*rungs, *cycle[:lead]), visited[key] + lead)
         visited[key], before, later = len(rungs), here, ladder.expire(here)
         if here.has_acted:
             rungs, waited = rungs + [Rung(waited, *done)] * any(done), 0.0

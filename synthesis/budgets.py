@@ -170,7 +170,7 @@ class States:
     CORRECTIVE_PRICE = 10
     CANDIDATE_WITH_MONITORS = 4  # of the default budget, since many are evaluated
     HIDDEN_MODEL = 25
-    LADDER_CHAIN = 50
+    LADDER_CHAIN = 30
     MONITORED_BOUND = 25  # twice that with repair
     REACTIVE_RULE = 5  # as the baseline of an analysis
     REACTIVE_CANDIDATE = 100

@@ -449,6 +449,9 @@ def test_the_groups_of_features_are_closed():
         "LAWS": 2,
         "PHASED": 2,
         "TIME": 5,
+        "OPERATIONS": 2,
+        "UNTRUTHFUL_MONITORS": 2,
+        "ESCALATION": 6,
         "CLAIMING_VARIANTS": 3,
     }
 

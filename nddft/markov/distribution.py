@@ -43,7 +43,7 @@ class Distribution(Transient):
     No method but the resolvent subtracts, so small probabilities keep their digits.
     """
 
-    def expected(self, times: Vector, rewards: Rows) -> Rows:
+    def expected(self, times: Vector, rewards: Rows, accuracy: float = RESOLVED) -> Rows:
         """Return per time the mean of each column of `rewards`, which has a row per timed node. Raises TooLarge."""
         if self.chain.size <= MOST_NODES:
             first, exponential, _ = self._exponential
@@ -51,7 +51,7 @@ class Distribution(Transient):
         if self._resolvent is None:
             raise TooLarge("The model is too large to follow its distribution.")
         values, errors = self._resolvent.expected(times, rewards)
-        for place in np.flatnonzero((errors > RESOLVED * values.max(axis=0) + UNRESOLVED).any(axis=1)).tolist():
+        for place in np.flatnonzero((errors > accuracy * values.max(axis=0) + UNRESOLVED).any(axis=1)).tolist():
             values[place] = self.node_probabilities(float(times[place]))[self.chain.timed] @ rewards
         return values
 
@@ -59,13 +59,12 @@ class Distribution(Transient):
         """Return the probability of being in each node at a time. Raise TooLarge if the chain is large and stiff."""
         chain, mean = self.chain, self.rate * time
         first, last = max(int(mean - 14 * math.sqrt(mean)), 0), int(mean + 10 * math.sqrt(mean)) + 40
-        is_stiff = last > self._affordable_steps(1, time)
-        if is_stiff and chain.size > MOST_NODES and self._by_resolvent(time, False) is not None:
+        if self._is_stiff(time) and self._by_resolvent(time, False) is not None:
             assert self._resolvent is not None
             found = np.zeros(chain.size)
             found[chain.timed] = self._resolvent.expected(np.array([time]))[0][0]
             return found
-        if chain.size <= MOST_SQUARED and is_stiff:
+        if chain.size <= MOST_SQUARED and last > self._affordable_steps(1):
             self._by_squaring(time)
             found = np.zeros(chain.size)
             found[chain.timed] = self._matrix()[0] @ self._powers[time]

@@ -14,7 +14,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -30,8 +30,9 @@ from nddft.markov.automaton import DRAW, TIMED, MarkovAutomaton
 from nddft.markov.blocks import BlockGenerator, Matrix, diagonal, draw_closure, matrix
 from nddft.markov.graph import reachable
 
-_MOST_ENTRIES = 3_000_000
+_MOST_ENTRIES = 8_000_000
 _MOST_PRODUCTS = 2e9
+_RARE = 0.01  # the probability of an event within one timeout
 _TERMS = 20  # enough where a step lasts no longer than the shortest mean stay
 MOST_STEPS = 20_000
 _MOST_WORK = 2e9  # multiplications
@@ -58,6 +59,7 @@ class TimerChain:
     timeout_targets: Matrix  # the probabilities of where a timeout leads
     timeout: Vector  # 0 where there is none
     failed: Mask
+    early_rates: Matrix = None  # see `with_early_events`
 
     @staticmethod
     def of(chain: MarkovAutomaton, expires: Mask, restarts: Mask) -> TimerChain:
@@ -85,6 +87,28 @@ class TimerChain:
         return TimerChain(
             any_draws[[0]].toarray()[0, nodes], among[0], among[1], among[2], timeout[nodes], chain.failed[nodes]
         )
+
+    def with_early_events(self, timeout: Vector | float) -> TimerChain:
+        """Return the chain in which rare events that leave the timer running come at the start of their period.
+
+        That moves them by less than the `timeout`, and keeps their rates where those are the same all through a
+        period. The subordinated chain then falls into far smaller blocks.
+        """
+        edges, size = scipy.sparse.coo_array(self.subordinated_rates), len(self.timeout)
+        is_rare = edges.data * np.broadcast_to(timeout, size)[edges.row] < _RARE
+
+        def among(chosen: Mask) -> Matrix:
+            return matrix(edges.data[chosen], edges.row[chosen], edges.col[chosen], size)
+
+        while True:
+            count, block = scipy.sparse.csgraph.connected_components(among(~is_rare), connection="weak")
+            is_rare &= block[edges.row] != block[edges.col]
+            total, most = among(is_rare).sum(axis=1), np.zeros(count)
+            np.maximum.at(most, block, total)
+            is_uneven = np.bincount(block, total < most[block] * (1 - 1e-9), count) > 0
+            if not is_uneven.any():
+                return replace(self, subordinated_rates=among(~is_rare), early_rates=among(is_rare))
+            is_rare &= ~is_uneven[block[edges.row]]
 
     @cached_property
     def periods(self) -> dict[float, tuple[Matrix, Matrix]]:
@@ -125,6 +149,9 @@ class TimerChain:
         while_up = diagonal(~has_timer) + per_up @ during @ diagonal(~self.failed)
         stays = scipy.sparse.vstack([start, while_up, per_down @ during @ diagonal(self.failed)], format="csr")
         own = scipy.sparse.vstack([self.initial[None, :], diagonal(~has_timer) @ self.restart_rates, per_down @ ends])
+        if self.early_rates is not None:
+            early = (diagonal(each > 0) @ self.early_rates for each in (up, down))
+            own = own + scipy.sparse.vstack([start, *early])
         timers = np.flatnonzero(has_timer)
         edges = [_edges(own, 0, 1, -1), (1 + timers, 1 + size + timers, per_up.diagonal()[timers], 0 * timers - 1)]
         edges += [_edges(stays @ each, 0, 1, number) for number, each in enumerate(slow)]

@@ -40,7 +40,7 @@ class Resolvent:
     @staticmethod
     def of(chain: MarkovAutomaton) -> Resolvent | None:
         """Return the motion of a chain, or None if its factors would fill in too much."""
-        if chain.size > _LARGEST:
+        if chain.timed.sum() > _LARGEST:
             return None
         source, nodes = chain.sources(), np.flatnonzero(chain.timed)
         timed, drawn = (

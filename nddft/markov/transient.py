@@ -34,7 +34,7 @@ MOST_SQUARED = 1200  # nodes
 _MOST_STEPS = 4_000_000  # each adds a rounding error of 1e-16
 MOST_EXTRAPOLATED = 15  # times
 _NEGLIGIBLE = 1e-40
-_STIFF_STEPS = 20_000  # beyond these, a factorisation costs less
+_FEW_STEPS, _STIFF_STEPS = 500, 10_000
 RESOLVED, UNRESOLVED = (
     2e-9,
     1e-14,
@@ -63,32 +63,36 @@ class Transient:
         Raise TooLarge if many times are asked of a chain that is both large and stiff.
         """
         result = np.empty((len(times), 2))
-        affordable, order = self._affordable_steps(len(times), float(max(times, default=0.0))), np.argsort(times)
+        affordable, order, is_curve = (
+            self._affordable_steps(len(times)),
+            np.argsort(times),
+            len(times) > MOST_EXTRAPOLATED,
+        )
+        is_stiff = self._is_stiff(float(max(times, default=0.0)))
         for done, place in enumerate(order):
             time = float(times[place])
-            found = self._by_uniformisation(time, affordable)
+            found = self._by_resolvent(time, is_curve) if is_stiff and self.rate * time > _FEW_STEPS else None
+            if found is None:
+                found = self._by_uniformisation(time, affordable)
             if found is None and self.chain.size <= MOST_NODES:
                 result[order[done:]] = self._by_exponential(np.asarray(times, np.float64)[order[done:]])
                 break
+            if found is None and not is_stiff:
+                found = self._by_resolvent(time, is_curve)
             if found is None:
-                found = self._by_resolvent(time, len(times) > MOST_EXTRAPOLATED)
-            if found is None:
-                if self.chain.size > MOST_SQUARED and len(times) > MOST_EXTRAPOLATED:
+                if self.chain.size > MOST_SQUARED and is_curve:
                     raise TooLarge("The model is too large and too stiff for a whole curve.")
                 found = self._by_squaring(time) if self.chain.size <= MOST_SQUARED else self._by_extrapolation(time)
             result[place] = found
         return np.minimum(result, 1.0)
 
-    def _affordable_steps(self, count: int, latest: float) -> int:
-        """Return how many jumps cost as much as another method, for `count` times up to the `latest`."""
+    def _is_stiff(self, time: float) -> bool:
+        """Return whether a factorisation is likely to cost less than the jumps up to a time."""
+        return self.chain.size > MOST_NODES and self.rate * time > _STIFF_STEPS
+
+    def _affordable_steps(self, count: int) -> int:
+        """Return the number of jumps that cost as much as squaring or extrapolation would for `count` times."""
         size = self.chain.size
-        if (
-            size > MOST_NODES
-            and self.rate * latest > _STIFF_STEPS
-            and self._resolvent
-            and self._by_resolvent(latest, count > MOST_EXTRAPOLATED) is not None
-        ):
-            return _STIFF_STEPS
         if size <= MOST_SQUARED:
             return int(
                 2000

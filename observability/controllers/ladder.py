@@ -15,7 +15,7 @@ from typing import NamedTuple
 from nddft.model import Gate, Kind
 from observability.clusters import Cluster, ObservationStructure
 from observability.controllers.evidence import Evidence
-from observability.controllers.policy_graph import PolicyGraph, PolicyNode
+from observability.controllers.policy_graph import PolicyGraph, PolicyNode, after_action
 from observability.hidden import Observation, moves_to_all_settings
 
 MOST_SETTINGS, MOST_REPORTS = 16, 4
@@ -84,6 +84,8 @@ class LadderGraph:
         children = (child for gate in cluster.gates for child in tree.children(gate))
         self._evidence = Evidence(cluster, structure, [*watched, *children], below)
         self._has_own_alarm = reported.issuperset(watched)
+        alarms = (each for each in map(structure.reports.__getitem__, cluster.sensors) if each.rates)
+        self._is_immediate = all(each.is_immediate for each in alarms)
         self._rungs, self._last, self._loop = self._climb(ladder)
 
     def graph(self, shared: tuple[str, ...] = ()) -> PolicyGraph:
@@ -114,7 +116,7 @@ class LadderGraph:
         ):  # those that wait come first
             here = decisions[number]
             known = {graph.decisions[each].observation: stuck.get(each, each) for each in here.successors}
-            settled = self._after(here.observation, here.move, here.starts)
+            settled = after_action(self.cluster.tree, self.cluster.gates, here)
             if (
                 here.acts
                 and (waiting := known.get(settled, len(decisions))) < len(decisions)
@@ -177,7 +179,14 @@ class LadderGraph:
         step = rungs([_SWITCH, *ladder.again] if count > 1 else [])
         laps = step * (count * max(ladder.laps, 1) - 1) + rungs([_SWITCH] * (ladder.returns and count > 1))
         before = rungs(ladder.first) + (laps if ladder.laps else [])
-        found = before + rungs(ladder.last) + ([] if ladder.laps else laps)
+        beyond = (
+            laps if not ladder.laps else rungs([_SWITCH] * (count > 1 and self._is_immediate and bool(ladder.last)))
+        )
+        if (
+            ladder.last and self._is_immediate
+        ):  # a block that is still out when the last resort ends is lost in that step
+            beyond[:1] = [each._replace(wait=0.0) for each in beyond[:1]]
+        found = before + rungs(ladder.last) + beyond
         loop = (step or rungs(tuple(dict.fromkeys(ladder.first or ladder.last)))) if times.pause else []
         loop[:1] = [each._replace(wait=times.pause) for each in loop[:1]]
         found[:1] = [each._replace(wait=times.persistence) for each in found[:1]]
@@ -249,16 +258,10 @@ class LadderGraph:
             return PolicyNode(observation, None, self._rungs[rung].wait), [*following, _Place(observation, rung, True)]
         act = self._rungs[rung].act
         move, starts = (None, (act,)) if isinstance(act, str) else (self._next_setting(observation, rung), ())
-        after = self._after(observation, move, starts)
+        decision = PolicyNode(observation, move, 0.0, (), starts)
+        after = after_action(self.cluster.tree, self.cluster.gates, decision)
         following = [self._enter(each, rung + 1) for each in (after, *self._following(after))]
-        return PolicyNode(observation, move, 0.0, (), starts), following
-
-    def _after(self, observation: Observation, move: tuple[int, ...] | None, starts: Sequence[str]) -> Observation:
-        """Return the observation just after an action, before any report."""
-        pairs = zip(self.cluster.gates, observation.positions, move or observation.positions, strict=True)
-        begun = {*starts, *(self.cluster.tree.switch_overs.get(gate) for gate, old, new in pairs if old != new)}
-        running = tuple(runs or name in begun for name, runs in zip(self._operations, observation.running, strict=True))
-        return Observation(move or observation.positions, observation.seen, running)
+        return decision, following
 
     @staticmethod
     def _following(observation: Observation) -> Iterator[Observation]:

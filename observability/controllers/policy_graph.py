@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from nddft.model import FaultTree
@@ -29,6 +30,15 @@ class PolicyNode:
     def acts(self) -> bool:
         """Whether it moves a gate or starts a command."""
         return self.move is not None or bool(self.starts)
+
+
+def after_action(tree: FaultTree, gates: Sequence[str], decision: PolicyNode) -> Observation:
+    """Return the observation just after a decision's action on these gates, before any report."""
+    old, new = decision.observation, decision.move or decision.observation.positions
+    moved = (gate for gate, one, other in zip(gates, old.positions, new, strict=True) if one != other)
+    begun = {*decision.starts, *map(tree.switch_overs.get, moved)}
+    running = tuple(runs or each.name in begun for each, runs in zip(tree.operations, old.running, strict=True))
+    return Observation(new, old.seen, running)
 
 
 @dataclass(frozen=True)
@@ -85,19 +95,20 @@ class PolicyGraph:
             actions = *actions_between(tree, before, after), *map(Action.start, starts)
             return outputs.setdefault(Output(actions), len(outputs))
 
-        first, known = 0, decisions[0].observation.seen
+        first = 0
         while decisions[first].acts:
-            first = next(each for each in decisions[first].successors if decisions[each].observation.seen == known)
+            begun, after = self._begun(tree, first), decisions[first].successors
+            first = next(each for each in after if decisions[each].observation == begun)
         order, state, entries, timeouts = [first], {first: 0}, [], []
         for number in order:  # grows on the way
             here = decisions[number]
             for following in here.successors:
-                there, target = decisions[following], self._resting_after(following)
+                there, target = decisions[following], self._resting_after(tree, following)
                 if state.setdefault(target, len(order)) == len(order):
                     order.append(target)
                 actions = output(there.observation.positions, there.move, there.starts)
-                if there.observation != here.observation:
-                    for changes in self._inputs(here, there.observation):
+                if here.acts or there.observation != here.observation:
+                    for changes in self._inputs(self._begun(tree, number), there.observation):
                         entries.append((state[number], inputs.setdefault(changes, len(inputs)), actions, state[target]))
                 elif following != number:
                     timeouts.append(Timeout(state[number], here.timeout, actions, state[target]))
@@ -111,7 +122,7 @@ class PolicyGraph:
         at_start = output(decisions[0].observation.positions, begun.positions, starts)
         return Machine(self.gates, tuple(inputs), tuple(outputs), table, at_start, tuple(timeouts))
 
-    def _resting_after(self, number: int) -> int:
+    def _resting_after(self, tree: FaultTree, number: int) -> int:
         """Return the decision whose state serves for this one.
 
         An action needs none if silence leads to waiting, and that answers all else as the action does.
@@ -119,20 +130,21 @@ class PolicyGraph:
         move = self.decisions[number]
         for following in move.successors if move.acts and not self.is_truncated else ():
             after = self.decisions[following]
-            is_silent = not after.acts and self._changes(move.observation, after.observation) == SILENCE
+            is_silent = not after.acts and after.observation == self._begun(tree, number)
             if is_silent and {following, *after.successors}.issuperset(move.successors):
                 return following
         return number
 
-    def _inputs(self, here: PolicyNode, observation: Observation) -> list[Input]:
-        """Return the inputs that lead from a decision to an observation, with and without a shared command's end."""
-        changes = self._changes(here.observation, observation)
-        busy = {
-            *here.starts,
-            *(name for name, runs in zip(self.operations, here.observation.running, strict=True) if runs),
-        }
-        foreign = (replace(changes, repaired=changes.repaired | {name}) for name in self.shared if name not in busy)
-        return [changes, *foreign]
+    def _begun(self, tree: FaultTree, number: int) -> Observation:
+        return after_action(tree, self.gates, self.decisions[number])
+
+    def _inputs(self, before: Observation, after: Observation) -> list[Input]:
+        """Return the inputs that lead from one observation to another, with and without a shared command's end."""
+        changes, runs = self._changes(before, after), dict(zip(self.operations, before.running, strict=True))
+        return [
+            changes,
+            *(replace(changes, repaired=changes.repaired | {name}) for name in self.shared if not runs[name]),
+        ]
 
     def _changes(self, before: Observation, after: Observation) -> Input:
         changed = [

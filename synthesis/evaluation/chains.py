@@ -123,14 +123,13 @@ class Chains:
             staging = self._staging(outer, staged, timers)
             explorer = self._explorer(outer, processes, at_failure, staging, True, with_tally)
             explorer.cyclic = tree.repairable
-            budget = self.effort.states // (States.TIMER_CHAIN if self.control.timers(tree) else 1)
-            found = unfold_partially(explorer, budget, leak, until_negligible=at_failure == MERGE)
+            found = unfold_partially(explorer, self.effort.states, leak, until_negligible=at_failure == MERGE)
             self.refused |= bool(explorer.machines.refused[0])
             return found
 
         def with_curves(unfolding: Unfolding, steady: Steady) -> ClockedChain:
             timed = TimedUnfolding.of(unfolding, self.control.timers(tree))
-            return ClockedChain(timed, clocked_curves(timed.plain, epochs, steady)._replace(blur=timed.blur))
+            return ClockedChain(timed, clocked_curves(timed.plain, epochs, steady, timed.blur))
 
         if not worn or tree.inspections:
             return with_curves(unfold(worn), {})

@@ -55,7 +55,7 @@ def steady_units(unfolding: Unfolding, symmetries: Sequence[SymmetricBlocks]) ->
     return found
 
 
-def clocked_curves(unfolding: Unfolding, epochs: Sequence[float], steady: Steady) -> CurveBounds:
+def clocked_curves(unfolding: Unfolding, epochs: Sequence[float], steady: Steady, blur: float = 0.0) -> CurveBounds:
     """Return the curve of a labelled chain under a strategy with these epochs, or bounds if it has a frontier."""
     flat, chain, frontier = unfolding.flat, unfolding.automaton, unfolding.frontier
     outcome = np.where(chain.timed[chain.sources()], unfolding.label, -1)
@@ -73,11 +73,15 @@ def clocked_curves(unfolding: Unfolding, epochs: Sequence[float], steady: Steady
     def curve(failed: Mask) -> PiecewiseCurve:
         own = replace(chain, failed=failed)
         moves = _Clocks(unfolding, own, outcome, passes < 0, steady) if steady or flat.model.inspections else None
-        return PiecewiseCurve(own, passes, times, moves)
+        found = PiecewiseCurve(own, passes, times, moves)
+        found.blur = blur
+        return found
 
     if not frontier.any():
-        return CurveBounds(known := curve(chain.failed), known)
-    return CurveBounds(curve(chain.failed | frontier), curve(chain.failed & ~frontier), unfolding.frontier_is_likely)
+        return CurveBounds(known := curve(chain.failed), known, blur=blur)
+    return CurveBounds(
+        curve(chain.failed | frontier), curve(chain.failed & ~frontier), unfolding.frontier_is_likely, blur
+    )
 
 
 class _Clocks:

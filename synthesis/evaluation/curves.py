@@ -348,7 +348,7 @@ class CurveBounds(NamedTuple):
     worst: FailureCurve
     best: FailureCurve
     frontier_is_likely: bool = False  # most paths leave the explored part
-    blur: float = 0.0  # the longest timeout that an exponential stay stands for: see `timers`
+    blur: float = 0.0  # the greatest of any part: see `piecewise.PiecewiseCurve`
 
     @staticmethod
     def of(unfolding: Unfolding) -> CurveBounds:

@@ -55,8 +55,8 @@ from synthesis.evaluation.coupling import stays_lost
 from synthesis.evaluation.curves import ChainCurve, CurveBounds, bounds_of_parts, chain_nodes
 from synthesis.evaluation.feeds import fed_curves
 from synthesis.evaluation.first_failure import FirstFailure, LifetimeEstimate
-from synthesis.evaluation.piecewise import SETTLED, mean_over_cycle
-from synthesis.evaluation.service import Service
+from synthesis.evaluation.piecewise import SETTLED, mean_over_cycle, shifted_by_blur
+from synthesis.evaluation.service import Service, has_outages
 from synthesis.evaluation.timers import timer_chain
 
 TIGHT_WIDTH = 0.018  # bounds this close, relatively, are as good as a simulation
@@ -64,6 +64,7 @@ TOO_RARE_TO_SIMULATE = 1e-5  # a simulation would not see a failure that is less
 _ENOUGH_BY_FREQUENCY = 0.01  # the relative width of those bounds up to which no large chain is explored
 _ENOUGH_BEYOND_BUDGET = 0.05  # the same, where that chain cannot be complete
 _WIDTH_OF_ONE_RUN = 5.2  # of the 99 % interval of an exponential time's mean, times the root of the runs
+_LEAST_BLUR, _FEWEST_TIMEOUTS = 1e-6, 30
 _STEPS_PER_STATE = 10  # so that composing takes a small part of a simulation's time
 
 
@@ -164,7 +165,7 @@ def _add_first_failure(task: Task, wanted: list[str], first: FirstFailure) -> No
     result.refused = first.chains.refused
     if UNRELIABILITY in wanted:
         share = Time.UNRELIABILITY_BEFORE_MTTF if MTTF in wanted else 1.0
-        if found := attempt(lambda: _blurred(first.unreliability, task.times, first.bounds.blur), share):
+        if found := attempt(lambda: _with_blur(first.unreliability(task.times), first.bounds, task.times), share):
             pairs = zip(found, result.unreliability or found, strict=True)
             result.unreliability = [min(pair, key=lambda each: each.width) for pair in pairs]
     if MTTF in wanted:
@@ -249,12 +250,9 @@ def solve_through_failure(task: Task, wanted: list[str]) -> None:
     if STEADY_AVAILABILITY in wanted and tree.inspections:
         result.steady_unavailability = attempt(lambda: _mean_over_inspections(tree, bounds, parts))
     if UNAVAILABILITY in wanted:
-
-        def unavailability(times: Sequence[float]) -> list[Estimate]:
-            worst, best = (curve.at(np.array(times, np.float64))[:, 0].tolist() for curve in bounds[:2])
-            return [Estimate.between(low, high, high) for low, high in zip(best, worst, strict=True)]
-
-        result.unavailability = _blurred(unavailability, task.times, bounds.blur)
+        worst, best = (curve.at(np.array(task.times, np.float64))[:, 0].tolist() for curve in bounds[:2])
+        figures = [Estimate.between(low, high, high) for low, high in zip(best, worst, strict=True)]
+        result.unavailability = _with_blur(figures, bounds, task.times)
 
 
 def _mean_over_inspections(tree: FaultTree, top: CurveBounds, parts: list[CurveBounds]) -> Estimate | None:
@@ -268,16 +266,22 @@ def _mean_over_inspections(tree: FaultTree, top: CurveBounds, parts: list[CurveB
     return mean_over_cycle(top.worst, list(tree.inspections), tree.age, late)
 
 
-def _blurred(solve: Callable[[Sequence[float]], list[Estimate]], times: Sequence[float], blur: float) -> list[Estimate]:
-    """Return the figures of a curve whose time is blurred, each with the range that it has within that blur."""
-    if not blur:
-        return solve(times)
-    figures, found = solve([max(time + shift, 0.0) for time in times for shift in (-blur, 0.0, blur)]), []
-    for place, time in enumerate(times):
-        near, error = figures[3 * place : 3 * place + 3], min(blur / time, 1.0) if time else 0.0
-        low = min(near[1].low * (1 - error), *(each.low for each in near))
-        high = max(near[1].high * (1 + error), *(each.high for each in near)) if error < 0.1 else 1.0
-        found.append(Estimate(near[1].value, low, min(high, 1.0), "approximate") if time else near[1])
+def _with_blur(figures: list[Estimate], bounds: CurveBounds, times: Sequence[float]) -> list[Estimate]:
+    """Return the figures of a curve, each with the range that it has if the parts with timeouts are early or late."""
+    if not bounds.blur:
+        return figures
+    moments, found = np.array(times, np.float64), []
+    ends = np.array(
+        [shifted_by_blur(curve, direction).at(moments)[:, 0] for curve in bounds[:2] for direction in (-1, 1)]
+    )
+    for figure, time, low, high in zip(
+        figures, times, ends.min(axis=0).tolist(), ends.max(axis=0).tolist(), strict=True
+    ):
+        low, high = min(low, figure.low * (1 - _LEAST_BLUR)), min(max(high, figure.high * (1 + _LEAST_BLUR)), 1.0)
+        if time < _FEWEST_TIMEOUTS * bounds.blur:  # the true curve can still jump at each timeout
+            low, high = 0.0, 1.0
+        is_loose = figure.status == "bounded" and 2 * (figure.high - figure.low) > high - low  # by its frontier
+        found.append(Estimate(figure.value, low, high, "bounded" if is_loose else "approximate") if time else figure)
     return found
 
 

@@ -32,7 +32,7 @@ from nddft.markov.long_run import Downtime, Lifetime
 from nddft.markov.periodic import common_period
 from nddft.markov.transient import MOST_EXTRAPOLATED
 from nddft.measures import Estimate
-from synthesis.evaluation.curves import ChainCurve, FailureCurve, quadrature
+from synthesis.evaluation.curves import ChainCurve, FailureCurve, LogicCurve, quadrature
 
 _LEAST_MASS = 1e-250  # a reachable node must keep some mass, since it can make the MTTF infinite
 _ACCURACY_OF_MOTIONS = 1e-8
@@ -71,6 +71,8 @@ class PiecewiseCurve:
     edge for an epoch stays where it is. Period k lasts from the k-th of the `epochs` to the next, and the time of an
     epoch belongs to the later period.
     """
+
+    blur = 0.0  # the longest timeout that an exponential stay in the chain stands for: see `timers`
 
     def __init__(
         self, chain: MarkovAutomaton, passes: NDArray[np.integer], epochs: Sequence[float], clocks: Clocks | None = None
@@ -143,7 +145,7 @@ class PiecewiseCurve:
                 rows[places] = np.stack([down, 1 - down], axis=1).clip(0, 1)
         return rows
 
-    def expected(self, times: Vector, rewards: NDArray[np.float64]) -> NDArray[np.float64]:
+    def expected(self, times: Vector, rewards: NDArray[np.float64], accuracy: float) -> NDArray[np.float64]:
         """Return per time the mean of each column of `rewards`, which has a row per timed node. Raises TooLarge."""
         rows, periods = np.empty((len(times), rewards.shape[1])), np.searchsorted(self.starts, times, side="right") - 1
         for number in np.unique(periods).tolist():
@@ -152,7 +154,7 @@ class PiecewiseCurve:
             if motion := self._periods[number].motion:
                 rows[places] = motion.distributions(spans) @ own
             else:
-                rows[places] = self._distribution(number, curve).expected(spans, own)
+                rows[places] = self._distribution(number, curve).expected(spans, own, accuracy)
         return rows
 
     def _distribution(self, number: int, curve: ChainCurve) -> Distribution:
@@ -248,7 +250,7 @@ class _ShiftedCurve:
     start: float
 
     def at(self, times: Vector) -> NDArray[np.float64]:
-        return self.curve.at(self.start + times)
+        return self.curve.at(np.maximum(self.start + times, 0.0))
 
     @property
     def long_run(self) -> Vector:
@@ -261,6 +263,13 @@ class _ShiftedCurve:
     @property
     def settling_time(self) -> float:
         return self.curve.settling_time
+
+
+def shifted_by_blur(curve: FailureCurve, direction: int) -> FailureCurve:
+    """Return the curve in which each part with timeouts is ahead of its time by its blur, or behind it."""
+    if isinstance(curve, LogicCurve):
+        return replace(curve, parts=[shifted_by_blur(part, direction) for part in curve.parts])
+    return _ShiftedCurve(curve, direction * curve.blur) if isinstance(curve, PiecewiseCurve) and curve.blur else curve
 
 
 def piecewise_lifetime(curve: FailureCurve, epochs: Sequence[float], accuracy: float = 1e-9) -> Lifetime:

@@ -35,8 +35,9 @@ from synthesis.evaluation.piecewise import PiecewiseCurve
 Rows = NDArray[np.float64]
 
 _ORDERS = (5, 8, 14)  # of the Gauss-Legendre rules
-_MOST_HALVINGS = 24
-_EXACT = 3e-9
+_EXACT, _ROUGH = 3e-9, 1e-5  # the accuracy to reach; the second where stages or timeouts blur the figures anyway
+_HALVINGS = {_EXACT: 24, _ROUGH: 9}
+_BLURS = 3  # a mean over the time t grows by at most about its third power
 _ALIVE, _LOST, _MISSED, _ACTIONS = range(4)  # the columns of the integrand
 
 
@@ -63,11 +64,12 @@ class _Part:
             taken = np.flatnonzero(timed.true.tallies.any(axis=0))
             self.rewards = np.hstack([self.rewards, timed.action_rates()[:, taken]])
             self.actions = [flat.names[index] for index in taken]
+        self._accuracy = _ROUGH if self.blur or chains.effort.stages else _EXACT
         self._known: dict[bytes, Rows] = {}
 
     def at(self, times: Vector) -> Rows:
         if (key := times.tobytes()) not in self._known:
-            self._known[key] = self.curve.expected(times, self.rewards)
+            self._known[key] = self.curve.expected(times, self.rewards, self._accuracy)
         return self._known[key]
 
 
@@ -94,6 +96,8 @@ class Service:
         self._rest = first.bounds
         if first.frontier_is_likely and not first.uses_frequency:
             raise TooLarge("Too many paths leave the explored states.")
+        is_rough = chains.effort.stages or self._rest.blur or any(part.blur for part in self._parts)
+        self._accuracy = _ROUGH if is_rough else _EXACT
 
     def losses(self, time: float) -> tuple[Estimate, Estimate]:
         """Return 1 minus the mean service up to a time, and the same over the time alive."""
@@ -103,10 +107,19 @@ class Service:
             missed, total = sums[_MISSED], sums[_MISSED] + sums[_LOST]
             figures.append((total / (time or 1.0), missed / sums[_ALIVE] if missed else 0.0))
             error = max(error, (errors[_MISSED] + errors[_LOST]) / (total or 1.0), errors[_MISSED] / (missed or 1.0))
-        blur = max([self._rest.blur, *(part.blur for part in self._parts)])
-        error = error * (error > _EXACT) + (3 * blur / time if time else 0.0)
+        error = error * (error > _EXACT) + self._blur(time)
         whole, alive = (_estimate(min(each), max(each), error) for each in zip(*figures, strict=True))
         return whole, alive
+
+    def _blur(self, time: float) -> float:
+        """Return the relative error from timeouts: each part's, weighted by its share in what is missed."""
+        blurs, end = [self._rest.blur, *(part.blur for part in self._parts)], np.array([time])
+        if not (time and any(blurs)):
+            return 0.0
+        rows = [part.at(end)[0] for part in self._parts]
+        lost = np.array([self._rest.worst.at(end)[0, 0], *(row[_LOST] for row in rows)])
+        out = np.array([0.0, *(row[_MISSED : _MISSED + len(self._weights)] @ self._weights for row in rows)])
+        return _BLURS * max(float(each @ blurs / (each.sum() or 1.0)) for each in (lost + out, out)) / time + _EXACT
 
     def activity(self, time: float) -> Activity:
         """Return the outage and the actions that are expected up to a time."""
@@ -152,14 +165,16 @@ class Service:
         fastest = max([self._rest.best.max_rate, *(part.curve.max_rate for part in self._parts)])
         starts, edges = [each for each in self._starts if each < time], [np.zeros(1)]
         for start, span in zip(starts, np.diff([*starts, time]).tolist(), strict=True):
-            halvings = min(math.ceil(math.log2(max(fastest * span, 1.0))), _MOST_HALVINGS + math.log2(span / time))
+            halvings = min(
+                math.ceil(math.log2(max(fastest * span, 1.0))), _HALVINGS[self._accuracy] + math.log2(span / time)
+            )
             edges.append(start + span / 2.0 ** np.arange(max(int(halvings), 0), -1, -1))
         ends, sums = np.concatenate(edges), []
         for order in _ORDERS:
             (places, weights), widths = np.polynomial.legendre.leggauss(order), np.diff(ends)
             times = (ends[1:, None] - widths[:, None] * (1 - places) / 2).ravel()
             sums.append(np.outer(widths / 2, weights).ravel() @ self._integrand(times, is_worst))
-            if len(sums) > 1 and (np.abs(sums[-1] - sums[-2]) <= _EXACT / 2 * sums[-1])[:_ACTIONS].all():
+            if len(sums) > 1 and (np.abs(sums[-1] - sums[-2]) <= self._accuracy / 2 * sums[-1])[:_ACTIONS].all():
                 break
         return sums[-1], np.abs(sums[-1] - sums[-2])
 

@@ -24,7 +24,7 @@ from synthesis.evaluation.methods import Evaluation, Method, Task
 from synthesis.scores import Score
 
 COUNTS = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
-_TIMERS = (4, 8, 16)
+_TIMERS = (4, 8, 12, 16, 24)
 _POINTS = 5  # that one limit is taken from
 _ACCURACY = 5e-4  # relative, to either side
 NEGLIGIBLE = 1e-10  # a loss
@@ -82,10 +82,16 @@ def _with_enough_timers(method: Method, task: Task, measure: str, times: Sequenc
         return task
     tasks = [replace(task, effort=replace(task.effort, timers=count)) for count in _TIMERS]
     figures = (attempt(partial(_figures, method, each, measure, times, COUNTS[0])) or [] for each in tasks)
-    for fewer, (few, more) in zip(tasks, pairwise(figures), strict=False):
-        pairs = zip(few, more, strict=False)
-        if few and more and all(math.isclose(one.high, other.high, rel_tol=_LEAST_ERROR / 10) for one, other in pairs):
-            return fewer if few[0].high < math.inf else task
+    earlier = 0.0
+    for (fewer, more), (few, many) in zip(pairwise(tasks), pairwise(figures), strict=True):
+        if not (few and many) or few[0].high == math.inf:
+            break
+        change = max(abs(one.high - other.high) / (other.high or 1.0) for one, other in zip(few, many, strict=True))
+        if change <= _LEAST_ERROR / 10:
+            return fewer
+        if _FADING * change <= min(earlier, _FADING * _ACCURACY):  # the next change would be as much smaller
+            return more
+        earlier = change
     return task
 
 

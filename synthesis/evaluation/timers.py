@@ -58,7 +58,7 @@ class TimedUnfolding(NamedTuple):
             ]
 
         whole = TimerChain.of(chain.with_edges(~apart), expires[~apart], unfolding.label[~apart] & RESTARTS != 0)
-        found = whole.embedding(
+        found = whole.with_early_events(whole.timeout).embedding(
             [among(each, chain.weight) for each in slow], [among(each, np.ones(len(outcome))) for each in jumps]
         )
         origin = nodes[found.origin]
