@@ -38,6 +38,7 @@ units:
   WHEEL: {rate: 450 FIT, wear_out: {shape: 3, scale: 22 y}, dormancy: 0.1, mass: 5 kg, power: 18 W, cost: 240 kEUR}
   TRACKER: {rate: 950 FIT, dormancy: 0.1, mass: 1.9 kg, power: 8 W, cost: 330 kEUR}
   LOST_TRACK: {rate: 1 per 45 d, dormancy: 0, mass: 0 g, cost: 0 EUR}
+  DIVERGED: {rate: 1 per 3 y, mass: 0 g, cost: 0 EUR}
   GNSS: {rate: 1100 FIT, dormancy: 0.1, mass: 1.5 kg, power: 9 W, cost: 210 kEUR}
   SUN_SENSOR: {rate: 60 FIT, mass: 0.2 kg, cost: 25 kEUR}
   TORQUER: {rate: 20 FIT, mass: 2.6 kg, power: 3 W, cost: 35 kEUR}
@@ -59,7 +60,7 @@ units:
 
 blocks:
   Satellite: {series: [Platform, Payload]}
-  Platform: {series: [Deorbit, Wheels, Trackers, Navigation, Drives]}
+  Platform: {series: [Deorbit, Wheels, Pointing, Navigation, Drives]}
   # What it takes to leave the orbit. The torquers and sun sensors point well enough for that.
   Deorbit: {series: [Power, Avionics, Radio, SafeAttitude, Propulsion, Heaters]}
 
@@ -83,7 +84,8 @@ blocks:
 
   Wheels: {need: 3, of: WHEEL, count: 4, standby: warm}
   # The gyros hold the attitude for half a day. Safe mode turns to the sun, and can wait for the ground.
-  Trackers: {need: 1, of: Tracking, count: 2, standby: warm, grace: 12 h, switch: {time: 5 min}}
+  Pointing: {series: [Trackers, DIVERGED], grace: 12 h}
+  Trackers: {need: 1, of: Tracking, count: 2, standby: warm, switch: {time: 5 min}}
   Tracking: {series: [TRACKER, LOST_TRACK]}
   Navigation: {need: 1, of: GNSS, count: 2, standby: warm, grace: 3 d, switch: {time: 15 min}}
   SafeAttitude: {series: [SunSensors, Torquers]}
@@ -105,7 +107,7 @@ blocks:
 
 monitors:
   Watchdog: {watches: Software, false_alarms: {rate: 1 per 10 d, lasts: 10 s}}
-  Residual: {watches: Trackers, false_alarms: {rate: 1 per 24 h, lasts: 30 s}}
+  Residual: {watches: Pointing, false_alarms: {rate: 1 per 24 h, lasts: 30 s}}
   NoFix: {watches: Navigation, false_alarms: {rate: 1 per 7 d, lasts: 5 min}}
   Ground: {watches: Transmitters, delay: 6 h}
   Housekeeping:
@@ -116,4 +118,4 @@ commands:
   Reboot: {of: Software, takes: 2 min, clears: UPSET, success: 95 %}
   Power cycle: {of: Software, takes: 10 min, clears: [UPSET, LATCH_UP]}
   Reacquire: {of: Trackers, takes: 3 min, clears: LOST_TRACK, success: 90 %}
-  Safe mode: {of: Trackers, takes: 36 h, clears: LOST_TRACK, reveals: Tracking, holds: Trackers}
+  Safe mode: {of: Pointing, takes: 36 h, clears: [LOST_TRACK, DIVERGED], reveals: Tracking, holds: Pointing}

@@ -97,7 +97,7 @@ class ClusterSearch:
         """
         fatal, found = self.outcomes.can_lose if self.has_outcomes else fatal, list[tuple[TunedLadder, TunedLadder]]()
         if self._ladders.applies and not self.settings.objective.is_detection:
-            share = max(self._share, 0.4) * (1.0 if self.escalates else _LADDERS_ELSEWHERE)
+            share = max(self._share, 0.8) * (1.0 if self.escalates else _LADDERS_ELSEWHERE)
             attempt(lambda: found.extend(self._ladders.run(share)), Time.LADDERS)
         if not found:
             if self._shared:

@@ -128,7 +128,7 @@ class MonitoredSearch(EstimatingSearch):
     def _candidates(
         self, found: ClusterMachines | None, share: float = Time.LAST_CANDIDATE_VALUE
     ) -> Iterator[StageResult]:
-        """Yield the alternatives. Ladders were weighed against `least_loss`, so the safest count if that was too high."""
+        """Yield the alternatives. Ladders were weighed against `least_loss`: if that was too high, try the safest."""
         yield from (self._candidate(machines, share) for machines in (found or ())[:3] if machines is not None)
         if (
             found

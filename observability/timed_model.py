@@ -86,7 +86,7 @@ class TimedMachine:
         chain, states = self._chain, unfolding.states[unfolding.automaton.timed]
         model.work += _PER_UNFOLDING + _PER_STATE * unfolding.automaton.size
         out = sum(weight * column(states, unfolding.flat.bit(name)) for name, weight in model.cluster.outages)
-        rates, at_timeout = (each.sum(axis=1) for each in actions_per_node(unfolding))
+        rates, at_timeout = (each.sum(axis=1) for each in actions_per_node(unfolding)[:2])
         self._rates = np.stack([chain.failed * model.discount, out * ~chain.failed * model.discount, rates], axis=1)
         self._at_timeout = np.outer(at_timeout, [0.0, 0.0, 1.0])
         self._number = np.rint(chain.timeout).astype(np.int64)

@@ -87,6 +87,11 @@ def escalation_clauses(
     """Return the rungs in words, such as "wait 213 s" and "if it stays, Reboot, up to 3 times"."""
     once, again = escalation.rungs[: escalation.repeats], escalation.rungs[escalation.repeats :]
 
+    waits = [each.wait for each in (*once[1:], *again[1:])]
+    common = waits[0] if len(waits) > 2 and len(set(waits)) == 1 else 0.0
+    if common:  # it is said once, at the end
+        once, again = ((*rungs[:1], *(each._replace(wait=0.0) for each in rungs[1:])) for rungs in (once, again))
+
     def deed(commands: Sequence[str], children: Sequence[str]) -> str:
         moves = [f"switch to {' and '.join(map(spell, children))}"] if children else []
         return " and ".join([*moves, *map(spell, commands)])
@@ -110,6 +115,8 @@ def escalation_clauses(
     if again:
         cycle = (f"wait {duration(wait)} and {words}" if wait else words for wait, words in phrases(again))
         clauses.append(f"{'then ' * bool(once)}for as long as it stays: {', '.join(cycle)}")
+    if common:
+        clauses.append(f"after each step, look again {duration(common)} later")
     for wait, *actions in dict.fromkeys(each.impatience for each in escalation.rungs if each.impatience):
         clauses.append(f"if a step has not ended after {duration(wait)}, {deed(*actions)}")
     return clauses

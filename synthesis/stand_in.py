@@ -64,12 +64,14 @@ def without_phases(tree: FaultTree, horizon: float) -> FaultTree:
         return tree
     spans = np.diff(np.minimum([0.0, *tree.phase_changes, horizon], horizon)) / horizon
     shares = [0.0] * tree.first_phase + spans.tolist()
+    members = {child for gate in tree.spare_gates for child in gate.children}  # a spare in use is never off
 
     def averaged(element: Element) -> Element:
         if not isinstance(element, BasicEvent):
             return replace(element, by_phase=None) if isinstance(element, Gate) else element
+        off = () if element.name in members else element.off
         factors = enumerate(element.phase_factors or [1.0] * len(shares))
-        mean = sum(shares[k] * each * (element.dormancy if k in element.off else 1.0) for k, each in factors)
+        mean = sum(shares[k] * each * (element.dormancy if k in off else 1.0) for k, each in factors)
         return replace(element, rate=element.rate * mean, phase_factors=(), off=(), by_phase=None)
 
     return replace(tree, elements=tuple(map(averaged, tree.elements)), phases=(), written=None)

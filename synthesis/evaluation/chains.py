@@ -66,6 +66,7 @@ class ClockedChain(NamedTuple):
 
     unfolding: TimedUnfolding
     bounds: CurveBounds
+    steady: Steady
 
 
 class Chains:
@@ -129,7 +130,7 @@ class Chains:
 
         def with_curves(unfolding: Unfolding, steady: Steady) -> ClockedChain:
             timed = TimedUnfolding.of(unfolding, self.control.timers(tree))
-            return ClockedChain(timed, clocked_curves(timed.plain, epochs, steady, timed.blur))
+            return ClockedChain(timed, clocked_curves(timed.plain, epochs, steady, timed.blur), steady)
 
         if not worn or tree.inspections:
             return with_curves(unfold(worn), {})

@@ -91,12 +91,10 @@ class _Clocks:
         flat, self.chain, self.age = unfolding.flat, chain, unfolding.flat.model.age
         self._has_stages = bool(flat.arrays.has_stages)
         self.inspections: dict[float, Mask] = {}
-        self.wearing: dict[ExposureCurve, Mask] = {}
+        self.wearing = varying_edges(unfolding, steady)
         for number, (name, kind) in enumerate(flat.timed_events()):
             if kind == INSPECTION:
                 self.inspections[float(flat.arrays.nodes[flat.index[name]]["inspection"])] = outcome == number
-            elif kind == FAILURE and name in steady:
-                self.wearing[steady[name]] = self.wearing.get(steady[name], False) | (outcome == number)
         self.constant = flows & (outcome >= 0) & ~np.any([*self.inspections.values(), *self.wearing.values()], axis=0)
         self.max_rate = sum(each.max_rate for each in self.wearing)
         self.horizon = max([*(each.settling_time for each in self.wearing), *self.inspections])
@@ -130,6 +128,21 @@ class _Clocks:
             (among(edges), partial(_hazard, each, *each.exposure_from(start))) for each, edges in self.wearing.items()
         ]
         return VaryingChain(among(self.constant), varying, initial, end - start, self._has_stages)
+
+
+def varying_edges(unfolding: Unfolding, steady: Steady) -> dict[ExposureCurve, Mask]:
+    """Return, per exposure of steady units, the mask of the edges that are their failures."""
+    chain, found = unfolding.automaton, dict[ExposureCurve, Mask]()
+    for number, (name, kind) in enumerate(unfolding.flat.timed_events()):
+        if kind == FAILURE and name in steady:
+            edges = chain.timed[chain.sources()] & (unfolding.label & ~RESTARTS == number)
+            found[steady[name]] = found.get(steady[name], False) | edges
+    return found
+
+
+def hazard_factors(unit: ExposureCurve, times: Vector) -> Vector:
+    """Return the factor on a steady unit's rate at each time."""
+    return np.array([_hazard(unit, *unit.exposure_from(time), 0.0) for time in times.tolist()])
 
 
 def _hazard(unit: ExposureCurve, exposure: float, speed: float, time: float) -> float:

@@ -28,7 +28,7 @@ from synthesis.evaluation.service import Activity, Service
 from synthesis.evaluation.stages import solve_in_stages
 from synthesis.scores import Score
 
-_STAGES_FOR_ACTIVITY = 8
+_WEAR_FOR_ACTIVITY, _TIMERS_FOR_ACTIVITY = 32, 8  # stages
 
 
 class Evaluator:
@@ -78,7 +78,7 @@ class Evaluator:
         """Compute the outage and the actions of machines that read monitors, up to a time. Raises LimitError."""
         loop, effort = ClosedLoop.of(self.tree, network), self.effort
         if tree_features(loop.tree) & LAWS:
-            effort = replace(effort, stages=_STAGES_FOR_ACTIVITY, horizon=time)
+            effort = replace(effort, stages=_WEAR_FOR_ACTIVITY, timers=_TIMERS_FOR_ACTIVITY, horizon=time)
         chains = Chains(loop.control, effort, self._processes)
         return Service(loop.tree, chains, self._curves if effort.reductions else {}, with_actions=True).activity(time)
 

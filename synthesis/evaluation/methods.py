@@ -56,7 +56,7 @@ from synthesis.evaluation.curves import ChainCurve, CurveBounds, bounds_of_parts
 from synthesis.evaluation.feeds import fed_curves
 from synthesis.evaluation.first_failure import FirstFailure, LifetimeEstimate
 from synthesis.evaluation.piecewise import SETTLED, mean_over_cycle, shifted_by_blur
-from synthesis.evaluation.service import Service, has_outages
+from synthesis.evaluation.service import Service
 from synthesis.evaluation.timers import timer_chain
 
 TIGHT_WIDTH = 0.018  # bounds this close, relatively, are as good as a simulation

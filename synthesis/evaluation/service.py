@@ -28,9 +28,11 @@ from nddft.statespace.reduction import MERGE
 from nddft.structure.rewriting import rewrite
 from nddft.structure.service_parts import ServiceSplit, has_outages
 from synthesis.evaluation.chains import Chains
+from synthesis.evaluation.clocks import hazard_factors, varying_edges
 from synthesis.evaluation.curves import CurveBounds
 from synthesis.evaluation.first_failure import FirstFailure
 from synthesis.evaluation.piecewise import PiecewiseCurve
+from synthesis.evaluation.timers import actions_per_node
 
 Rows = NDArray[np.float64]
 
@@ -53,23 +55,31 @@ class _Part:
     """The chain of one part, with rewards: alive, lost, each block out, and the rate of each action."""
 
     def __init__(self, tree: FaultTree, chains: Chains, marks: Sequence[Sequence[str]], with_actions: bool) -> None:
-        timed, bounds = chains.clocked(tree, MERGE, with_tally=with_actions)
+        timed, bounds, steady = chains.clocked(tree, MERGE, with_tally=with_actions)
         if bounds.worst is not bounds.best or not isinstance(bounds.best, PiecewiseCurve):
             raise TooLarge("The model is too large to follow its service.")
         flat, chain, self.curve, self.blur = timed.true.flat, timed.true.automaton, bounds.best, bounds.blur
         states, lost = timed.true.states[chain.timed], chain.failed[chain.timed]
         out = [~lost & np.any([column(states, flat.bit(name)) for name in names], axis=0) for names in marks]
         self.rewards, self.actions = timed.stays @ (np.stack([~lost, lost, *out], axis=1) * 1.0), []
+        self.at_start, self._wearing = np.zeros(0), []
         if timed.true.tallies is not None:
-            taken = np.flatnonzero(timed.true.tallies.any(axis=0))
-            self.rewards = np.hstack([self.rewards, timed.action_rates()[:, taken]])
-            self.actions = [flat.names[index] for index in taken]
+            # Steady units have their mean rates in the chain, so what follows their failures gets columns of its own.
+            taken, wearing = np.flatnonzero(timed.true.tallies.any(axis=0)), varying_edges(timed.true, steady)
+            constant = ~np.any([np.zeros(len(chain.target), np.bool_), *wearing.values()], axis=0)
+            rates = (timed.action_rates(edges)[:, taken] for edges in (constant, *wearing.values()))
+            self.rewards, self._wearing = np.hstack([self.rewards, *rates]), list(wearing)
+            self.actions, self.at_start = [flat.names[each] for each in taken], actions_per_node(timed.true)[2][taken]
         self._accuracy = _ROUGH if self.blur or chains.effort.stages else _EXACT
         self._known: dict[bytes, Rows] = {}
 
     def at(self, times: Vector) -> Rows:
         if (key := times.tobytes()) not in self._known:
-            self._known[key] = self.curve.expected(times, self.rewards, self._accuracy)
+            rows, count = self.curve.expected(times, self.rewards, self._accuracy), len(self.actions)
+            for unit in reversed(self._wearing if count else ()):
+                rows, own = rows[:, :-count], rows[:, -count:] * hazard_factors(unit, times)[:, None]
+                rows[:, -count * (self._wearing.index(unit) + 1) :][:, :count] += own
+            self._known[key] = rows
         return self._known[key]
 
 
@@ -126,6 +136,9 @@ class Service:
         sums, counts = self._integrals(time, True)[0].tolist(), defaultdict[str, float](float)
         for name, count in zip((name for part in self._parts for name in part.actions), sums[_ACTIONS:], strict=True):
             counts[name] += count
+        for part in self._parts:
+            for name, count in zip(part.actions, part.at_start.tolist(), strict=True):
+                counts[name] += count
         return Activity(sums[_MISSED], dict(counts), "approximate")
 
     def _split(self, given: FaultTree, chains: Chains, known: dict[Hashable, Any], with_actions: bool) -> FaultTree:

@@ -72,9 +72,9 @@ class TimedUnfolding(NamedTuple):
         )
         return TimedUnfolding(unfolding, plain, found.stays, found.expiries, float(whole.timeout.max()))
 
-    def action_rates(self) -> NDArray[np.float64]:
-        """Return per timed node of the plain chain the rate of each action, by the nodes that the tally counts."""
-        rates, at_timeout = actions_per_node(self.true)
+    def action_rates(self, events: Mask) -> NDArray[np.float64]:
+        """Return per timed node of the plain chain the rate of each action that follows some edges of the true one."""
+        rates, at_timeout, _ = actions_per_node(self.true, events)
         return np.asarray(self.stays @ rates + self.expiries @ at_timeout)
 
 
@@ -93,8 +93,11 @@ def timer_chain(unfolding: Unfolding) -> TimerChain:
     return TimerChain.of(unfolding.automaton, timeout_edges(unfolding), restarts)
 
 
-def actions_per_node(unfolding: Unfolding) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Return per timed node the rate of each action, and the number of each at its timeout. Draws on the way count."""
+def actions_per_node(unfolding: Unfolding, events: Mask | bool = True) -> tuple[NDArray[np.float64], ...]:
+    """Return per timed node the rate of each action and their numbers at its timeout, and the numbers at the start.
+
+    The actions are the nodes of the tally. Only those count that follow the edges `events`, draws on the way included.
+    """
     chain, expires = unfolding.automaton, timeout_edges(unfolding)
     assert unfolding.action is not None and unfolding.tallies is not None
     source, edges, counts = chain.sources(), np.arange(len(chain.target)), unfolding.tallies[unfolding.action] * 1.0
@@ -103,9 +106,13 @@ def actions_per_node(unfolding: Unfolding) -> tuple[NDArray[np.float64], NDArray
         return np.asarray(matrix(weights[chosen], source[chosen], edges[chosen], chain.size, len(edges)) @ counts)
 
     drawn = ~chain.timed[source]
-    counts = counts + (_draws(unfolding) @ summed(drawn, chain.weight))[chain.target]
-    at_rates = ~drawn & ~expires & (chain.phase_changes() < 0)
-    return summed(at_rates, chain.weight)[chain.timed], summed(expires, np.ones(len(edges)))[chain.timed]
+    later = _draws(unfolding) @ summed(drawn, chain.weight)
+    counts, at_rates = counts + later[chain.target], events & ~drawn & ~expires & (chain.phase_changes() < 0)
+    return (
+        summed(at_rates, chain.weight)[chain.timed],
+        summed(events & expires, np.ones(len(edges)))[chain.timed],
+        later[0],
+    )
 
 
 def _draws(unfolding: Unfolding) -> Matrix:
