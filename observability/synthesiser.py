@@ -167,7 +167,7 @@ class ClusterSynthesiser:
         if len(self._clusters) != 1:
             return None
         graph = sweep_at_once(self._outcomes.of(cluster := self._clusters[0]), self.structure, self.scales)
-        return graph and (graph.minimise(cluster.tree, self._level_for(graph)),)
+        return (graph.minimise(cluster.tree, self._level_for(graph)),) if graph else None
 
     def diagnose_at_fatal_nodes(self) -> list[Machines]:
         """Return alternatives of active diagnosis that react only to the watched nodes whose failure fails the top.

@@ -56,7 +56,7 @@ class Relaxation:
     def reachable_part(self) -> Relaxation:
         """Return the relaxation without the nodes that the start does not lead to."""
         graph, timed = self.automaton, np.flatnonzero(self.automaton.timed)
-        source = np.append(graph.sources(), timed)
+        source = np.concatenate([graph.sources(), timed], dtype=np.int64)
         target = np.append(graph.target, self.decision[timed].astype(np.int32))
         kept = reachable(from_edges(graph.kind, graph.failed, source, target, np.ones(len(source))))
         return Relaxation(graph.subautomaton(kept), self.downtime[kept], (np.cumsum(kept) - 1)[self.decision[kept]])
