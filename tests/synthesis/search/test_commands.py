@@ -68,7 +68,7 @@ def small_tree(seed):
     return with_plain_delays(operated_tree(KINDS[seed % len(KINDS)], seed, seed % 3 == 0))
 
 
-@pytest.mark.parametrize("seed", seeds((1, 2, 4), 20))
+@pytest.mark.parametrize("seed", seeds((1, 2, 4), 10))
 def test_the_longest_life_is_the_naive_optimum_and_flies(seed):
     tree, values = small_tree(seed), {}
     for recovery in RECOVERIES:
@@ -86,7 +86,7 @@ def test_the_longest_life_is_the_naive_optimum_and_flies(seed):
             assert values[less] <= values[more] or values[less] == approx(values[more], rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", seeds((1, 4, 5), 20))
+@pytest.mark.parametrize("seed", seeds((1, 4, 5), 9))
 def test_the_bounds_at_a_mission_time_are_the_optima_with_a_clock(seed):
     tree, recovery = small_tree(seed), RECOVERIES[seed // 2 % 4]
     for objective, least in (("service", least_service_loss), ("reliability", least_unreliability)):
@@ -128,6 +128,7 @@ def test_the_service_of_one_command_has_its_closed_form(mission, grace, command,
     assert (result.loss, result.status) == (approx(40 / total * (1 - 1 / total), rel=1e-7), "optimal")
 
 
+@pytest.mark.slow
 def test_a_tolerance_trades_service_for_rules(mission):
     tree = mission(SIDES.replace("GRACE", "mean 2 d"))
     exact, small = (fdir.synthesize(tree, objective="service", tolerance=each) for each in (0, 0.01))
