@@ -35,6 +35,7 @@ class Controller:
         self._run = RuntimeState.initial(self._tables)
         self._started, self._logging, self._has_clock = False, logging, has_clock or self._tables.has_timers
         self._troubles_before: dict[str, CallResult] = {}  # as they were before the last call
+        self._troubles_now: dict[str, CallResult] | None = None  # once they have been asked for after it
         self._was_top_failed = False
 
     def __deepcopy__(self, memo: object = None) -> Controller:
@@ -320,7 +321,7 @@ class Controller:
         self._run, self._started = RuntimeState.initial(self._tables), True
         self._run.inhibits = inhibits
         self._run.clear(self._logging)
-        self._troubles_before, self._was_top_failed = {}, False
+        self._troubles_before, self._troubles_now, self._was_top_failed = {}, None, False
         self._run.switch_on()
 
     def _begin(self) -> RuntimeState:
@@ -332,7 +333,7 @@ class Controller:
 
     def _clear(self) -> None:
         self._run.clear(self._logging)
-        self._troubles_before, self._was_top_failed = self._troubles(), self.top_failed
+        self._troubles_before, self._troubles_now, self._was_top_failed = self._troubles(), None, self.top_failed
 
     def _reach(self, now: float) -> None:
         while (self._tables.has_timers or self._run.ends) and self._run.deadline < now:
@@ -346,6 +347,8 @@ class Controller:
 
     def _troubles(self) -> dict[str, CallResult]:
         """Return, per gate on a failed child and per demanded command, why it waits."""
+        if self._troubles_now is not None:
+            return self._troubles_now
         run, tree = self._run, self._run.tree
         found: dict[str, CallResult] = {
             gate: "no spare left"
@@ -353,11 +356,11 @@ class Controller:
             else "inhibited"
             if run.is_astray(gate)
             else "held back"
-            for gate, child in tree.positions.items()
-            if child in tree.failed
+            for gate in tree.gates_on_failed()
         }
         demanded = self._tables.in_file_order(tree.demanded())
-        return found | {name: "inhibited" if name in run.owed else "held back" for name in demanded}
+        self._troubles_now = found | {name: "inhibited" if name in run.owed else "held back" for name in demanded}
+        return self._troubles_now
 
     def _validate_time(self, now: float | None, earliest: float) -> float:
         if not self._tables.has_timers and (now is None or not self._tables.network.operations):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 from nddft.model import (
     PRIORITY,
@@ -30,6 +31,8 @@ from nddft.relations import (
 )
 from recovery_automata.network import Network
 
+_MADE: WeakKeyDictionary[Network, LogicTables] = WeakKeyDictionary()
+
 
 def implied_logic(network: Network, votes: Mapping[str, tuple[int, tuple[str, ...]]] = {}) -> FaultTree:
     """Return the logic that a network's own lists imply, as a tree without a top.
@@ -49,6 +52,13 @@ def implied_logic(network: Network, votes: Mapping[str, tuple[int, tuple[str, ..
         if down := tuple(name for name in event.takes_down if name in events and name != event.name):
             elements.append(Dependency(f"{event.name}#takes down", event.name, down))
     return FaultTree("", tuple(elements))
+
+
+def logic_tables(network: Network) -> LogicTables:
+    """Return the tables of a network's logic, which are made once."""
+    if network not in _MADE:
+        _MADE[network] = LogicTables(network)
+    return _MADE[network]
 
 
 class LogicTables:
@@ -72,6 +82,7 @@ class LogicTables:
         self.group_of = {name: number for number, group in enumerate(self.groups) for name in group}
         ranked = [gate.name for gate in classic_ranking(tree)]
         self.rank = {gate: place for place, gate in enumerate(dict.fromkeys([*ranked, *network.gates]))}
+        self.holders = reverse(network.gates)  # per child, its spare gates
         self.switched = closure(ranked, self.readers.__getitem__)  # the nodes whose status a move can change
         self.priority_gates = [gate for gate in tree.gates if gate.kind in PRIORITY]
         self.delays = [gate for gate in tree.gates if gate.kind is Kind.DELAY]

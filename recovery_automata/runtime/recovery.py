@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from itertools import groupby
+from itertools import chain, groupby
 from operator import attrgetter
 
 from nddft.model import Gate
@@ -85,7 +85,18 @@ class StepRecovery:
         self._with_output: set[int] = set()  # the machines that have given one
         self.overruled: set[int] = set()  # the machines of which a claim was refused, or a start withheld
 
-    def answer(self, index: int, outputs: Sequence[Output]) -> None:
+    def answer(self, outputs: Mapping[int, Sequence[Output]]) -> None:
+        """Let each machine answer in turn that has outputs, or a rule for something that has changed by then."""
+        listeners, index = self.tables.listeners, -1
+        while True:
+            changed = self.before.failed ^ self.state.failed | ({""} if self.starting else set())
+            due = chain(outputs, *(listeners[name] for name in changed & listeners.keys()))
+            if not (later := [each for each in due if each > index and each not in self.without_answer]):
+                return
+            index = min(later)
+            self._answer(index, outputs.get(index, ()))
+
+    def _answer(self, index: int, outputs: Sequence[Output]) -> None:
         """Carry out the outputs that a machine gives in this step, or without any its rules."""
         machine, state = self.network.machines[index], self.state
         old = {gate: state.positions[gate] for gate in machine.gates}

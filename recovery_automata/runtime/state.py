@@ -6,6 +6,8 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from itertools import compress, count
+from operator import eq
 from typing import Any
 
 from recovery_automata.automaton import SILENCE, Action, Input, Output
@@ -15,7 +17,7 @@ from recovery_automata.runtime.machines import TakenTransition
 from recovery_automata.runtime.recovery import StepRecovery, answer_in_fixed_order, follow_fixed_order
 from recovery_automata.runtime.reports import as_read, root_causes, unexpected_causes
 from recovery_automata.runtime.rounds import Rounds
-from recovery_automata.runtime.switches import actions_between
+from recovery_automata.runtime.switches import actions_between, differing
 from recovery_automata.runtime.tables import RuntimeTables
 from recovery_automata.runtime.tree_state import TreeState
 
@@ -59,7 +61,7 @@ class RuntimeState(Rounds):
         self.log, self.unexpected, self.begun, self.has_lost_top = [] if logging else None, _NONE, _NONE, False
 
     def _off(self) -> set[int]:
-        return {index for index in range(len(self.states)) if self.is_off(index)}
+        return set(compress(count(), map(eq, self.states, self.tables.off_states)))
 
     # Time
 
@@ -164,7 +166,7 @@ class RuntimeState(Rounds):
         unexpected: frozenset[str] = _NONE,
     ) -> None:
         """Take one step: the root causes, the strategy's answer in the plan, and then the real moves."""
-        tree, network = self.tree, self.tables.network
+        tree = self.tree
         if self.due and (causes.repaired or not causes.failed or not causes.failed <= self.due):
             self._settle()
         before, planned_before, intervenes = tree.copy(), tree.placed(self.plan), self.intervenes
@@ -181,9 +183,7 @@ class RuntimeState(Rounds):
         given, outputs = outputs, self._read(causes, planned) if outputs is None else outputs
 
         recovery = StepRecovery(planned_before, planned, surprised | self._off(), starting, bool(unexpected))
-        for index, machine in enumerate(network.machines):
-            if index not in recovery.without_answer and (machine.rules or index in outputs):
-                recovery.answer(index, outputs.get(index, ()))
+        recovery.answer(outputs)
         recovery.finish()
         self.refused += recovery.refused
         self.followed += recovery.followed
@@ -277,9 +277,8 @@ class RuntimeState(Rounds):
                 state, withheld = classic, withheld | (classic.demanded() - self.owed)
         self.actions += actions_between(gates, real.positions, state.positions)
         self.actions += (Action.start(name) for name in tables.logic.commands if name in state.own - real.own)
-        wanted = {
-            gate: child for gate, child in self.plan.items() if child not in (old_plan[gate], state.positions[gate])
-        }
+        astray = differing(state.positions, self.plan)
+        wanted = {gate: self.plan[gate] for gate in astray if self.plan[gate] != old_plan[gate]}
         self.withheld += actions_between(gates, real.positions, wanted) if self.inhibits else ()
         self.withheld += (Action.start(name) for name in tables.logic.commands if name in withheld)
         self.tree, self.owed = state, (self.owed | withheld) & state.demanded()
@@ -291,8 +290,8 @@ class RuntimeState(Rounds):
             elif name not in real.own or has_moved:
                 self.begin_operation(name)
         # A table would wait for the end of an operation that has not begun, or meet that of one it does not know of.
-        astray = (gate for gate in tables.owner if state.positions[gate] != self.plan[gate])
-        timed = (g for g in astray if g in tables.logic.switch_overs or network.machines[owner(g)].commands)
+        owned = filter(tables.owner.__contains__, astray)
+        timed = (g for g in owned if g in tables.logic.switch_overs or network.machines[owner(g)].commands)
         self.leave_model(strayed.union(map(owner, timed)))
         if strayed or intervenes:
             self._plan_anew({gate for gate in gates if owner(gate) in strayed | unanswered})
@@ -325,8 +324,7 @@ class RuntimeState(Rounds):
         if self.tree.settle():
             self.has_lost_top |= bool(expiring) and not self.tree.is_top_failed
             if self.tables.network.ends_at_loss:
-                for index, machine in enumerate(self.tables.network.machines):
-                    self.enter(index, machine.off)
+                self.states, self.deadlines = list(self.tables.off_states), [math.inf] * len(self.states)
 
     def start_over(self, own: frozenset[str], marked: frozenset[str], positions: dict[str, str]) -> None:
         """Go on from these failures, operations and positions of unknown history, and let the fixed order recover."""
@@ -354,9 +352,10 @@ class RuntimeState(Rounds):
         tables, tree = self.tables, self.tree
         if tables.network.ends_at_loss and tree.is_top_failed:
             return
-        has_past = any(node.past for node in tables.logic.nodes.values())
-        for index, machine in enumerate(tables.network.machines):
+        has_past = bool(tables.network.logic and tables.network.logic.has_past)
+        for index in self._off():
+            machine = tables.network.machines[index]
             on_primaries = all(tree.positions[g] == self.plan[g] == tables.network.gates[g][0] for g in machine.gates)
             is_as_new = on_primaries and tree.failed.isdisjoint(tables.scopes[index]) and not has_past
-            if self.is_off(index) and (not machine.transitions or (is_as_new and not machine.at_start)):
+            if not machine.transitions or (is_as_new and not machine.at_start):
                 self.enter(index, 0)

@@ -35,12 +35,17 @@ def is_possible(network: Network, positions: Positions, action: Action) -> bool:
     return user_of(network, positions, action.spare) is None
 
 
+def differing(old: Positions, new: Positions) -> list[str]:
+    """Return those of the gates in `new` that have another position there, in its order."""
+    return [] if old == new else [gate for gate, child in new.items() if old[gate] != child]
+
+
 def actions_between(gates: _Gates, old: Positions, new: Positions) -> tuple[Action, ...]:
     """Return the claims and frees that move the gates in `new` there, in an order in which each is possible.
 
     Frees come first. A gate leaves a spare by claiming another, unless gates swap their spares in a circle.
     """
-    moving = [gate for gate, child in new.items() if old[gate] != child]
+    moving = differing(old, new)
     actions = [Action("free", gate, old[gate]) for gate in moving if new[gate] == gates[gate][0]]
     claiming = [gate for gate in moving if new[gate] != gates[gate][0]]
     held = {old[gate]: gate for gate in claiming if old[gate] != gates[gate][0]}
@@ -50,5 +55,6 @@ def actions_between(gates: _Gates, old: Positions, new: Positions) -> tuple[Acti
             actions.append(Action("free", held.pop(new[gate]), new[gate]))
         actions.append(Action("claim", gate, new[gate]))
         claiming.remove(gate)
-        held = {spare: holder for spare, holder in held.items() if holder != gate}
+        if held.get(old[gate]) == gate:
+            del held[old[gate]]
     return tuple(actions)

@@ -12,7 +12,7 @@ from nddft.relations import closure
 from recovery_automata.automaton import Action
 from recovery_automata.network import Network
 from recovery_automata.runtime.ladders import find_ladders
-from recovery_automata.runtime.logic import LogicTables
+from recovery_automata.runtime.logic import LogicTables, logic_tables
 from recovery_automata.runtime.lookup import MachineLookup
 
 
@@ -22,6 +22,8 @@ class RuntimeTables:
     def __init__(self, network: Network) -> None:
         self.network = network
         self.lookups = [MachineLookup(machine) for machine in network.machines]
+        self.off_states = [machine.off for machine in network.machines]
+        self.gate_numbers = {gate: number for number, gate in enumerate(network.gates)}
         self.partial = network.observation == "partial"
         self.ladders = find_ladders(network, self.lookups)
         self.ladder_gates = frozenset(gate for ladder in self.ladders.values() for gate in ladder.machine.gates)
@@ -56,7 +58,7 @@ class RuntimeTables:
     @cached_property
     def logic(self) -> LogicTables:
         """The nodes whose status the runtime keeps."""
-        return LogicTables(self.network)
+        return logic_tables(self.network)
 
     @cached_property
     def scopes(self) -> list[frozenset[str]]:
@@ -87,6 +89,15 @@ class RuntimeTables:
         for index, scope in enumerate(self.scopes):
             for name in scope:
                 found.setdefault(name, []).append(index)
+        return found
+
+    @cached_property
+    def listeners(self) -> dict[str, set[int]]:
+        """Per name, the machines with a rule that its change sets off. The start has the empty name."""
+        found: dict[str, set[int]] = {}
+        for index, machine in enumerate(self.network.machines):
+            for change in (change for rule in machine.rules for change in rule.when):
+                found.setdefault(change.name, set()).add(index)
         return found
 
     @cached_property

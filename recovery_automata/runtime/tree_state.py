@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 from nddft.model import BasicEvent, Demand, Gate, Kind
-from recovery_automata.runtime.switches import Positions, user_of
+from recovery_automata.runtime.switches import Positions, differing, user_of
 from recovery_automata.runtime.tables import RuntimeTables
 
 _NONE: frozenset[str] = frozenset()
@@ -38,7 +38,8 @@ class TreeState:
 
     def copy(self) -> TreeState:
         """Return a copy that changes independently."""
-        return replace(self, positions=dict(self.positions), failed=set(self.failed))
+        memory = self.own, self.marked, self.forced, self.expiring, self.ranks
+        return TreeState(self.tables, dict(self.positions), *memory, set(self.failed), self.left)
 
     def moved(self, positions: Positions) -> TreeState:
         """Return a copy in which some gates have moved to these positions."""
@@ -54,20 +55,20 @@ class TreeState:
 
     def place(self, positions: Positions) -> None:
         """Set the positions of some gates, without a switch-over for that."""
-        moving = [gate for gate, child in positions.items() if self.positions[gate] != child]
-        self.positions.update(positions)
+        moving = differing(self.positions, positions)
+        self.positions.update((gate, positions[gate]) for gate in moving)
         self.update(moving)
 
     def move(self, positions: Positions) -> None:
         """Set the positions of some gates, and start their switch-overs. A move back within a step undoes one."""
-        moving = [gate for gate, child in positions.items() if self.positions[gate] != child]
+        moving = differing(self.positions, positions)
         switch_overs = {gate: name for gate in moving if (name := self.tables.logic.switch_overs.get(gate))}
         for gate, name in switch_overs.items():
             if name not in self.own:
                 self.own, self.left = self.own | {name}, {**self.left, gate: self.positions[gate]}
             elif self.left.get(gate) == positions[gate]:
                 self.own -= {name}
-        self.positions.update(positions)
+        self.positions.update((gate, positions[gate]) for gate in moving)
         self.update([*moving, *switch_overs.values()])
 
     def note_positions(self) -> None:
@@ -120,9 +121,15 @@ class TreeState:
         """Return whether the child that a spare gate uses is known to be failed."""
         return self.positions[gate] in self.failed
 
+    def gates_on_failed(self) -> list[str]:
+        """Return the spare gates that use a failed child, in file order."""
+        holders = self.tables.logic.holders
+        gates = [g for child in self.failed & holders.keys() for g in holders[child] if self.positions[g] == child]
+        return sorted(gates, key=self.tables.gate_numbers.__getitem__)
+
     def failed_gates(self) -> list[str]:
         """Return the spare gates on a failed child that are in no switch-over, in the ranking of the fixed order."""
-        gates = [gate for gate, child in self.positions.items() if child in self.failed and not self.is_switching(gate)]
+        gates = [gate for gate in self.gates_on_failed() if not self.is_switching(gate)]
         return sorted(gates, key=self.tables.logic.rank.__getitem__)
 
     def available(self, gate: str) -> Iterator[str]:

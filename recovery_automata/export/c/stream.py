@@ -8,6 +8,7 @@ from typing import TypeVar, get_args
 
 from recovery_automata.automaton import Action
 from recovery_automata.export.binding import NO_ID, Binding
+from recovery_automata.export.vectors.changes import changed_runs
 from recovery_automata.export.vectors.oracle import RESULTS, CallVerb, FlightCall, Getter, Question, ReferenceVector
 
 VERBS = get_args(CallVerb)
@@ -47,7 +48,7 @@ class _Writer:
         self._questions = {question: place for place, question in enumerate(questions)}
 
     def numbers(self, vectors: Iterable[ReferenceVector]) -> Iterator[int]:
-        actions, observed = self._binding.actions, dict[int, int]()
+        actions, observed = self._binding.actions, list[int | str]()
         truths, routine = frozenset[Question](), cycle(self._questions)
         for vector in vectors:
             yield VERBS.index(vector.call.verb)
@@ -59,13 +60,17 @@ class _Writer:
             yield from self._list(actions, vector.withheld)
             yield from (vector.refused, vector.unexpected, vector.sound)
             if vector.sound:
-                now = [*vector.states, *map(self._binding.names.__getitem__, vector.positions)]
-                now.append(self._binding.phases.get(vector.phase or "", NO_ID))
-                changes = {place: value for place, value in enumerate(now) if observed.get(place) != value}
-                observed |= changes
+                phase = self._binding.phases.get(vector.phase or "", NO_ID)
+                now: list[int | str] = [*vector.states, *vector.positions, phase]
+                changes = changed_runs(observed, now)
                 yield from (vector.now, len(changes))
-                for change in changes.items():
-                    yield from change
+                for places, value in changes:
+                    yield from (
+                        places.start,
+                        len(places),
+                        self._binding.names[value] if isinstance(value, str) else value,
+                    )
+                observed = now
                 changed = sorted(truths ^ vector.truths, key=self._questions.__getitem__)
                 asked, truths = [*changed[:_MOST_QUESTIONS], next(routine)], vector.truths
                 yield len(asked)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import zlib
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 from nddft.errors import ModelError
 from nddft.model import Gate
+from recovery_automata.automaton import Machine
 from recovery_automata.export.binding import Binding
 from recovery_automata.export.c.columns import RomColumn, counting_codes, flag_codes, flags, ragged_columns
 from recovery_automata.export.c.encoding import EFFECTS, FACTS, MACHINE_COLUMNS, EncodedMachine, encode
@@ -89,7 +91,7 @@ def rom_table(numbering: Numbering, layout: MemoryLayout, binding: Binding, prov
     `provenance` is any JSON value, and goes into the identity. Raises ModelError if the table is too large.
     """
     logic = EncodedLogic(numbering)
-    machines = [encode(machine, numbering.nodes, numbering.actions) for machine in numbering.tables.network.machines]
+    machines = list(_encoded_machines(numbering))
     contents = [tuple((column.width, column.data) for column in each.columns.values()) for each in machines]
     first_with = dict(reversed([(content, index) for index, content in enumerate(contents)]))
     blocks = {index: block for block, index in enumerate(sorted(first_with.values()))}
@@ -134,6 +136,14 @@ def rom_table(numbering: Numbering, layout: MemoryLayout, binding: Binding, prov
         identity,
         len(remarks),
     )
+
+
+def _encoded_machines(numbering: Numbering) -> Iterator[EncodedMachine]:
+    """Yield each machine with its columns. Those that only have rules all have the same."""
+    idle = encode(Machine.idle(), {}, {})
+    for machine in numbering.tables.network.machines:
+        is_idle = machine.states == 1 and not (machine.has_table or machine.reads)
+        yield replace(idle, machine=machine) if is_idle else encode(machine, numbering.nodes, numbering.actions)
 
 
 def _directory(columns: list[RomColumn]) -> tuple[int, bytes]:

@@ -1,14 +1,16 @@
 """Test vectors: calls, with the answers of the reference runtime. The same ones serve every export."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from recovery_automata.automaton import Action
 from recovery_automata.export.cells import cell_name, csv_text
+from recovery_automata.export.vectors.changes import changed_runs
 from recovery_automata.export.vectors.oracle import UNKNOWN, FlightCall, ReferenceVector, VectorOracle
 from recovery_automata.export.vectors.suite import VectorSuite, vector_suite
 from recovery_automata.network import Network
 
 __all__ = ["FlightCall", "ReferenceVector", "VectorOracle", "VectorSuite", "vector_suite", "vectors_csv"]
+_MOST_LISTED = 20  # machines or gates in a row of the sheet
 
 
 def vectors_csv(network: Network, vectors: Iterable[ReferenceVector]) -> str:
@@ -29,15 +31,12 @@ def vectors_csv(network: Network, vectors: Iterable[ReferenceVector]) -> str:
             *["phase"] * bool(network.phases),
         ]
     ]
-    primaries = [(gate, children[0]) for gate, children in network.gates.items()]
+    gates, primaries = list(network.gates), tuple(children[0] for children in network.gates.values())
+    before: tuple[str, ...] = ()
     for number, vector in enumerate(vectors, 1):
-        moved = [
-            f"{cell_name(gate)} on {cell_name(child)}"
-            for (gate, primary), child in zip(primaries, vector.positions, strict=False)
-            if child != primary
-        ]
-        states = " ".join(f"s{state}" for state in vector.states)
-        answer = [vector.result, _actions(vector.actions), _actions(vector.withheld), states, ", ".join(moved)]
+        moved, before = _positions(gates, primaries, before, vector.positions), vector.positions
+        states = _states(vector.states)
+        answer = [vector.result, _actions(vector.actions), _actions(vector.withheld), states, moved]
         reasons = [
             ", ".join(f"rule {rule} of machine {index}" for index, rule in vector.rules),
             "yes" * vector.unexpected,
@@ -45,6 +44,22 @@ def vectors_csv(network: Network, vectors: Iterable[ReferenceVector]) -> str:
         ]
         rows.append([str(number), vector.call.verb, _arguments(vector.call), *answer, str(vector.now), *reasons])
     return csv_text(rows)
+
+
+def _positions(gates: Sequence[str], primaries: Sequence[str], before: Sequence[str], now: Sequence[str]) -> str:
+    """Return the gates that are off their primaries, or if those are many, the ones that the call has moved."""
+    runs, opening = changed_runs(primaries, now), []
+    if len(runs) > _MOST_LISTED and before:
+        runs, opening = changed_runs(before, now), ["as before"]
+    return ", ".join(opening + [f"{cell_name(gates[at])} on {cell_name(child)}" for run, child in runs for at in run])
+
+
+def _states(states: Sequence[int]) -> str:
+    """Return the state of each machine, or if those are many, of the ones that have left state 0."""
+    if len(states) <= _MOST_LISTED:
+        return " ".join(f"s{state}" for state in states)
+    runs = changed_runs((0,) * len(states), states)
+    return ", ".join(f"machine {run[0]}{f' to {run[-1]}' * (len(run) > 1)} in s{state}" for run, state in runs)
 
 
 def _name(name: str) -> str:

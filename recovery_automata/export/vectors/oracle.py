@@ -104,7 +104,8 @@ class VectorOracle:
         self.tables = RuntimeTables(network)
         self._most_reports, self._units = most_reports(network), frozenset(self.tables.units)
         self._fresh = Controller(network, logging=True, has_clock=True)
-        self.controller = copy.copy(self._fresh)
+        self.controller, self._started = copy.copy(self._fresh), copy.copy(self._fresh)
+        self._first_actions = self._started.start()
         self.now, self.corrupt = 0, False
         self._earlier: Controller | None = None  # as it was before the last call, if that record was sound
 
@@ -149,8 +150,8 @@ class VectorOracle:
             raise ValueError("These are too many reports.")
         match call.verb:
             case "init":
-                self.controller, self.now, self.corrupt, self._earlier = copy.copy(self._fresh), 0, False, None
-                return self.controller.start()
+                self.controller, self.now, self.corrupt, self._earlier = copy.copy(self._started), 0, False, None
+                return self._first_actions
             case "step" if not self.tables.rank.keys() >= {*call.failed, *call.repaired}:
                 raise ValueError("Only events have IDs for reports. An Erlang event has that of its last stage.")
             case "step":

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from nddft.model import Gate
 from recovery_automata.automaton import Action
@@ -13,6 +13,7 @@ from recovery_automata.runtime.tables import RuntimeTables
 
 Script = list[FlightCall]
 INIT = FlightCall("init")
+_MOST_GATES = 30
 
 
 def _one_by_one(names: tuple[str, ...]) -> Script:
@@ -26,9 +27,10 @@ def fixed_order(tables: RuntimeTables) -> Iterator[Script]:
 
 
 def loss_of_top(tables: RuntimeTables) -> Iterator[Script]:
-    """Yield a script that fails the top, resets, and goes on with a failure for each gate."""
+    """Yield a script that fails the top, resets, and goes on with a failure for each of the first gates."""
     if tables.logic.top:
-        later = (name for children in tables.network.gates.values() for name in causes_of(tables, children[0])[-1:])
+        gates = islice(tables.network.gates.values(), _MOST_GATES)
+        later = (name for children in gates for name in causes_of(tables, children[0])[-1:])
         yield [INIT, *_one_by_one(causes_of(tables, tables.logic.top)), FlightCall("reset"), *_one_by_one((*later,))]
 
 
