@@ -101,7 +101,13 @@ def machine_rules(network: Network, machine: Machine) -> RuleList | str:
     """
     from recovery_automata.rules.fitting import fit_rules
 
-    if network.exceptions_only or not network.knows_top or not machine.has_table or machine.timeouts:
+    if (
+        network.exceptions_only
+        or not network.knows_top
+        or not machine.has_table
+        or machine.timeouts
+        or network.operations
+    ):
         return fit_rules(network, machine)
     from synthesis.restating import as_exceptions
 

@@ -40,9 +40,9 @@ class BuiltIn:
     def arrays(self, flat: FlatTree, rules: Sequence[Rule] = (), gates: Collection[str] | None = None) -> MachineArrays:
         """Return the arrays of a machine that has only these rules, for the commands, and for some gates or all."""
         spare_gates = {gate.name: gate.children for gate in flat.model.spare_gates}
-        machine = replace(
-            self.machine(spare_gates if gates is None else gates, rules), own_commands=tuple(flat.model.commands)
-        )
+        # A machine without gates and commands would be compiled as the fixed order, which has no arrays.
+        owned = gates if gates or (gates is not None and flat.model.commands) else spare_gates
+        machine = replace(self.machine(owned, rules), own_commands=tuple(flat.model.commands))
         arrays = CompiledNetwork(Network((), spare_gates, (machine,), self.recovery, exceptions_only=True)).arrays(flat)
         return arrays._replace(live=np.zeros_like(arrays.live), net=self.net, top=flat.index[flat.model.top])
 

@@ -67,9 +67,9 @@ def places_in(value, key=""):
 def restructured(document, rng):
     """A strategy file's JSON with a few of its parts dropped or replaced. Mostly it still fits the schema."""
     document = deepcopy(document)
-    elements = document["logic"]["elements"]
+    elements = document["logic"]["elements"] if "logic" in document else document["events"]
     names = [each["name"] for each in document["events"] + elements] + ["Other"]
-    if rng.random() < 0.3:  # with no logic, or a part of it, fewer checks apply
+    if "expects" in document and rng.random() < 0.3:  # with no logic, or a part of it, fewer checks apply
         del document["expects"], document["safety_net"]
         document["logic"]["top"] = None
         if rng.random() < 0.5:
@@ -118,7 +118,7 @@ def use_damaged_strategies(folder, name):
             controller.step({event.name}, now=now / 1e300)
         assert all(EXPORTS[to](strategy, "s") for to in ("csv", "text", "dot", "pus"))
         try:
-            plain = plain_strategy(strategy)
+            plain = None if network.operations else plain_strategy(strategy)  # those formats refuse commands
         except ModelError as error:
             assert "spelt out" in str(error)
             plain = None
@@ -139,9 +139,9 @@ def test_a_damaged_strategy_or_table_is_refused_by_name_or_can_be_run_saved_and_
     use_damaged_strategies(tmp_path, name)
 
 
-def use_restructured_strategies(rounds):
+def use_restructured_strategies(rounds, name="version-4.json"):
     """Return the first problem of each file that is refused, and None for each that has been used."""
-    document, found = json.loads((SAMPLES / "version-4.json").read_text()), []
+    document, found = json.loads((SAMPLES / name).read_text()), []
     del document["checksum"]
     for rng in map(random.Random, rounds):
         try:
@@ -162,6 +162,12 @@ def test_damaged_logic_and_rules_are_refused_by_name_or_answer_any_calls():
     for stage in ("logic: ", "rules[", "is missing"):
         assert any(stage in problem for problem in filter(None, found))
     assert found.count(None) > len(found) / 10
+
+
+@pytest.mark.parametrize("name", ["version-6.json", "version-6-ladder.json"])
+def test_damaged_commands_are_refused_by_name_or_answer_any_calls(name):
+    found = use_restructured_strategies(seeds(150), name)
+    assert all(problem is None or problem.startswith("s.json: ") for problem in found) and None in found
 
 
 def test_the_fuzzing_finds_the_lack_of_the_checks_on_logic(monkeypatch):
