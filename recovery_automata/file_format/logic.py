@@ -169,6 +169,8 @@ def logic_problems(network: Network) -> Iterator[str]:
         count, may_be_empty = len(gate.children), gate.kind is Kind.DELAY and not logic.top
         if len(set(gate.children)) < count or not (count or may_be_empty):
             yield f"{quoted(gate.name)} needs children, and each of them once."
+        if gate.role is Role.ERLANG and (gate.kind is Kind.DELAY or not events.issuperset(gate.children)):
+            yield f"{quoted(gate.name)} stands for an Erlang event, so it is no delay, and its children are events."
         if gate.kind is Kind.VOTE and not 1 <= gate.threshold <= count:
             yield f"The threshold of {quoted(gate.name)} must be from 1 to {count}."
     for name, node in nodes.items():

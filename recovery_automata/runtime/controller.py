@@ -359,8 +359,9 @@ class Controller:
             for gate in tree.gates_on_failed()
         }
         demanded = self._tables.in_file_order(tree.demanded())
-        self._troubles_now = found | {name: "inhibited" if name in run.owed else "held back" for name in demanded}
-        return self._troubles_now
+        found |= {name: "inhibited" if name in run.owed else "held back" for name in demanded}
+        self._troubles_now = found
+        return found
 
     def _validate_time(self, now: float | None, earliest: float) -> float:
         if not self._tables.has_timers and (now is None or not self._tables.network.operations):
