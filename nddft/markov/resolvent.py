@@ -5,7 +5,8 @@ With the resolvent R = (I - h Q)⁻¹ of the generator Q, whose eigenvalues r li
     exp(Q t) = f(R),    f(r) = exp(-(t / h) (1 / r - 1)).
 
 The Chebyshev series of f converges quickly for t / h from 8 to 64 (Andersson 1981), however stiff the chain is. So
-one factorisation serves three octaves of time. Complex eigenvalues can spoil that, which the last terms show.
+one factorisation serves three octaves of time. Complex eigenvalues can spoil that, which the last terms show. An
+oscillation that is quick against h is missing from the sum altogether, but makes the terms themselves grow.
 """
 
 from __future__ import annotations
@@ -23,6 +24,7 @@ from nddft.markov.factorisation import Factorisation
 
 _TERMS, _LAST = 48, 6  # the last ones give the error
 _RATIO = 8.0
+_MOST_GROWTH = 1000.0  # of the absolute sum of a term, which starts at 1
 _LARGEST = 100_000  # nodes
 _ANGLES = (np.arange(4 * _TERMS) + 0.5) * math.pi / (4 * _TERMS)
 _TRANSFORM = np.cos(np.outer(_ANGLES, np.arange(_TERMS))) * np.append(1.0, np.full(_TERMS - 1, 2.0)) / len(_ANGLES)
@@ -80,5 +82,5 @@ class Resolvent:
                 while len(terms) < _TERMS:
                     checkpoint()
                     terms.append(4 * solve(terms[-1]) - 2 * terms[-1] - terms[-2])
-                self._terms[power] = np.array(terms) if np.isfinite(terms[-1]).all() else None
+                self._terms[power] = np.array(terms) if np.abs(terms[-1]).sum() <= _MOST_GROWTH else None
         return self._terms[power]
