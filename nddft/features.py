@@ -162,6 +162,7 @@ _ELEMENT_FIELDS: Mapping[type, _Fields] = {
             "command": Feature.COMMAND,
             "cleared": Feature.COMMAND,
             "switch_over_of": Feature.SWITCH_OVER,
+            "covers": Feature.COVERAGE,
             "by_phase": Feature.PHASED_ACTIVATION,
         },
     ),

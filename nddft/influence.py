@@ -66,14 +66,22 @@ def _influences(tree: FaultTree) -> Mapping[str, Sequence[str]]:
         inputs[event.name] += further[event.name]
     for gate in tree.spare_gates:
         inputs[gate.name] += [gate.head] if gate.head else []
-    for gate_name, switch_over in tree.switch_overs.items():
-        inputs[gate_name].append(switch_over)
-        inputs[switch_over].append(gate_name)
-    for name, command in tree.commands.items():
-        inputs[name] += (each for demand in command.demands for each in (demand.event, *demand.gates))
-        for target in (*command.clears, *command.holds, *revealed_sensors(tree, command)):
-            inputs[target].append(name)
+    for name, found in influences_of_operations(tree).items():
+        inputs[name] += found
     return {name: tuple(dict.fromkeys(each) if len(each) > 1 else each) for name, each in inputs.items()}
+
+
+def influences_of_operations(tree: FaultTree) -> dict[str, list[str]]:
+    """Return those of the `influences` that lead to or from a command or a switch-over, other than by its status."""
+    found = defaultdict(list)
+    for gate, switch_over in tree.switch_overs.items():
+        found[gate].append(switch_over)
+        found[switch_over].append(gate)
+    for name, command in tree.commands.items():
+        found[name] += (each for demand in command.demands for each in (demand.event, *demand.gates))
+        for target in (*command.clears, *command.holds, *revealed_sensors(tree, command)):
+            found[target].append(name)
+    return dict(found)
 
 
 def revealed_sensors(tree: FaultTree, command: Command) -> list[str]:
@@ -180,14 +188,16 @@ def sealed_gates(tree: FaultTree) -> set[str]:
 def needs_every_event(tree: FaultTree, recovery: str) -> bool:
     """Return whether recovery could gain from acting at an event that has no other effect.
 
-    Under global recovery, a sequence of several moves can reorder failures, reset a delay or provoke a draw.
+    Under global recovery, a sequence of several moves can reorder failures, reset a delay, provoke a draw or start a
+    switch-over.
     """
     if recovery in ("local", "rescuing"):
         return has_switching_feedback(tree)
     if recovery == "corrective" and has_interlinked_gates(tree):
         return True
     return recovery in ("corrective", "global") and (
-        any(gate.kind in REMEMBERING for gate in tree.gates) or any(event.probability for event in tree.events)
+        any(gate.kind in REMEMBERING for gate in tree.gates)
+        or any(event.probability or event.switch_over_of for event in tree.events)
     )
 
 

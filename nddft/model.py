@@ -193,6 +193,7 @@ class BasicEvent:
     command: Command | None = field(default=None, repr=False)
     switch_over_of: str | None = field(default=None, repr=False)  # the spare gate whose every move starts it
     cleared: bool = field(default=False, repr=False)  # a command clears it
+    covers: bool = field(default=False, repr=False)  # its draw, before any report, makes its trigger's failure visible
 
     @property
     def has_timed_repair(self) -> bool:

@@ -98,7 +98,8 @@ def hidden_explorer(
     tree, processes, relevant = cluster.tree, None, None
     if effort.reductions:
         relevant = [*cluster.tops, *cluster.sensors.values(), *dict(cluster.outages), *cluster.required]
-        chains = Chains(CompiledNetwork(), Effort(max_states=20_000), {}, [*relevant, *cluster.gates])
+        acted_on = [*cluster.gates, *(each.name for each in tree.operations)]
+        chains = Chains(CompiledNetwork(), Effort(max_states=20_000), {}, [*relevant, *acted_on])
         tree, processes = chains.compose(tree, GO_ON)
     flat = flatten(tree, processes, (), Staging(timers, restless=True)).with_judged_nodes(cluster.tops)
     if at_failure != GO_ON:  # that of the cluster's first top

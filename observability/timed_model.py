@@ -25,6 +25,7 @@ from nddft.model import Gate, Kind
 from nddft.semantics.bits import column
 from nddft.semantics.flat_tree import Process
 from nddft.statespace.reduction import GO_ON, MERGE
+from nddft.structure.rewriting import merge_units
 from observability.clusters import Cluster
 from recovery_automata.automaton import Machine
 from recovery_automata.network import Network
@@ -63,6 +64,9 @@ class ClusterModel:
         tree, names, (lost,) = cluster.tree, DerivedNames(cluster.tree), cluster.tops
         top = Gate(names.derive("cluster", "lost"), Kind.AND, (lost, tree.top))  # it reads all of the cluster
         self.cluster, self.tree = cluster, replace(tree, top=top.name, elements=(*tree.elements, top))
+        if effort.reductions:
+            read = [*cluster.sensors.values(), *(name for name, _ in cluster.outages)]
+            self.tree = merge_units(self.tree, read)
         self.effort, self.discount, self.at_failure = effort, discount, MERGE if until_failure else GO_ON
         self.longest, self.work = longest, 0.0
         self._processes: dict[Hashable, Process | None] = {}

@@ -80,14 +80,18 @@ def _monitors(draft, kind):
     return monitors
 
 
-def random_strategy(tree, seed, timeouts=False, states=4):
-    """One machine that answers sets of up to two reports. It comes to rest, as it acts only towards later states."""
+def random_strategy(tree, seed, timeouts=False, states=4, switched=None):
+    """One machine that answers sets of up to two reports. It comes to rest, as it acts only towards later states.
+
+    It moves the `switched` gates, by default all.
+    """
     dice = Dice(f"strategy {seed}")
     kinds = {name: "seen" for monitor in tree.monitors for name in monitor.watched}
     kinds |= {monitor.name: "monitor" for monitor in tree.monitors if monitor.faults}
     kinds |= {name: "seen" for command in tree.commands.values() for name in command.reveals}
     gates = {gate.name: gate.children for gate in tree.spare_gates}
-    pairs = [(gate, spare) for gate, children in gates.items() for spare in children[1:]]
+    switched = switched or list(gates)
+    pairs = [(gate, spare) for gate in switched for spare in gates[gate][1:]]
 
     def action():
         if tree.commands and dice.chance(0.4):
@@ -117,6 +121,6 @@ def random_strategy(tree, seed, timeouts=False, states=4):
         for state in range(states)
         if timeouts and (state == 0 or dice.chance(0.5))
     )
-    table = machine(entries, gates, outputs, states, at_start=int(dice.chance(0.25)), timeouts=timers)
+    table = machine(entries, switched, outputs, states, at_start=int(dice.chance(0.25)), timeouts=timers)
     events = tuple(Event(name, kind) for name, kind in kinds.items()) + operation_events(tree)
     return Strategy(Network(events, gates, (table,), "global", "partial"), ORIGIN)

@@ -1,6 +1,6 @@
 """Random trees and missions with commands, switch-over times, false alarms, coverage and service.
 
-They are small enough for the naive evaluator, and their times are all near 1, so that each of them matters.
+Most are small enough for the naive evaluator. Their times are all near 1, so that each of them matters.
 """
 
 import json
@@ -11,7 +11,8 @@ from nddft.model import RESTRICTIONS, BasicEvent, Command, Dependency, FalseAlar
 from nddft.validation import validate
 from tests.dice import dice_for
 from tests.monitored_trees import monitored_tree
-from tests.random_trees import BUILDERS, Draft, some_repair
+from tests.random_trees import BUILDERS, KINDS, Draft, random_tree, some_repair
+from tests.structured_trees import Sheet, modular_tree, symmetric_tree
 
 
 def operated_tree(kind, seed, repair=False, events=4):
@@ -27,7 +28,49 @@ def operated_tree(kind, seed, repair=False, events=4):
 def watched_tree(kind, seed, repair=False):
     """A tree of that kind of tests.monitored_trees, with operations, and monitors that may be wrong."""
     dice = dice_for(seed, f"watched {kind} {seed} {repair}")
-    tree, left = fdir.parse(monitored_tree(kind, seed, repair)), 2
+    return with_operations(_untruthful(fdir.parse(monitored_tree(kind, seed, repair)), dice), dice, most=2)
+
+
+def reducible_tree(shape, seed, watched=False):
+    """A tree of one of the SHAPES with operations, too large for the naive evaluator. Twins get like operations."""
+    dice = dice_for(seed, f"reducible {shape} {seed} {watched}")
+    tree = fdir.parse(SHAPES[shape](dice, dice.chance(0.15)))
+    if watched:
+        nodes = dice.some([tree.top, *(gate.name for gate in tree.spare_gates), dice.pick(_blocks(tree))], 1, 2)
+        faults = tuple(event.name for event in dice.some(tree.events, 1, 1) if dice.chance(0.2))
+        monitors = [Monitor(f"Eye{k}", (nodes[k % len(nodes)],), dice.pick((0, 3)), faults[k:]) for k in range(2)]
+        tree = _untruthful(replace(tree, elements=(*tree.elements, *monitors[: dice.between(1, 2)])), dice)
+    if shape != "symmetric" or dice.chance(0.2):
+        return with_operations(tree, dice, most=2)
+    for gate in [gate.name for gate in tree.spare_gates if gate.name[0] == "G"] if dice.chance(0.4) else ():
+        tree = _with_switch_over(tree, gate, 2)
+    tree, letters = _with_grace(tree, tree.top, dice), dice.some("PPQSO", 1, 2)
+    holds = tuple(gate.name for gate in tree.gates if gate.kind is Kind.DELAY) * dice.chance(0.4)
+    command = Command(tuple(event.name for event in tree.events if event.name[0] in ("P", *letters)), (), holds, 0.6)
+    return validate(_in_series(tree, tree.children(tree.top)[0], BasicEvent("Reset", repair=3, command=command)))
+
+
+def _sides(dice, repair):
+    """Two sides of several equal units each."""
+    sheet = Sheet(dice, repair)
+    hard, soft = sheet.attributes(lasting=True), sheet.attributes(lasting=True)
+    for side in "AB":
+        units = [sheet.event(f"{name}{side}", hard if name[0] == "H" else soft) for name in ("H1", "H2", "U1", "U2")]
+        sheet.add(side, "or", [*units[:2], sheet.add(f"Upset{side}", "or", units[2:])])
+    sheet.add("G", "wsp", "AB")
+    return sheet.text(sheet.static("Top", ["G", sheet.event("X")]))
+
+
+SHAPES = {
+    "sides": _sides,
+    "symmetric": symmetric_tree,
+    "modular": modular_tree,
+    "any": lambda dice, repair: random_tree(dice.pick(KINDS), dice, repair),
+}
+
+
+def _untruthful(tree, dice):
+    left = 2
 
     def untruthful(monitor):
         nonlocal left
@@ -37,8 +80,7 @@ def watched_tree(kind, seed, repair=False):
             monitor, left = replace(monitor, coverage=dice.pick((0.3, 0.8))), 0
         return monitor
 
-    elements = tuple(untruthful(each) if isinstance(each, Monitor) else each for each in tree.elements)
-    return with_operations(replace(tree, elements=elements), dice, most=2)
+    return replace(tree, elements=tuple(untruthful(e) if isinstance(e, Monitor) else e for e in tree.elements))
 
 
 def with_operations(tree, dice, most=3):
@@ -48,10 +90,7 @@ def with_operations(tree, dice, most=3):
     for number in range(1, 1 + dice.between(1, most)):
         plain = [gate.name for gate in tree.spare_gates if gate.name not in tree.switch_overs]
         if plain and dice.chance(0.35):
-            gate = dice.pick(plain)
-            tree = _in_series(
-                tree, gate, BasicEvent(f"{gate}_SWITCHING", repair=dice.pick((2, 5)), switch_over_of=gate)
-            )
+            tree = _with_switch_over(tree, dice.pick(plain), dice.pick((2, 5)))
         else:
             tree = _with_command(tree, f"Command{number}", dice)
     service = [(name, float(dice.between(1, 3))) for name in dice.some(_blocks(tree), 1, 2) if dice.chance(0.3)]
@@ -68,13 +107,17 @@ def _blocks(tree):
     return [gate.name for gate in tree.gates if gate.kind not in RESTRICTIONS]
 
 
+def _with_switch_over(tree, gate, rate):
+    return _in_series(tree, gate, BasicEvent(f"{gate}_SWITCHING", repair=rate, switch_over_of=gate))
+
+
 def _with_command(tree, name, dice):
     units = [event.name for event in tree.events if not event.is_operation]
     delays = [gate for gate in tree.gates if gate.kind is Kind.DELAY]
     inside = [child for gate in delays for child in gate.children]
     block = dice.pick(inside if inside and dice.chance(0.6) else [*_blocks(tree), *units[:1]])
     command = Command(
-        clears=tuple(dice.some(units, 1, 3)),
+        clears=tuple([name for name in units if name[:2] in ("U1", "U2")] or dice.some(units, 1, 3)),
         reveals=tuple(dice.some([*units, *_blocks(tree)], 0, 1 if tree.monitors else 0)),
         holds=tuple(gate.name for gate in delays if dice.chance(0.4)),
         success=dice.pick((1.0, 0.6)),
@@ -158,4 +201,28 @@ def random_mission(seed, *features):
         spec["phases"] = {"Early": {"duration": "0.6 h", "rate_factor": 2}, "Late": {"duration": "1.4 h"}}
         if "Camera" in blocks and dice.chance(0.6):
             spec["phases"]["Early"]["top"] = "Obc"
-    return dice.show("".join(f"\n{key}: {json.dumps(value)}" for key, value in spec.items()) + "\n")
+    return dice.show(_text(spec))
+
+
+def computer_mission(seed):
+    """The text of a mission of seven years for a computer of two sides, with upsets and false alarms as in orbit."""
+    dice = dice_for(seed, f"computer {seed}")
+    units = {
+        "HW": {"rate": f"{dice.pick((500, 1350, 4000))} FIT", "dormancy": dice.pick((0, 0.1, 1))},
+        "SEU": {"rate": f"1 per {dice.pick((10, 60, 400))} d", "dormancy": 0},
+    }
+    grace = dice.pick(("mean 6 h", "mean 2 d", "mean 20 d", "forever"))
+    computer = {"need": 1, "of": "Side", "count": 2, "standby": "warm", "grace": grace}
+    computer |= {"switch": {"time": dice.pick(("2 min", "30 min"))}} if dice.chance(0.7) else {}
+    alarms = {"rate": f"1 per {dice.pick((1, 10, 100))} d", "lasts": dice.pick(("5 s", "30 s", "5 min"))}
+    dog = {"watches": ["Obc"], "false_alarms": alarms} | ({"delay": "10 s"} if dice.chance(0.4) else {})
+    reboot = {"takes": dice.pick(("1 min", "5 min", "1 h")), "success": dice.pick((1, 0.9, 0.5))}
+    commands = {"Reboot": {"of": "Obc", "clears": ["SEU"]} | reboot}
+    if dice.chance(0.4):
+        commands["Safe"] = {"of": "Obc", "takes": dice.pick(("4 h", "36 h")), "clears": ["SEU"], "holds": ["Obc"]}
+    blocks = {"Obc": computer, "Side": {"series": ["HW", "SEU"]}}
+    return _text({"lifetime": "7 y", "units": units, "blocks": blocks, "monitors": {"Dog": dog}, "commands": commands})
+
+
+def _text(spec):
+    return "".join(f"\n{key}: {json.dumps(value)}" for key, value in spec.items()) + "\n"

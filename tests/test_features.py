@@ -26,7 +26,19 @@ from nddft.features import Feature, element_features, tree_features
 from nddft.lowering import phases as phases_lowering
 from nddft.lowering.sensors import lower_monitors
 from nddft.measures import Estimate
-from nddft.model import BasicEvent, ConditionalRepair, Dependency, FaultTree, Gate, Phase, WearLaw
+from nddft.model import (
+    BasicEvent,
+    Command,
+    ConditionalRepair,
+    Dependency,
+    FalseAlarms,
+    FaultTree,
+    Gate,
+    Kind,
+    Monitor,
+    Phase,
+    WearLaw,
+)
 from nddft.relations import pinned_tree
 from nddft.semantics.flat_tree import FlatTree
 from nddft.semantics.flattening import flatten
@@ -43,6 +55,7 @@ from nddft.structure.side_parts import side_parts
 from nddft.structure.symmetry import symmetries
 from nddft.structure.uniform_pools import uniform_pool
 from nddft.structure.variants import late_claiming_variant, reclaiming_variant
+from nddft.validation import validate
 from observability.bounds.beliefs import BeliefBound
 from observability.bounds.delayed_observation import unreported_events
 from observability.bounds.full_observation import upper_bounds
@@ -338,6 +351,47 @@ def test_no_plain_chain_stands_in_for_a_feature_of_time(feature):
     tree = pinned_tree(TIMINGS[feature](fdir.parse(TREE)))
     with pytest.raises(ModelError, match="one Markov chain cannot express"):
         Evaluator(tree, Effort()).fixed_order_chains().unfold_whole(tree, GO_ON)
+
+
+def with_operation(tree, **what):
+    """The tree with an operation in series with its top."""
+    added = BasicEvent("Operation", repair=5.0, **what), Gate("Whole", Kind.OR, (tree.top, "Operation"))
+    return validate(replace(tree, top="Whole", elements=(*tree.elements, *added)))
+
+
+def with_monitors(tree, *monitors):
+    watched = (Monitor(f"Eye{k}", (tree.top,), **each) for k, each in enumerate(monitors))
+    return lower_monitors(replace(tree, elements=(*tree.elements, *watched)), [tree.top]).tree
+
+
+ESCALATIONS = {
+    Feature.COMMAND: lambda tree: with_operation(tree, command=Command(clears=("A",))),
+    Feature.SWITCH_OVER: lambda tree: with_operation(tree, switch_over_of=tree.spare_gates[0].name),
+    Feature.VIEWS: lambda tree: with_monitors(tree, {}, {"false_alarms": FalseAlarms(1.0, 0.1)}),
+    Feature.MIRROR: lambda tree: with_monitors(tree, {"coverage": 0.5}),
+}
+
+
+@pytest.mark.parametrize("feature", [Feature.COMMAND, Feature.SWITCH_OVER], ids=lambda each: each.name)
+def test_what_does_not_declare_an_operation_is_off_or_refuses(feature):
+    add = ESCALATIONS[feature]
+    for name in sorted(name for name, each in declarations().items() if feature not in each.features):
+        text, uses = PASSES.get(name) or TREE_EXPORTS.get(name)
+        if feature is Feature.SWITCH_OVER and not fdir.parse(text).spare_gates:
+            continue
+        if name in PASSES:
+            assert not uses(add(fdir.parse(text))), name
+        for export in uses if name in TREE_EXPORTS else ():
+            with pytest.raises(ModelError, match="cannot express"):
+                export(add(fdir.parse(text)))
+
+
+@pytest.mark.parametrize("feature", ESCALATIONS, ids=lambda each: each.name)
+@pytest.mark.parametrize("name", ["DONT_CARE", "REWRITING", "MODULES", "SYMMETRY", "THINNING"])
+def test_the_reductions_take_operations_and_monitors_that_may_be_wrong(name, feature):
+    wide = TREE.replace("N or E F;", f"N or E F {' '.join(f'E{n}' for n in range(20))};")
+    tree = ESCALATIONS[feature](fdir.parse(wide + "".join(f"E{n} lambda=1;" for n in range(20))))
+    assert feature in tree_features(tree) and PASSES[name][1](tree)
 
 
 def test_activation_by_phases_switches_rewriting_off():

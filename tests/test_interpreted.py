@@ -22,19 +22,22 @@ from nddft.jit import borrow, routine, window
 from nddft.lowering.phases import with_phases
 from nddft.markov.equations import Equations
 from nddft.model import Phase
+from nddft.structure.pools import with_heads
 from observability.bounds.beliefs import BeliefBound
 from observability.stages import MonitoredSearch
-from recovery_automata.automaton import NOTHING
+from recovery_automata.automaton import NOTHING, Action
 from recovery_automata.minimisation import minimise
 from recovery_automata.network import Event, Network
 from synthesis.budgets import Effort
 from synthesis.evaluation.evaluator import Evaluator
 from synthesis.extraction.decision_model import DecisionModel
+from synthesis.networks import network_of
 from synthesis.scores import Score
 from synthesis.settings import Settings
 from tests import kernel_calls
 from tests.automata import automaton
 from tests.monitored_trees import monitored_tree, random_strategy
+from tests.operated_trees import operated_tree, watched_tree
 from tests.random_trees import KINDS, random_tree
 from tests.recovery_automata.machines import claim, does, fails, machine
 from tests.timed_trees import lowered, timed_tree
@@ -94,6 +97,27 @@ def under_a_machine(kind):
     tree = fdir.parse(monitored_tree(kind, 0, repair=kind == "failable"))
     network = random_strategy(tree, 0, timeouts=kind == "grace", states=2).network
     return Evaluator(tree, Effort()).evaluate(network, ["mttf"]).lifetime.mttf
+
+
+def with_operations(kind, seed, watched=False):
+    tree = (watched_tree if watched else operated_tree)(kind, seed)
+    network = random_strategy(tree, seed, states=2).network if watched else None
+    evaluator, measures = Evaluator(tree, Effort()), ["unreliability", "service"]
+    found = evaluator.evaluate(network, measures, [0.7], simulate=False), evaluator.simulate(network, measures, [2], 12)
+    return [each.estimates(name) for each in found for name in measures], network and evaluator.activity(network, 0.7)
+
+
+def choices_with_operations(recovery):
+    tree = with_heads(operated_tree("pool", 7, events=3), True, False)
+    return DecisionModel(tree, Settings(recovery=recovery), 5000).until_failure.automaton.weight.tolist()
+
+
+def rules_with_operations():
+    tree = operated_tree("pool", 7, events=3)
+    (command, *_), gates = tree.commands, tuple(gate.name for gate in tree.spare_gates)
+    entries = [(0, fails(event.name), does(Action.start(command)), 1) for event in tree.events[:2]]
+    network = network_of(tree, [machine(entries, gates, own_commands=tuple(tree.commands), rearranges=True)])
+    return Evaluator(tree, Effort()).evaluate(replace(network, safety_net=True), ["mttf"]).lifetime.mttf
 
 
 def under_time(mix, seed):
@@ -174,6 +198,10 @@ CASES = {
         f"{kind} monitors": partial(under_a_machine, kind)
         for kind in ("failable", "shared_name", "dependency", "grace")
     },
+    "operations": lambda: with_operations("pool", 0),
+    "operations and views": lambda: with_operations("immediate", 31, watched=True),
+    **{f"operations, {each}": partial(choices_with_operations, each) for each in ("rescuing", "corrective")},
+    "operations under a machine": rules_with_operations,
     "given failures": lambda: analysis(SPARES, failed=["P"]),
     "dependent held back": lambda: analysis(HELD_BACK, semantics="storm"),
     "reclaiming": lambda: analysis(REPAIRED, semantics="reclaiming"),

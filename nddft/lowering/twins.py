@@ -25,17 +25,27 @@ class ServiceTree(NamedTuple):
 def with_outages(tree: FaultTree) -> ServiceTree:
     """Return the tree with twins of its service blocks in which every grace and delay is zero."""
     blocks, inputs = tree.service or ((tree.top, 1.0),), status_inputs(tree)
-    twins = _Twins(DerivedNames(tree), "out")
+    twins, delays = _Twins(DerivedNames(tree), "out"), {gate.name for gate in tree.gates if gate.kind is Kind.DELAY}
     for group in _groups_among(tree, closure((name for name, _ in blocks), inputs.__getitem__)):
+        if delays.isdisjoint(group) and all(twins.of(each) == each for name in group for each in inputs[name]):
+            continue
+        relays = {}  # in a cycle, the events that the twins of triggers force
         for name in group:
             node = tree.nodes[name]
-            if isinstance(node, BasicEvent):
-                triggers = [twins.of(each) for each in inputs[name] if each not in group and twins.of(each) != each]
+            if isinstance(node, BasicEvent) and len(group) > 1:
+                relays[name] = twins.names.derive(name, "forced")
+                twins.found[name] = twins.join(name, Kind.OR, [name, relays[name]])
+            elif isinstance(node, BasicEvent):
+                triggers = [twins.of(each) for each in inputs[name] if each != name and twins.of(each) != each]
                 twins.found[name] = twins.join(name, Kind.OR, [name, *triggers])
             elif node.kind is Kind.DELAY:
                 twins.found[name] = twins.join(name, Kind.OR, map(twins.of, node.children))
             else:
                 twins.copy(node)
+        for name, relay in relays.items():
+            twins.elements.append(BasicEvent(relay))
+            triggers = list(dict.fromkeys(map(twins.of, inputs[name])))
+            twins.elements += (Dependency(twins.names.derive(name, "forces"), each, (relay,)) for each in triggers)
     total = sum(weight for _, weight in blocks)
     whole = replace(pinned_tree(tree), elements=(*tree.elements, *twins.elements), written=None)
     return ServiceTree(whole, tuple((twins.of(name), weight / total) for name, weight in blocks))
@@ -59,7 +69,7 @@ class CoveredView:
             if isinstance(each, BasicEvent) or each.role is Role.ERLANG:
                 draw = self._draws[name] = twins.names.derive(name, "covered")
                 drawing = Dependency(twins.names.derive(name, "cover"), name, (draw,), 1.0, effect=Effect.DRAWS)
-                twins.elements += BasicEvent(draw, probability=self._coverage), drawing
+                twins.elements += BasicEvent(draw, probability=self._coverage, covers=True), drawing
                 twins.found[name] = twins.join(name, Kind.AND, [name, draw])
             elif each.static or each.kind is Kind.SPARE:
                 twins.copy(each)

@@ -7,7 +7,9 @@ explored, and their bits in the state are erased, except the status of the relev
 Soundness under decisions: a failed spare gate is fixed only if no later claim can make it work, and a gate that shares
 a spare with a relevant one stays relevant while that spare can still work. Under repair, only failures that cannot be
 repaired fix anything. Dropping an event also drops a moment at which recovery may act;
-`nddft.influence.needs_every_event` says when that could matter.
+`nddft.influence.needs_every_event` says when that could matter. It always can where recovery chooses among commands.
+
+An operation is never fixed, since an action can start it, and nor is a failure that a command can clear or reveal.
 """
 
 from __future__ import annotations
@@ -18,13 +20,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nddft.features import LOWERED_TREE, STORM_SEMANTICS, TIME, Feature, Support
-from nddft.influence import influences, lasting_nodes, sealed_gates
+from nddft.features import ESCALATION, LOWERED_TREE, STORM_SEMANTICS, TIME, Feature, Support
+from nddft.influence import influences, lasting_nodes, revealed_sensors, sealed_gates
 from nddft.jit import inline, lowest_bit, subroutine
 from nddft.semantics.bits import PackedState, clear_flag, flag, set_field, set_flag
 from nddft.semantics.flat_tree import FlatTree
 from nddft.semantics.flattening import LinkBuilder
 from nddft.semantics.layout import (
+    CHANGED,
     CLASSIC,
     CONTROLLED,
     COUNT,
@@ -34,6 +37,7 @@ from nddft.semantics.layout import (
     EXPIRING,
     GLOBAL,
     LOCAL,
+    MIRROR,
     MOVABLE,
     NO_NODE,
     OWN,
@@ -41,12 +45,14 @@ from nddft.semantics.layout import (
     PENDING,
     PHASED,
     POR,
+    RELEASED,
     RESCUABLE,
     RESCUING,
     SEEN,
     SPAN,
     SPARE,
     STARTING,
+    WAS_RUNNING,
     Span,
     TreeArrays,
     is_empty,
@@ -57,6 +63,7 @@ from nddft.semantics.layout import (
     span_links,
 )
 from nddft.semantics.machines import MachineArrays, current_row
+from nddft.semantics.operations import is_switching
 from nddft.semantics.status import stored_rank
 
 _FACTS = np.dtype(
@@ -64,6 +71,7 @@ _FACTS = np.dtype(
         ("influences", SPAN),  # links: the nodes that bear on this one
         ("lasting", np.bool_),  # once it is failed, it stays so
         ("sealed", np.bool_),  # a spare gate: whether a child is active matters to nothing outside that child
+        ("commanded", np.bool_),  # a command clears or reveals it
         ("fixed", np.bool_),  # this and the next two are working memory
         ("relevant", np.bool_),
         ("stack", np.int32),
@@ -71,7 +79,7 @@ _FACTS = np.dtype(
     align=True,
 )
 
-DONT_CARE = Support("don't-care propagation", LOWERED_TREE, TIME, STORM_SEMANTICS, Feature.RECLAIMING)
+DONT_CARE = Support("don't-care propagation", LOWERED_TREE, TIME, STORM_SEMANTICS, Feature.RECLAIMING, ESCALATION)
 
 
 class Relevance(NamedTuple):
@@ -80,7 +88,7 @@ class Relevance(NamedTuple):
     facts: Any  # of _FACTS, per node; empty to switch the propagation off
     links: NDArray[np.int32]
     roots: Span  # links: the nodes whose status is asked for
-    keep_positions: bool  # where actions are given or read off, switch positions must stay true
+    keep_positions: bool  # where actions are given or read off, switch positions and operations must stay true
 
 
 def relevance(flat: FlatTree, roots: Iterable[str], keep_positions: bool) -> Relevance:
@@ -89,16 +97,20 @@ def relevance(flat: FlatTree, roots: Iterable[str], keep_positions: bool) -> Rel
         return all_relevant()
     facts, lists = np.zeros(len(flat.names), _FACTS), LinkBuilder()
     lasting, sealed = lasting_nodes(flat.model, unknown=flat.processes), sealed_gates(flat.model)
+    commands = flat.model.commands.values()
+    commanded = {name for each in commands for name in (*each.clears, *revealed_sensors(flat.model, each))}
     for name, found in influences(flat.model).items():
         facts[flat.index[name]] = (
             lists.add(flat.index[each] for each in found),
             name in lasting,
             name in sealed,
+            name in commanded,
             0,
             0,
             0,
         )
-    span = lists.add(flat.index[name] for name in (*roots, *flat.scheduled))
+    running = [each.name for each in flat.model.operations if keep_positions]
+    span = lists.add(flat.index[name] for name in (*roots, *flat.scheduled, *running))
     return Relevance(facts, np.array(lists.links, np.int32), span, keep_positions)
 
 
@@ -124,6 +136,22 @@ def _own_is_final(tree: TreeArrays, facts: Any, state: PackedState, node: Any) -
     if node.probability > 0:
         return node.drawn_once and mode(state) != STARTING and not flag(state, node.bit + PENDING)
     return node.rate == 0
+
+
+@inline
+def _awaits_command(tree: TreeArrays, state: PackedState, event: Any) -> bool:
+    """Return whether there is a failure for the commands of an event to clear, or to make visible."""
+    if event.covers:
+        return is_failed(tree, state, event.draw_trigger) and not flag(state, event.bit + OWN)
+    return flag(state, event.bit + OWN)
+
+
+@inline
+def _twins_agree_for_good(tree: TreeArrays, facts: Any, state: PackedState, mirror: Any) -> bool:
+    agree, first = True, is_failed(tree, state, tree.links[mirror.factors.first])
+    for twin in span_links(tree, mirror.factors):
+        agree &= facts[twin].fixed and is_failed(tree, state, twin) == first
+    return agree
 
 
 @inline
@@ -185,6 +213,8 @@ def _is_fixed(tree: TreeArrays, facts: Any, state: PackedState, index: int, reco
             down += failed
             up += not failed
     if node.kind == EVENT:
+        if node.is_operation or (facts[index].commanded and _awaits_command(tree, state, node)):
+            return False
         return down > 0 or (_own_is_final(tree, facts, state, node) and (up == count or flag(state, node.bit + OWN)))
     if node.kind == COUNT:
         return down >= node.threshold or up > count - node.threshold
@@ -194,17 +224,21 @@ def _is_fixed(tree: TreeArrays, facts: Any, state: PackedState, index: int, reco
         ahead = node.during >> phase_of(tree, state)
         later_phases = tree.phases.last - tree.phases.first - phase_of(tree, state)
         return ahead == 0 or up > 0 or (down > 0 and ahead == (2 << later_phases) - 1)
+    if node.kind == MIRROR:
+        return _twins_agree_for_good(tree, facts, state, node)
     if node.kind == SEEN:
+        if not is_empty(node.views):
+            return False
         watched = tree.links[node.inputs.first]
         if facts[watched].fixed:
             down -= is_failed(tree, state, watched)
             if is_failed(tree, state, watched) == flag(state, node.bit):
                 return True
-        return tree.numbers[node.factors.first] == 0 and down == count - 1
+        return tree.numbers[node.factors.first] == 0 and down == count - 1 and not facts[index].commanded
     if node.kind == SPARE:
         if recovery >= CONTROLLED:
             return down == count
-        if not facts[index].sealed or not flag(state, node.bit):
+        if not facts[index].sealed or not flag(state, node.bit) or is_switching(tree, state, node):
             return False
         return down == count or _cannot_recover(tree, facts, state, node, count - down, recovery)
     return down + up == count or (node.kind >= PAND and _order_is_decided(tree, facts, state, node))
@@ -292,8 +326,14 @@ def propagate_dont_cares(
             clear_flag(state, node.bit + MOVABLE)
             if node.head != NO_NODE:
                 clear_flag(state, node.bit + RESCUABLE)
-            if not relevance.keep_positions:
+            if not relevance.keep_positions and not (facts.relevant and node.is_followed):
                 set_field(state, node.field_bit, node.field_mask, 0)
+        if node.is_operation:  # a move or an end sets these bits even after it is closed
+            clear_flag(state, node.bit + CHANGED)
+            clear_flag(state, node.bit + WAS_RUNNING)
+            set_field(state, node.field_bit, node.field_mask, 0)
+        elif not is_empty(node.holds):
+            clear_flag(state, node.bit + RELEASED)
         if flag(state, node.bit + DONE):
             continue
         set_flag(state, node.bit + DONE)

@@ -321,6 +321,7 @@ class _Builder:
                 probability=event.probability or 0.0,
                 drawn_once=event.drawn_once,
                 drawn_before=bool(event.past),
+                covers=event.covers,
                 factors=self.lists.add(
                     [pair[0] for pair in factors[event.name]], [pair[1] for pair in factors[event.name]]
                 ),

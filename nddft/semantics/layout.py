@@ -80,6 +80,7 @@ NODE = np.dtype(
         ("inclusive", np.bool_),
         ("drawn_once", np.bool_),
         ("drawn_before", np.bool_),  # it was drawn before the start, and so is not drawn there
+        ("covers", np.bool_),  # it is drawn before the monitors report, since it says what they see
         ("races", np.bool_),  # its dependent failure may come before or after those of other events
         ("claims_late", np.bool_),
         ("reclaims", np.bool_),

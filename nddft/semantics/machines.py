@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from nddft.jit import inline, subroutine
 from nddft.semantics.bits import PackedState, field, set_field
 from nddft.semantics.layout import SPAN, Scratch, Span, TreeArrays, child_in_use, position
-from nddft.semantics.operations import is_running, start_command
+from nddft.semantics.operations import is_running, note_positions, start_command
 from nddft.semantics.status import propagate
 from nddft.semantics.switching import NOBODY, move, user_of
 
@@ -194,6 +194,8 @@ def apply_actions(tree: TreeArrays, scratch: Scratch, machines: MachineArrays, s
             else:
                 move(tree, scratch, state, gate, place if kind == CLAIM else 0)
                 target = child_in_use(tree, state, tree.nodes[gate])
+                if machines.in_rounds and len(machines.records):  # each move is made, also one that the next undoes
+                    note_positions(tree, state)
             if len(machines.tally):
                 machines.tally[target] += 1
             machines.counts[CARRIED_OUT] += 1

@@ -129,6 +129,8 @@ def end_operation(tree: TreeArrays, scratch: Scratch, state: PackedState, index:
     if succeeds and not is_empty(node.views):
         for each in span_links(tree, node.views):
             revealed = tree.nodes[each]
+            if flag(state, revealed.bit + DONE):
+                continue
             if revealed.kind != SEEN:  # the draw that makes a failure visible
                 set_field(state, revealed.bit + OWN, 1, int(is_failed(tree, state, revealed.draw_trigger)))
             elif flag(state, revealed.bit + OWN) != is_failed(tree, state, tree.links[revealed.factors.first]):

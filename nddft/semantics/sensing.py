@@ -41,9 +41,11 @@ def detection_rate(tree: TreeArrays, state: PackedState, index: int) -> float:
     """
     sensor = tree.nodes[index]
     first = sensor.factors.first
+    if flag(state, sensor.bit + DONE):
+        return 0.0
     if not is_empty(sensor.views):
         return _rate_by_views(tree, state, index)
-    if flag(state, sensor.bit + DONE) or flag(state, sensor.bit + OWN) == is_failed(tree, state, tree.links[first]):
+    if flag(state, sensor.bit + OWN) == is_failed(tree, state, tree.links[first]):
         return 0.0
     rate = tree.numbers[first]
     for link in range(first + 1, sensor.factors.last):

@@ -136,6 +136,20 @@ def _mark_pending(tree: TreeArrays, scratch: Scratch, state: PackedState, starti
     return found
 
 
+@subroutine
+def _mark_covers(tree: TreeArrays, scratch: Scratch, state: PackedState) -> bool:
+    """Mark the draws that say whether monitors can see a new failure, and return whether there are any."""
+    found = False
+    for index in span_links(tree, tree.drawn):
+        node = tree.nodes[index]
+        if node.covers and not flag(state, node.bit + DONE) and _is_demanded(tree, scratch, state, index):
+            set_flag(state, node.bit + PENDING)
+            found = True
+    if found:
+        set_mode(state, DRAWING)
+    return found
+
+
 @inline
 def _must_draw(tree: TreeArrays, scratch: Scratch, before: PackedState, after: PackedState) -> bool:
     if is_empty(tree.drawn):
@@ -183,6 +197,8 @@ def _run_rounds(tree: TreeArrays, scratch: Scratch, machines: MachineArrays, rec
     """Let the monitors report and the machines answer, until they rest or a draw is due."""
     for _ in range(1 if machines.counts[ZENO_STEPS] else MOST_ROUNDS):
         note_positions(tree, state)
+        if tree.has_instant_events and _mark_covers(tree, scratch, state):
+            return
         sense(tree, scratch, state)
         if not is_empty(tree.drawn):
             mark_active(tree, state, scratch.active[1], False)

@@ -15,14 +15,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nddft.features import CLAIMING_VARIANTS, LOWERED_TREE, STORM_SEMANTICS, Support
+from nddft.features import CLAIMING_VARIANTS, ESCALATION, LOWERED_TREE, STORM_SEMANTICS, Support
 from nddft.semantics.flat_tree import FlatTree
 from nddft.semantics.layout import DETECTION, FAILURE, JUMP, REPAIR
 
 FEWEST_EVENTS = 24  # with fewer, computing every rate is as quick
 _SHARES_PER_EVENT = 16
 
-THINNING = Support("thinning", LOWERED_TREE, STORM_SEMANTICS, CLAIMING_VARIANTS)
+THINNING = Support("thinning", LOWERED_TREE, STORM_SEMANTICS, CLAIMING_VARIANTS, ESCALATION)
 
 
 class Thinning(NamedTuple):

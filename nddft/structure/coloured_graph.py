@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from itertools import pairwise
 
@@ -52,7 +52,7 @@ def _attributes(node: Node) -> Hashable:
     if isinstance(node, BasicEvent):
         repairs = tuple(repair.rate for repair in node.conditional_repairs)
         timing = node.wear, node.exposure, node.fixed_repair, node.inspection, node.phase_factors, node.off, awake
-        draw, success = (node.probability, node.drawn_once), node.command.success if node.command else None
+        draw, success = (node.probability, node.drawn_once, node.covers), node.command.success if node.command else None
         return node.rate, node.dormancy, node.repair, repairs, *draw, node.past, timing, success
     switching = node.undecided, node.claims_late, node.reclaims, node.keeps_active, node.after_recovery
     times = node.delay, node.rates, node.has_views, node.fixed, node.is_grace, node.during, awake
@@ -89,8 +89,12 @@ def _edges(tree: FaultTree, active: set[str]) -> Iterator[TaggedEdge]:
     for number, (name, command) in enumerate(tree.commands.items()):  # the reactive rule takes them in file order
         for verb, targets in (("clears", command.clears), ("holds", command.holds), ("reveals", command.reveals)):
             yield from ((name, (verb, number), each) for each in targets)
-        for place, demand in enumerate(command.demands):
-            yield from ((each, ("demands", place), name) for each in (demand.event, *demand.gates))
+        counts = Counter[str]()
+        for cause, gates in command.demands:
+            counts[cause] += 1
+            yield from ((cause, ("demands", number, counts[cause]), each) for each in (name, *gates))
+        held = (each for each in tree.nodes if each in command.holds) if len(command.holds) > 1 else ()
+        yield from ((gate, "expires before", later) for gate, later in pairwise(held))
     for dependent, triggers in _restorers(tree).items():  # a state has their bits by position
         yield from ((trigger, ("restorer", place), dependent) for place, trigger in enumerate(triggers))
     forced = (

@@ -2,9 +2,10 @@
 
 Sound if the subtree is always active, nothing outside influences it, and the outside reads only the status of its root,
 as it is when a step has settled. The last needs two more conditions. There is no `prob` event inside, whose draw would
-take a round of its own, and no event that a dependency repairs or fails in a later step. And if there is a spare gate
-inside, no spare gate or sensor outside reads the root, since it would react to failures that recovery hides within the
-step. A sensor is no root, since machines read its changes.
+take a round of its own, no event that a dependency repairs or fails in a later step, and no gate that a command holds
+and lets expire in one. And if there is a spare gate or an operation inside, no spare gate or sensor outside reads the
+root, since it would react to changes that recovery hides within the step. A sensor is no root, since machines read its
+changes. Nor is an operation or a gate with a MIRROR, of which the outside knows more than the status.
 
 A chain does not say when it failed before the start, so a subtree with a past is no module below a priority gate.
 """
@@ -16,7 +17,7 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import accumulate
 
-from nddft.features import LOWERED_TREE, STORM_SEMANTICS, TIME, Feature, Support
+from nddft.features import ESCALATION, LOWERED_TREE, STORM_SEMANTICS, TIME, Feature, Support
 from nddft.influence import extract_subtree
 from nddft.model import PRIORITY, BasicEvent, Effect, FaultTree, Gate, Kind
 from nddft.relations import always_active, closure, pinned_tree, status_inputs
@@ -32,7 +33,7 @@ from nddft.structure.cutting import (
     undirected_links,
 )
 
-MODULES = Support("modules and their lumping", LOWERED_TREE, TIME, STORM_SEMANTICS, Feature.RECLAIMING)
+MODULES = Support("modules and their lumping", LOWERED_TREE, TIME, STORM_SEMANTICS, Feature.RECLAIMING, ESCALATION)
 
 
 @dataclass(frozen=True)
@@ -134,13 +135,20 @@ class _Search:
         self.groups: dict[str, list[Gate]] = {}  # by the gate that they come from
         nodes = [tree.nodes[name] for name in walk.order]
         self.events = _sums(isinstance(node, BasicEvent) for node in nodes)
+        held = {name for command in tree.commands.values() for name in command.holds}
         self.drawn = _sums(
-            isinstance(node, BasicEvent) and (node.probability is not None or node.restored or node.struck)
+            node.probability is not None or node.restored or node.struck
+            if isinstance(node, BasicEvent)
+            else node.name in held
             for node in nodes
         )
         self.pasts = _sums(bool(node.past) for node in nodes)
         self.whole = _sums(node.name in whole for node in nodes)
-        self.spare_gates = _sums(isinstance(node, Gate) and node.kind is Kind.SPARE for node in nodes)
+        acted_on = {gate.name for gate in tree.spare_gates} | {each.name for each in tree.operations}
+        self.acted_on = _sums(node.name in acted_on for node in nodes)
+        self.no_roots = {each.name for each in tree.operations}
+        self.no_roots.update(gate.name for gate in tree.gates if gate.kind is Kind.SEEN)
+        self.no_roots.update(gate.children[0] for gate in tree.gates if gate.kind is Kind.MIRROR)
 
     def is_module(self, root: str, spans: list[range]) -> bool:
         """Return whether an independent set of nodes meets the other conditions of a module."""
@@ -148,14 +156,13 @@ class _Search:
         def count(sums: list[int]) -> int:
             return sum(sums[span.stop] - sums[span.start] for span in spans)
 
-        node, sensors = self.tree.nodes[root], self.sensors_of.get(root, ())
-        is_sensor = isinstance(node, Gate) and node.kind is Kind.SEEN
-        if count(self.events) < 2 or count(self.drawn) or count(self.whole) or is_sensor:
+        sensors = self.sensors_of.get(root, ())
+        if count(self.events) < 2 or count(self.drawn) or count(self.whole) or root in self.no_roots:
             return False
         if root in self.ordered and count(self.pasts):
             return False
         heard = root in self.heard or not all(any(place in span for span in spans) for place in sensors)
-        return not (heard and count(self.spare_gates))
+        return not (heard and count(self.acted_on))
 
     def pieces(self) -> Iterator[Fragment]:
         walk = self.walk

@@ -3,6 +3,9 @@
 Between steps no failed gate has an available child. So a gate moves only in a step that changes one of its children,
 and two gates interfere only if one can change the other's children, or if they can want the same spare in one step.
 Gates that no chain of interference connects can be served in any order.
+
+An operation changes many children in one step, and makes a gate wait. With one, the whole ranking counts wherever any
+gates interfere.
 """
 
 from __future__ import annotations
@@ -11,7 +14,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from itertools import combinations, pairwise, product
 
-from nddft.influence import lasting_nodes
+from nddft.influence import has_interlinked_gates, lasting_nodes
 from nddft.model import FaultTree, Kind
 from nddft.relations import classic_ranking, closure, gates_below_children, reverse, shared_spares, status_inputs
 
@@ -25,6 +28,10 @@ def precedences(tree: FaultTree, unknown: Collection[str] = ()) -> list[_Pair]:
     """
     if len(tree.spare_gates) < 2:
         return []
+    if tree.operations:
+        read = closure((child for gate in tree.spare_gates for child in gate.children), status_inputs(tree).__getitem__)
+        interfere = has_interlinked_gates(tree) or not read.isdisjoint(tree.switch_overs.values())
+        return list(pairwise(gate.name for gate in classic_ranking(tree))) if interfere else []
     below, races = gates_below_children(tree), _RaceSearch(tree, unknown).pairs()
     neighbours: dict[str, set[str]] = {name: set() for name in below}
     for one, other in [*races, *((name, other) for name, others in below.items() for other in others)]:

@@ -2,7 +2,8 @@
 
 Sound because each exchange of two blocks is checked to be an automorphism of the whole tree, and recovery does not tell
 twins apart. Local and global recovery never do. The fixed order does where its ranking matters, so the exchange must
-keep those precedences too. A controller may do anything, so nothing that influences a spare gate is exchanged.
+keep those precedences too. A controller may do anything, so nothing that influences a spare gate or a command
+is exchanged.
 
 Two groups are disjoint, or one lies in a block of the other and has its twin in every other block. Sorting inner groups
 first therefore gives all mirrored states the same form.
@@ -15,7 +16,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from itertools import pairwise
 from types import MappingProxyType
 
-from nddft.features import LOWERED_TREE, STORM_SEMANTICS, TIME, Feature, Support
+from nddft.features import ESCALATION, LOWERED_TREE, STORM_SEMANTICS, TIME, Feature, Support
 from nddft.influence import cone_of_influence
 from nddft.model import Effect, FaultTree
 from nddft.relations import classic_ranking
@@ -26,7 +27,7 @@ _Group = list[list[int]]
 
 _WASTE_PER_NODE = 200  # failed exchanges may try so many pairs per node; then the search keeps what it has
 
-SYMMETRY = Support("symmetry", LOWERED_TREE, TIME, STORM_SEMANTICS, Feature.RECLAIMING, Feature.MONITOR)
+SYMMETRY = Support("symmetry", LOWERED_TREE, TIME, STORM_SEMANTICS, Feature.RECLAIMING, Feature.MONITOR, ESCALATION)
 
 
 def symmetries(
@@ -44,7 +45,7 @@ def symmetries(
     if recovery == "classic":
         order = [(gate, "before", later) for gate, later in precedences(tree, colours)]
     elif recovery == "controlled":
-        switched = cone_of_influence(tree, (gate.name for gate in tree.spare_gates))
+        switched = cone_of_influence(tree, [*(gate.name for gate in tree.spare_gates), *tree.commands])
         colours = {name: (1, name) if name in switched else (0, colours[name]) for name in switched | colours.keys()}
     elif recovery not in ("local", "rescuing", "corrective", "global"):
         raise ValueError(f"unknown recovery: {recovery}")

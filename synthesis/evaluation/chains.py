@@ -118,7 +118,7 @@ class Chains:
     def clocked(self, tree: FaultTree, at_failure: int, leak: float = 0.0, with_tally: bool = False) -> ClockedChain:
         """Return the labelled chain with its curves, for any tree. Raises TooLarge."""
         epochs, worn = [each.at or 0.0 for each in self.control.epochs(tree)], _worn_events(tree)
-        outer, processes = self.compose(tree, at_failure)
+        outer, processes = (self._keeping_actions(tree) if with_tally else self).compose(tree, at_failure)
 
         def unfold(staged: Collection[str], timers: bool = True) -> Unfolding:
             staging = self._staging(outer, staged, timers)
@@ -164,6 +164,11 @@ class Chains:
             raise ModelError("This is not supported for a strategy with epochs.")
         if tree.inspections or self.control.needs_phases(tree):
             _EXPONENTIAL.require(tree)
+
+    def _keeping_actions(self, tree: FaultTree) -> Chains:
+        """Return the source of chains that lumps nothing on which a machine acts, since lumping loses the actions."""
+        acted_on = (name for each in self.control.machines(tree) for name in (*each.gates, *each.commands))
+        return self.with_marked([*self.marked, *acted_on])
 
     def _marked_in(self, tree: FaultTree) -> list[str]:
         return [name for name in self.marked if name in tree.nodes]
@@ -214,7 +219,8 @@ class Chains:
 
     def unfold_with_tally(self, tree: FaultTree, at_failure: int) -> Unfolding:
         """Return the whole labelled chain, with the machines' timeouts and actions. Raises TooLarge."""
-        explorer = self._explorer(*self.compose(tree, at_failure), at_failure, None, True, True)
+        outer, processes = self._keeping_actions(tree).compose(tree, at_failure)
+        explorer = self._explorer(outer, processes, at_failure, None, True, True)
         explorer.budget = self.effort.states
         return explorer.unfold()
 

@@ -62,6 +62,16 @@ class ClosedLoop:
         return sum(bool(machine.timeouts) for machine in self.network.machines) if self.network else 0
 
     @property
+    def keeps_time(self) -> bool:
+        """Whether a timer can run from switch-on or from an epoch, and so stay in step with the mission time."""
+        epochs = {each.name for each in self.network.epochs} if self.network else set()
+        return any(
+            machine.at_start or machine.reads & epochs or any(each.state == 0 for each in machine.timeouts)
+            for machine in (self.network.machines if self.network else ())
+            if machine.timeouts
+        )
+
+    @property
     def has_schedule(self) -> bool:
         """Whether something happens at given mission times: an epoch, an inspection, or a phase that matters."""
         has_epochs = bool(self.network and self.network.epochs)

@@ -230,7 +230,8 @@ def solve_through_failure(task: Task, wanted: list[str]) -> None:
         if STEADY_AVAILABILITY in wanted:
             high, low = (float(curve.long_run[0]) for curve in first.bounds[:2])
             result.steady_unavailability = Estimate.between(low, high, high)
-        result.unavailability = first.unreliability(task.times) if UNAVAILABILITY in wanted else result.unavailability
+        if UNAVAILABILITY in wanted:
+            result.unavailability = _with_blur(first.unreliability(task.times), first.bounds, task.times)
         return
     chains, tree = task.chains(False), task.rewritten_tree(False)
     fine = split_for_curves(tree, chains.ties(tree)) if task.effort.reductions else None
@@ -249,7 +250,7 @@ def solve_through_failure(task: Task, wanted: list[str]) -> None:
     bounds = CurveBounds.combine(fine.logic, parts) if fine else parts[0]
     if STEADY_AVAILABILITY in wanted and tree.inspections:
         result.steady_unavailability = attempt(lambda: _mean_over_inspections(tree, bounds, parts))
-    if UNAVAILABILITY in wanted:
+    if UNAVAILABILITY in wanted and not (bounds.blur and task.loop.keeps_time):  # stays give only the mean of a period
         worst, best = (curve.at(np.array(task.times, np.float64))[:, 0].tolist() for curve in bounds[:2])
         figures = [Estimate.between(low, high, high) for low, high in zip(best, worst, strict=True)]
         result.unavailability = _with_blur(figures, bounds, task.times)

@@ -72,7 +72,7 @@ class PiecewiseCurve:
     epoch belongs to the later period.
     """
 
-    blur = 0.0  # the longest timeout that an exponential stay in the chain stands for: see `timers`
+    blur = 0.0  # the time by which exponential stays in place of timeouts can shift it: see `timers`
 
     def __init__(
         self, chain: MarkovAutomaton, passes: NDArray[np.integer], epochs: Sequence[float], clocks: Clocks | None = None

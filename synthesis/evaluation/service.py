@@ -25,7 +25,7 @@ from nddft.measures import Estimate
 from nddft.model import FaultTree
 from nddft.semantics.bits import column
 from nddft.statespace.reduction import MERGE
-from nddft.structure.rewriting import rewrite
+from nddft.structure.rewriting import merge_units, rewrite
 from nddft.structure.service_parts import ServiceSplit, has_outages
 from synthesis.evaluation.chains import Chains
 from synthesis.evaluation.clocks import hazard_factors, varying_edges
@@ -151,6 +151,8 @@ class Service:
                 continue
             marked = list(dict.fromkeys(name for each in own for name in each))
             piece = found.fragment(nodes, marked)
+            if chains.effort.reductions:
+                piece = merge_units(piece, {*marked, *chains.control.all_relevant_events})
             if (key := (own, with_actions, piece, chains.key(piece))) not in known:
                 known[key] = _Part(piece, chains.with_marked(marked), own, with_actions)
             self._parts.append(known[key])

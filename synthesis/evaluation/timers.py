@@ -2,7 +2,8 @@
 
 A stay has the mean length of the timer's period, and ends in the same states with the same probabilities. So races
 against short times, such as a false alarm or a reboot, come out exactly. Only the moment at which a period ends is
-blurred, by about its timeout. For timeouts of seconds in a mission of years, that is one part in a million.
+blurred, by about its timeout, and that adds up along a ladder. For timeouts of seconds in a mission of years, that is
+one part in a million.
 """
 
 from __future__ import annotations
@@ -12,9 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse.csgraph import dijkstra
 
 from nddft.arrays import Mask
 from nddft.errors import TooLarge
+from nddft.markov.automaton import MarkovAutomaton
 from nddft.markov.blocks import Matrix, diagonal, draw_closure, matrix
 from nddft.markov.regenerative import TimerChain
 from nddft.model import BasicEvent
@@ -23,6 +26,7 @@ from nddft.statespace.exploration import RESTARTS
 from nddft.statespace.explorer import Unfolding
 
 _ORDINARY = -1  # the label of an edge that needs none
+_NO_TIME = 1e-300  # a sparse matrix has no edge of length 0
 
 
 class TimedUnfolding(NamedTuple):
@@ -32,7 +36,7 @@ class TimedUnfolding(NamedTuple):
     plain: Unfolding  # only its automaton, labels and frontier are its own
     stays: Matrix  # per timed node of the plain chain, the share of its time in each timed node of the true one
     expiries: Matrix  # and the rate of timeouts there
-    blur: float = 0.0  # the longest timeout
+    blur: float = 0.0  # the timeouts on the way to the furthest state
 
     @staticmethod
     def of(unfolding: Unfolding, timers: int) -> TimedUnfolding:
@@ -70,7 +74,7 @@ class TimedUnfolding(NamedTuple):
             label=np.array([*slow, *jumps, len(events)], np.int32)[found.sort],
             frontier=unfolding.frontier[origin] & found.chain.timed,
         )
-        return TimedUnfolding(unfolding, plain, found.stays, found.expiries, float(whole.timeout.max()))
+        return TimedUnfolding(unfolding, plain, found.stays, found.expiries, _longest_wait(chain, expires))
 
     def action_rates(self, events: Mask) -> NDArray[np.float64]:
         """Return per timed node of the plain chain the rate of each action that follows some edges of the true one."""
@@ -113,6 +117,15 @@ def actions_per_node(unfolding: Unfolding, events: Mask | bool = True) -> tuple[
         summed(events & expires, np.ones(len(edges)))[chain.timed],
         later[0],
     )
+
+
+def _longest_wait(chain: MarkovAutomaton, expires: Mask) -> float:
+    """Return the greatest sum of the timeouts that must pass before some timeout has expired, its own included."""
+    source, lengths = chain.sources(), np.where(expires, 1 / chain.weight, _NO_TIME)
+    order = np.argsort(lengths)
+    edges = order[np.unique((source.astype(np.int64) << 32 | chain.target)[order], return_index=True)[1]]
+    waited = dijkstra(matrix(lengths[edges], source[edges], chain.target[edges], chain.size), indices=0)
+    return float((waited[source] + lengths)[expires].max())
 
 
 def _draws(unfolding: Unfolding) -> Matrix:

@@ -15,7 +15,7 @@ def never_fails(graph: RewriteGraph, name: str) -> bool:
 
 def can_assume_working(graph: RewriteGraph, gate: str, child: str) -> bool:
     """Return whether `assume_working` is allowed: the gate's only effect is its status, and no activation changes."""
-    if graph.kind[gate] in (*SELF_STANDING, Kind.SEEN) or gate in graph.keep:
+    if graph.kind[gate] in (*SELF_STANDING, Kind.SEEN, Kind.MIRROR) or gate in graph.keep:
         return False
     lost = graph.children[gate] if _is_essential(graph, gate, child) else (child,)
     return all(graph.can_cut(gate, each) for each in lost)

@@ -47,8 +47,12 @@ def status_components(graph: RewriteGraph) -> list[list[str]]:
 
 
 def unsteady_nodes(graph: RewriteGraph) -> set[str]:
-    """Return the nodes that can work again without a repair, even within a step: spare gates, PORs and all above."""
-    return closure((name for name, kind in graph.kind.items() if kind in UNSTEADY), graph.readers)
+    """Return the nodes that can work again without a repair, even within a step: spare gates, PORs and all above.
+
+    So can a switch-over, if the move is taken back.
+    """
+    gates = [name for name, kind in graph.kind.items() if kind in UNSTEADY]
+    return closure([*gates, *(name for name, event in graph.events.items() if event.switch_over_of)], graph.readers)
 
 
 def returning_nodes(graph: RewriteGraph) -> set[str]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from nddft.model import PRIORITY, STATIC, Gate, Kind
-from nddft.structure.rewriting.graph import RewriteGraph
+from nddft.structure.rewriting.graph import RewriteGraph, has_fixed_children
 
 _PLAIN = (*STATIC, *PRIORITY)  # with one child, these have its status
 _IDEMPOTENT = (Kind.AND, Kind.OR, Kind.DELAY)
@@ -74,7 +74,7 @@ def skip_single_children(graph: RewriteGraph, gate: str) -> None:
     children would get one twice.
     """
     kind = graph.kind.get(gate)
-    if kind is None or kind is Kind.SPARE:
+    if kind is None or has_fixed_children(graph.gates[gate]):
         return
     order = list(graph.children[gate])
     skipped = []

@@ -2,6 +2,8 @@
 
 Activation is a property of the edges. A *sleeper* is a node that can be dormant, to the effect that some event fails
 differently; its *wakers* are those of its parents that make it active. A waker is a sleeper or a spare gate.
+
+Operations and the nodes that they bear on are kept as they are, like those that an automaton reads.
 """
 
 from __future__ import annotations
@@ -10,6 +12,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 
+from nddft.influence import influences_of_operations
 from nddft.io.quoting import quoted
 from nddft.limits import with_checkpoints
 from nddft.model import RESTRICTIONS, BasicEvent, Dependency, Effect, Element, FaultTree, Gate, Kind, Node
@@ -36,7 +39,13 @@ class Rewrite:
 
 def fails_by_itself(event: BasicEvent) -> bool:
     """Return whether an event can be failed without an FDEP that forces it."""
-    return event.rate > 0 or bool(event.probability) or event.struck or any(value for _, value in event.past)
+    is_driven = event.struck or event.is_operation
+    return event.rate > 0 or bool(event.probability) or is_driven or any(value for _, value in event.past)
+
+
+def has_fixed_children(gate: Gate) -> bool:
+    """Return whether a gate knows its children by name. Those of a MIRROR or of a sensor with views may repeat."""
+    return gate.kind in (Kind.SPARE, Kind.MIRROR) or gate.has_views
 
 
 def _feels_dormancy(event: BasicEvent) -> bool:
@@ -63,10 +72,12 @@ class RewriteGraph:
         self.dependents: dict[str, OrderedNames] = {name: {} for name in tree.nodes}
         self.rate_dependencies: dict[str, list[Dependency]] = defaultdict(list)  # per dependent
         self.wakers = self._wakers()
-        self.keep = dict.fromkeys(name for name in tree.nodes if name in keep)
+        self.read = dict.fromkeys(name for name in tree.nodes if name in keep)
         drawn = [event.name for event in tree.events if event.probability]
-        if not self.keep.keys().isdisjoint(drawn):  # an automaton reads the set of those that fail together
-            self.keep.update(dict.fromkeys(drawn))
+        if not self.read.keys().isdisjoint(drawn):  # an automaton reads the set of those that fail together
+            self.read.update(dict.fromkeys(drawn))
+        self.operated = influences_of_operations(tree)
+        self.keep = self.read | dict.fromkeys(each for name, found in self.operated.items() for each in (name, *found))
         for gate in with_checkpoints(tree.gates):
             for child in gate.children:
                 self.link(gate.name, child)
@@ -106,11 +117,10 @@ class RewriteGraph:
     def citations(self, name: str) -> list[str]:
         """Return the nodes that a node *cites*, or knows by name.
 
-        Those are a spare gate's children and head, and an event's RDEP triggers and observations.
+        Those are a gate's fixed children and head, and an event's RDEP triggers and observations.
         """
-        if name in self.gates:
-            head = self.gates[name].head
-            return [*self.children[name], *[head] * (head is not None)] if self.kind[name] is Kind.SPARE else []  # type: ignore[list-item]
+        if gate := self.gates.get(name):
+            return [*self.children[name], *filter(None, [gate.head])] if has_fixed_children(gate) else []
         if not self.events[name].conditional_repairs and name not in self.rate_dependencies:
             return []
         found = [each for repair in self.events[name].conditional_repairs for each in repair.observations]
@@ -269,9 +279,12 @@ class RewriteGraph:
 
     def tree(self) -> FaultTree:
         """Return the graph as a pinned tree: the elements that are left, in their old order, then the new ones."""
-        found: dict[str, Element] = {**self.events}
+        found: dict[str, Element] = {
+            name: replace(event, command=event.command.within(self.children)) if event.command else event
+            for name, event in self.events.items()
+        }
         for name, gate in self.gates.items():
-            children = tuple(self.children[name])
+            children = gate.children if has_fixed_children(gate) else tuple(self.children[name])
             found[name] = gate if children == gate.children else replace(gate, children=children)
         ends: dict[tuple[str, str], list[str]] = defaultdict(list)
         for name in self.events:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
+from dataclasses import replace
 
-from nddft.model import PRIORITY, STATIC, BasicEvent, Gate, Kind
+from nddft.model import PRIORITY, STATIC, BasicEvent, Demand, Gate, Kind
 from nddft.structure.rewriting.graph import RewriteGraph
 
 
@@ -51,26 +52,56 @@ def merge_events(graph: RewriteGraph, gate: str, until_failure: bool) -> None:
     """Replace the private events of an OR by one with the sum of their rates, active and dormant (rule T5.9).
 
     They must have a constant rate, the same factors in each phase and no past, and depend on nothing. None may be
-    repaired, except below the top where its first failure is all that counts.
+    repaired, except below the top where its first failure is all that counts. Events that only commands clear are
+    merged if those are the same, with the same demands: they then come back together.
     """
     if graph.kind.get(gate) is not Kind.OR:
         return
     final = until_failure and gate == graph.top
-    by_factors: dict[tuple[float, ...], list[BasicEvent]] = {}
+    alike: dict[Hashable, list[BasicEvent]] = {}
     for name in graph.children[gate]:
         event = graph.events.get(name)
-        if not event or not event.rate or event.past or event.wear or event.off or (event.repairable and not final):
+        if not event or not event.rate or event.past or event.wear or event.off or not _stands_alone(graph, name):
             continue
-        if graph.is_private(name) and not graph.triggers[name] and not graph.rate_dependencies.get(name):
-            by_factors.setdefault(event.phase_factors, []).append(event)
-    for factors, events in by_factors.items():
+        if final or not (event.has_timed_repair or event.inspection):
+            alike.setdefault((event.phase_factors, _clearing(graph, name)), []).append(event)
+    for events in alike.values():
         rate = sum(event.rate for event in events)
         dormant = sum(event.rate * (event.dormancy if event.name in graph.wakers else 1) for event in events)
         if len(events) < 2 or math.isinf(rate + dormant):
             continue
-        merged = graph.fresh(events[0].name)
-        graph.define(BasicEvent(merged, rate, dormant / rate, phase_factors=factors))
+        first, merged = events[0], graph.fresh(events[0].name)
+        graph.define(BasicEvent(merged, rate, dormant / rate, phase_factors=first.phase_factors, cleared=first.cleared))
+        _clear_also(graph, first.name, merged)
         graph.link(gate, merged, any(event.name in graph.wakers for event in events))
         for event in events:
+            graph.keep.pop(event.name, None)
             graph.cut(gate, event.name)
         graph.record("merge events (T5.9)", gate, *(event.name for event in events))
+
+
+def _stands_alone(graph: RewriteGraph, event: str) -> bool:
+    """Return whether one parent is all that reads an event, commands aside, and no dependency bears on it."""
+    is_read = graph.dependents[event] or graph.cited[event] or event in graph.read or event == graph.top
+    is_driven = graph.triggers[event] or graph.rate_dependencies.get(event)
+    return len(graph.parents[event]) == 1 and not is_read and not is_driven
+
+
+def _clearing(graph: RewriteGraph, event: str) -> Hashable:
+    """Return the commands that clear an event, each with the gates of its demands."""
+    commands = ((name, graph.events[name].command) for name in graph.operated.get(event, ()))
+    return frozenset(
+        (name, frozenset(each.gates for each in command.demands if each.event == event))
+        for name, command in commands
+        if command
+    )
+
+
+def _clear_also(graph: RewriteGraph, event: str, other: str) -> None:
+    """Let the commands of one event clear another, on the same demands."""
+    graph.operated[other] = graph.operated.get(event, [])
+    for name in graph.operated[other]:
+        if command := graph.events[name].command:
+            demands = (Demand(other, each.gates) for each in command.demands if each.event == event)
+            command = replace(command, clears=(*command.clears, other), demands=(*command.demands, *demands))
+            graph.define(replace(graph.events[name], command=command))

@@ -12,12 +12,12 @@ def delete_irrelevant(graph: RewriteGraph) -> None:
     """Delete the nodes that cannot influence the top (rules 6 and T5.7).
 
     That is always sound: what stays holds all that decides its own status, rates and switching. The events that an
-    automaton reads count as long as there is a spare gate for it to move.
+    automaton reads count as long as there is a spare gate for it to move, or a command to start.
     """
     search = _Search(graph)
     search.add([graph.top])
-    if any(graph.kind.get(name) is Kind.SPARE for name in search.relevant):
-        search.add(graph.keep)
+    if any(graph.kind.get(name) is Kind.SPARE or name in graph.original.commands for name in search.relevant):
+        search.add(name for name in graph.read if name in graph.children)
     if idle := [name for name in graph.children if name not in search.relevant]:
         graph.record("delete what cannot affect the top (6, T5.7)", *idle)
         graph.delete(idle)
@@ -43,6 +43,7 @@ class _Search:
             self.relevant.add(name)
             stack += graph.inputs(name)
             stack += graph.wakers.get(name, ())
+            stack += graph.operated.get(name, ())
             if name in graph.events:
                 stack += graph.citations(name)
                 if self.restricted and fails_by_itself(graph.events[name]):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from nddft.features import LAWS, LOWERED_TREE, STORM_SEMANTICS, Feature, Support
+from nddft.features import ESCALATION, LAWS, LOWERED_TREE, STORM_SEMANTICS, Feature, Support
 from nddft.limits import with_checkpoints
 from nddft.lowering.phases import distribute_phases
 from nddft.model import FaultTree
@@ -22,7 +22,7 @@ _MOST_ROUNDS = 24
 _WIDEST_ON_THE_WAY_UP = 16
 
 REWRITING = Support(
-    "rewriting", LOWERED_TREE, LAWS, Feature.INSPECTION, Feature.PHASES, STORM_SEMANTICS, Feature.RECLAIMING
+    "rewriting", LOWERED_TREE, LAWS, Feature.INSPECTION, Feature.PHASES, STORM_SEMANTICS, Feature.RECLAIMING, ESCALATION
 )
 
 
@@ -40,8 +40,8 @@ def rewrite(
     """Return a pinned tree whose top fails and works again like this one's, and the steps that lead to it.
 
     That holds under the fixed order, under any automaton that reads only the nodes in `keep`, and at the local and
-    global optimum unless recovery `needs_every_event`. With `until_failure` it holds up to the first failure of the
-    top. Without `merge_events`, every event that can occur is one of the original's.
+    global optimum unless recovery `needs_every_event` or has commands to start. With `until_failure` it holds up to the
+    first failure of the top. Without `merge_events`, every event that can occur is one of the original's.
 
     A tree with an undeclared feature is only pinned. Monitors are such a feature, so call `lower_monitors` first.
     """
@@ -66,6 +66,20 @@ def rewrite(
     if merge_events:
         _merge_events(graph, until_failure)
     return Rewriting(graph.tree(), tuple(graph.steps))
+
+
+def merge_units(tree: FaultTree, keep: Collection[str]) -> FaultTree:
+    """Return a pinned tree in which the units of each series are one event, as far as they are not in `keep`.
+
+    Unlike under `rewrite`, every node that stays has its status at all times, and the top still reads it.
+    """
+    if not REWRITING.covers(tree):
+        return pinned_tree(tree)
+    graph = RewriteGraph(tree, set(keep))
+    for gate in reversed(bottom_up_order(graph)):
+        flattening.flatten(graph, gate)
+        merging.merge_events(graph, gate, False)
+    return graph.tree()
 
 
 def _size(graph: RewriteGraph) -> tuple[int, int, int]:
