@@ -65,18 +65,18 @@ class Erratic:
         self.rules, self.reads = rules, reads
 
     def start(self):
-        return self.rules.initial.positions, 0
+        return self.rules.initial, 0
 
     def respond(self, memory, before, own):
         changed, positions = own ^ before.own, before.positions
         if not changed <= self.reads:
-            return positions, memory
+            return before._replace(own=own), memory
         occasion = f"{memory} {sorted(changed)} {changed <= own}"
         for gate in self.rules.spare_gates:
             child = gate.children[zlib.adler32(f"{occasion} {gate.name}".encode()) % 7 % len(gate.children)]
             if child == gate.children[0] or child not in self.rules.users(positions):
                 positions = self.rules.moved(positions, gate.name, child)
-        return positions, zlib.crc32(occasion.encode()) % 2
+        return before._replace(own=own, positions=positions), zlib.crc32(occasion.encode()) % 2
 
 
 def erratic_values(tree, reads, until_failure):
