@@ -36,7 +36,7 @@ class TimedUnfolding(NamedTuple):
     plain: Unfolding  # only its automaton, labels and frontier are its own
     stays: Matrix  # per timed node of the plain chain, the share of its time in each timed node of the true one
     expiries: Matrix  # and the rate of timeouts there
-    blur: float = 0.0  # the timeouts on the way to the furthest state
+    blur: float = 0.0  # the time by which the stays can shift a curve
 
     @staticmethod
     def of(unfolding: Unfolding, timers: int) -> TimedUnfolding:
@@ -62,7 +62,8 @@ class TimedUnfolding(NamedTuple):
             ]
 
         whole = TimerChain.of(chain.with_edges(~apart), expires[~apart], unfolding.label[~apart] & RESTARTS != 0)
-        found = whole.with_early_events(whole.timeout).embedding(
+        whole = whole.with_early_events(whole.timeout)
+        found = whole.embedding(
             [among(each, chain.weight) for each in slow], [among(each, np.ones(len(outcome))) for each in jumps]
         )
         origin = nodes[found.origin]
@@ -74,7 +75,7 @@ class TimedUnfolding(NamedTuple):
             label=np.array([*slow, *jumps, len(events)], np.int32)[found.sort],
             frontier=unfolding.frontier[origin] & found.chain.timed,
         )
-        return TimedUnfolding(unfolding, plain, found.stays, found.expiries, _longest_wait(chain, expires))
+        return TimedUnfolding(unfolding, plain, found.stays, found.expiries, _blur(chain, expires, whole))
 
     def action_rates(self, events: Mask) -> NDArray[np.float64]:
         """Return per timed node of the plain chain the rate of each action that follows some edges of the true one."""
@@ -119,13 +120,18 @@ def actions_per_node(unfolding: Unfolding, events: Mask | bool = True) -> tuple[
     )
 
 
-def _longest_wait(chain: MarkovAutomaton, expires: Mask) -> float:
-    """Return the greatest sum of the timeouts that must pass before some timeout has expired, its own included."""
-    source, lengths = chain.sources(), np.where(expires, 1 / chain.weight, _NO_TIME)
+def _blur(chain: MarkovAutomaton, expires: Mask, whole: TimerChain) -> float:
+    """Return the greatest sum of a timeout and of the time that the stays leave out on the way to it.
+
+    A period that runs to its timeout is longer than its stay, by much if events nearly always end it earlier.
+    """
+    source, missing = chain.sources(), np.zeros(chain.size)
+    missing[chain.timed] = whole.timeout - sum(during.sum(axis=1) for _, during in whole.periods.values())
+    lengths = np.maximum(missing[source] * expires, _NO_TIME)
     order = np.argsort(lengths)
     edges = order[np.unique((source.astype(np.int64) << 32 | chain.target)[order], return_index=True)[1]]
-    waited = dijkstra(matrix(lengths[edges], source[edges], chain.target[edges], chain.size), indices=0)
-    return float((waited[source] + lengths)[expires].max())
+    on_the_way = dijkstra(matrix(lengths[edges], source[edges], chain.target[edges], chain.size), indices=0)
+    return float((on_the_way[source[expires]] + 1 / chain.weight[expires]).max())
 
 
 def _draws(unfolding: Unfolding) -> Matrix:
