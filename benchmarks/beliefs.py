@@ -21,6 +21,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import fdir
 from benchmarks import belief_peers
@@ -120,9 +122,10 @@ def run_storm(python: str, model: Path, seconds: int) -> Row:
 
 
 def synthesise(tree: FaultTree, seconds: float) -> Row:
-    """Return our value and bound, within a time limit."""
+    """Return our value and bound, within a time limit. That counts CPU time here, as the peers' does."""
     started = time.process_time()
-    result = fdir.synthesize(tree, min_timeout=math.inf, time_limit=seconds)
+    with patch("nddft.limits.time", SimpleNamespace(monotonic=time.process_time)):
+        result = fdir.synthesize(tree, min_timeout=math.inf, time_limit=seconds)
     return {
         "value": result.value,
         "upper_bound": result.upper_bound,

@@ -64,7 +64,7 @@ def bound_by_branches(
     if objective.until_failure and not objective.timed:
         series = _Series([(each.best_curve(), count) for each, count in found])
         return None if series.long_run[1] > 0 else Score.of_mttf(quadrature(series, _ACCURACY).mttf * (1 + _ACCURACY))
-    losses = [(score.number, count) for each, count in found if (score := each.optimum(objective))]
+    losses = [(each.optimum(objective).number, count) for each, count in found]
     if not objective.timed:
         return Score.of_loss(max(loss for loss, _ in losses))
     return Score.of_loss(-math.expm1(sum(count * math.log1p(-min(loss, 1 - 1e-16)) for loss, count in losses)))

@@ -1,12 +1,7 @@
 """A fully observed decision problem whose optimum no automaton exceeds, and that optimum for each objective.
 
-For a mission time T, a controller may read the clock. For service, and where the backward equation is too stiff, T is
-replaced by n exponential stages that it is told of:
-
-    0 = -downtime / T + Σ rate (x_k[target] - x_k) + (n / T) (x_(k-1)[its decision] - x_k)    with k stages left,
-
-where -x is the loss, and downtime counts only for service. That is the implicit Euler method. The bound is the
-optimistic end of the limit for ever more stages.
+For a mission time, a controller may read the clock. The backward equation is integrated by the Runge-Kutta rule where
+that is cheap, and else by implicit steps. The bound is then the optimistic end of their limit.
 """
 
 from __future__ import annotations
@@ -22,18 +17,17 @@ from nddft.errors import TooLarge
 from nddft.markov.automaton import DECISION, DRAW, TIMED, MarkovAutomaton
 from nddft.markov.end_components import end_components
 from nddft.markov.graph import components, reachable
-from nddft.measures import SERVICE, Estimate
 from recovery_automata.objectives import Objective
 from synthesis.bounds.time_dependent import any_time_curve, fastest_rate
 from synthesis.evaluation.curves import FailureCurve
-from synthesis.evaluation.stages import limit_of_stages
-from synthesis.optimisers.policy_iteration import improve_policy
+from synthesis.optimisers.finite_horizon import least_cost
 from synthesis.optimisers.problems import Policy, TotalReward, best_edges
 from synthesis.optimisers.scheduler import optimal_scheduler
 from synthesis.scores import Score
 
 Nodes = NDArray[np.integer]
 
+_ACCURACY, _LEAST_ERROR = 5e-4, 1e-4  # of the implicit steps, whose limits can agree by chance
 _FEWEST_STEPS = 100
 _MOST_WORK = 300_000_000  # visits of an edge, for the backward equation
 
@@ -61,17 +55,21 @@ class Relaxation:
         kept = reachable(from_edges(graph.kind, graph.failed, source, target, np.ones(len(source))))
         return Relaxation(graph.subautomaton(kept), self.downtime[kept], (np.cumsum(kept) - 1)[self.decision[kept]])
 
-    def optimum(self, objective: Objective) -> Score | None:
-        """Return the bound, or None if the stages of a mission time have no limit."""
+    def optimum(self, objective: Objective) -> Score:
+        """Return the bound. Raises TooLarge."""
+        part, time = self.reachable_part(), objective.mission_time
         if not objective.timed:
-            return optimal_scheduler(objective, self.reachable_part()._with_down_nodes(), "pi")[1]
-        time, part, is_mean = objective.mission_time, self.reachable_part(), objective.measure == SERVICE
-        is_ordered = components(part.automaton, ~part.automaton.timed).acyclic  # or the integration's values lag behind
-        if not is_mean and is_ordered and part.can_integrate(time):
+            return optimal_scheduler(objective, part._with_down_nodes(), "pi")[1]
+        graph, nothing = part.automaton, np.zeros(part.automaton.size)
+        is_ordered = components(graph, ~graph.timed).acyclic  # or the values of the explicit rule lag behind
+        if not objective.is_mean and is_ordered and part.can_integrate(time):
             with suppress(TooLarge):
-                return Score.of_loss(float(self.best_curve().at(np.array([time]))[0, 0]))
-        limit = limit_of_stages(lambda count: [Estimate.exact(part._least_loss(time, count, is_mean))])
-        return Score(limit[0], True).optimistic_end if limit else None
+                return Score.of_loss(float(any_time_curve(graph, _MOST_WORK).at(np.array([time]))[0, 0]))
+        lost = np.where(graph.failed, 1.0, part.downtime)
+        final, running = (nothing, lost / time) if objective.is_mean else (lost, nothing)
+        # A mean over the mission hardly depends on its last moments.
+        value, error = least_cost(graph, time, final, running, _ACCURACY, part.decision, not objective.is_mean)
+        return Score.of_loss(max(value - max(error, _LEAST_ERROR * value), 0.0))
 
     def can_integrate(self, time: float) -> bool:
         """Return whether `best_curve` is likely to get as far as a time within its work."""
@@ -81,18 +79,6 @@ class Relaxation:
     def best_curve(self) -> FailureCurve:
         """Return the least probability of a loss by each time. Its values raise TooLarge where the rates are stiff."""
         return any_time_curve(self.reachable_part().automaton, _MOST_WORK)
-
-    def _least_loss(self, time: float, stages: int, is_mean: bool) -> float:
-        """Return the least probability of failing, or mean share of time lost, in stages that add up to a time."""
-        graph, leak = self.automaton, np.where(self.automaton.timed, stages / time, 0.0)
-        values, policy = np.zeros(graph.size), graph.start[graph.decisions]
-        for left in range(1, stages + 1):
-            reward = leak * values[self.decision] - is_mean * self.downtime / time
-            at_failure = -left / stages if is_mean else -1.0
-            problem = TotalReward(graph, ~graph.failed, reward, np.where(graph.failed, at_failure, 0.0), leak)
-            solution = improve_policy(problem, policy)
-            values, policy = solution.values[:, 0], solution.policy
-        return max(-float(values[0]), 0.0)
 
     def _with_down_nodes(self) -> MarkovAutomaton:
         """Return the automaton in which a node that loses a share of its time is a draw between one up and one down."""

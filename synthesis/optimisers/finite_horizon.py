@@ -19,6 +19,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nddft.arrays import Vector
 from nddft.errors import TooLarge
@@ -56,19 +57,31 @@ def costs_by_steps(automaton: MarkovAutomaton, steps: Vector, final: Vector) -> 
     return np.array([each[0] for each in _backwards(automaton, free, steps, final, np.zeros(automaton.size))])
 
 
-def least_cost(automaton: MarkovAutomaton, time: float, final: Vector, running: Vector, accuracy: float) -> Limit:
-    """Return the least expected cost from the start up to a time. Raises TooLarge for a large model with decisions."""
+def least_cost(
+    automaton: MarkovAutomaton,
+    time: float,
+    final: Vector,
+    running: Vector,
+    accuracy: float,
+    again: NDArray[np.integer] | None = None,
+    in_panels: bool = True,
+) -> Limit:
+    """Return the least expected cost from the start up to a time. Raises TooLarge for a large model with decisions.
+
+    A strategy that may act at any time has, for each timed node, the decision that it can take `again`. Unless
+    `in_panels`, all steps are equally long, which neglects what a change of choices just before the end can gain.
+    """
     changes, sources = automaton.phase_changes(), automaton.sources()
     flow = replace(automaton, phase=None).with_edges(changes < 0)
     starts = [0.0, *(start for start in automaton.phase_starts if start <= time)]
-    periods = [panels(max(end - start, 1e-12 * time), [flow]) for start, end in pairwise([*starts, time])]
+    periods = [panels(max(end - start, 1e-12 * time), [flow] * in_panels) for start, end in pairwise([*starts, time])]
     is_absorbing = np.diff(automaton.start) == 0  # so it stays in the phase in which it was reached
 
     def in_steps(count: int) -> float:
         cost = final
         for number in reversed(range(len(periods))):
             free = is_absorbing | (True if automaton.phase is None else automaton.phase == number)
-            *_, cost = _backwards(flow, free, np.repeat(periods[number] / count, count), cost, running)
+            *_, cost = _backwards(flow, free, np.repeat(periods[number] / count, count), cost, running, again)
             passing = (changes == number - 1) & (number > 0)
             cost[sources[passing]] = cost[automaton.target[passing]]
         return float(cost[0])
@@ -97,13 +110,18 @@ def limit_of_steps(in_steps: Callable[[int], float], work: int, accuracy: float)
 
 
 def _backwards(
-    flow: MarkovAutomaton, free: np.ndarray, steps: Vector, cost: Vector, running: Vector
+    flow: MarkovAutomaton,
+    free: np.ndarray,
+    steps: Vector,
+    cost: Vector,
+    running: Vector,
+    again: NDArray[np.integer] | None = None,
 ) -> Iterator[Vector]:
     """Yield the least cost at every node after each step. Costs are negative rewards, so that tiny ones stay exact."""
     policy, timed, nothing = flow.start[flow.decisions], flow.timed & free, np.zeros(flow.size)
     for step in steps.tolist():
         checkpoint()
-        leak = timed / step
+        leak, cost = timed / step, cost if again is None else cost[again]
         found = improve_policy(TotalReward(flow, free, -(running * timed + leak * cost), nothing, leak), policy)
         policy, cost = found.policy, -found.values[:, 0]
         yield cost

@@ -9,6 +9,7 @@ import pytest
 import fdir
 from observability import stages as search
 from observability.bounds.full_observation import UpperBounds, upper_bounds
+from recovery_automata.objectives import OBJECTIVES
 from synthesis.scores import Score
 from synthesis.settings import Settings
 from tests.monitored_trees import KINDS, monitored_tree, random_strategy
@@ -245,3 +246,13 @@ def test_a_cluster_that_is_too_large_to_search_still_tries_every_setting():
     units = "".join(f"{name} lambda=1;" for name in "ABS")
     tree = fdir.parse(f"toplevel T; T or G H; G csp A S; H csp B S; {units} M observer T obsRate=0;")
     assert fdir.synthesize(tree, max_states=500).value == pytest.approx(1)
+
+
+def test_a_cluster_without_its_shared_spares_can_get_a_ladder():
+    units = "".join(f"{name} lambda=1 repair=1;" for name in "ABCS")
+    tree = fdir.parse(f"toplevel T; T or G H; G csp K C; K csp A S; H csp B S; {units} M observer G obsRate=5;")
+    settings = Settings(OBJECTIVES["availability"].posed(), "global")
+    synthesiser = search.MonitoredSearch(tree, settings).synthesiser
+    (cluster,) = synthesiser.structure.clusters(["G"])
+    *_, last = synthesiser._fallback_machines(cluster, 0.1)  # the first tries G with K on its primary
+    assert "G" in last[0].machine.gates
