@@ -161,8 +161,9 @@ def monitored_search():
 
 
 def bound_from_beliefs():
-    tree = fdir.parse("toplevel G; G wsp A B; A lambda=1; B lambda=2 dorm=0.5; M observer G obsRate=0;")
-    return BeliefBound(tree, Settings(effort=Effort(max_states=25_000)), 1.0, 1.0).tighten(Score.of_mttf(0.1))
+    """No trial reveals the state of B, so beliefs are mixed."""
+    tree = fdir.parse("toplevel G; G wsp A B; A lambda=1; B lambda=2 dorm=0.5; M observer A obsRate=0;")
+    return BeliefBound(tree, Settings(effort=Effort(max_states=20_000)), 1.0, 1.0).tighten(Score.of_mttf(0.1))
 
 
 def machine_beyond_one_word():

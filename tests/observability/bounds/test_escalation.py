@@ -11,7 +11,6 @@ from recovery_automata.objectives import OBJECTIVES
 from synthesis.budgets import Effort
 from synthesis.scores import Score
 from synthesis.settings import Settings
-from tests.tiers import slow
 
 REBOOT = """units: {SEU: {rate: 1 per 60 d}}
 blocks: {Obc: {series: [SEU], grace: forever}}
@@ -84,8 +83,9 @@ def test_deadlines_in_two_subsystems_are_bounded_branch_by_branch(load):
     assert beliefs is None and 0.997 * loss <= seeing <= loss
 
 
-@pytest.mark.parametrize("objective", ["service", *slow("reliability")])
-@pytest.mark.parametrize("kind", ["switch-over", *slow(*list(PAIRS)[1:])])
+@pytest.mark.slow
+@pytest.mark.parametrize("objective", ["service", "reliability"])
+@pytest.mark.parametrize("kind", PAIRS)
 def test_the_delivered_automaton_loses_no_less_than_either_bound(load, kind, objective):
     mission = load(PAIRS[kind], "200 h")
     seeing, beliefs = least_losses(mission, objective)
