@@ -36,6 +36,7 @@ _SLACK = 5e-4
 _PER_SERVICE = 2e-4  # the share of its loss that the first run gives up for a loss of service that is e times smaller
 _STAGES = (4, 8, 16, 32)  # of each fixed time: the fewest that serve
 _MOST_REPEATS = 6
+_FEWEST_PAUSES = 100  # in a mission. With longer timeouts its value could only be simulated
 _WORK = 1.5e10  # multiplications, as `ClusterModel` counts them
 # What the logarithm of the cost grows by: with that of the actions, with a rung, with a timeout, with that of 1
 # over the pause, and if more reports are read.
@@ -70,12 +71,15 @@ class LadderSearch:
             scales.min_in_alarm
         ]
         longest = min(
-            max(self._horizon / 10_000, 16 * self._passing[-1]), self._horizon / 10, max(graces, default=math.inf)
+            max(self._horizon / 10_000, 16 * self._passing[-1]),
+            min(self._horizon, settings.lifetime or math.inf) / _FEWEST_PAUSES,
+            max(graces, default=math.inf),
         )
         self._line = LineSearch(scales.min_in_alarm, max(longest, scales.min_in_alarm), structure.tree.time_unit == "h")
         self._model = ClusterModel(cluster, effort, discount, objective.until_failure, self._line.longest)
-        alarms = (structure.reports[name] for name in (self._reading(False) or cluster).sensors)
-        self._report_time = max((1 / sum(each.rates.values()) for each in alarms if each.rates), default=0.0)
+        rates = [structure.reports[name].rates.values() for name in (self._reading(False) or cluster).sensors]
+        self._report_time = max((1 / sum(each) for each in rates if each), default=0.0)
+        self._slowest_report = max((1 / min(each) for each in rates if each), default=0.0)
         self._stages, self._work = _STAGES[0], _WORK
         self._machines: dict[tuple[Ladder, Times, int], TimedMachine | None] = {}
         self._figures: dict[tuple[Ladder, Times, int], Figures | None] = {}
@@ -112,9 +116,12 @@ class LadderSearch:
         safest = self._polish(safest, cost)
         yield safest, safest
         if self._settings.objective.measure != SERVICE and self._outcomes.can_lose:
-            self._work = max(self._work, self._model.work) + _WORK * share / 3
             cost = partial(self._cost, self.loss(safest.figures) * (1 + _SLACK) + self._others * _SLACK)
-            yield safest, self._polish(self._climb(min([safest, *climbed], key=partial(self._total, cost)), cost), cost)
+            serving = min([safest, *climbed], key=partial(self._total, cost))
+            left, self._work = max(self._work - self._model.work, 0.0), math.inf  # these two times decide the service
+            serving = self._tune(serving.ladder, serving.times, cost, ("pause", "persistence"), scans=True) or serving
+            self._work = self._model.work + left + _WORK * share / 6
+            yield safest, self._polish(self._climb(serving, cost), cost)
 
     def loss(self, figures: Figures) -> float:
         """Return what the objective minimises."""
@@ -287,8 +294,9 @@ class LadderSearch:
                 return self._total(cost, self._tuned(ladder, others._replace(**{name: length})))
 
             # To go on before a slow monitor can have reported only wears the switches.
-            line, is_blind = self._line, name in ("check", "pause") and self._report_time > self._line.shortest
-            line = replace(line, shortest=line.rounded(self._report_time, 2)) if is_blind else line
+            line, least = self._line, {"check": self._report_time, "pause": self._slowest_report}.get(name, 0.0)
+            if is_blind := least > line.shortest:
+                line = replace(line, shortest=line.rounded(least, 2))
             length = line.best(along, getattr(times, name), name != "pause" and not is_blind, scans)
             times = times._replace(**{name: length})
         return self._tuned(ladder, times)

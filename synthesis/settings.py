@@ -28,6 +28,7 @@ class Settings:
     effort: Effort = field(default_factory=Effort)
     epochs: int = 0  # the most mission times at which a strategy for reliability may change
     min_timeout: float | None = None  # with monitors; by default it follows from the tree
+    lifetime: float | None = None  # what is left of the mission's, at which its requirements are judged
     outlives_loss: bool = False  # a later phase or a further requirement counts after the top has failed
     required: tuple[str, ...] = ()  # the blocks of the further requirements
     within: Recovery | None = None  # the wider kind of recovery whose search this one is a part of

@@ -26,6 +26,7 @@ from synthesis.settings import Settings
 
 def search_with_monitors(model: FaultTree, settings: Settings, rank_monitors: bool) -> tuple[Outcome, Monitoring]:
     """Search for the best strategy that reads the monitors, and return it with the figures about those."""
+    settings = replace(settings, lifetime=max((lifetime_of(model) or 0.0) - model.age, 0.0) or None)
 
     def search() -> tuple[Outcome, Evaluator]:
         searching = MonitoredSearch(model, settings)
@@ -41,7 +42,7 @@ def search_with_monitors(model: FaultTree, settings: Settings, rank_monitors: bo
         value, loss = (1 - score.number, score.number) if complement else (score.number, None)
         return Baseline(value, loss, score.never_fails if value == math.inf else None, score.estimate.status)
 
-    horizon = objective.mission_time or max((lifetime_of(model) or 0.0) - model.age, 0.0) or None
+    horizon = objective.mission_time or settings.lifetime
     counting = partial(activity, evaluator, network, horizon)
     counted, rate = attempt(counting, Time.SWITCHINGS_BEFORE_RANKING if rank_monitors else Time.SWITCHINGS) or (
         None,

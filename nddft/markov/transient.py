@@ -10,7 +10,9 @@ that is too many, a small chain's matrix is squared up to the time, and a large 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from functools import cached_property
 
@@ -35,10 +37,19 @@ _MOST_STEPS = 4_000_000  # each adds a rounding error of 1e-16
 MOST_EXTRAPOLATED = 15  # times
 _NEGLIGIBLE = 1e-40
 _FEW_STEPS, _STIFF_STEPS = 500, 10_000
-RESOLVED, UNRESOLVED = (
-    2e-9,
-    1e-14,
-)  # the relative error of the resolvent, and the absolute one that a whole curve may have
+RESOLVED = 2e-9  # the relative error of the resolvent
+UNRESOLVED = 1e-14  # and the absolute one that a whole curve may have
+_tolerated = ContextVar("tolerated", default=0.0)
+
+
+@contextmanager
+def absolute_error(error: float) -> Iterator[None]:
+    """Let probabilities be off by so much, as in an integral, where the digits of a small one do not matter."""
+    token = _tolerated.set(error)
+    try:
+        yield
+    finally:
+        _tolerated.reset(token)
 
 
 class Transient:
@@ -112,7 +123,7 @@ class Transient:
         (values,), (errors,) = self._resolvent.expected(
             np.array([time]), np.stack([failed, ~failed], axis=1).astype(np.float64)
         )
-        if errors[0] > RESOLVED * values[0] + UNRESOLVED * is_curve or errors[1] > RESOLVED:
+        if errors[0] > RESOLVED * values[0] + max(UNRESOLVED * is_curve, _tolerated.get()) or errors[1] > RESOLVED:
             return None
         return np.where(values > errors, values, 0.0)
 

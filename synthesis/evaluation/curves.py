@@ -30,7 +30,7 @@ from nddft.markov.automaton import MarkovAutomaton
 from nddft.markov.equations import Equations
 from nddft.markov.graph import can_reach, closed_components, components, reachable
 from nddft.markov.long_run import Lifetime, lifetime, long_run_unavailability
-from nddft.markov.transient import Transient
+from nddft.markov.transient import Transient, absolute_error
 from nddft.markov.uniformisation import UniformisedChain
 from nddft.model import BasicEvent, FaultTree, WearLaw
 from nddft.statespace.explorer import Unfolding
@@ -425,7 +425,8 @@ def quadrature(curve: FailureCurve, accuracy: float = 1e-9) -> Quadrature:
             more = np.outer(2.0 ** np.arange(octaves), first * 2.0 ** (len(up) // per_octave) * octave).ravel()
             if more[-1] > 1e150:
                 raise LimitError("The MTTF is too large to compute.")
-            times, up = np.append(times, more), np.append(up, curve.at(more)[:, 1])
+            with absolute_error(accuracy):
+                times, up = np.append(times, more), np.append(up, curve.at(more)[:, 1])
             if not up[-1] > 0:
                 break
         fine, coarse = _weights(times, step), _weights(times[::2], 2 * step)
