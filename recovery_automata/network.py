@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -185,6 +186,11 @@ class Network:
     def in_order_of_time(self, epochs: Iterable[Event]) -> list[Event]:
         """Return these epochs sorted by their times. A phase comes after another epoch at the same time."""
         return sorted(epochs, key=lambda each: (each.at or 0.0, each.name in self.phases))
+
+    def without_limits(self) -> Network:
+        """Return the network that waits for the end of each command and switch-over for ever, as the model does."""
+        events = tuple(replace(each, limit=math.inf) if each.limit else each for each in self.events)
+        return replace(self, events=events) if self.operations else self
 
     def with_epochs(self, epochs: Iterable[Event]) -> Network:
         """Return the network with these epochs in place of its own."""

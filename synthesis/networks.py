@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
 
 from nddft.lowering.sensors import reports
 from nddft.model import FaultTree, once_per_tree
+from nddft.semantics.bits import column
+from nddft.semantics.flat_tree import FlatTree
+from nddft.semantics.layout import OWN
 from nddft.statespace.explorer import GateMoves
 from nddft.structure.logic_only import logic_only
 from recovery_automata.automaton import Action, Machine
@@ -46,6 +52,18 @@ def _events(tree: FaultTree) -> tuple[Event, ...]:
 def actions_between(tree: FaultTree, old: Mapping[str, str], new: Mapping[str, str]) -> tuple[Action, ...]:
     """Return the actions that lead from the `old` switch positions to the `new` ones."""
     return switches.actions_between({gate: tree.children(gate) for gate in old}, old, {gate: new[gate] for gate in old})
+
+
+def answer_between(
+    flat: FlatTree, before: NDArray[np.int64], after: NDArray[np.int64], ended: Collection[str] = ()
+) -> tuple[Action, ...]:
+    """Return the net moves and the starts between two states. A command that has `ended` in between was at rest."""
+
+    def runs(state: NDArray[np.int64], command: str) -> bool:
+        return bool(column(state[None, :], flat.bit(command, OWN))[0])
+
+    starts = (each for each in flat.model.commands if runs(after, each) and (each in ended or not runs(before, each)))
+    return *actions_between(flat.model, flat.positions(before), flat.positions(after)), *map(Action.start, starts)
 
 
 def actions_of(tree: FaultTree, moves: GateMoves, starts: Iterable[str] = ()) -> tuple[Action, ...]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import re
 import unicodedata
 from typing import NamedTuple
 
@@ -13,11 +14,13 @@ from fdir.strategies.compatibility import check_strategy
 from nddft.errors import ModelError
 from nddft.io.quoting import quoted
 from nddft.io.spelling import Speller
-from nddft.lowering.sensors import reports
+from nddft.lowering.sensors import lower_monitors, reports
 from nddft.model import FaultTree, Kind
+from nddft.statespace.stepper import Occurrence
 from recovery_automata.strategy import Strategy
-from synthesis.analysis.replay import INSPECT, REPAIR, SEEN, TIMEOUT, Occurrence, epoch_times, once_only, replay
+from synthesis.analysis.replay import epoch_times, once_only, replay
 from synthesis.analysis.results import ReplayStep
+from synthesis.analysis.words import ALARM, END, INSPECT, REPAIR, SEEN, TIMEOUT, UNSEEN, UNSUCCESSFUL, EventWords
 
 
 class Replay(NamedTuple):
@@ -40,24 +43,32 @@ def replay_sequence(
         name, at = next(iter(epochs.items()))
         first, kind = f"{quoted(name)}, at {format_time(at, model.time_unit)}", "phase" if model.phases else "epoch"
         warnings.append(f"The sequence names no {kind}, so all of it comes before {first}.")
-    steps, more = replay(model, strategy.network if strategy else None, events)
+    with naming_of(model).rewording_errors():
+        steps, more = replay(model, strategy.network if strategy else None, events)
     return Replay(steps, warnings + more)
 
 
 def _read_events(model: FaultTree, epochs: list[str], sequence: str) -> list[Occurrence]:
     """Parse a sequence of events. A generated element may be given by its description. Raises ModelError."""
-    known = {event.name: Occurrence("failure", (event.name,)) for event in model.events}
+    known = {event.name: Occurrence("failure", (event.name,)) for event in model.events if not event.is_operation}
     known |= {gate.name: Occurrence("expiry", (gate.name,)) for gate in model.gates if gate.kind is Kind.DELAY}
     known |= {name: Occurrence("epoch", (name,)) for name in epochs}
     naming, events, problems = naming_of(model), [], []
     labels = {naming.label(name): name for name in reports(model)}
     watched, speller = labels | {name: name for name in labels.values()}, Speller(map(naming.description, known))
+    further = _escalation_words(model)
     text = unicodedata.normalize("NFC", " ".join(sequence.splitlines()))
     for typed in next(csv.reader([text], skipinitialspace=True), []):
         word = typed if typed in known else naming.element(typed.strip())
         name = naming.element(word.removeprefix(INSPECT if word.startswith(INSPECT) else REPAIR).strip())
         if word in known:
             events.append(known[word])
+        elif (spelt := re.sub(r":\s+", ":", word.strip())) in further:
+            events.append(further[spelt])
+        elif name in (event.name for event in model.operations):
+            problems.append(f"{quoted(name)} is started by recovery. For its end, write {END}{naming.label(name)}.")
+        elif spelt.startswith((END, UNSUCCESSFUL, ALARM, UNSEEN)) and word not in model.nodes:
+            problems.append(f"{quoted(spelt)} is no event of this model.{Speller(further).hint(spelt)}")
         elif word == TIMEOUT and word not in model.nodes:
             events.append(Occurrence("timeout"))
         elif watched and word.startswith(SEEN):
@@ -76,3 +87,13 @@ def _read_events(model: FaultTree, epochs: list[str], sequence: str) -> list[Occ
     if problems:
         raise ModelError(*(f"--events: {problem}" for problem in problems))
     return events
+
+
+def _escalation_words(model: FaultTree) -> dict[str, Occurrence]:
+    """Return the events of commands and of imperfect monitors by their words, with names and with labels."""
+    words, label = EventWords(model, lower_monitors(model, reports(model)).sensors), naming_of(model).label
+    found = {words.of(event, spell): event for spell in (label, str) for event in words.escalation_events()}
+    for _, unit in words.draws.values():  # without a monitor's name, no monitor with a coverage sees it
+        draws = Occurrence("unseen", tuple(name for name, (_, each) in words.draws.items() if each == unit))
+        found |= dict.fromkeys((UNSEEN + label(unit), UNSEEN + unit), draws)
+    return found

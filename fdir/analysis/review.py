@@ -6,17 +6,17 @@ from collections.abc import Iterable
 
 from fdir.analysis.measures import AnalysisRequest
 from fdir.analysis.what_if import reduce_scenario
-from fdir.missions.model import naming_of, shown_unit_of
+from fdir.event_phrases import event_phrases
+from fdir.missions.model import shown_unit_of
 from fdir.results.base import BaselineName, RunFields, run_fields
 from fdir.scenarios import Scenario
 from fdir.strategies.compatibility import check_judged_strategy
 from fdir.strategies.tables import complete_strategy
 from nddft.errors import ModelError
 from nddft.limits import Limits
-from nddft.model import FaultTree, Kind
+from nddft.model import FaultTree
 from recovery_automata.strategy import Strategy
 from synthesis.analysis.context import AnalysisContext
-from synthesis.analysis.replay import SEEN
 from synthesis.analysis.results import StartState
 from synthesis.budgets import Effort
 
@@ -48,14 +48,8 @@ class Review:
 
     @property
     def phrases(self) -> dict[str, str]:
-        """The words for the reports, expiries, epochs and phases in a sequence, by their spelling in a replay."""
-        naming = naming_of(self.model)
-        phrases = {
-            word: f"{naming.label(word.removeprefix(SEEN))} is reported" for word in self.context.spellings.values()
-        }
-        phrases |= {gate.name: naming.expiry(gate.name) for gate in self.model.gates if gate.kind is Kind.DELAY}
-        phrases |= {name: f"{name} passes" for name in self.context.epochs}
-        return phrases | {phase.name: f"{phase.name} begins" for phase in self.model.phases}
+        """The words for all that is no failure in a sequence, by its spelling in a replay."""
+        return event_phrases(self.model, self.context.words, self.context.epochs)
 
     def result_fields(self, limits: Limits, warnings: Iterable[str] = ()) -> ReviewFields:
         """Return the fields that every result of a review has, with these further warnings."""

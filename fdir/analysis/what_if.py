@@ -16,6 +16,7 @@ from fdir.scenarios import Scenario
 from fdir.strategies.baseline import FULL_OBSERVATION_WARNING, baseline_name, reactive_strategy
 from fdir.strategies.compatibility import check_strategy
 from fdir.strategies.start import StartedModel, apply_history
+from nddft.errors import ModelError
 from nddft.io.quoting import quoted
 from nddft.measures import AVERAGE_RATE, SERVICES, Interval
 from nddft.relations import can_switch
@@ -49,6 +50,14 @@ def analyse_scenario(request: AnalysisRequest, scenario: Scenario, effort: Effor
     extremes = OrderRange.of(basic, reduced.effort)
     if extremes:
         basic = replace(basic, model=extremes.file_order_tree)
+    if (
+        extremes
+        and extremes.matters
+        and (others := [name for name in basic.measures if name not in SERVICES]) != basic.measures
+    ):
+        if not others:
+            raise ModelError("Service is not computed where the order of dependents can change the result.")
+        basic = replace(basic, measures=others)
     degraded = degradation(basic, scenario, reduced.effort, warnings, bool(extremes and extremes.matters))
     result = reduced.started.with_past_losses(solve(basic, reduced.effort))
     if extremes and extremes.matters:
@@ -79,7 +88,9 @@ def reduce_scenario(request: AnalysisRequest, scenario: Scenario, effort: Effort
     reacts = baseline == "reactive rule" and can_switch(model)
     found = apply_history(model, reactive_strategy(model, effort) if reacts else request.strategy, scenario.given)
     model, warnings = found.model, warnings + found.warnings
-    strategy = reactive_strategy(model, effort) if reacts else found.strategy  # the rule goes on from any state
+    # The rule goes on from any state, but only the one that has answered the past knows which commands it has tried.
+    restarts = reacts and (bool(scenario.given.using) or not model.commands)
+    strategy = reactive_strategy(model, effort) if restarts else found.strategy
     if model.monitors and scenario.full_observation and can_switch(model):
         warnings.append(FULL_OBSERVATION_WARNING)
     if scenario.node not in (None, model.top):

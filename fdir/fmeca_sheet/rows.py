@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -222,11 +222,13 @@ class _RowBuilder:
         span = format_duration(1 / sum(report.rates.values()), shown_unit_of(self.tree) and "h", 3)
         delay = f"after exactly {span}" if any(each.fixed for each in watching) else f"after {span} on average"
         when = "at once" if report.is_immediate else delay
-        return f"Monitor {' or '.join(monitors)} reports {self.naming.label(name)}, {when}"
+        covered = 1 - math.prod(1 - monitor.coverage for monitor in watching)
+        share = f", in {100 * covered:.6g} % of cases" * (covered < 1)
+        return f"Monitor {' or '.join(monitors)} reports {self.naming.label(name)}, {when}{share}"
 
     def _recovery(self, event: BasicEvent, effect: FailureEffect | None) -> str:
         steps = [str(action) for action in self.naming.with_labels(effect.actions)] if effect else []
-        if replace(event, inspection=0.0).repairable:
+        if event.has_timed_repair:
             steps.append("repair" if event.repair else "repair, once observed")
         if event.inspection:
             period = format_time(event.inspection, shown_unit_of(self.tree)).removeprefix("time ")

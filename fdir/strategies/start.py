@@ -20,9 +20,9 @@ from nddft.structure.pools import pools
 from recovery_automata.automaton import Action, Machine, Output
 from recovery_automata.network import Network
 from recovery_automata.strategy import Strategy
-from synthesis.analysis.replay import REPAIR
 from synthesis.analysis.results import StartState
 from synthesis.analysis.start import PastEvent, replay_history
+from synthesis.analysis.words import REPAIR
 
 _Result = TypeVar("_Result", bound=BaseResult)
 
@@ -111,6 +111,9 @@ def _events(model: FaultTree, given: GivenHistory) -> list[PastEvent]:
     for word, time in zip(given.failed, given.times, strict=True):
         word = _normalise(word, known)
         name = word if word in known else word.removeprefix(REPAIR).strip()
+        if name in (event.name for event in model.operations):
+            problems.append(f"--failed: {quoted(name)} is started by recovery, and is no failure. Name what fails.")
+            continue
         if name not in known:
             gate = "is a gate. Name the events that fail it."
             fault = gate if name in model.nodes else f"is not an event of the tree.{Speller(known).hint(name)}"

@@ -18,6 +18,7 @@ from fdir.strategies.start import apply_history
 from fdir.version import __version__
 from nddft.errors import ModelError, message_at
 from nddft.limits import Limits, attempt, attempt_past_deadline
+from nddft.lowering.commands import without_running_commands
 from nddft.lowering.sensors import with_reported
 from nddft.measures import interval
 from nddft.model import Effect, FaultTree
@@ -48,6 +49,7 @@ def run_synthesis(
     reactive = reactive_strategy(model, settings.effort) if given and model.monitors and can_switch(model) else None
     found = apply_history(model, reactive, given)
     model = with_reported(found.model, ())  # a new automaton hears every report anew
+    model = without_running_commands(model) if reactive else model  # and chooses its own commands
     is_judged = isinstance(model, Mission) and (found.start is None or bool(model.age))
     search = partial(synthesise, model, settings, limits, rank_monitors)
     result = (attempt(search, Time.SEARCH_BEFORE_REQUIREMENTS) if is_judged else None) or search()

@@ -188,7 +188,8 @@ def _first_names(names: Sequence[str]) -> str:
 
 def round_rows(steps: Sequence[MonitoredReplayStep], naming: Naming) -> Iterator[list[str]]:
     """Yield a row for each round. The last of a step shows the settled state."""
-    yield ["Step", "Event", "Reads", "Actions", "Spares in use", "Truly failed", "Seen as failed"]
+    shown = 3 + any(step.running for step in steps)
+    yield ["Step", "Event", "Reads", "Actions", *["Spares in use", "Truly failed", "Seen as failed", "Running"][:shown]]
     for number, step in enumerate(map(naming.with_labels, steps)):
         in_rounds = sum(len(each.actions) for each in step.rounds)
         unprompted = step.actions[: len(step.actions) - in_rounds]
@@ -196,12 +197,12 @@ def round_rows(steps: Sequence[MonitoredReplayStep], naming: Naming) -> Iterator
         rounds += [(_changes(each), each.actions) for each in step.rounds]
         in_use = [f"{gate}: {spare}" for gate, spare in step.spares_in_use.items()]
         for place, (reads, actions) in enumerate(rounds):
-            state = [", ".join(cell) or "-" for cell in (in_use, step.truth, step.seen)]
+            state = [", ".join(cell) or "-" for cell in (in_use, step.truth, step.seen, step.running)[:shown]]
             yield [
                 *((str(number), _event(step, naming)) if place == 0 else ("", "")),
                 reads,
                 ", ".join(map(str, actions)) or "-",
-                *(state if place == len(rounds) - 1 else [""] * 3),
+                *(state if place == len(rounds) - 1 else [""] * shown),
             ]
 
 
@@ -210,18 +211,29 @@ def passing_clause(step: ReplayStep) -> str:
     return " and ".join(f"{name} {'begins' if name == step.phase else 'passes'}" for name in step.passed)
 
 
+def end_clause(step: ReplayStep) -> str:
+    """Return the clause for the command or switch-over that ends in a step, if one does."""
+    outcome = (
+        " without success"
+        if step.successful is False
+        else f" and clears {', '.join(step.repaired)}" * bool(step.repaired)
+    )
+    return f"{step.ended} ends{outcome}" if step.ended else ""
+
+
 def _event(step: MonitoredReplayStep, naming: Naming) -> str:
     if step.timeout is not None:
         cause = f"timeout at {step.timeout:.10g}"
     elif step.reported or step.expired:
         cause = f"{step.reported} is reported" if step.reported else naming.expiry(step.expired[0])
+    elif step.false_alarm or step.withdrawn:
+        cause = f"false alarm on {step.false_alarm or step.withdrawn}" + " ends" * bool(step.withdrawn)
     else:
-        cause = event_clause((), step.repaired) if step.repaired else passing_clause(step)
-    return ", ".join(filter(None, [cause, event_clause(step.failed, (), naming) if step.failed or not cause else ""]))
+        cause = end_clause(step) or (event_clause((), step.repaired) if step.repaired else passing_clause(step))
+    failures = event_clause(step.failed, (), naming) if step.failed or not cause else ""
+    return ", ".join(filter(None, [cause, failures, *(f"{name} goes unseen" for name in step.unseen)]))
 
 
 def _changes(read: Round) -> str:
-    return (
-        ", ".join([*(f"{name} failed" for name in read.failed), *(f"{name} works" for name in read.repaired)])
-        or "silence"
-    )
+    changes = [*(f"{name} failed" for name in read.failed), *(f"{name} works" for name in read.repaired)]
+    return ", ".join([f"end of {read.ended}"] * bool(read.ended) + changes) or "silence"

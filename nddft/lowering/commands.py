@@ -47,6 +47,14 @@ def without_demands(tree: FaultTree) -> FaultTree:
     return replace(tree, elements=tuple(elements), written=None) if tree.commands else tree
 
 
+def without_running_commands(tree: FaultTree) -> FaultTree:
+    """Return the tree at whose start no command runs, whatever its past has started."""
+    elements = (
+        replace(each, past=()) if isinstance(each, BasicEvent) and each.command else each for each in tree.elements
+    )
+    return replace(tree, elements=tuple(elements)) if tree.commands else tree
+
+
 def _paths_up(tree: FaultTree, event: str, above: Mapping[str, Sequence[str]]) -> list[tuple[str, ...]]:
     """Return the minimal sets of spare gates on the paths from an event to a node that nothing reads."""
     place = {gate.name: number for number, gate in enumerate(tree.spare_gates)}

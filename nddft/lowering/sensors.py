@@ -78,13 +78,30 @@ class SensorTree(NamedTuple):
     sensors: dict[str, str]  # by report
 
 
+class MonitorEvents(NamedTuple):
+    """The events that imperfect monitors add to a tree. Each has its monitor, and the report or unit that it is on."""
+
+    false_alarms: dict[str, tuple[str, str]]
+    draws: dict[str, tuple[str, str]]  # each fails if the monitor can see the unit's failure
+
+
 def lower_monitors(tree: FaultTree, read: Collection[str] = ()) -> SensorTree:
     """Return the tree with sensors for the reports that are `read`, and for those that repairs wait for.
 
     No other report can have an effect.
     """
-    if not tree.monitors:
-        return SensorTree(pinned_tree(tree), {})
+    return _lowered(tree, read, _Views(tree)) if tree.monitors else SensorTree(pinned_tree(tree), {})
+
+
+def monitor_events(tree: FaultTree, read: Collection[str]) -> MonitorEvents:
+    """Return the false alarms and the draws of a coverage that `lower_monitors` adds for these reports."""
+    if all(monitor.is_truthful for monitor in tree.monitors):
+        return MonitorEvents({}, {})
+    _lowered(tree, read, views := _Views(tree))
+    return views.events
+
+
+def _lowered(tree: FaultTree, read: Collection[str], views: _Views) -> SensorTree:
     awaited = {name for event in tree.events for repair in event.conditional_repairs for name in repair.observations}
     taken = {element.name for element in tree.elements}
     sensors: dict[str, str] = {}
@@ -95,7 +112,6 @@ def lower_monitors(tree: FaultTree, read: Collection[str] = ()) -> SensorTree:
         taken.add(gates[-1].name)
         return gates[-1].name
 
-    views = _Views(tree)
     for name, report in reports(tree).items():
         if name in read or name in awaited:
             source = report.sources[0] if len(report.sources) == 1 else add(f"broken({name})", Kind.OR, report.sources)
@@ -126,6 +142,7 @@ class _Views:
         self._tree, self._names, self._own = tree, DerivedNames(tree), list[Element]()
         self._triggers = {dependency.name: dependency.trigger for dependency in tree.dependencies}
         self._covered: dict[Monitor, CoveredView] = {}
+        self._false_alarms: dict[str, tuple[str, str]] = {}
         self._revealed = {name for each in tree.commands.values() for name in each.reveals}
 
     @property
@@ -133,10 +150,16 @@ class _Views:
         """All that has been added."""
         return [*self._own, *(each for view in self._covered.values() for each in view.elements)]
 
+    @property
+    def events(self) -> MonitorEvents:
+        """The basic events among those that can happen."""
+        draws = {draw: (by.name, unit) for by, view in self._covered.items() for unit, draw in view.draws.items()}
+        return MonitorEvents(self._false_alarms, draws)
+
     def sensor(self, plain: Gate, report: str) -> Gate:
         """Return the sensor of a report that is not truthful, given one that follows the true status."""
         monitors, source = [each for each in self._tree.monitors if report in each.watched], plain.children[0]
-        views = [self._view(each, source) for each in monitors]
+        views = [self._view(each, source, report) for each in monitors]
         rates, stops = [each.rate or math.inf for each in monitors], [_stops(each, self._triggers) for each in monitors]
         if len(monitors) == 1 and report not in self._revealed:
             blind = [self._gate(report, "blind", stops[0])] if stops[0] else []
@@ -153,14 +176,14 @@ class _Views:
         reveals = *dict.fromkeys(draws), *(sensors[name] for name in nodes if name in sensors)
         return replace(element, command=replace(element.command, reveals=reveals))
 
-    def _view(self, monitor: Monitor, source: str) -> str:
+    def _view(self, monitor: Monitor, source: str, report: str) -> str:
         view = source
         if monitor.coverage < 1:
             view = self._covered.setdefault(monitor, CoveredView(self._tree, self._names, monitor.coverage)).of(source)
         if alarms := monitor.false_alarms:
-            return self._gate(
-                source, "alarm", (view, self._event(source, "false alarm", alarms.rate, 1 / alarms.lasts))
-            )
+            alarm = self._event(source, "false alarm", alarms.rate, 1 / alarms.lasts)
+            self._false_alarms[alarm] = monitor.name, report
+            return self._gate(source, "alarm", (view, alarm))
         return view
 
     def _gate(self, stem: str, suffix: str, children: tuple[str, ...]) -> str:
@@ -174,8 +197,9 @@ class _Views:
 
 def with_reported(tree: FaultTree, seen: Collection[str]) -> FaultTree:
     """Return the tree at whose start just these reports say "failed" already."""
+    revealed = [name for command in tree.commands.values() for name in command.reveals]
     elements = (
-        replace(each, reported=tuple(name for name in (*each.watched, each.name) if name in seen))
+        replace(each, reported=tuple(name for name in (*each.watched, each.name, *revealed) if name in seen))
         if isinstance(each, Monitor)
         else each
         for each in tree.elements

@@ -57,7 +57,7 @@ class CoveredView:
     def __init__(self, tree: FaultTree, names: DerivedNames, coverage: float) -> None:
         self._tree, self._coverage, self._twins = tree, coverage, _Twins(names, "visible")
         self.elements = self._twins.elements
-        self._draws: dict[str, str] = {}  # per unit, the event that fails if its failure is visible
+        self.draws: dict[str, str] = {}  # per unit, the event that fails if its failure is visible
 
     def of(self, node: str) -> str:
         """Return the node that is failed while the monitor can see that this one is."""
@@ -67,9 +67,10 @@ class CoveredView:
             if name in twins.found or (isinstance(each, BasicEvent) and each.is_operation):
                 continue
             if isinstance(each, BasicEvent) or each.role is Role.ERLANG:
-                draw = self._draws[name] = twins.names.derive(name, "covered")
+                draw = self.draws[name] = twins.names.derive(name, "covered")
                 drawing = Dependency(twins.names.derive(name, "cover"), name, (draw,), 1.0, effect=Effect.DRAWS)
-                twins.elements += BasicEvent(draw, probability=self._coverage, covers=True), drawing
+                past = ((0, 1),) * tree.has_past  # what has failed before the start is visible
+                twins.elements += BasicEvent(draw, probability=self._coverage, covers=True, past=past), drawing
                 twins.found[name] = twins.join(name, Kind.AND, [name, draw])
             elif each.static or each.kind is Kind.SPARE:
                 twins.copy(each)
@@ -82,7 +83,7 @@ class CoveredView:
     def draws_below(self, node: str) -> list[str]:
         """Return the events that say which failures below a node are visible."""
         below = self._below(node)
-        return [draw for name, draw in self._draws.items() if name in below]
+        return [draw for name, draw in self.draws.items() if name in below]
 
     def _below(self, node: str) -> set[str]:
         def parts(name: str) -> tuple[str, ...]:

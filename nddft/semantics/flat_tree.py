@@ -145,12 +145,17 @@ class FlatTree:
         running = ((self.bit(name, layout.OWN), 1) for name in self.model.commands)
         return self.mask([*(self.fields[gate.name][1] for gate in self.model.spare_gates), *running])
 
-    def with_events_of(self, nodes: NDArray[np.bool_], repair: bool = True) -> FlatTree:
-        """Return the arrays in which only these nodes have timed events and draws. States keep their layout."""
+    def with_events_of(self, nodes: NDArray[np.bool_], repair: bool | NDArray[np.bool_] = True) -> FlatTree:
+        """Return the arrays in which only these nodes have timed events and draws. States keep their layout.
+
+        `repair` says whether they keep their repairs and inspections, for all of them or per node.
+        """
         links = self.arrays.links
-        timed = links[slice(*self.arrays.events)].reshape(-1, 3)
+        timed = self.event_table
         drawn, dependents = links[slice(*self.arrays.drawn)], links[slice(*self.arrays.dependent_events)]
-        kept = nodes[timed[:, 0]] & (repair | ((timed[:, 1] != layout.REPAIR) & (timed[:, 1] != layout.INSPECTION)))
+        kept = np.where(
+            np.isin(timed[:, 1], (layout.REPAIR, layout.INSPECTION)), (nodes & repair)[timed[:, 0]], nodes[timed[:, 0]]
+        )
         numbers, clocked = np.cumsum(kept, dtype=np.int32) - 1, links[slice(*self.arrays.clocked)]
         renumbered = (numbers[each[kept[each]]] for each in (dependents, clocked))
         lists = links, timed[kept].ravel(), drawn[nodes[drawn]], *renumbered
@@ -165,10 +170,14 @@ class FlatTree:
         """The outcome of a settled state that is a timeout. The timed events come before it, and the epochs after."""
         return (self.arrays.events.last - self.arrays.events.first) // 3
 
+    @property
+    def event_table(self) -> NDArray[np.int32]:
+        """Per timed event: its node, its kind, and its choice, which is 1 for the end of a command without success."""
+        return self.arrays.links[slice(*self.arrays.events)].reshape(-1, 3)
+
     def timed_events(self) -> list[tuple[str, int]]:
         """Return the name and kind of each timed event, in the order in which the step function numbers them."""
-        triples = self.arrays.links[slice(*self.arrays.events)].reshape(-1, 3)
-        return [(self.names[node], int(kind)) for node, kind, _ in triples]
+        return [(self.names[node], int(kind)) for node, kind, _ in self.event_table]
 
 
 def _write(state: NDArray[np.int64], place: BitField, value: int) -> None:

@@ -40,12 +40,17 @@ class History:
         self.now, self._timed = 0.0, self._flat.timed_events()
         self._exposure = {event.name: 0.0 for event in tree.events if event.wear}
         self._started: dict[int, float] = {}  # per timed event with a fixed time, since when that runs
+        self._held: dict[int, float] = {}  # per grace that a command holds, the time for which it has run
+        self.running: dict[str, float] = {}  # per command or switch-over that runs, since when
         # The event that a dependency brings about next, and whether it fails.
         self.pending_dependent: tuple[str, bool] | None = None
         self.step({}, {})
 
     def step(self, own: Mapping[str, bool], positions: Mapping[str, str]) -> None:
-        """Add a step that sets or clears some `own` failures, and moves some gates to the given children."""
+        """Add a step that sets or clears some `own` failures, and moves some gates to the given children.
+
+        That starts no switch-over. An operation starts or ends with its own failure.
+        """
         flat, state, before = self._flat, self._states[0], self.positions
         self._steps += 1
         for name, failed in own.items():
@@ -60,12 +65,40 @@ class History:
         for gate, child in self.positions.items():
             if child != before[gate]:
                 self._past[gate].append((self._steps, flat.position(state, gate)))
+        for each in self.tree.operations:
+            runs, gate = self.is_own_failure(each.name), each.switch_over_of
+            if runs != own.get(each.name, each.name in self.running):
+                self._past[each.name].append((self._steps, int(runs)))
+            if each.name in own or not runs or (gate and self.positions[gate] != before[gate]):
+                self.running.pop(each.name, None)
+            if runs:
+                self.running.setdefault(each.name, self.now)
         self.pending_dependent = next(((name, kind != REPAIR) for name, kind in self._timed[event:]), None)
+        elapsed = self._held | {number: self.now - start for number, start in self._started.items()}
+        self._held = {number: time for number, time in elapsed.items() if self._is_held(number)}
         self._started = {
-            number: self._started.get(number, self.now)
+            number: self._started.get(number, self.now - elapsed.get(number, 0.0))
             for number, (name, kind) in enumerate(self._timed)
             if kind in (REPAIR, EXPIRY) and self._rates[number] > 0 and has_fixed_time(self.tree.nodes[name])
         }
+
+    def _is_held(self, event: int) -> bool:
+        name, kind = self._timed[event]
+        is_out = kind == EXPIRY and not self.is_own_failure(name) and any(map(self.is_failed, self.tree.children(name)))
+        return is_out and not self._rates[event]
+
+    @property
+    def held_in_part(self) -> list[str]:
+        """The graces that had run for some time when a command began to hold them."""
+        return [self._timed[number][0] for number, time in self._held.items() if time > 0]
+
+    def stays_out(self, gate: str) -> bool:
+        """Return whether a child of a gate would be failed even if all switch-overs had ended."""
+        states = self._states.copy()
+        for name in self.tree.switch_overs.values():
+            self._flat.impose(states[0], name, 0)
+        finish_past_step(self._flat.arrays, self._flat.scratch(), states, False, np.zeros(0))
+        return any(column(states, self._flat.bit(child))[0] for child in self.tree.children(gate))
 
     def wait_until(self, time: float) -> None:
         """Let time pass without a step. Each working event gathers exposure."""

@@ -35,9 +35,22 @@ from nddft.statespace.reduction import GO_ON
 REST, ACT = 0, 1  # the outcomes where the caller recovers: to do nothing, and to carry out the actions offered
 NodeArray = NDArray[np.integer]
 Cause = Literal[
-    "failure", "repair", "expiry", "detection", "inspection", "phase", "draw", "timeout", "epoch", "nothing"
+    "failure",
+    "repair",
+    "end",
+    "unsuccessful",
+    "expiry",
+    "detection",
+    "inspection",
+    "phase",
+    "draw",
+    "unseen",
+    "timeout",
+    "epoch",
+    "nothing",
 ]
-REPAIRING = ("repair", "inspection")  # the causes that name the events which work again
+ENDS = ("end", "unsuccessful")  # of an operation
+REPAIRING = ("repair", "inspection", *ENDS)  # the causes that name the events which work again
 _CAUSES: dict[int, Cause] = {
     FAILURE: "failure",
     REPAIR: "repair",
@@ -68,7 +81,10 @@ class SwitchAction(Protocol):
 
 
 class Occurrence(NamedTuple):
-    """What an outcome of a state stands for. A draw names the events that fail, an inspection those it repairs."""
+    """What an outcome of a state stands for. A draw names the events that fail, an inspection those it repairs.
+
+    No outcome is "unseen". In a given sequence, that names the draws of a coverage which do not fail.
+    """
 
     cause: Cause
     names: tuple[str, ...] = ()
@@ -183,7 +199,7 @@ class Stepper:
         return [self._acted[node, actions] for node in nodes]
 
     def continue_with(self, flat: FlatTree) -> None:
-        """Expand from now on with other arrays of the same layout. The result has no `unfolding`."""
+        """Expand from now on with other arrays of the same layout and the same outcomes."""
         self._explorer.flat = flat
 
     def expand_all(self) -> None:
@@ -222,6 +238,19 @@ class Stepper:
         """Return, per spare gate, the child that it uses in a node."""
         return self.flat.positions(self._explorer.table.states[node])
 
+    def running(self, node: int) -> list[str]:
+        """Return the commands and switch-overs that run in a node."""
+        return [event.name for event in self.flat.model.operations if self.has_flag(node, event.name, OWN)]
+
+    def reports(self, node: int, event: Occurrence) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Return the root causes that fail and that are repaired if an event follows a node.
+
+        The end of a command comes with the repairs of what it clears.
+        """
+        command = self.flat.model.commands.get(event.names[0]) if event.cause == "end" else None
+        cleared = (name for name in (command.clears if command else ()) if self.has_flag(node, name, OWN))
+        return ((), (*event.names, *cleared)) if event.cause in REPAIRING else (event.names, ())
+
     def has_pending_dependent(self, node: int) -> bool:
         """Return whether a dependency brings about the next event, in no time."""
         return bool(self.bits(node) >> DEPENDENT_PENDING & 1)
@@ -240,16 +269,22 @@ class Stepper:
             failing = tuple(name for place, name in enumerate(self.to_draw(node)) if outcome >> place & 1)
             return Occurrence("draw", failing) if failing else Occurrence("nothing")
         if self.mode(node) in (SETTLED, DRAWING) and outcome < len(self.timed_events):
-            name, kind = self.timed_events[outcome]
-            if kind == INSPECTION:
-                members = self.flat.model.inspections[
-                    float(self.flat.arrays.nodes["inspection"][self.flat.index[name]])
-                ]
-                return Occurrence("inspection", tuple(each for each in members if self.has_flag(node, each, OWN)))
-            return Occurrence("nothing") if kind == STAGE else Occurrence(_CAUSES[kind], (name,))
+            return timed_occurrence(self.flat, self.bits(node), outcome)
         if self.mode(node) != SETTLED:
             return Occurrence("nothing")
         return Occurrence("timeout" if outcome == len(self.timed_events) else "epoch")
+
+
+def timed_occurrence(flat: FlatTree, state: int, outcome: int) -> Occurrence:
+    """Return what a timed event stands for, in a state that is given as one number."""
+    index, kind, choice = flat.event_table[outcome].tolist()
+    node, names = flat.arrays.nodes[index], (flat.names[index],)
+    if kind == INSPECTION:
+        members = flat.model.inspections[float(node["inspection"])]
+        return Occurrence("inspection", tuple(each for each in members if state >> flat.bit(each, OWN) & 1))
+    if kind == REPAIR and node["is_operation"]:
+        return Occurrence("unsuccessful" if choice else "end", names)
+    return Occurrence("nothing") if kind == STAGE else Occurrence(_CAUSES[kind], names)
 
 
 def state_as_int(state: NDArray[np.int64]) -> int:

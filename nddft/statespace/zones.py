@@ -14,6 +14,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from nddft.errors import TooLarge
 from nddft.limits import checkpoint
@@ -70,7 +71,14 @@ def feasible_paths(unfolding: Unfolding, fixed: Collection[int], ties: Sequence[
             raise TooLarge("The fixed times can end in too many orders.")
         if len(rows) % 1000 == 0:
             checkpoint()
-    nodes, edges = np.array([node for node, _ in pairs]), np.array(kept, np.int64)
+    return rearranged(unfolding, np.array([node for node, _ in pairs]), np.array(kept, np.int64), rows, targets)
+
+
+def rearranged(
+    unfolding: Unfolding, nodes: NDArray[np.integer], edges: NDArray[np.integer], rows: ArrayLike, targets: ArrayLike
+) -> Unfolding:
+    """Return the labelled model of copies of these nodes and edges, with new bounds of the `rows` and new `targets`."""
+    chain = unfolding.automaton
     paired = replace(
         chain,
         kind=chain.kind[nodes],

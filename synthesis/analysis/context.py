@@ -18,7 +18,8 @@ from nddft.structure.logic import Logic
 from nddft.structure.parts import Split, split
 from nddft.structure.rewriting import rewrite
 from recovery_automata.network import Network
-from synthesis.analysis.replay import SEEN, epoch_times
+from synthesis.analysis.replay import epoch_times
+from synthesis.analysis.words import EventWords
 from synthesis.budgets import Effort
 from synthesis.evaluation.closed_loop import ClosedLoop
 from synthesis.evaluation.evaluator import Evaluator
@@ -38,25 +39,29 @@ class AnalysisContext:
         self.model, self.given_network, self.effort = model, network, effort
         loop = ClosedLoop.of(pinned_tree(model), network)
         self.tree, self.network, self.control = loop.tree, loop.network, loop.control
-        # Per sensor, the word for its report in a sequence that a replay takes
-        self.spellings = {sensor: SEEN + report for report, sensor in loop.sensors.items()}
+        self.words = EventWords(model, loop.sensors)
         self.epochs = list(epoch_times(model, network))  # with the phases that are yet to begin
         self._splits: dict[FaultTree, Split] = {}
         self.file_order = {name: place for place, name in enumerate(model.nodes)}
         erlang = [gate for gate in model.gates if gate.role is Role.ERLANG]
         self._erlang_names = {gate.children[-1]: gate.name for gate in erlang}
         self.earlier_stages = {gate.children[-1]: gate.children[:-1] for gate in erlang}  # by the last stage
-        # The events that only serve to express a PDEP or an Erlang event
+        # The events that only serve to express a PDEP, an Erlang event or an imperfect monitor
         self._auxiliary = {name for each in model.with_effect(Effect.DRAWS) for name in each.dependents}
-        self._auxiliary.update(*self.earlier_stages.values())
+        self._auxiliary.update(*self.earlier_stages.values(), self.words.false_alarms, self.words.draws)
 
     def is_unit(self, event: BasicEvent) -> bool:
         """Return whether an event may fail and need not.
 
-        An Erlang event counts as its last stage. Its earlier stages are no units, and neither is the draw of a PDEP.
+        An Erlang event counts as its last stage. Its earlier stages are no units, and neither are the draw of a PDEP,
+        an operation, a false alarm and the draw of a coverage.
         """
         may_fail = event.rate > 0 if event.probability is None else 0 < event.probability < 1
         return may_fail and not event.starts_failed and event.name not in self._auxiliary
+
+    def is_passing(self, event: BasicEvent) -> bool:
+        """Return whether an event is an operation or a false alarm. These end even where nothing is repaired."""
+        return event.is_operation or event.name in self.words.false_alarms
 
     def has_plain_units(self, tree: FaultTree) -> bool:
         """Return whether all events of a tree are units that fail for good, by a draw at the start or at one rate."""
@@ -143,8 +148,8 @@ class AnalysisContext:
         return rewrite(tree, keep=keep, merge_events=False, until_failure=until_failure).tree
 
     def evaluate(self, tree: FaultTree, measures: Collection[str], times: Sequence[float] = ()) -> Evaluation:
-        """Compute measures of a tree that is derived from this one, under those machines that switch its gates."""
-        network = self.control.network if tree.spare_gates else None
+        """Compute measures of a tree that is derived from this one, under those machines that act on it."""
+        network = self.control.network if tree.spare_gates or tree.commands else None
         if network and not self.control.whole:  # the runtime's safeguards have been found idle
             network = replace(network, safety_net=False, ends_at_loss=False, expects="anything")
             network = network if network.resumed else replace(network, machines=tuple(self.control.machines(tree)))
@@ -154,10 +159,17 @@ class AnalysisContext:
 def replace_events(tree: FaultTree, *events: BasicEvent) -> FaultTree:
     """Return the tree with these events in place of those of their names.
 
-    An event that is no longer `restored` is taken out of its repair dependency.
+    An event that is no longer `restored` is taken out of its repair dependency, and one that is not `cleared` out of
+    the commands.
     """
     changed = {event.name: event for event in events}
     elements: list[Element] = []
+    for name, command in tree.commands.items():
+        if lasting := {each for each in command.clears if each in changed and not changed[each].cleared}:
+            clears = tuple(each for each in command.clears if each not in lasting)
+            demands = tuple(each for each in command.demands if each.event not in lasting)
+            event = next(each for each in tree.operations if each.name == name)
+            changed[name] = replace(event, command=replace(command, clears=clears, demands=demands))
     for each in tree.elements:
         if isinstance(each, Dependency) and each.effect is Effect.REPAIRS:
             left = tuple(name for name in each.dependents if name not in changed or changed[name].restored)
@@ -174,12 +186,13 @@ def perfect_event(event: BasicEvent) -> BasicEvent:
 
 
 def unrepairable_event(event: BasicEvent) -> BasicEvent:
-    """Return a copy of an event that is never repaired."""
+    """Return a copy of an event that nothing but a command repairs."""
     return replace(event, repair=0.0, conditional_repairs=(), restored=False, fixed_repair=False, inspection=0.0)
 
 
 def failed_event(event: BasicEvent) -> BasicEvent:
     """Return a copy of an event that is failed from the start, for good. A `prob` event fails whenever it is drawn."""
+    event = replace(event, cleared=False)
     if event.probability is not None:
         return replace(unrepairable_event(event), probability=1.0)
     return replace(unrepairable_event(perfect_event(event)), probability=1.0, drawn_once=True, past=(), off=())

@@ -25,8 +25,8 @@ from nddft.statespace.stepper import REPAIRING, Stepper
 from nddft.structure.parts import split
 from recovery_automata.automaton import Action
 from recovery_automata.network import Network
-from synthesis.analysis.replay import SEEN, TIMEOUT
 from synthesis.analysis.results import Departure, Departures, InputEvents
+from synthesis.analysis.words import SEEN, TIMEOUT
 from synthesis.evaluation.closed_loop import ClosedLoop
 from synthesis.networks import actions_between
 

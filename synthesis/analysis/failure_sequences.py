@@ -2,7 +2,8 @@
 
 No reduction is applied to the states, so each still says which units have failed by themselves. Only the failures of
 units are counted. Events that are certain to fail, delays, reports, timers and phases happen too, but count as none.
-A graph has only the paths that the lengths of the fixed times allow.
+So do false alarms and the ends of operations. A unit that a command has cleared still counts, by its latch.
+A graph has only the paths that the lengths of the fixed times allow, and no expiry that needs implausibly bad luck.
 """
 
 from __future__ import annotations
@@ -20,20 +21,22 @@ from nddft.arrays import Mask
 from nddft.errors import TooLarge
 from nddft.features import LOWERED_TREE, Feature, Support
 from nddft.limits import count_model, remark
+from nddft.lowering.latches import with_latches
 from nddft.markov.automaton import DECISION, MarkovAutomaton
 from nddft.markov.graph import can_reach, components, reachable
-from nddft.model import FaultTree
+from nddft.model import FaultTree, Kind
 from nddft.semantics.bits import column
 from nddft.semantics.flat_tree import FlatTree
-from nddft.semantics.layout import DETECTION, EXPIRY, OWN, PHASE, REPAIR, SETTLED, Span, modes_of
+from nddft.semantics.layout import DETECTION, EXPIRY, FAILURE, OWN, PENDING, PHASE, REPAIR, SETTLED, modes_of
 from nddft.semantics.timing import has_fixed_time
+from nddft.statespace.deadlines import BAD_LUCK, EdgeTimes, along_edges
 from nddft.statespace.exploration import RESTARTS
 from nddft.statespace.explorer import RecoveryKind, Unfolding
 from nddft.statespace.reduction import STOP
-from nddft.statespace.stepper import NodeArray, Stepper
+from nddft.statespace.stepper import NodeArray, Occurrence, Stepper, state_as_int, timed_occurrence
 from nddft.statespace.zones import feasible_paths
 from synthesis.analysis.context import AnalysisContext
-from synthesis.analysis.replay import TIMEOUT
+from synthesis.analysis.words import TIMEOUT
 from synthesis.compiled_network import CompiledNetwork
 
 PackedStates = NDArray[np.int64]
@@ -70,36 +73,58 @@ class FailureSpace:
     """A tree compiled for the step function, with the bits of a state that say which units have failed.
 
     The context's strategy sets the switches. With a `scope`, every choice that this kind of recovery has is left open
-    instead. Without `times_phases`, a phase can last for any time.
+    instead. A `single` failure is followed without false alarms, in phases that can last for any time. Unless it
+    `remembers`, a unit that a command has cleared no longer counts.
     """
 
     def __init__(
-        self, context: AnalysisContext, tree: FaultTree, scope: RecoveryKind | None = None, times_phases: bool = True
+        self,
+        context: AnalysisContext,
+        tree: FaultTree,
+        scope: RecoveryKind | None = None,
+        single: bool = False,
+        remembers: bool = True,
     ) -> None:
         control = CompiledNetwork() if scope else context.control
         self.tree, self.epochs = tree, [epoch.name for epoch in control.epochs(tree)]
         self.all_epochs, self.recovery = context.epochs, scope or control.recovery(tree)
         fixed, self.timers = sum(map(has_fixed_time, tree.gates)), control.timers(tree)
-        self.flat, self.controller = control.compile(tree, keeps_phases=bool(fixed))
+        self.words, self.units = context.words, [event.name for event in tree.events if context.is_unit(event)]
+        cleared = [event.name for event in tree.events if event.cleared and remembers and context.is_unit(event)]
+        latched, self._latches = with_latches(tree, cleared)
+        self.flat, self.controller = control.compile(latched, keeps_phases=bool(fixed))
+        self._passing = self._among(event.name for event in tree.events if context.is_passing(event))
+        self._false_alarms, self._is_single = self._among(self.words.false_alarms), single
+        self._recurring = self._false_alarms | self._among(event.name for event in tree.events if event.cleared)
+        self.escalates = bool(self._passing.any()) or not self.words.draws.keys().isdisjoint(tree.nodes)
+        self._deadlines = [gate for gate in tree.gates if gate.kind is Kind.DELAY and has_fixed_time(gate)]
+        quickest = max(
+            (rate for gate in tree.gates if not gate.fixed for rate in gate.rates if rate < math.inf), default=0
+        )
+        # Whether an expiry can need implausibly bad luck.
+        self.has_waits = any(
+            self.escalates or gate.delay * quickest > BAD_LUCK * math.log(2) for gate in self._deadlines
+        )
         changes = bool(self.flat.model.phase_changes)
         # Whether the weights of its edges are true rates, so that its graphs are Markov chains.
         self.has_rates = MEAN_RATES.covers(tree) and not (changes or control.clocked_gates(tree))
-        repairs = [event.fixed_repair for event in tree.events if event.repairable]
+        units = (replace(event, cleared=False) for event in tree.events if not context.is_passing(event))
+        repairs = [event.fixed_repair for event in units if event.repairable]
         self.has_only_fixed_repairs = bool(repairs) and all(repairs)  # these are certain, and can beat a deadline
         # A timer or a repair that goes round would have a zone for each of its periods in a phase.
-        self._times_schedule = times_phases and self.timers != 1 and not self.has_only_fixed_repairs
+        self._times_schedule = not single and self.timers != 1 and not self.has_only_fixed_repairs
         schedules = (changes + bool(self.epochs)) * self._times_schedule
         # Whether the lengths of fixed times can rule out an order of events.
         self.has_races = fixed + bool(self.timers) + schedules + self.has_only_fixed_repairs > 1 and (
             fixed > 0 or schedules > 1
         )
+        if self._passing.any() and fixed == len(self._deadlines) and not self.has_only_fixed_repairs:
+            self.has_races = False  # a ladder would have a zone for each of its rounds, so `has_waits` alone times it
         self._has_too_many_orders = False
         if self.timers > 1:
             remark("Machines with timeouts bear on each other. Failure sequences take their timers to expire together.")
-        self.units = [event.name for event in tree.events if context.is_unit(event)]
-        self.spellings = context.spellings
         self.all_units = self.mask(self.units)
-        self._unit_at = {self.flat.bit(name, OWN): name for name in self.units}
+        self._unit_at = {self.flat.bit(self._latches.get(name, name), OWN): name for name in self.units}
         self._nodes_of = {
             unit: [
                 self.flat.index[name] for name in (*context.earlier_stages.get(unit, ()), unit) if name in tree.nodes
@@ -114,9 +139,15 @@ class FailureSpace:
         )
         self.drawn_events = [event.name for event in tree.events if 0 < (event.probability or 0) < 1]
 
+    def _among(self, names: Iterable[str]) -> Mask:
+        """Return, per node of the arrays, whether it is one of these."""
+        found = np.zeros(len(self.flat.names), np.bool_)
+        found[[self.flat.index[name] for name in names if name in self.flat.index]] = True
+        return found
+
     def mask(self, events: Iterable[str]) -> PackedStates:
         """Return the bits of a state that say that these events have failed by themselves."""
-        return self.flat.mask((self.flat.bit(name, OWN), 1) for name in events)
+        return self.flat.mask((self.flat.bit(self._latches.get(name, name), OWN), 1) for name in events)
 
     def units_in(self, row: PackedStates) -> list[str]:
         """Return the units that have failed by themselves in a packed state."""
@@ -130,12 +161,34 @@ class FailureSpace:
         """
         allowed = ~self._is_unit if only is not None else np.ones_like(self._is_unit)
         allowed[[node for name in only or () for node in self._nodes_of[name]]] = True
-        return self.flat.with_events_of(allowed, repair)
+        return self.flat.with_events_of(allowed & ~(self._false_alarms & self._is_single), self._passing | repair)
+
+    def without_new_failures(self, flat: FlatTree) -> FlatTree:
+        """Return the arrays in which the units that no command clears have no rate. Outcomes keep their numbers."""
+        nodes, stopped = flat.arrays.nodes.copy(), self._is_unit & ~self._recurring
+        nodes["rate"][stopped] = nodes["dormant_rate"][stopped] = 0.0
+        return replace(flat, arrays=flat.arrays._replace(nodes=nodes))
+
+    def failure_counts(self, states: PackedStates) -> NDArray[np.int64]:
+        """Return, per packed state, how many units have failed by themselves."""
+        return np.bitwise_count((states & self.all_units).view(np.uint64)).sum(axis=1, dtype=np.int64)
+
+    def without_late_expiries(self, unfolding: Unfolding) -> Unfolding:
+        """Return an unfolding without the expiries that need implausibly bad luck, and all that only those reach."""
+        if not self.has_waits:
+            return unfolding
+        times, counts = EdgeTimes(unfolding, self.controller), self.failure_counts(unfolding.states)
+        again = (times.kind == FAILURE) & self._recurring[times.node] & (counts[times.source] == counts[times.target])
+        return along_edges(unfolding, ~times.late_expiries(self._deadlines, again, BAD_LUCK))
 
     def graph_of(self, unfolding: Unfolding, budget: int) -> FailureGraph:
         """Return the graph of an unfolding, without the paths that fixed times rule out if that fits the `budget`."""
         if not self.has_races or self._has_too_many_orders:
-            return FailureGraph(self, unfolding, not self.has_races)
+            return FailureGraph(
+                self,
+                self.without_late_expiries(unfolding),
+                not self.has_races and not (self.has_waits and self.timers > 1),
+            )
         flat, timed = unfolding.flat, unfolding.flat.timed_events()
         kinds = (REPAIR, EXPIRY, DETECTION, *[PHASE] * self._times_schedule)
         ties = [each for each in flat.arrays.links[slice(*flat.arrays.clocked)].tolist() if timed[each][1] in kinds]
@@ -144,8 +197,8 @@ class FailureSpace:
             feasible = feasible_paths(unfolding, [*ties, *[len(timed)] * (self.timers == 1), *epochs], ties, budget)
         except TooLarge:
             self._has_too_many_orders = True
-            return FailureGraph(self, unfolding, False)
-        return FailureGraph(self, feasible, self.timers < 2)
+            return FailureGraph(self, self.without_late_expiries(unfolding), False)
+        return FailureGraph(self, self.without_late_expiries(feasible), self.timers < 2)
 
 
 class FailureExplorer(Stepper):
@@ -171,7 +224,7 @@ class FailureExplorer(Stepper):
 
     def failure_counts(self, nodes: NodeArray) -> NDArray[np.int64]:
         """Return, per node, how many units have failed by themselves."""
-        return np.bitwise_count(self.failed_units(nodes).view(np.uint64)).sum(axis=1, dtype=np.int64)
+        return self.space.failure_counts(self.states(nodes))
 
     def are_settled(self, nodes: NodeArray) -> Mask:
         """Return, per node, whether its step is complete."""
@@ -182,11 +235,8 @@ class FailureExplorer(Stepper):
         return self.flat.is_lost(self.states(nodes))
 
     def stop_failures(self) -> None:
-        """Let no unit fail from now on, except in a draw. No graph can be made after this."""
-        arrays = self.space.restrict_failures(()).arrays
-        links = np.concatenate([arrays.links, self.flat.arrays.links[slice(*self.flat.arrays.drawn)]])
-        quiet = arrays._replace(links=links, drawn=Span(len(arrays.links), len(links)))
-        self.continue_with(replace(self.flat, arrays=quiet))
+        """Let no unit fail from now on, except in a draw, and those that can fail again once they are cleared."""
+        self.continue_with(self.space.without_new_failures(self.flat))
 
     def successors(self, nodes: NodeArray) -> NDArray[np.int32]:
         """Expand some nodes, and return the distinct nodes that they lead to."""
@@ -237,8 +287,7 @@ class FailureGraph:
     @cached_property
     def counts(self) -> NDArray[np.int64]:
         """Per node, the number of units that have failed by themselves."""
-        own = self.unfolding.states & self.space.all_units
-        return np.bitwise_count(own.view(np.uint64)).sum(axis=1, dtype=np.int64)
+        return self.space.failure_counts(self.unfolding.states)
 
     @property
     def settled(self) -> Mask:
@@ -317,6 +366,18 @@ class FailureGraph:
         return ((self.unfolding.states & mask) == mask).all(axis=1)
 
     @cached_property
+    def unseen(self) -> dict[str, Mask]:
+        """Per draw of a coverage, the edges on which it leaves a failure invisible."""
+        flat, sources, found = self.unfolding.flat, self.chain.sources(), {}
+        outcomes = self.unfolding.label & ~RESTARTS  # the lowest bit is for the next event that is drawn
+        for index in flat.arrays.links[slice(*flat.arrays.drawn)] if self.space.escalates else ():
+            is_drawn = column(self.unfolding.states, flat.bit(flat.names[index], PENDING))[sources]
+            if flat.names[index] in self.space.words.draws:
+                found[flat.names[index]] = (is_drawn != 0) & (outcomes & 1 == 0)
+            outcomes = outcomes >> is_drawn
+        return found
+
+    @cached_property
     def _first_edges(self) -> NDArray[np.int64]:
         """Per node, the edge by which it was first reached."""
         first = np.zeros(self.chain.size, np.int64)
@@ -334,21 +395,23 @@ class FailureGraph:
         while node:
             path.append(int(self._first_edges[node]))
             node = self.predecessor(node)
-        timed, events = self.unfolding.flat.timed_events(), list[SequenceEvent]()
+        flat, states, words = self.unfolding.flat, self.unfolding.states, self.space.words
+        last, events = flat.timeout_outcome, list[SequenceEvent]()
         epoch, draw_round = 0, 0.0
         for edge in reversed(path):
             target, draw_round = int(self.chain.target[edge]), math.inf if self.chain.timed[node] else draw_round + 1
+            old, new = state_as_int(states[node]), state_as_int(states[target])
             if self.chain.timed[node]:
                 outcome = int(self.unfolding.label[edge]) & ~RESTARTS
-                name = (
-                    timed[outcome][0] if outcome < len(timed) else [TIMEOUT, *self.space.epochs][outcome - len(timed)]
-                )
-                if outcome > len(timed) or (outcome < len(timed) and timed[outcome][1] == PHASE):
+                event = timed_occurrence(flat, old, outcome) if outcome < last else None
+                name = words.of(event) if event else [TIMEOUT, *self.space.epochs][outcome - last]
+                if outcome > last or (event and event.cause == "phase"):
                     epoch, draw_round = 1 + self.space.all_epochs.index(name), 0
-                events.append(SequenceEvent(epoch, draw_round, self.space.spellings.get(name, name)))
-            else:
-                new, flat = self.unfolding.states[[target]] & ~self.unfolding.states[[node]], self.space.flat
-                drawn = (name for name in self.space.drawn_events if column(new, flat.bit(name, OWN))[0])
-                events += [SequenceEvent(epoch, draw_round, name) for name in drawn]
+                events.append(SequenceEvent(epoch, draw_round, name))
+            for name in () if self.chain.timed[node] else self.space.drawn_events:
+                if name not in words.draws and (new & ~old) >> flat.bit(name, OWN) & 1:
+                    events.append(SequenceEvent(epoch, draw_round, name))
+                elif name in words.draws and self.unseen[name][edge]:
+                    events.append(SequenceEvent(epoch, draw_round, words.of(Occurrence("unseen", (name,)))))
             node = target
         return tuple(events)

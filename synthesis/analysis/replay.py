@@ -12,16 +12,15 @@ from nddft.lowering.sensors import reports
 from nddft.model import BasicEvent, FaultTree, Kind
 from nddft.semantics.flattening import flatten
 from nddft.semantics.layout import DECIDING, OWN
-from nddft.statespace.stepper import REPAIRING, REST, Occurrence, Stepper
+from nddft.statespace.stepper import ENDS, REST, Occurrence, Stepper
 from recovery_automata.automaton import Action
 from recovery_automata.network import Network, phase_starts
 from recovery_automata.runtime import Controller
 from synthesis.analysis.results import MonitoredReplayStep, ReplayStep, Round, TimedReplayStep
+from synthesis.analysis.words import END, INSPECT, REPAIR, EventWords
 from synthesis.evaluation.closed_loop import ClosedLoop
-from synthesis.networks import actions_between
+from synthesis.networks import answer_between
 
-# How a sequence spells what is no failure
-REPAIR, INSPECT, SEEN, TIMEOUT = "repair:", "inspect:", "seen:", "timeout"
 _MOST_ROUNDS = 10_000  # in one step
 _MOST_STEPS = 10_000
 
@@ -32,8 +31,8 @@ def replay(
     """Return the steps of a sequence from the start on, and warnings. Raises ModelError for an impossible event.
 
     A failure of a DELAY gate is its expiry, a detection names its report, and an inspection one of its events. The
-    start of a phase is an epoch. Events happen at the time of the last timeout or epoch, and an epoch brings along all
-    that is due before it.
+    start of a phase is an epoch. False alarms and the draws of a coverage are named as in the tree with all sensors.
+    Events happen at the time of the last timeout or epoch, and an epoch brings along all that is due before it.
     """
     run = _Replay(model, network, events)
     run.start()
@@ -60,7 +59,8 @@ class _Replay:
         self.model, self.network, self.waiting = model, network, deque(events)
         self.reports, self.now, self.node = reports(model), 0.0, 0
         loop = ClosedLoop.of(model, None, self.reports)
-        self.sensors, self.runtime = loop.sensors, Controller(network) if network else None
+        self.sensors, self.runtime = loop.sensors, Controller(network.without_limits()) if network else None
+        self.words = EventWords(model, loop.sensors)
         self.stepper = Stepper(flatten(loop.tree), "probing" if network else "classic", in_rounds=bool(model.monitors))
         self.epochs = epoch_times(model, network)
         self._phases = deque(epoch.name for epoch in phase_starts(model))  # those that are yet to begin
@@ -70,6 +70,9 @@ class _Replay:
         # Of the step in hand:
         self._actions: list[Action] = []
         self._rounds: list[Round] = []
+        self._repaired: list[str] = []  # by the end of a command
+        self._unread_end: str | None = None
+        self._unseen: list[str] = []
 
     def start(self) -> None:
         if self.runtime:
@@ -89,8 +92,12 @@ class _Replay:
         else:
             outcome = self._outcome(event)
             event = self.stepper.occurrence(self.node, outcome) if event.cause == "inspection" else event
-            self._move(outcome)
-            self._tell(event)
+            failed, repaired = self.stepper.reports(self.node, event)
+            if event.cause in ENDS:
+                self._unread_end, *self._repaired = repaired
+            self._move(outcome, repaired)
+            if self.runtime and not self.model.monitors:
+                self._carry_out(self.runtime.step(failed, repaired, self.now))
             self._finish(event)
 
     def _outcome(self, event: Occurrence) -> int:
@@ -121,16 +128,11 @@ class _Replay:
         self._finish(Occurrence("epoch" if passing else "timeout", passing), acted)
         return bool(passing)
 
-    def _move(self, outcome: int) -> None:
+    def _move(self, outcome: int, ended: Sequence[str] = ()) -> None:
         before, self.node = self.node, self.stepper.outcomes(self.node)[outcome]
         if self.runtime is None:
-            self._actions += actions_between(self.model, *map(self.stepper.positions, (before, self.node)))
-
-    def _tell(self, event: Occurrence) -> None:
-        """Report an event to the runtime, unless the tree has monitors."""
-        if self.runtime and not self.model.monitors:
-            failed, repaired = ((), event.names) if event.cause in REPAIRING else (event.names, ())
-            self._carry_out(self.runtime.step(failed, repaired, self.now))
+            old, new = self.stepper.states([before, self.node])
+            self._actions += answer_between(self.stepper.flat, old, new, ended)
 
     def _carry_out(self, actions: Sequence[Action]) -> bool:
         """Set the switches as the runtime's last call says, and return whether it has acted."""
@@ -169,28 +171,38 @@ class _Replay:
         else:
             raise ZenoError
         self.steps.append(self._step(event, drawn))
-        self._actions, self._rounds = [], []
+        self._actions, self._rounds, self._repaired, self._unseen = [], [], [], []
 
     def _next_draw(self) -> Occurrence:
-        """Return the draw that is due. The events that the sequence names next fail in it, and the certain ones."""
-        due, failing = self.stepper.to_draw(self.node), set[str]()
-        while self.waiting and self.waiting[0].cause == "failure" and self.waiting[0].names[0] in set(due) - failing:
-            failing.update(self.waiting.popleft().names)
-        certain = {event.name for event in self.model.events if event.probability == 1}
-        return Occurrence("draw", tuple(name for name in due if name in failing | certain))
+        """Return the draw that is due. The events that the sequence names next fail in it, and the certain ones.
+
+        A failure is visible to a monitor unless the sequence says next that it is not.
+        """
+        due, named = self.stepper.to_draw(self.node), set[str]()
+        while (
+            self.waiting
+            and self.waiting[0].cause in ("failure", "unseen")
+            and self.waiting[0].names[0] in set(due) - named
+        ):
+            named.update(self.waiting.popleft().names)
+        self._unseen += (unit for name, (_, unit) in self.words.draws.items() if name in named)
+        failing = named.symmetric_difference(self.words.draws)
+        failing.update(event.name for event in self.model.events if event.probability == 1)
+        return Occurrence("draw", tuple(name for name in due if name in failing))
 
     def _read_round(self, acted: bool) -> bool:
         """Let the runtime read the changes in seen values, if there are monitors, and return whether it acts."""
         if not (self.runtime and self.network and self.model.monitors):
             return False
         told, self._told = self._told, set(self._seen()) & self.network.rank.keys()
-        if not acted and told == self._told:
+        ended, self._unread_end = self._unread_end, None
+        if not (acted or ended) and told == self._told:
             return False
         failed, repaired = (
             [name for name in self.sensors if name in each] for each in (self._told - told, told - self._told)
         )
-        actions = self.runtime.step(failed, repaired, now=self.now)
-        self._rounds.append(Round(failed, repaired, actions))
+        actions = self.runtime.step(failed, [*repaired, ended] if ended else repaired, now=self.now)
+        self._rounds.append(Round(failed, repaired, actions, ended))
         return self._carry_out(actions)
 
     def _is_failed(self, name: str) -> bool:
@@ -208,10 +220,13 @@ class _Replay:
         def named(*causes: str) -> list[str]:
             return list(event.names) if event.cause in causes else []
 
-        failing = {*named("failure", "draw"), *drawn}
+        def alarm(cause: str) -> str | None:
+            return next((self.words.false_alarms[each][1] for each in named(cause) if each not in model.nodes), None)
+
+        failing, ended = {*named("failure", "draw"), *drawn}, next(iter(named(*ENDS)), None)
         step = ReplayStep(
             failed=[name for name in model.nodes if name in failing],
-            repaired=named(*REPAIRING),
+            repaired=[name for name in named("repair", "inspection") if name in model.nodes] + self._repaired,
             expired=named("expiry"),
             passed=named("epoch"),
             phase=model.phases[-1 - len(self._phases)].name if model.phases else None,
@@ -226,6 +241,9 @@ class _Replay:
                 each.name for each in model.events if self._is_failed(each.name) and not self._is_own_failure(each.name)
             ],
             top_failed=stepper.is_lost(node) or (self._is_failed(model.top) and not stepper.is_drawing(node)),
+            ended=ended,
+            successful=event.cause == "end" if ended in model.commands else None,
+            running=stepper.running(node),
         )
         timeout = self.now if event.cause == "timeout" else None
         if not model.monitors:
@@ -239,6 +257,9 @@ class _Replay:
             rounds=self._rounds,
             truth=[name for name, report in self.reports.items() if any(map(self._is_failed, report.sources))],
             seen=self._seen(),
+            false_alarm=alarm("failure"),
+            withdrawn=alarm("repair"),
+            unseen=list(dict.fromkeys(self._unseen)),
         )
 
     def _impossible(self, reason: str) -> ModelError:
@@ -248,6 +269,13 @@ class _Replay:
         name = event.names[0]
         if event.cause == "detection":
             return f"no report of {quoted(name)} is due: its seen value is right, or no monitor of it works."
+        if event.cause == "unseen":
+            return f"{quoted(self.words.of(event))} must come right after the event that fails this unit."
+        if name in self.words.false_alarms:
+            state = "is under way already" if event.cause == "failure" else "has not begun"
+            return f"the false alarm on {quoted(self.words.false_alarms[name][1])} {state}."
+        if event.cause in ENDS:
+            return f"{quoted(name)} " + ("always succeeds." if self._is_own_failure(name) else "is not running.")
         node = self.model.nodes[name]
         if event.cause == "inspection":
             if isinstance(node, BasicEvent) and node.inspection:
@@ -258,18 +286,28 @@ class _Replay:
                 return f'"{name}" cannot expire: its grace lasts for ever.'
             if event.cause == "repair":
                 return f'"{name}" cannot be repaired: a delay is reset when its children work again.'
+            running = self.stepper.running(self.node)
+            if holding := [
+                each for each, command in self.model.commands.items() if name in command.holds and each in running
+            ]:
+                return f'"{name}" cannot expire while "{holding[0]}" holds it. Write {END}{holding[0]} first.'
             return f'"{name}" cannot expire: a delay expires once, and only while one of its children is failed.'
         if event.cause == "repair":
             if not self._is_own_failure(name):
                 return f'"{name}" cannot be repaired: it has not failed by itself.'
             if node.inspection and not (node.repair or node.conditional_repairs):
                 return f'"{name}" is repaired only by its inspection. Write {INSPECT}{name}.'
+            if node.cleared and not node.has_timed_repair:
+                command = next(each for each, command in self.model.commands.items() if name in command.clears)
+                return f'"{name}" is repaired only by the end of a command. Write {END}{command} while that runs.'
             if not node.repairable:
                 return f'"{name}" cannot be repaired: it has no repair=.'
             return f'"{name}" cannot be repaired: it is still forced, waits for an observation, or a SEQ forbids it.'
         if self._is_failed(name):
             return f'"{name}" is failed already.' + (
-                f" For its repair, write {INSPECT if node.inspection else REPAIR}{name}." if node.repairable else ""
+                f" For its repair, write {INSPECT if node.inspection else REPAIR}{name}."
+                if node.has_timed_repair or node.inspection
+                else ""
             )
         if node.probability is not None:
             return f'"{name}" can fail only when it is drawn: right after the start or the event that activates it.'

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from nddft.measures import Interval
@@ -52,6 +52,9 @@ class ReplayStep:
     failed_gates: list[str]
     forced: list[str]
     top_failed: bool
+    ended: str | None  # a command or a switch-over. What it clears is `repaired`
+    successful: bool | None  # of a command that has ended
+    running: list[str]  # commands and switch-overs
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,7 @@ class Round:
     failed: list[str]
     repaired: list[str]
     actions: list[Action]
+    ended: str | None = None  # the command or switch-over whose end it reads with them
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,9 @@ class MonitoredReplayStep(ReplayStep):
     rounds: list[Round]
     truth: list[str]  # the reports that would say "failed" if they were right
     seen: list[str]  # those that do
+    false_alarm: str | None  # the report on which one begins
+    withdrawn: str | None  # the report on which one ends
+    unseen: list[str]  # the units whose failure some monitor cannot see
 
 
 @dataclass(frozen=True)
@@ -90,11 +97,13 @@ class StartState:
     spares_in_use: dict[str, str]  # by gate
     top_failed: bool
     age: float = 0.0
+    running: list[str] = field(default_factory=list)  # commands and switch-overs
 
     def __str__(self) -> str:
         facts = [f"{', '.join(self.failed) or 'nothing'} failed"]
         facts += [f"{', '.join(self.forced)} forced"] if self.forced else []
         facts += [f"{gate} on {child}" for gate, child in self.spares_in_use.items()]
+        facts += [f"{', '.join(self.running)} running"] if self.running else []
         return "; ".join(facts + ["the top is failed"] * self.top_failed)
 
 

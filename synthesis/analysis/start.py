@@ -11,7 +11,7 @@ from nddft.errors import ModelError, ZenoError
 from nddft.io.quoting import listed, quoted
 from nddft.limits import checkpoint
 from nddft.lowering.sensors import reports, with_reported
-from nddft.model import BasicEvent, Effect, FaultTree, Gate, Kind
+from nddft.model import BasicEvent, Command, Effect, FaultTree, Gate, Kind
 from nddft.statespace.history import History
 from recovery_automata.network import Network
 from recovery_automata.resuming import resume_network
@@ -36,7 +36,8 @@ def replay_history(
     """Return the state at an age, after some events and then some switch positions. Raises ModelError.
 
     The network answers each event, or without one the fixed order. Whatever has a fixed time happens at that time, and
-    a slow monitor reports after its mean time. Nothing else happens unless it is among the events.
+    a slow monitor reports after its mean time. An operation ends after its mean time, with success. Nothing else
+    happens unless it is among the events.
     """
     replay = _Replay(model, network)
     for time, name, failed in sorted(events, key=lambda each: each.time):
@@ -74,7 +75,12 @@ class _Replay:
 
     def _switch_on(self) -> None:
         assert self.network is not None
-        self.runtime, self.history.classic, self.seen, self.awaited = Controller(self.network), False, set(), {}
+        self.runtime, self.history.classic, self.seen, self.awaited = (
+            Controller(self.network.without_limits()),
+            False,
+            set(),
+            {},
+        )
         self.runtime.start()
         self._step({})
 
@@ -96,6 +102,8 @@ class _Replay:
         history, timers = self.history, self.history.timers
         yield from ((each.due, partial(self._step, {each.name: False})) for each in timers if not each.fails)
         yield from ((due, partial(self._report, name)) for name, (due, _) in self.awaited.items())
+        for event in (event for event in self.model.operations if event.name in history.running):
+            yield history.running[event.name] + 1 / event.repair, partial(self._end, event)
         for period, members in self.model.inspections.items():
             if failed := [name for name in members if history.is_own_failure(name)]:
                 yield (history.now // period + 1) * period, partial(self._step, dict.fromkeys(failed, False))
@@ -114,6 +122,13 @@ class _Replay:
     def _expire(self) -> None:
         assert self.runtime is not None
         self._step({}, acted=bool(self.runtime.expire()))
+
+    def _end(self, event: BasicEvent) -> None:
+        history, command = self.history, event.command or Command()
+        self._step(dict.fromkeys([event.name, *filter(history.is_own_failure, command.clears)], False), ended=event)
+        for gate in (each for each in self.model.gates if each.name in command.holds and each.delay < math.inf):
+            if not history.is_own_failure(gate.name) and history.stays_out(gate.name):
+                self._step({gate.name: True})
 
     def _report(self, name: str) -> None:
         del self.awaited[name]
@@ -145,8 +160,8 @@ class _Replay:
         self.history.step({}, displaced | dict(wanted))
         if self.runtime and self.network and not self.reports:
             self.runtime_positions = self.history.positions
-            self.runtime.resync(self.runtime.failed, self.runtime_positions, now=self._runtime_time)
-            self.history.step({}, self._new_positions())
+            self.runtime.resync(self.runtime.failed, self.runtime_positions, self._runtime_time, self.runtime.running)
+            self._follow_runtime({})
             if any(machine.transitions for machine in self.network.machines):
                 self.warnings.append(
                     "The strategy would have other spares in use than those given. "
@@ -156,23 +171,33 @@ class _Replay:
         if self.reports:
             self._run_rounds(False)
 
-    def _step(self, own: Mapping[str, bool], acted: bool = False) -> None:
+    def _step(self, own: Mapping[str, bool], acted: bool = False, ended: BasicEvent | None = None) -> None:
         if self.runtime and own and not self.reports:
             failed, repaired = ({name for name in own if own[name] == value} for value in (True, False))
             self.runtime.step(failed, repaired, now=self._runtime_time)
-        self.history.step(own, self._new_positions())
-        if self.reports:
-            self._run_rounds(acted)
-        self.order = {name: None for name in (*self.order, *own) if self.history.is_own_failure(name)}
+        if ended and self.reports:  # the runtime hears of it in the first round
+            self.history.step(own, {})
+            revealed = ended.command.reveals if ended.command else ()
+            wrong = {name for name in revealed if self.history.is_failed(name) != (name in self.seen)}
+            self._run_rounds(acted, wrong, {ended.name})
+        else:
+            self._follow_runtime(own)
+            if self.reports:
+                self._run_rounds(acted)
+        failures = (name for name in (*self.order, *own) if name not in self.history.running)
+        self.order = dict.fromkeys(filter(self.history.is_own_failure, failures))
         self._follow_certain_events()
 
-    def _new_positions(self) -> dict[str, str]:
-        """Return the positions that the runtime has changed since the last call."""
+    def _follow_runtime(self, own: Mapping[str, bool]) -> None:
+        """Add the step with these changes, and with what the runtime has moved and started since the last."""
         before, self.runtime_positions = self.runtime_positions, self.runtime.positions if self.runtime else {}
-        return {gate: child for gate, child in self.runtime_positions.items() if before.get(gate) != child}
+        moves = {gate: child for gate, child in self.runtime_positions.items() if before.get(gate) != child}
+        running = sorted(self.runtime.running) if self.runtime else []
+        started = {name: True for name in running if name in own or name not in self.history.running}
+        self.history.step({**own, **started}, moves)
 
-    def _run_rounds(self, acted: bool, arrived: Set[str] = frozenset()) -> None:
-        """Let the runtime answer the slow reports that have `arrived`, and the immediate monitors, until it rests."""
+    def _run_rounds(self, acted: bool, arrived: Set[str] = frozenset(), ends: Set[str] = frozenset()) -> None:
+        """Let the runtime answer what has `arrived`, the `ends` and the immediate monitors, until it rests."""
         for _ in range(_MOST_ROUNDS):
             rates, now = self._detection_rates(), self.history.now
             changed = arrived | {name for name, rate in rates.items() if rate == math.inf}
@@ -182,10 +207,12 @@ class _Replay:
                 for name, rate in rates.items()
                 if name not in changed
             }
-            if self.runtime is None or not (acted or changed):
+            if self.runtime is None or not (acted or changed or ends):
                 return
-            if acted := bool(self.runtime.step(changed & self.seen, changed - self.seen, now=self._runtime_time)):
-                self.history.step({}, self._new_positions())
+            actions = self.runtime.step(changed & self.seen, (changed - self.seen) | ends, now=self._runtime_time)
+            if acted := bool(actions):
+                self._follow_runtime({})
+            ends = frozenset()
         raise ZenoError
 
     def _detection_rates(self) -> dict[str, float]:
@@ -227,7 +254,7 @@ class _Replay:
 
     def result(self, wanted: Mapping[str, str]) -> StartingPoint:
         model, history, positions = self.model, self.history, self.history.positions
-        running = [each.name for each in history.timers if each.start < history.now]
+        running = [each.name for each in history.timers if each.start < history.now] + history.held_in_part
         running += [
             name for name, (_, start) in self.awaited.items() if start < history.now and self.reports[name].fixed
         ]
@@ -272,6 +299,7 @@ class _Replay:
             spares_in_use={gate: child for gate, child in positions.items() if child != model.children(gate)[0]},
             top_failed=history.is_failed(model.top),
             age=history.now,
+            running=[event.name for event in model.operations if event.name in history.running],
         )
         tree = with_reported(history.tree_from_here(passed, undecided), self.seen)
         return StartingPoint(tree, self._resumed(), start, self.warnings, frozenset(self.were_failed))

@@ -61,7 +61,8 @@ class BranchCutSets:
     def __init__(self, context: AnalysisContext, tree: FaultTree) -> None:
         self.context, self.tree, self.budget = context, tree, context.effort.states
         has_deadline = any(gate.kind is Kind.DELAY and has_fixed_time(gate) for gate in tree.gates)
-        lasting = (unrepairable_event(each) for each in tree.events if not (has_deadline and each.fixed_repair))
+        kept = (each for each in tree.events if not (context.is_passing(each) or (has_deadline and each.fixed_repair)))
+        lasting = map(unrepairable_event, kept)
         is_static = not tree.dependencies and all(gate.static for gate in tree.gates) and context.has_plain_units(tree)
         # A static branch stays as it is, so that the fault tolerance can use the same decision diagram.
         simple = tree if is_static else context.simplify(replace_events(tree, *lasting), until_failure=True)
@@ -231,7 +232,7 @@ class BranchCutSets:
 
     def _is_avoidable(self, events: UnitSet) -> bool | None:
         """Return whether some other recovery survives these failures in every order; None if that is not known."""
-        if not self.tree.spare_gates:
+        if not (self.tree.spare_gates or self.tree.commands):
             return False
         if events <= self._unpreventable and self.tree.top in self._consequences.of(events):
             return False

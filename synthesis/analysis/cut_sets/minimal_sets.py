@@ -40,9 +40,24 @@ def part_cut_sets(space: FailureSpace, most: int, budget: int, phase: int | None
             remark("Fixed times and timeouts can end in too many orders. Some cut sets may need one that cannot occur.")
         return bool(graph.chain.failed.any()) if phase is None else phase in graph.losing_phases
 
+    def confirmed(rows: PackedStates) -> list[PackedStates]:
+        return [
+            row for row in distinct_rows(rows)[0] if not space.has_races or can_lose(frozenset(space.units_in(row)))
+        ]
+
+    def plausible(order: int) -> PackedStates:
+        """Return the new sets of so many units that lose the top without implausibly bad luck."""
+        states = space.without_late_expiries(search.unfolding()).states
+        is_lost = search.flat.is_lost(states) & (space.failure_counts(states) == order)
+        rows = (
+            states[is_lost if phase is None else is_lost & (search.flat.phases_of(states) == phase)] & space.all_units
+        )
+        return rows[~_supersets(rows, found)]
+
     for order in range(min(most, len(space.units)) + 1):
         if order == most:
             search.stop_failures()
+        has_lost = False
         while (now := search.failure_counts(waiting) == order).any():
             nodes, waiting = waiting[now], waiting[~now]
             nodes = nodes[~_supersets(search.failed_units(nodes), found)]
@@ -50,12 +65,14 @@ def part_cut_sets(space: FailureSpace, most: int, budget: int, phase: int | None
             if phase is not None:
                 current = search.flat.phases_of(search.states(nodes))
                 nodes, lost = nodes[current <= phase], (lost & (current == phase))[current <= phase]
-            new = list(distinct_rows(search.failed_units(nodes[lost]))[0])
-            new = [row for row in new if not space.has_races or can_lose(frozenset(space.units_in(row)))]
-            found += new
+            has_lost |= bool(lost.any())
+            found += (new := [] if space.has_waits else confirmed(search.failed_units(nodes[lost])))
             yield from (frozenset(space.units_in(row)) for row in new)
             search.expand(nodes[~_supersets(search.failed_units(nodes), new)])
             waiting, known = np.append(waiting, np.arange(known, search.size)), search.size
+        if space.has_waits and has_lost:  # only the whole of an outage tells how long it can last
+            found += (new := confirmed(plausible(order)))
+            yield from (frozenset(space.units_in(row)) for row in new)
     count_model(search.size)
 
 

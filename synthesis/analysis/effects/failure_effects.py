@@ -35,8 +35,9 @@ class FailureEffects:
 
     def __init__(self, context: AnalysisContext) -> None:
         self.context, self.tree = context, context.model
-        self.space = FailureSpace(context, context.tree, times_phases=False)
-        self._names = list(written_form(self.tree).nodes)
+        self.space = FailureSpace(context, context.tree, single=True)
+        operations = {event.name for event in self.tree.operations}
+        self._names = [name for name in written_form(self.tree).nodes if name not in operations]
         self._bits = np.array([self.space.flat.bit(node) for node in self._names])
         self.influential, inputs = influential_nodes(self.tree), status_inputs(self.tree)
         faults = (name for monitor in self.tree.monitors for name in monitor.faults)  # recovery depends on these
@@ -79,7 +80,11 @@ class FailureEffects:
                 failed = {self._names[place] for place in np.flatnonzero(before)}
                 at_first = self._down_before_recovery(name, states[0])
                 return FailureEffect(earlier, failed, down, [*down, *at_first], answer.actions, answer.lost)
-        return None if enabling or self.tree.repairable else FailureEffect([], set(), [], [], (), False, can_fail=False)
+        return (
+            None
+            if enabling or self.tree.has_repairable_units
+            else FailureEffect([], set(), [], [], (), False, can_fail=False)
+        )
 
     def _down_before_recovery(self, name: str, state: PackedStates) -> list[str]:
         """Return what fails with an event under the switch positions of a state. Without monitors, nothing needs it."""
@@ -96,5 +101,6 @@ class FailureEffects:
         """Yield sets of failures after which this unit may be able to fail, smallest first."""
         yield ()
         tree = tree_of_unit(self.context, name)
-        space = FailureSpace(self.context, split(tree, only_or=True, ties=self.context.ties(tree)).parts[0])
+        part = split(tree, only_or=True, ties=self.context.ties(tree)).parts[0]
+        space = FailureSpace(self.context, part, single=any(map(self.context.is_passing, part.events)))
         yield from islice(part_cut_sets(space, len(space.units), self.context.effort.states), _MOST_ENABLING_SETS)

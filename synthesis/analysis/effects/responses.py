@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from nddft.semantics.bits import column
-from nddft.semantics.layout import DETECTION, EXPIRY, FAILURE, PHASE
+from nddft.semantics.layout import DETECTION, EXPIRY, FAILURE, PHASE, REPAIR
 from nddft.statespace.exploration import RESTARTS
 from recovery_automata.automaton import Action
 from synthesis.analysis.failure_sequences import FailureGraph
-from synthesis.networks import actions_between
+from synthesis.networks import actions_between, answer_between
 
 
 class RecoveryResponse(NamedTuple):
@@ -21,7 +21,7 @@ class RecoveryResponse(NamedTuple):
     before: int  # the node in which it happens
     first: int  # the node that it leads to
     last: int  # the node in which the answer to it is complete
-    actions: tuple[Action, ...]  # the net switching that it causes
+    actions: tuple[Action, ...]  # the commands that it starts, and the net switching that it causes
     lost: bool  # whether the top fails, if only for a while, though all reports and timeouts come before any expiry
 
 
@@ -29,7 +29,8 @@ class _Edge(NamedTuple):
     source: int
     target: int
     is_timeout: bool = False
-    is_report: bool = False
+    is_report: bool = False  # or the end of an operation
+    name: str = ""  # of its timed event
 
 
 def recovery_response(graph: FailureGraph, event: str) -> RecoveryResponse | None:
@@ -48,7 +49,7 @@ def recovery_response(graph: FailureGraph, event: str) -> RecoveryResponse | Non
     def moves(edge: _Edge) -> set[tuple[str, str]]:
         return flat.positions(states[edge.target]).items() - flat.positions(states[edge.source]).items()
 
-    known = graph.space.spellings or flat.model.nodes  # without monitors it sees every failure
+    known = graph.space.words.reports or graph.space.tree.nodes  # without monitors it sees every failure
     signs = [name for name in known if name in flat.index and not is_down(name, before)]
     answer = [failure, *_path_without_failures(graph, first, lambda at: any(is_down(each, at) for each in signs))]
     timeouts = [edge for edge in answer if edge.is_timeout]
@@ -59,15 +60,21 @@ def recovery_response(graph: FailureGraph, event: str) -> RecoveryResponse | Non
     )
     old = flat.positions(states[before])
     new, scheduled, start = dict(old), False, before
+    starts: dict[Action, bool] = {}  # each with whether a move has come before it
     for edge in answer:
         if graph.chain.timed[edge.source]:  # the draws and rounds that follow belong to the same step
             scheduled, start = edge.is_timeout, edge.source
         for gate, child in moves(edge):
             if not (scheduled and (gate, child) in anyway and not is_down(gate, start)):
                 new[gate] = child
+        for action in answer_between(flat, states[edge.source], states[edge.target], [edge.name]):
+            if action.command:
+                starts.setdefault(action, new != old)
     onward = _path_without_failures(graph, first, lambda _: True, through_phases=True)
     lost = graph.chain.failed[[first, *(edge.target for edge in onward)]].any()
-    return RecoveryResponse(before, first, answer[-1].target, actions_between(flat.model, old, new), bool(lost))
+    early, late = ([each for each, is_late in starts.items() if is_late == side] for side in (False, True))
+    actions = *early, *actions_between(flat.model, old, new), *late
+    return RecoveryResponse(before, first, answer[-1].target, actions, bool(lost))
 
 
 def _earliest_failure(graph: FailureGraph, event: str) -> _Edge | None:
@@ -85,9 +92,9 @@ def _earliest_failure(graph: FailureGraph, event: str) -> _Edge | None:
 def _path_without_failures(
     graph: FailureGraph, node: int, times_out: Callable[[int], bool], through_phases: bool = False
 ) -> Iterator[_Edge]:
-    """Yield what follows if nothing fails: reports first, then timeouts where they are wanted, and then expiries.
+    """Yield what follows if nothing fails: reports and ends first, then timeouts where wanted, and then expiries.
 
-    With `through_phases`, the next phase begins when nothing else is left.
+    Commands succeed, and failures are visible. With `through_phases`, the next phase begins when nothing else is left.
     """
     chain, timed, seen = graph.chain, graph.unfolding.flat.timed_events(), {node}
     while True:
@@ -98,8 +105,13 @@ def _path_without_failures(
             kind = timed[outcome][1] if chain.timed[node] and not is_timeout else None
             is_epoch = (is_timeout and outcome > len(timed)) or (kind == PHASE and not through_phases)
             if kind != FAILURE and not is_epoch and target not in seen and (not is_timeout or times_out(node)):
-                step = _Edge(node, target, is_timeout, kind == DETECTION)
-                options.append((kind == PHASE, kind == EXPIRY, is_timeout, edge, step))
+                name = "" if kind is None else timed[outcome][0]
+                is_end = kind == REPAIR and bool(
+                    graph.space.flat.arrays.nodes["is_operation"][graph.space.flat.index[name]]
+                )
+                step = _Edge(node, target, is_timeout, kind == DETECTION or is_end, name)
+                unseen = sum(each[edge] for each in graph.unseen.values())
+                options.append((kind == PHASE, kind == EXPIRY, is_timeout, unseen, edge, step))
         if not options:
             return
         yield (taken := min(options)[-1])

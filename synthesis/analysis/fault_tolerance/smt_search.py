@@ -50,7 +50,8 @@ class _WitnessSearch:
             self.random.shuffle(order)
             order.sort(key=failed.__contains__)  # those that came too late go first
         complete = self._search_exhaustively(events)
-        can_refute = goal == "lost" or (goal == "up" and not self.space.has_races)  # a fixed time may prevent a loss
+        is_timed = self.space.has_races or self.space.has_waits  # the lengths of times may then prevent a loss
+        can_refute = goal == "lost" or (goal == "up" and not is_timed)
         return True if reached() else False if complete and can_refute else None
 
     def _run_greedily(self, order: list[str]) -> set[str]:
@@ -103,7 +104,9 @@ def smt_guided_search(space: FailureSpace, context: AnalysisContext) -> Toleranc
     """Return bounds on the fault tolerance of a tree. Without z3, only sequences and a search by order give them."""
     budget = context.effort.states
     witnesses, relaxation = _WitnessSearch(space, budget, context.effort.seed), None
-    if find_spec("z3"):
+    if space.escalates:
+        pass  # the relaxation would take a false alarm for a failure that lasts
+    elif find_spec("z3"):
         from synthesis.analysis.fault_tolerance.relaxation import Relaxation
 
         relaxation = Relaxation.of(space.tree, space.units, fixed_order=context.network is None)

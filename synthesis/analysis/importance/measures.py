@@ -30,7 +30,7 @@ def importance_measures(context: AnalysisContext, time: float) -> ImportanceMeas
     """
     # The unavailability at one time says nothing of earlier phases, and is least just after an inspection.
     has_schedule = context.tree.inspections or any(gate.kind is Kind.PHASED for gate in context.tree.gates)
-    measure = "unavailability" if context.tree.repairable and not has_schedule else "unreliability"
+    measure = "unavailability" if context.model.has_repairable_units and not has_schedule else "unreliability"
     probabilities = FailureProbabilities(context, measure, time)
     top = TopProbability(probabilities)
     by_cut_sets = attempt(lambda: fussell_vesely_numerators(probabilities), Time.FUSSELL_VESELY)
@@ -70,9 +70,7 @@ def _of_unit(
         risk_achievement_worth=_ratio(failed.value, loss) if failed else None,
         risk_reduction_worth=_ratio(loss, perfect.value) if perfect else None,
         sensitivity=_sensitivity(event, _scale_failure, top),
-        repair_sensitivity=_sensitivity(event, _scale_repair, top)
-        if replace(event, inspection=0.0).repairable
-        else None,
+        repair_sensitivity=_sensitivity(event, _scale_repair, top) if event.has_timed_repair else None,
         status=status,
         intervals={} if status == "exact" else {"if_failed": _interval(failed), "if_perfect": _interval(perfect)},
     )

@@ -1,0 +1,48 @@
+"""The words for the events of a sequence, as `fdir simulate --events` takes them. A name alone is a failure."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+
+from nddft.lowering.sensors import monitor_events, reports
+from nddft.model import FaultTree
+from nddft.statespace.stepper import Cause, Occurrence
+
+REPAIR, INSPECT, SEEN, TIMEOUT = "repair:", "inspect:", "seen:", "timeout"
+END, UNSUCCESSFUL, ALARM, UNSEEN = "end:", "unsuccessful:", "alarm:", "unseen:"
+_PREFIXES: Mapping[Cause, str] = {"repair": REPAIR, "inspection": INSPECT, "end": END, "unsuccessful": UNSUCCESSFUL}
+
+
+class EventWords:
+    """The words for the events of a model whose monitors have become these `sensors`, by report."""
+
+    def __init__(self, model: FaultTree, sensors: Mapping[str, str]) -> None:
+        self._model, self.reports = model, {sensor: report for report, sensor in sensors.items()}
+        self.false_alarms, self.draws = monitor_events(model, sensors)
+        every = monitor_events(model, reports(model)) if self.false_alarms or self.draws else ({}, {})
+        # Per report with false alarms, and per unit with a coverage, how many monitors have it
+        self._alarming, self._covering = (Counter(subject for _, subject in each.values()) for each in every)
+
+    def of(self, event: Occurrence, label: Callable[[str], str] = str) -> str:
+        """Return the word for an event with one name. It names the monitor too, where several could be meant."""
+        cause, (name, *_) = event
+        if name in self.reports:
+            return SEEN + label(self.reports[name])
+        if name in self.false_alarms:
+            monitor, report = self.false_alarms[name]
+            return END * (cause == "repair") + ALARM + label(report) + f" by {monitor}" * (self._alarming[report] > 1)
+        if name in self.draws:
+            monitor, unit = self.draws[name]
+            return UNSEEN + label(unit) + f" by {monitor}" * (self._covering[unit] > 1)
+        return _PREFIXES.get(cause, "") + label(name)
+
+    def escalation_events(self) -> Iterator[Occurrence]:
+        """Yield the ends of operations, the false alarms with their ends, and the failures that can go unseen."""
+        for event in self._model.operations:
+            yield Occurrence("end", (event.name,))
+            if event.command:
+                yield Occurrence("unsuccessful", (event.name,))
+        for name in self.false_alarms:
+            yield from (Occurrence("failure", (name,)), Occurrence("repair", (name,)))
+        yield from (Occurrence("unseen", (name,)) for name in self.draws)
