@@ -65,11 +65,11 @@ class Naming:
         """Return the clause for the expiry of a DELAY gate."""
         return f"{'grace of ' * (name in self.graces)}{self.label(name)} expires"
 
-    def reword(self, text: str) -> str:
-        """Return a message with the description of each generated element in place of its name."""
+    def reword(self, text: str, labels: bool = False) -> str:
+        """Return a message with the description of each generated element in place of its name, or with its label."""
         if not self.generated:
             return text
-        return self._names.sub(lambda match: self.description(match[0]), text)
+        return self._names.sub(lambda match: (self.label if labels else self.description)(match[0]), text)
 
     @contextmanager
     def rewording_errors(self) -> Iterator[None]:

@@ -70,6 +70,7 @@ class Time:
     # Search with monitors
     MONITORED_SEARCH = 0.93  # before its switchings are counted
     SEARCH_BEFORE_RANKING = 0.25
+    NEW_SINGLE_POINTS = 0.3
     SWITCHINGS = 0.5
     SWITCHINGS_BEFORE_RANKING = 0.1
     RUNS_FOR_SWITCHINGS = 0.5  # within either of the two above
@@ -132,6 +133,7 @@ class Time:
 
     # Audit
     AUDITED_VALUE = 0.3
+    AUDITED_ACTIVITY = 0.15
     BEST_STRATEGY = 0.6
     ILLEGAL_ACTIONS = 0.4
     WORSE_ACTIONS = 0.7
@@ -174,6 +176,7 @@ class States:
     MONITORED_BOUND = 25  # twice that with repair
     REACTIVE_RULE = 5  # as the baseline of an analysis
     REACTIVE_CANDIDATE = 100
+    USUAL_COURSE = 50  # in which single points are looked for after a synthesis
     AUDITED_TURNS = 10
     CUT_SETS = 5
     REWEIGHTED_CHAIN = 30  # where solving the part again for each unit would do as well

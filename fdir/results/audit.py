@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from fdir.naming import Naming
+from fdir.results.synthesis import Behaviour
 from nddft.display import Displayed
 from nddft.measures import Interval
 
@@ -61,6 +62,8 @@ class Audit(Displayed):
     gap: float | None
     illegal: AuditFinding | None
     worse: AuditFinding | None
+    behaviour: Behaviour | None  # with monitors
+    best_behaviour: Behaviour | None
     searched: str
     searched_length: int | None
     time_unit: str | None

@@ -72,6 +72,26 @@ class LadderListing:
 
 
 @dataclass(frozen=True)
+class Behaviour:
+    """What a strategy that reads monitors does: its ladders, and the outage and actions that are expected."""
+
+    horizon: float | None  # up to which those are counted, unless the top fails before
+    outage_time: float | None
+    actions: dict[str, float] | None  # per command its starts, and per child of a gate the switches to it
+    activity_status: str | None
+    ladders: list[LadderListing]
+
+
+@dataclass(frozen=True)
+class NewSinglePoint:
+    """A single-point failure that the reactive rule lacks, with a sequence that loses the top."""
+
+    event: str
+    sequence: list[str]  # as a replay takes it
+    clauses: list[str]  # the same in words
+
+
+@dataclass(frozen=True)
 class Monitoring:
     """The baselines, switchings and diagnosability that a synthesis adds for a tree with monitors."""
 
@@ -93,6 +113,13 @@ class Monitoring:
     actions: dict[str, float] | None = None  # per command its starts, and per child of a gate the switches to it
     activity_status: str | None = None  # of those two
     ladders: list[LadderListing] = field(default_factory=list)
+    new_single_points: list[NewSinglePoint] | None = None  # None if they are not known
+    gain: float | None = None  # over the reactive rule: relative to its value, or the share of its loss that is saved
+
+    @property
+    def behaviour(self) -> Behaviour:
+        """Its ladders, outage and actions."""
+        return Behaviour(self.horizon, self.outage_time, self.actions, self.activity_status, self.ladders)
 
 
 @dataclass(frozen=True, kw_only=True)

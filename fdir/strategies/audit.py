@@ -12,10 +12,10 @@ from fdir.missions.model import lifetime_of, shown_unit_of
 from fdir.results.analysis import Analysis
 from fdir.results.audit import Audit, AuditFinding, AuditStep
 from fdir.results.base import run_fields
-from fdir.results.synthesis import Synthesis
+from fdir.results.synthesis import Behaviour, Synthesis
 from fdir.strategies.tables import origin_in
 from nddft.limits import Limits, limited, seconds_left
-from nddft.measures import STEADY_AVAILABILITY
+from nddft.measures import SERVICE, STEADY_AVAILABILITY
 from nddft.model import FaultTree
 from recovery_automata.objectives import DEFAULT_OBJECTIVE, OBJECTIVES, RELIABILITY, TOP_OBJECTIVES
 from synthesis.budgets import Time
@@ -45,6 +45,8 @@ def audit_result(
     behind = score.optimistic_end.shortfall(_best_score(best, cautious=True)) > OPTIMAL
     # For a mission time, no strategy without a clock need reach the bound.
     suspect = behind or not score.exact or (not horizon and (gap is None or gap > OPTIMAL))
+    best_behaviour = best.monitoring.behaviour if best.monitoring else None
+    behaviour = best_behaviour and _behaviour(model, strategy, settings, best_behaviour.horizon)
     search, worse = _search_sequences(model, strategy, settings, suspect, best.strategy if behind else None)
     if gap is not None and gap < -10 * OPTIMAL and (score.exact or search.found):
         gap = None  # the bound holds only for strategies whose actions are all legal
@@ -75,6 +77,8 @@ def audit_result(
         gap=None if gap is None else max(gap, 0.0),
         illegal=_finding(search.found, True),
         worse=worse,
+        behaviour=behaviour,
+        best_behaviour=best_behaviour,
         searched=search.scope,
         searched_length=None if search.found or search.depth is None else max(search.depth, 0),
         time_unit=model.time_unit,
@@ -91,9 +95,18 @@ def audit_objective(
     own = strategy.origin
     if objective is None:
         default = own.objective if own.objective in TOP_OBJECTIVES else DEFAULT_OBJECTIVE.name
-        objective = default if time is None else RELIABILITY.name
+        objective = default if time is None or OBJECTIVES[default].timed else RELIABILITY.name
     goal = arguments.one_of("objective", objective, TOP_OBJECTIVES)
     return goal, arguments.objective_time(goal, time, own.mission_time or lifetime_of(model), model.time_unit)
+
+
+def _behaviour(model: FaultTree, strategy: Strategy, settings: Settings, horizon: float | None) -> Behaviour | None:
+    from fdir.strategies.behaviour import behaviour_of
+    from synthesis.evaluation.evaluator import Evaluator
+
+    if strategy.network.observation != "partial":
+        return None
+    return behaviour_of(Evaluator(model, settings.effort), strategy.network, horizon, Time.AUDITED_ACTIVITY)[0]
 
 
 def _search_sequences(
@@ -124,9 +137,11 @@ def _own_score(own: Analysis, goal: str) -> Score:
 
     measure, is_loss = OBJECTIVES[goal].measure, OBJECTIVES[goal].loss is not None
     key = "steady_unavailability" if measure == STEADY_AVAILABILITY else measure
-    value, interval = getattr(own, key), own.intervals[key]
+    value, interval = getattr(own, "service_loss" if measure == SERVICE else key), own.intervals[key]
     if isinstance(interval, list):
         value, interval = value[0], interval[0]
+    if measure == SERVICE:  # its interval is that of the service
+        interval = (value, value) if own.status == "exact" else (1 - interval[1], 1 - interval[0])
     figure = Estimate(value, *interval, own.status)  # type: ignore[arg-type]
     never = own.never_fails or 0.0
     return Score(figure, is_loss, never, 1 - never)

@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from fdir.missions.model import lifetime_of, naming_of
-from fdir.results.synthesis import Baseline, LadderListing, MonitorGain, Monitoring, TimeoutPrice
+from fdir.missions.model import lifetime_of
+from fdir.results.synthesis import Baseline, MonitorGain, Monitoring, NewSinglePoint, TimeoutPrice
+from fdir.strategies.behaviour import behaviour_of, new_single_points
 from nddft.limits import attempt
 from nddft.model import FaultTree
 from observability.detection import diagnosability
 from observability.ranking import score_extra_monitors
-from observability.short_simulations import activity
 from observability.stages import MonitoredSearch
-from recovery_automata.durations import handy_duration
-from recovery_automata.escalation import escalation_clauses, escalations
 from synthesis.budgets import Time
 from synthesis.evaluation.evaluator import Evaluator
-from synthesis.scores import Score
-from synthesis.search.driver import Candidate, Outcome, Source
+from synthesis.scores import OPTIMAL, Score
+from synthesis.search.driver import Outcome, Source
 from synthesis.settings import Settings
 
 
@@ -35,6 +32,7 @@ def search_with_monitors(model: FaultTree, settings: Settings, rank_monitors: bo
     outcome, evaluator = (
         attempt(search, Time.SEARCH_BEFORE_RANKING if rank_monitors else Time.MONITORED_SEARCH) or search()
     )
+    outcome, added = _with_single_points_checked(model, settings, outcome)
     delivered, found, objective = outcome.delivered, diagnosability(model).for_written_events(model), settings.objective
     network, complement, reactive = delivered.network, objective.loss, outcome.baselines.get(Source.REACTIVE_RULE)
 
@@ -43,12 +41,10 @@ def search_with_monitors(model: FaultTree, settings: Settings, rank_monitors: bo
         return Baseline(value, loss, score.never_fails if value == math.inf else None, score.estimate.status)
 
     horizon = objective.mission_time or settings.lifetime
-    counting = partial(activity, evaluator, network, horizon)
-    counted, rate = attempt(counting, Time.SWITCHINGS_BEFORE_RANKING if rank_monitors else Time.SWITCHINGS) or (
-        None,
-        None,
-    )
-    actions = counted.actions if counted else None
+    prices = {each.machine: [TimeoutPrice(*price) for price in each.prices] for each in delivered.machines}
+    share = Time.SWITCHINGS_BEFORE_RANKING if rank_monitors else Time.SWITCHINGS
+    behaviour, rate = behaviour_of(evaluator, network, horizon, share, prices)
+    actions = behaviour.actions
     ranking, seeing, bound = None, outcome.full_observation, outcome.useful_bound
     if rank_monitors:
         gains = [
@@ -74,25 +70,29 @@ def search_with_monitors(model: FaultTree, settings: Settings, rank_monitors: bo
         undetected=found.undetected,
         ambiguous=found.ambiguous,
         ranking=ranking,
-        horizon=horizon,
-        outage_time=counted.outage if counted else None,
-        actions=actions and {name: actions[name] for name in model.nodes if name in actions},
-        activity_status=counted.status if counted else None,
-        ladders=list(_ladders(model, delivered)),
+        new_single_points=added,
+        gain=_gain(reactive.score, delivered.score) if reactive else None,
+        **vars(behaviour),
     )
 
 
-def _ladders(model: FaultTree, delivered: Candidate) -> Iterator[LadderListing]:
-    duration, label = partial(handy_duration, unit=model.time_unit), naming_of(model).label
-    for each in delivered.machines:
-        prices = [TimeoutPrice(*price) for price in each.prices]
-        for ladder in escalations(replace(delivered.network, machines=(each.machine,))):
-            monitors = list(
-                dict.fromkeys(monitor.name for monitor in model.monitors if ladder.report in monitor.watched)
-            )
-            if monitors:
-                yield LadderListing(ladder.report, monitors, escalation_clauses(ladder, duration, label), prices)
-                prices = []
+def _with_single_points_checked(
+    model: FaultTree, settings: Settings, outcome: Outcome
+) -> tuple[Outcome, list[NewSinglePoint] | None]:
+    """Return the outcome, and the single points that it adds to those of the reactive rule, if they are known.
+
+    A strategy that adds some and gains nothing gives way to that rule.
+    """
+    delivered, reactive = outcome.delivered, outcome.baselines.get(Source.REACTIVE_RULE)
+    if reactive is None or settings.objective.is_detection:
+        return outcome, None
+    if delivered.machines == reactive.machines:
+        return outcome, []
+    comparison = partial(new_single_points, model, delivered.network, reactive.network, settings.effort)
+    added = attempt(comparison, Time.NEW_SINGLE_POINTS)
+    if added and _gain(reactive.score, delivered.score) <= OPTIMAL:
+        return replace(outcome, delivered=reactive), []
+    return outcome, added
 
 
 def _sensor_gap(outcome: Outcome) -> float | None:

@@ -9,6 +9,7 @@ from itertools import groupby
 from fdir.missions.quantities import format_duration, format_time
 from fdir.results.audit import Audit, AuditFinding, AuditStep
 from fdir.wording.layout import table_lines
+from fdir.wording.monitoring import PRICES, activity_heading, activity_lines, activity_rows, ladder_lines
 from fdir.wording.phrases import (
     count_of,
     event_clause,
@@ -21,17 +22,19 @@ from recovery_automata.objectives import OBJECTIVES
 
 _NOISE = {"approximate": 2e-3, "estimated": math.inf}  # a shortfall that the status alone can explain
 _VERBS = {"repair": "is repaired", "detection": "is reported", "epoch": "begins", "phase": "begins"}
+_VERBS |= {"end": "ends", "unsuccessful": "ends without success", "unseen": "goes unseen"}
 
 
 def audit_lines(result: Audit, name: str) -> Iterator[str]:
     """Yield what `fdir audit` prints."""
-    result = result.naming.with_labels(result)
+    comparison, result = list(_behaviour_lines(result, name)), result.naming.with_labels(result)
     yield from _figures(result, name)
+    yield from comparison
     yield ""
     if result.illegal:
         yield f"Illegal {_position(result.illegal)}:"
         yield from _sequence(result.illegal, result)
-        yield f"  {result.naming.reword(result.illegal.reason)}"
+        yield f"  {result.naming.reword(result.illegal.reason, labels=True)}"
     else:
         length = "" if result.searched_length is None else f" of up to {count_of(result.searched_length, 'event')}"
         scope = " that bears on one machine" * (result.searched == "machines")
@@ -71,6 +74,23 @@ def _figures(result: Audit, name: str) -> Iterator[str]:
     if result.classic is not None:
         rows.append((classic, format_value(result.classic, result.classic_loss, result.classic_never_fails), ""))
     yield from table_lines(rows)
+
+
+def _behaviour_lines(result: Audit, name: str) -> Iterator[str]:
+    """Yield the outage, the actions and the ladders of the strategy and of the best one."""
+    if not (result.behaviour and result.best_behaviour):
+        return
+    both, unit = {name: result.behaviour, "the best strategy found": result.best_behaviour}, result.time_unit
+    if any(each.outage_time is not None for each in both.values()):
+        yield f"{activity_heading([*both.values()], result.shown_unit)}:"
+        rows = activity_rows([*both.values()], result.strategy.network, result.naming, unit)
+        yield from activity_lines([["", *both], *rows])
+    for title, each in both.items():
+        if each.ladders:
+            yield from ("", f"The {'ladders' if each.ladders[1:] else 'ladder'} of {title}:")
+            yield from (line for ladder in each.ladders for line in ladder_lines(ladder, result.naming, unit))
+    if any(ladder.prices for ladder in result.best_behaviour.ladders):
+        yield PRICES
 
 
 def _worse_lines(result: Audit, worse: AuditFinding) -> Iterator[str]:
@@ -131,6 +151,8 @@ def _step_clause(step: AuditStep, result: Audit) -> str:
         text = result.naming.expiry(step.names[0])
     elif step.cause == "inspection":
         text = f"an inspection repairs {' and '.join(step.names)}"
+    elif step.cause in ("false alarm", "withdrawal"):
+        text = f"false alarm on {step.names[0]}" + " ends" * (step.cause == "withdrawal")
     elif step.cause in _VERBS:
         text = f"{' and '.join(step.names)} {_VERBS[step.cause]}"
     else:

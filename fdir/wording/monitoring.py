@@ -4,26 +4,30 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
 from fdir.missions.quantities import HOURS, format_duration, format_time
 from fdir.naming import Naming
-from fdir.results.synthesis import Baseline, LadderListing, Monitoring, Synthesis
+from fdir.results.synthesis import Baseline, Behaviour, LadderListing, Monitoring, Synthesis
 from fdir.wording.layout import table_lines
 from fdir.wording.phrases import event_clause
+from nddft.measures import weakest_status
 from recovery_automata.durations import handy_duration
 from recovery_automata.objectives import OBJECTIVES
 
 if TYPE_CHECKING:
+    from recovery_automata.network import Network
     from synthesis.analysis.results import MonitoredReplayStep, ReplayStep, Round
 
 _MOST_NAMED = 8
 _MOST_ACTIONS, _WIDTH = 24, 116
 _LEAST_LOSS = 1e-11  # a smaller difference is rounding
 _NEARLY_ALL = 0.9
+_MOST_CLAUSES = 10
+PRICES = "The price of a time is what it adds to the outage and to the probability of loss, in the search's model."
 
 
 def baseline_lines(result: Synthesis, found: Monitoring, format_value: Callable[[Baseline], str]) -> Iterator[str]:
@@ -94,32 +98,20 @@ def monitoring_lines(result: Synthesis, found: Monitoring, format_value: Callabl
     """Yield the ladders, the outage and the actions, and what the monitors miss."""
     unit, naming, duration = result.shown_unit, result.naming, partial(handy_duration, unit=result.time_unit)
     for ladder in found.ladders:
-        yield from _ladder_lines(ladder, result)
+        yield from ladder_lines(ladder, naming, result.time_unit)
     if any(ladder.prices for ladder in found.ladders):
-        yield "The price of a time is what it adds to the outage and to the probability of loss, in the search's model."
+        yield PRICES
     if found.timeouts:
         lengths = ", ".join(map(duration, found.timeouts))
         yield f"Timeouts: {lengths} (none below {duration(found.min_timeout)}; see --min-timeout)"
     if found.actions is not None and found.outage_time is not None:
-        end = (
-            "until the top fails"
-            if found.horizon is None
-            else f"in {format_time(found.horizon, unit)}, or until the top fails"
-        )
-        yield f"Expected {end} ({found.activity_status}):"
-        is_command = result.strategy.network.kinds.get
-        counts = Counter[str]()
-        for name, count in found.actions.items():
-            counts[name if is_command(name) == "command" else f"switch to {naming.label(name)}"] += count  # type: ignore[assignment]
-        rows = [(name, f"{_few_digits(count)} times") for name, count in counts.items()]
-        yield from table_lines(
-            [("outage", _rough_duration(found.outage_time, result.time_unit)), *rows[:_MOST_ACTIONS]]
-        )
-        if len(rows) > _MOST_ACTIONS:
-            yield f"  and {len(rows) - _MOST_ACTIONS} more actions: see --json"
+        yield f"{activity_heading([found.behaviour], unit)}:"
+        yield from activity_lines(activity_rows([found.behaviour], result.strategy.network, naming, result.time_unit))
     elif found.switching_rate:
         interval = format_duration(1 / found.switching_rate, unit, 3)
         yield f"About one action per {interval} until the top fails (estimated)"
+    for sentence in single_point_sentences(result, found):
+        yield from _wrapped(sentence)
     if found.undetected:
         yield f"Never detected: {_first_names(naming.with_labels(found.undetected))}"
     if found.ambiguous:
@@ -139,15 +131,91 @@ def monitoring_lines(result: Synthesis, found: Monitoring, format_value: Callabl
         )
 
 
-def _ladder_lines(ladder: LadderListing, result: Synthesis) -> Iterator[str]:
-    unit, heading = result.time_unit, f"On {' or '.join(ladder.monitors)} ({result.naming.label(ladder.report)})"
-    yield from textwrap.wrap(
-        f"{heading}: {'; '.join(ladder.clauses)}",
-        _WIDTH,
-        subsequent_indent="  ",
-        break_long_words=False,
-        break_on_hyphens=False,
+def single_point_sentences(result: Synthesis, found: Monitoring) -> Iterator[str]:
+    """Yield the single points that the reactive rule lacks, with the gain over that rule."""
+    objective, added = OBJECTIVES[result.objective], found.new_single_points
+    if added is None and found.reactive and not objective.is_detection:
+        yield "Whether it adds a single-point failure to those of the reactive rule is not known within the limits."
+    for each in (added or [])[:_MOST_NAMED]:
+        name, clauses = (
+            each.clauses[each.sequence.index(each.event)] if each.event in each.sequence else each.event,
+            each.clauses,
+        )
+        if len(clauses) > _MOST_CLAUSES:
+            clauses = [*clauses[: _MOST_CLAUSES - 2], "...", clauses[-1]]
+        yield f"New single-point failure, which the reactive rule survives: {name}. It fails by {' > '.join(clauses)}."
+    if added:
+        share = "over 99.9" if (found.gain or 0.0) > 0.999 and objective.loss else f"{100 * (found.gain or 0.0):.3g}"
+        gain = (
+            f"saves {share} % of the rule's {objective.loss}"
+            if objective.loss
+            else f"gains {share} % on the rule's {objective.noun}"
+        )
+        more = f"There are {len(added) - _MOST_NAMED} more: see --json. " * (len(added) > _MOST_NAMED)
+        yield f"{more}In return, the strategy as a whole {gain}."
+
+
+def activity_heading(behaviours: Sequence[Behaviour], shown_unit: str | None) -> str:
+    """Return the words that say up to when the outage and the actions are counted, and how well they are known."""
+    horizon, statuses = behaviours[0].horizon, (each.activity_status for each in behaviours if each.activity_status)
+    span = "" if horizon is None else f"in {format_time(horizon, shown_unit)}, or "
+    return f"Expected {span}until the top fails ({weakest_status(statuses)})"
+
+
+def activity_rows(
+    behaviours: Sequence[Behaviour], network: Network, naming: Naming, unit: str | None
+) -> list[list[str]]:
+    """Return a row for the outage and one for each action, with a column for each behaviour."""
+    counts = [defaultdict[str, float](float) for _ in behaviours]
+    for each, own in zip(behaviours, counts, strict=True):
+        for name, count in (each.actions or {}).items():
+            own[name if name in network.commands else f"switch to {naming.label(name)}"] += count
+    rows = [
+        [
+            "outage",
+            *(
+                "unknown" if each.outage_time is None else _rough_duration(each.outage_time, unit)
+                for each in behaviours
+            ),
+        ]
+    ]
+    for action in dict.fromkeys(name for own in counts for name in own):
+        cells = (f"{_few_digits(own[action])} times" if action in own else "never" for own in counts)
+        rows.append(
+            [
+                action,
+                *("unknown" if each.actions is None else cell for each, cell in zip(behaviours, cells, strict=True)),
+            ]
+        )
+    return rows
+
+
+def activity_lines(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    """Yield the table of the outage and the actions, unless those are too many."""
+    yield from table_lines(rows[: _MOST_ACTIONS + 1])
+    if len(rows) > _MOST_ACTIONS + 1:
+        yield f"  and {len(rows) - _MOST_ACTIONS - 1} more actions: see --json"
+
+
+def _wrapped(text: str) -> list[str]:
+    return textwrap.wrap(text, _WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
+
+
+def ladder_heading(ladder: LadderListing, naming: Naming) -> str:
+    """Return the words for the alarm that a ladder answers."""
+    return f"On {' or '.join(ladder.monitors)} ({naming.label(ladder.report)})"
+
+
+def ladder_lines(ladder: LadderListing, naming: Naming, unit: str | None) -> Iterator[str]:
+    """Yield a ladder in words, and the prices of its times."""
+    yield from _wrapped(f"{ladder_heading(ladder, naming)}: {'; '.join(ladder.clauses)}")
+    yield from table_lines(
+        (time, f"halved: {less}", f"doubled: {more}") for time, less, more in price_rows(ladder, unit)
     )
+
+
+def price_rows(ladder: LadderListing, unit: str | None) -> list[tuple[str, str, str]]:
+    """Return each time of a ladder, with what it would cost to halve it and to double it."""
 
     def price(outage: float, loss: float) -> str:
         parts = [f"{'+' if outage > 0 else '-'}{_rough_duration(abs(outage), unit)} of outage"] * (
@@ -158,8 +226,8 @@ def _ladder_lines(ladder: LadderListing, result: Synthesis) -> Iterator[str]:
     rows = []
     for each in ladder.prices:
         halved, doubled = map(price, each.outage, each.loss)
-        rows.append((handy_duration(each.time, unit), f"halved: {halved}", f"doubled: {doubled}"))
-    yield from table_lines(rows)
+        rows.append((handy_duration(each.time, unit), halved, doubled))
+    return rows
 
 
 def _few_digits(number: float) -> str:

@@ -1,10 +1,10 @@
 """Drops the expiries that need implausibly bad luck within one outage.
 
 In an unfolding a grace of days can expire before a reboot of minutes has ended, since an exponential time can be of any
-length. Here each *wait* (a report, a repair, or the end of an operation or of a false alarm) takes its mean time for
-nothing, and bad luck is counted in bits, each of which halves the probability:
+length. Here each *wait* (a report, a repair, or the end of an operation or of a false alarm) takes a usual time, and
+bad luck is counted in bits, each of which halves the probability:
 
-    waits of total rate r last for ln 2 / r longer     1 bit
+    a wait lasts longer                                 1 bit for each `per_bit` of its mean
     a command that succeeds with probability s fails    -log2(1 - s), rounded down
     a further false alarm or upset comes                `_DISTURBANCE`
 
@@ -16,6 +16,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,9 +33,21 @@ from nddft.statespace.exploration import RESTARTS
 from nddft.statespace.explorer import Unfolding
 from nddft.statespace.zones import rearranged
 
-BAD_LUCK = 30  # bits: a probability of 1e-9
 _DISTURBANCE = 7
 _NO_EVENT = -1
+
+
+class Luck(NamedTuple):
+    """How much bad luck is allowed, and how long waits take, in multiples of their means."""
+
+    bits: int
+    usual: float
+    per_bit: float
+
+
+# Chernoff's bound at 3/4 of the rate: k waits last k ln 4 / 0.75 + b ln 2 / 0.75 means with a probability below 2^-b.
+BAD_LUCK = Luck(30, math.log(4) / 0.75, math.log(2) / 0.75)  # a probability of 1e-9
+NO_BAD_LUCK = Luck(0, 1.0, math.log(2))
 
 
 class EdgeTimes:
@@ -56,12 +69,11 @@ class EdgeTimes:
             rows = each["row"] + column(unfolding.states, int(each["bit"]), int(each["mask"]))
             self.timeout = np.maximum(self.timeout, machines.timeouts["after"][rows] * chain.timed)  # type: ignore[union-attr]
 
-    @property
-    def luck_to_time_out(self) -> NDArray[np.int64]:
+    def bits_to_time_out(self, luck: Luck) -> NDArray[np.int64]:
         """Per node, the bits that it takes for all waits to outlast the timeout."""
-        return (np.clip(self.rate * self.timeout - 1, 0, 2 * BAD_LUCK) / math.log(2)).astype(np.int64)
+        return np.clip((self.rate * self.timeout - luck.usual) / luck.per_bit, 0, luck.bits + 1).astype(np.int64)
 
-    def late_expiries(self, gates: Iterable[Gate], disturbances: Mask, luck: int) -> Mask:
+    def late_expiries(self, gates: Iterable[Gate], disturbances: Mask, luck: Luck) -> Mask:
         """Return the edges on which one of these gates expires only with more bad `luck` than this."""
         late = np.zeros(len(self.source), np.bool_)
         for gate in gates:
@@ -70,7 +82,7 @@ class EdgeTimes:
                 late[expiries] = ~self._can_outlast(gate, self.source[expiries], disturbances, luck)
         return late
 
-    def _can_outlast(self, gate: Gate, asked: NDArray[np.integer], disturbances: Mask, luck: int) -> Mask:
+    def _can_outlast(self, gate: Gate, asked: NDArray[np.integer], disturbances: Mask, luck: Luck) -> Mask:
         """Return, for some nodes, whether an outage can have lasted for the gate's time before they are left.
 
         Each node has two copies: in the second the timer has run out, so that its time counts once for each start.
@@ -81,7 +93,8 @@ class EdgeTimes:
         for name in (name for name, command in flat.model.commands.items() if gate.name in command.holds):
             runs &= column(states, flat.bit(name, OWN)) == 0
         mean = np.divide(1, self.rate, out=np.full(size, gate.delay), where=self.rate > 0)
-        dwell = runs * np.where(self.timeout > 0, np.minimum(mean, self.timeout) * (self.rate > 0), mean)
+        usual = luck.usual * mean
+        dwell = runs * np.where(self.timeout > 0, np.minimum(usual, self.timeout) * (self.rate > 0), usual)
         inner = np.flatnonzero(is_out[self.source] & is_out[self.target])
         steps, timeouts = inner[~self.is_timeout[inner]], inner[self.is_timeout[inner]]
         source, target, bits = self.source[steps], self.target[steps], _DISTURBANCE * disturbances[steps]
@@ -89,17 +102,17 @@ class EdgeTimes:
         bits[failing] = -np.log2(1 - flat.arrays.nodes["success"][self.node[steps][failing]]) + 1e-9
         goes_on = self.unfolding.label[steps] & RESTARTS == 0
         timers = np.flatnonzero(is_out & (self.timeout > 0))
-        slow = np.flatnonzero(is_out & runs & (self.rate > 0) & ((self.timeout == 0) | (self.timeout > mean)))
+        slow = np.flatnonzero(is_out & runs & (self.rate > 0) & ((self.timeout == 0) | (self.timeout > usual)))
         edges = [
             (source, target, dwell[source], bits),
             (source + size, target + size * goes_on, dwell[source], bits),
             (self.source[timeouts] + size, self.target[timeouts], 0.0, 0),
-            (timers, timers + size, (self.timeout * runs)[timers], self.luck_to_time_out[timers]),
-            *((slow + copy, slow + copy, math.log(2) * mean[slow], 1) for copy in (0, size)),
+            (timers, timers + size, (self.timeout * runs)[timers], self.bits_to_time_out(luck)[timers]),
+            *((slow + copy, slow + copy, luck.per_bit * mean[slow], 1) for copy in (0, size)),
         ]
         columns = zip(*(np.broadcast_arrays(*each) for each in edges), strict=True)
         paths, enough = _LongestPaths(2 * size, gate.delay, *map(np.concatenate, columns)), gate.delay * (1 - 1e-9)
-        for _ in range(luck + 1):
+        for _ in range(luck.bits + 1):
             longest = paths.with_one_more_bit()
             if (found := np.maximum(longest[asked], longest[asked + size]) + dwell[asked] >= enough).all():
                 break

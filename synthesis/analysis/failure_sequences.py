@@ -103,7 +103,7 @@ class FailureSpace:
         )
         # Whether an expiry can need implausibly bad luck.
         self.has_waits = any(
-            self.escalates or gate.delay * quickest > BAD_LUCK * math.log(2) for gate in self._deadlines
+            self.escalates or gate.delay * quickest > BAD_LUCK.bits * BAD_LUCK.per_bit for gate in self._deadlines
         )
         changes = bool(self.flat.model.phase_changes)
         # Whether the weights of its edges are true rates, so that its graphs are Markov chains.

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import Literal, NamedTuple
 
-from nddft.features import TIME, tree_features
+from nddft.features import OPERATIONS, TIME, tree_features
 from nddft.limits import attempt
+from nddft.measures import SERVICE
 from nddft.model import FaultTree
 from nddft.statespace.stepper import state_as_int
 from recovery_automata.network import Network
@@ -59,10 +60,11 @@ class Auditor:
         """Return the shortest sequence that ends in an answer which is provably worse than the best.
 
         None if none is found, or if the tree's model is too large to solve. That model has no monitors, no graces, no
-        phases, and only exponential times.
+        operations, no phases, no service, and only exponential times.
         """
         has_grace = any(gate.is_grace for gate in self.tree.gates)
-        if self.tree.monitors or has_grace or not tree_features(self.tree).isdisjoint(TIME):
+        is_plain = tree_features(self.tree).isdisjoint(TIME | OPERATIONS) and self.settings.objective.measure != SERVICE
+        if self.tree.monitors or has_grace or not is_plain:
             return None
         search = SequenceSearch(self.tree, self.network, not self.settings.objective.until_failure)
         inspect = attempt(lambda: regret_inspector(search.stepper, self.settings), Time.REGRETS)

@@ -87,8 +87,12 @@ class _Rescues:
             node = node if call.outcome is None else stepper.outcomes(node)[call.outcome]
             is_open = stepper.mode(node) in (DECIDING, STARTING)
             choices = stepper.edges(np.array([node])).target.tolist() if is_open else [node]
-            chosen = self._probing.positions(call.after)
-            if (node := next((each for each in choices if stepper.positions(each) == chosen), -1)) < 0:
+            chosen = self._probing.positions(call.after), self._probing.running(call.after)
+            if (
+                node := next(
+                    (each for each in choices if (stepper.positions(each), stepper.running(each)) == chosen), -1
+                )
+            ) < 0:
                 return None
         return node
 
@@ -108,6 +112,8 @@ def _permanent_loss_test(stepper: Stepper) -> Callable[[int], bool]:
 
 
 def _refusal_reason(stepper: Stepper, call: RuntimeCall, action: Action) -> str:
+    if action.command:
+        return "it runs already"
     gate, spare = quoted(action.gate), quoted(action.spare)
     if action.kind == "free":
         return f"{gate} does not use {spare}"
@@ -124,9 +130,21 @@ def _is_like_fixed_order(stepper: Stepper, call: RuntimeCall) -> bool:
     """Return whether only gates on failed children have moved, and none is left beside an available child."""
     old = stepper.positions(call.met)
     leaves_failed = (
-        any(stepper.has_flag(node, old[each.gate]) for node in (call.met, call.after)) for each in call.actions
+        any(stepper.has_flag(node, old[each.gate]) for node in (call.met, call.after))
+        for each in call.actions
+        if each.gate
     )
     return all(leaves_failed) and not any(_uncorrective_moves(stepper, call))
+
+
+def _is_failed_choice(stepper: Stepper, call: RuntimeCall, child: str) -> bool:
+    """Return whether a child is failed after the moves of a call, both with the commands that it starts and without."""
+    if not stepper.has_flag(call.after, child):
+        return False
+    moves = tuple(each for each in call.actions if not each.command)
+    if len(moves) == len(call.actions):
+        return True
+    return stepper.has_flag((moves and stepper.act([call.met], moves)[0]) or call.met, child)
 
 
 def _uncorrective_moves(stepper: Stepper, call: RuntimeCall) -> Iterator[str]:
@@ -136,12 +154,18 @@ def _uncorrective_moves(stepper: Stepper, call: RuntimeCall) -> Iterator[str]:
         primary, *spares = stepper.flat.model.children(gate)
         free = [primary, *(spare for spare in spares if spare not in taken)]
         is_failed = stepper.has_flag(call.after, gate)
-        if is_failed and (child := next((each for each in free if not stepper.has_flag(call.after, each)), None)):
+        is_switching = stepper.flat.model.switch_overs.get(gate) in stepper.running(call.after)
+        may_wait = is_switching and (old[gate] == new[gate] or not _is_failed_choice(stepper, call, new[gate]))
+        if (
+            is_failed
+            and not may_wait
+            and (child := next((each for each in free if not stepper.has_flag(call.after, each)), None))
+        ):
             yield f"It leaves {quoted(gate)} failed although {quoted(child)} is available"
         if old[gate] == new[gate]:
             continue
         worked = not (stepper.has_flag(call.met, gate) or stepper.has_flag(call.after, old[gate]))
-        if is_failed and new[gate] != primary:
+        if new[gate] != primary and _is_failed_choice(stepper, call, new[gate]):
             yield f"It moves {quoted(gate)} to the failed spare {quoted(new[gate])}"
         elif worked and old[gate] in free and (is_failed or new[gate] != primary):
             yield f"It moves {quoted(gate)} away from {quoted(old[gate])}, which works"
@@ -157,7 +181,8 @@ def _nonlocal_moves(stepper: Stepper, call: RuntimeCall, rescues: _Rescues | Non
             for child in children
             for node in (call.met, call.after)
         )
-        if new[gate] != children[0] and stepper.has_flag(call.after, new[gate]):
+        changed |= call.cause == "end" and stepper.flat.model.switch_overs.get(gate) in call.names
+        if new[gate] != children[0] and _is_failed_choice(stepper, call, new[gate]):
             yield f"It moves {quoted(gate)} to the failed spare {quoted(new[gate])}"
         elif not (changed or call.cause == "phase") and not (new[gate] == children[0] and old[gate] in taken):
             reason = f"It moves {quoted(gate)} although none of its children has changed"

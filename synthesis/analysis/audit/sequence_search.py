@@ -8,12 +8,12 @@ from collections.abc import Callable, Collection, Generator, Hashable, Iterable,
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
 from nddft.errors import LimitError, ZenoError
-from nddft.features import LOWERED_TREE, TIME, Support
+from nddft.features import ESCALATION, LOWERED_TREE, TIME, Support
 from nddft.influence import influences_with_rivals
 from nddft.limits import checkpoint
 from nddft.lowering.sensors import lower_monitors
@@ -21,14 +21,29 @@ from nddft.model import PRIORITY, BasicEvent, FaultTree
 from nddft.relations import closure
 from nddft.semantics.flattening import flatten
 from nddft.semantics.layout import DECIDING, DRAWING
-from nddft.statespace.stepper import REPAIRING, REST, Stepper
+from nddft.statespace.stepper import ENDS, REST, Cause, Occurrence, Stepper
 from recovery_automata.automaton import Action
 from recovery_automata.network import Network
 from recovery_automata.runtime import Controller
 from synthesis.analysis.replay import epoch_times
+from synthesis.analysis.words import EventWords
 
 CallCause = Literal[
-    "start", "failure", "repair", "inspection", "expiry", "detection", "timeout", "epoch", "phase", "round"
+    "start",
+    "failure",
+    "repair",
+    "inspection",
+    "expiry",
+    "detection",
+    "timeout",
+    "epoch",
+    "phase",
+    "round",
+    "end",
+    "unsuccessful",
+    "false alarm",
+    "withdrawal",
+    "unseen",
 ]
 
 ActionRequest = tuple[int, tuple[Action, ...]]  # a node, and the actions to carry out in it; none to rest
@@ -36,7 +51,7 @@ StepCoroutine = Generator[ActionRequest, int, None]  # it is sent the node that 
 _FEW_EVENTS = 10  # all their sequences are within reach
 _CHUNK = 2_000
 
-AUDIT_CONES = Support("the audit by cones of influence", LOWERED_TREE, TIME)
+AUDIT_CONES = Support("the audit by cones of influence", LOWERED_TREE, TIME, ESCALATION)
 
 
 class RuntimeCall(NamedTuple):
@@ -112,11 +127,12 @@ class SequenceSearch:
     def __init__(
         self, model: FaultTree, network: Network, beyond_failure: bool, reference: Network | None = None
     ) -> None:
-        self.networks, self.beyond_failure = [network, reference] if reference else [network], beyond_failure
+        self.networks = [each.without_limits() for each in (network, reference) if each]
+        self.beyond_failure = beyond_failure
         self.partial = network.observation == "partial"
         self.tree, self.sensors = lower_monitors(model, {event.name for each in self.networks for event in each.events})
         self.stepper = Stepper(flatten(self.tree), "probing", in_rounds=self.partial)
-        self._reports = {sensor: report for report, sensor in self.sensors.items()}
+        self._words = EventWords(model, self.sensors)
         self._readable = [[event.name for event in each.events if event.name in self.sensors] for each in self.networks]
         self._epochs = {epoch.at: epoch.name for each in self.networks[::-1] for epoch in each.epochs}
         timers = [max(t.after for t in m.timeouts) for each in self.networks for m in each.machines if m.timeouts]
@@ -131,7 +147,8 @@ class SequenceSearch:
         tree = self.tree
         if len(tree.events) <= _FEW_EVENTS:
             return [None]
-        cones = [self.cone([*each.gates, *each.reads, *each.watches]) for one in self.networks for each in one.machines]
+        machines = (each for network in self.networks for each in network.machines)
+        cones = [self.cone([*each.gates, *each.commands, *each.reads, *each.watches]) for each in machines]
         largest = [cone for at, cone in enumerate(cones) if not any(cone < c or cone in cones[:at] for c in cones)]
         events = {event.name for event in tree.events}
         return [None] if not largest or any(events <= cone for cone in largest) else list(largest)
@@ -216,7 +233,7 @@ class SequenceSearch:
         deadline = min((each.deadline for each in at.controllers if each.deadline is not None), default=math.inf)
         begins = next((time for time in self._phases.values() if time > at.now), math.inf)
         for outcome, met in self.stepper.outcomes(at.node).items():
-            cause, names = self.stepper.occurrence(at.node, outcome)
+            cause, names = self._occurrence(at.node, outcome)
             if passing != (cause == "nothing") or (names and at.repeated and cause != "phase"):
                 continue
             if cause == "nothing":
@@ -224,17 +241,34 @@ class SequenceSearch:
             elif cause == "draw":
                 if alphabet is None or all(map(self._is_drawn, names)):
                     yield self._step(at, "failure", names, outcome, met)
+            elif cause == "unseen":
+                yield self._step(at, cause, names, outcome, met)
             elif cause == "phase":
                 if begins <= deadline:
                     yield self._step(at._replace(now=begins), cause, names, outcome, met)
             elif names:
                 if at_once or alphabet is None or names[0] in alphabet:
-                    yield self._step(at, cause, tuple(self._reports.get(name, name) for name in names), outcome, met)
+                    yield self._step(at, *self._in_users_terms(cause, names), outcome, met)
             elif deadline < begins:
                 epoch = self._epochs.get(deadline)
                 yield self._step(
                     at._replace(now=deadline), "epoch" if epoch else "timeout", (epoch,) if epoch else (), None, met
                 )
+
+    def _occurrence(self, node: int, outcome: int) -> Occurrence:
+        """Return what an outcome stands for. The draw of a coverage counts only where it hides a failure."""
+        found, draws = self.stepper.occurrence(node, outcome), self._words.draws
+        if not draws or not self.stepper.is_drawing(node):
+            return found
+        if failing := tuple(name for name in found.names if name not in draws):
+            return Occurrence("draw", failing)
+        unseen = (draws[name][1] for name in self.stepper.to_draw(node) if name in draws and name not in found.names)
+        return Occurrence("unseen", units) if (units := tuple(dict.fromkeys(unseen))) else Occurrence("nothing")
+
+    def _in_users_terms(self, cause: CallCause, names: tuple[str, ...]) -> tuple[CallCause, tuple[str, ...]]:
+        if alarm := self._words.false_alarms.get(names[0]):
+            return "false alarm" if cause == "failure" else "withdrawal", (alarm[1],)
+        return cause, tuple(self._words.reports.get(name, name) for name in names)
 
     def _is_drawn(self, name: str) -> bool:
         """Return whether an event may fail in a draw: it is in the alphabet, or is certain to fail."""
@@ -254,18 +288,18 @@ class SequenceSearch:
         if outcome is None or cause == "phase":
             answers = [each.expire() if each.deadline == at.now else [] for each in at.controllers]
         elif self.partial:
-            answers = self._read_reports(at, met)
+            answers = self._read_reports(at, met, names if cause in ENDS else ())
         else:
-            failed, repaired = ((), names) if cause in REPAIRING else (names, ())
+            failed, repaired = self.stepper.reports(at.node, Occurrence(cast(Cause, cause), names))
             answers = [each.step(failed, repaired, at.now) for each in at.controllers]
         if (after := (yield from self._call(at, cause, names, outcome, met, answers))) is not None:
             yield from self._rounds(after, acted=self.partial and bool(answers[0]))
 
-    def _read_reports(self, at: _SearchState, node: int) -> list[list[Action]]:
-        """Give each runtime all seen values, and return the answers. A runtime drops those that it has already."""
+    def _read_reports(self, at: _SearchState, node: int, ends: Collection[str] = ()) -> list[list[Action]]:
+        """Give each runtime all seen values and the `ends`, and return the answers. It drops what it knows already."""
         seen = {report for report, sensor in self.sensors.items() if self.stepper.has_flag(node, sensor)}
         pairs = zip(at.controllers, self._readable, strict=True)
-        return [each.step(seen.intersection(names), set(names) - seen, at.now) for each, names in pairs]
+        return [each.step(seen.intersection(names), (set(names) - seen).union(ends), at.now) for each, names in pairs]
 
     def _rounds(self, at: _SearchState, acted: bool) -> StepCoroutine:
         """Run rounds until the state settles or a draw is due, and queue the state that is reached."""
