@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from fdir.missions.model import naming_of
 from nddft.model import FaultTree, Kind
 from nddft.statespace.stepper import Occurrence
-from synthesis.analysis.words import ALARM, END, INSPECT, REPAIR, EventWords
+from synthesis.analysis.results import ALARM, END, INSPECT, REPAIR
+from synthesis.analysis.words import EventWords
 
 
 def event_phrases(model: FaultTree, words: EventWords, epochs: Iterable[str]) -> dict[str, str]:

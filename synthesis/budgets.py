@@ -142,6 +142,8 @@ class Time:
     # Report
     FIRST_FIGURES = 0.3
     TIME_AXIS = 0.15
+    SERVICE_TABLE = 0.4
+    ACTIVITY_TABLE = 0.1  # for each recovery
     DETECTION_TABLE = 0.8
     RULES_OF_A_MACHINE = 0.3
 

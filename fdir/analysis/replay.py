@@ -19,8 +19,8 @@ from nddft.model import FaultTree, Kind
 from nddft.statespace.stepper import Occurrence
 from recovery_automata.strategy import Strategy
 from synthesis.analysis.replay import epoch_times, once_only, replay
-from synthesis.analysis.results import ReplayStep
-from synthesis.analysis.words import ALARM, END, INSPECT, REPAIR, SEEN, TIMEOUT, UNSEEN, UNSUCCESSFUL, EventWords
+from synthesis.analysis.results import ALARM, END, INSPECT, REPAIR, SEEN, TIMEOUT, UNSEEN, UNSUCCESSFUL, ReplayStep
+from synthesis.analysis.words import EventWords
 
 
 class Replay(NamedTuple):

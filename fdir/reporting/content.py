@@ -18,7 +18,7 @@ from fdir.missions.model import Mission, Requirement, lifetime_of, naming_of
 from fdir.reporting.figures import MeasureCurve, Point, curve_of
 from fdir.results.analysis import Analysis
 from fdir.results.review import CutSets, Fmeca, Importance
-from fdir.results.synthesis import Synthesis
+from fdir.results.synthesis import Behaviour, Synthesis
 from fdir.scenarios import GivenHistory, Scenario
 from fdir.strategies.baseline import (
     FULL_OBSERVATION_WARNING,
@@ -26,10 +26,11 @@ from fdir.strategies.baseline import (
     never_switching_strategy,
     reactive_strategy,
 )
+from fdir.strategies.behaviour import behaviour_of
 from nddft.errors import ModelError
 from nddft.limits import attempt, limited
 from nddft.lowering.sensors import reports
-from nddft.measures import MTTF, REQUIREMENTS, UNRELIABILITY, interval
+from nddft.measures import MTTF, REQUIREMENTS, SERVICE, SERVICES, UNRELIABILITY, interval
 from nddft.model import FaultTree, Kind
 from nddft.relations import can_switch
 from recovery_automata.network import Network
@@ -96,6 +97,8 @@ class RecoveryOption:
     strategy: Strategy | None = None  # None for the fixed order, and where no gate can switch
     analysis: Analysis | None = None
     can_fly: bool = True  # False if it needs more than the monitors report
+    service: Analysis | None = None  # at the mission time alone
+    behaviour: Behaviour | None = None  # if it reads monitors
 
     @property
     def network(self) -> Network | None:
@@ -185,6 +188,12 @@ class ReportContent:
         """All recoveries as tables order them: the baselines, the strategy, and last what cannot fly."""
         return sorted(self.recoveries, key=lambda each: (not each.can_fly, each.key == "strategy"))
 
+    @property
+    def shows_service(self) -> bool:
+        """Whether the model or the strategy is about outages that are no loss."""
+        model, is_aim = self.model, bool(self.strategy and self.strategy.origin.objective == SERVICE)
+        return bool(model.service or model.operations) or is_aim or not all(each.is_truthful for each in model.monitors)
+
     def at_mission_time(self, curve: MeasureCurve) -> Point | None:
         """Return the curve's point at the mission time, if the curve is known."""
         return curve[self.times.index(self.time)] if curve else None
@@ -201,7 +210,7 @@ def compute_content(request: ReportRequest) -> ReportContent:
     time = request.time or _round_time(model, options)
     times = _curve_times(request.aged_model, time)
     content = ReportContent(request, time, times, strategy=given)
-    measures = [MTTF, "unreliability", *["unavailability", "steady_availability"] * model.repairable]
+    measures = [MTTF, "unreliability", *["unavailability", "steady_availability"] * model.has_repairable_units]
     measures += [REQUIREMENTS] * bool(content.requirements or (request.given.age and lifetime_of(model)))
 
     def analyse(recovery: RecoveryOption) -> Analysis:
@@ -253,6 +262,13 @@ def compute_content(request: ReportRequest) -> ReportContent:
         if content.synthesis:
             content.strategy = content.synthesis.strategy
             compare(RecoveryOption("strategy", "the synthesised strategy", "strategy", content.strategy), 0.5)
+    if content.shows_service:
+        for place, recovery in enumerate(content.recoveries):
+            work = partial(api.analyze, model, times=[time], measures=SERVICES, **recovery.arguments, **options)
+            service = try_compute(
+                Time.SERVICE_TABLE / len(content.recoveries), f"The service under {recovery.name}", work
+            )
+            content.recoveries[place] = replace(recovery, service=service, behaviour=_behaviour(content, recovery))
     blocks, shown = [each.block for each in content.requirements], subsystems_of(model)[:MOST_SUBSYSTEMS]
     names = list(dict.fromkeys([*blocks, *shown]))
     started = cache(partial(_started, content))  # the subsystems share the parts that it has solved
@@ -263,6 +279,16 @@ def compute_content(request: ReportRequest) -> ReportContent:
     if content.strategy and content.strategy.network.has_exceptions:
         _add_departures_and_rules(content, content.strategy)
     return content
+
+
+def _behaviour(content: ReportContent, recovery: RecoveryOption) -> Behaviour | None:
+    """Return what the strategy or the reactive rule does in a new system. Only a synthesis prices its times."""
+    network, searched = recovery.network, content.synthesis and content.synthesis.monitoring
+    if not network or network.observation != "partial" or recovery.key == "never" or content.request.given:
+        return None
+    if searched and recovery.key == "strategy" and searched.horizon == content.time:
+        return searched.behaviour
+    return behaviour_of(Evaluator(content.model, content.request.effort), network, content.time, Time.ACTIVITY_TABLE)[0]
 
 
 def _requirements_of(model: FaultTree) -> tuple[Requirement, ...]:

@@ -19,6 +19,7 @@ from fdir.reporting.figures import MeasureCurve, Point, curve_of, format_complem
 from fdir.reporting.outline import Outline
 from fdir.reporting.plots import STYLES, TimeAxis, curve_svg
 from fdir.reporting.rendering import render_page
+from fdir.reporting.service_section import service_section
 from fdir.reporting.summary import PageSummary
 from fdir.reporting.tables import SortableTable, TableColumn, build_table, number_column, text_column
 from fdir.reporting.walkthrough import ENGINE_SCRIPTS, MOST_TRANSITIONS, WALKTHROUGH, Walkthrough
@@ -81,6 +82,7 @@ def model_page(content: ReportContent, warnings: list[str], sources: PageSources
         **_curves(content, TimeAxis(content.times, shown_unit_of(model), content.time, _phase_starts(aged))),
         phases=review_tables.phase_table(model) if model.phases else None,
         departures=[_departure(each, walk) for each in content.differences.departures] if content.differences else [],
+        service=service_section(content) if content.shows_service else None,
         outline=Outline(model),
         diagrams=diagrams(network, content.rules, naming_of(model)) if network else [],
         notes=legend_notes(network, naming_of(model)) if network else [],
@@ -194,10 +196,9 @@ def _curve_table(content: ReportContent, parts: list[SubsystemCurves], unit: str
 
 def _departure(departure: Departure, walk: Walkthrough) -> dict[str, Any]:
     naming = naming_of(walk.model)
-    phrases = {name: f"{name} begins" for name in walk.epochs}
+    phrases = walk.phrases | {name: f"{name} begins" for name in walk.epochs}
     phrases |= {name: each.occurrence for name, each in naming.generated.items() if each.occurrence}
     phrases |= {} if "timeout" in walk.model.nodes else {"timeout": "the timeout comes"}
-    phrases |= {f"seen:{name}": f"{naming.label(name)} is reported" for name in walk.sensors}
     phrases |= {gate.name: f"{gate.name} expires" for gate in walk.model.gates if gate.kind is Kind.DELAY}
 
     def in_words(event: InputEvents) -> str:
@@ -280,19 +281,24 @@ def _assumptions(model: FaultTree) -> Iterator[str]:
         yield "Reliability is the probability that no phase's top has been failed during that phase so far."
     else:
         yield "Reliability is the probability that the top has not been failed at any time so far."
-    if model.repairable:
+    if model.has_repairable_units:
         yield "Repairs do not wait for each other. For availability, all goes on after the top has failed."
     else:
         yield "Nothing is repaired."
     if model.spare_gates:
-        yield "Switching takes no time, and fails only where the model has an event for that."
+        takes = "takes time only where a switch-over is drawn" if model.switch_overs else "takes no time"
+        yield f"Switching {takes}, and fails only where the model has an event for that."
         yield "A unit in standby ages at its rate times its dormancy. A cold one does not age."
         yield (
             "Under the fixed order a failed gate takes its first child that works and is free, and a working gate "
             "never moves. Of two gates that want one spare, the lower wins, then the one earlier in the file."
         )
+    if model.commands:
+        yield "A command takes its block out for an exponential time. Recovery is always told of its end."
     if model.monitors:
-        yield "A strategy, and the reactive rule, read only the monitors' reports. Monitors raise no false alarms."
+        errs = not all(each.is_truthful for each in model.monitors)
+        truth = "Monitors err only as the drawing of the tree says." if errs else "Monitors raise no false alarms."
+        yield f"A strategy, and the reactive rule, read only the monitors' reports. {truth}"
         yield "An outage of the top counts however short it is, also while a slow report is on its way."
     elif model.spare_gates:
         yield "Every failure is detected at once, and traced to its root cause."

@@ -7,15 +7,16 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from fdir.analysis.rates import constant_rate, wear_phrase
 from fdir.missions.model import Mission, naming_of, shown_unit_of
 from fdir.missions.quantities import format_time
 from fdir.reporting.figures import format_rate, format_span
-from nddft.model import ORDERED, BasicEvent, Dependency, Effect, FaultTree, Gate, Kind, Monitor, Role
+from nddft.model import ORDERED, BasicEvent, Command, Dependency, Effect, FaultTree, Gate, Kind, Monitor, Role
 from nddft.relations import always_active, closure
 from nddft.structure.identity import structure_hash
+from recovery_automata.durations import handy_duration
 
 _LEVELS = 3  # of gates below a panel's own
 _ONE_PANEL = 30  # nodes; a larger tree has a panel for each subsystem
@@ -54,7 +55,7 @@ class OutlineBox:
 
 @dataclass(frozen=True)
 class OutlineLink:
-    """A dependency or a monitor, as a sentence of words and boxes."""
+    """A dependency, a monitor or a command, as a sentence of words and boxes."""
 
     name: str
     parts: list[str | OutlineBox]
@@ -80,6 +81,7 @@ class Outline:
                 self.panels.append(self._panel(self._waiting.popleft()))
         self.links = [self._dependency(each) for each in model.dependencies if each.effect is not Effect.JUDGES]
         self.links += [self._monitor(each) for each in model.monitors]
+        self.links += [self._command(name, each) for name, each in model.commands.items()]
         linked = {part.number for link in self.links for part in link.parts if isinstance(part, OutlineBox)}
         unplaced = (each.name for each in model.events if each.name not in below and each.name != model.top)
         if loose := [name for name in unplaced if self._number[name] not in linked]:
@@ -122,15 +124,16 @@ class Outline:
         return OutlineBox(words, naming.is_generated(name), number, anchor, kind, caption, remark)
 
     def _event(self, event: BasicEvent) -> str:
+        if event.is_operation:
+            takes = handy_duration(1 / event.repair, self._model.time_unit)
+            return f"{'command' if event.command else 'switch-over'}, {takes}"
         model, unit, law = self._model, shown_unit_of(self._model), wear_phrase(self._model, event)
         rate = [format_rate(constant_rate(event), model)] * bool(constant_rate(event) or not law)
         words = rate if event.probability is None else [f"{event.probability:.4g} on demand"]
         words += [f"wears out ({law})"] * bool(law)
         if event.name in self._standing_by and event.probability is None:
             words.append({0.0: "cold", 1.0: "hot"}.get(event.dormancy, f"dorm {event.dormancy:.2g}"))
-        words += ["repair in a fixed time" if event.fixed_repair else "repair"] * replace(
-            event, inspection=0
-        ).repairable
+        words += ["repair in a fixed time" if event.fixed_repair else "repair"] * event.has_timed_repair
         words += [f"inspected every {format_time(event.inspection, unit).removeprefix('time ')}"] * bool(
             event.inspection
         )
@@ -169,4 +172,22 @@ class Outline:
         span = format_span(1 / each.rate, unit) if each.rate else ""
         delay = "at once" if not span else f"after exactly {span}" if each.fixed else f"after {span} on average"
         broken: list[str | OutlineBox] = ["It breaks with", *boxes(each.faults)] if each.faults else []
-        return OutlineLink(self._naming.description(each.name), ["Reports", *boxes(each.watched), f"{delay}.", *broken])
+        wrong = [f"It can see {100 * each.coverage:.6g} % of failures."] * (each.coverage < 1)
+        if alarms := each.false_alarms:
+            apart, lasts = (handy_duration(time, self._model.time_unit) for time in (1 / alarms.rate, alarms.lasts))
+            wrong.append(f"It has one false alarm per {apart}, which lasts {lasts}.")
+        return OutlineLink(
+            self._naming.description(each.name), ["Reports", *boxes(each.watched), f"{delay}.", *wrong, *broken]
+        )
+
+    def _command(self, name: str, command: Command) -> OutlineLink:
+        parts: list[str | OutlineBox] = []
+        for verb, names in (
+            ("It clears", command.clears),
+            ("It reveals", command.reveals),
+            ("It holds", command.holds),
+        ):
+            parts += [verb, *map(self._box, names)] if names else []
+        return OutlineLink(
+            name, parts + [f"It succeeds in {100 * command.success:.6g} % of cases."] * (command.success < 1)
+        )

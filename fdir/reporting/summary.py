@@ -12,13 +12,13 @@ from fdir.missions.quantities import format_time
 from fdir.missions.verdict import RequirementVerdict, Verdict
 from fdir.reporting.content import RecoveryOption, ReportContent
 from fdir.reporting.diagrams import size_sentence
-from fdir.reporting.figures import Point, certainty, format_change, format_complement, format_number, point_of
+from fdir.reporting.figures import Point, certainty, curve_of, format_change, format_complement, format_number, point_of
 from fdir.results.analysis import Analysis
 from fdir.wording.phrases import format_mttf, format_probability, verdict_lines
 from fdir.wording.review import total_rate
 from fdir.wording.synthesis import habit_lines
 from fdir.wording.what_if import start_lines
-from nddft.measures import MTTF
+from nddft.measures import MTTF, SERVICE
 from nddft.structure.identity import rates_hash
 from recovery_automata.objectives import OBJECTIVES
 
@@ -112,7 +112,11 @@ class PageSummary:
         content, reviewed = self._content, self._content.reviewed.analysis
         yield Tile(f"Reliability at {self.when}", *self._reliability(reviewed))
         yield Tile("MTTF", *self._mttf(reviewed))
-        if content.model.repairable:
+        if service := curve_of(content.reviewed.service, SERVICE):
+            yield Tile(
+                f"Service up to {self.when}", format_complement(service[0].complement().value), service[0].certainty
+            )
+        if content.model.has_repairable_units:
             yield Tile("Long-run availability", *self._availability(reviewed))
         if found := content.cutsets:
             yield Tile("Single-point failures", f"{len(found.single_points)}", total_rate(found))
@@ -210,7 +214,7 @@ class PageSummary:
         yield first._replace(changes=[""] * len(first.changes))
         yield row(f"Unreliability at {self.when}", content.loss)
         yield row("MTTF", partial(point_of, measure=MTTF), self._mttf)
-        if content.model.repairable:
+        if content.model.has_repairable_units:
             yield row(f"Unavailability at {self.when}", partial(content.loss, measure="unavailability"))
             yield row("Long-run unavailability", partial(point_of, measure="steady_unavailability"))
 
@@ -247,6 +251,8 @@ class PageSummary:
         if not content.strategy.network.has_exceptions:
             return True
         origin = content.strategy.origin
+        if origin.objective == SERVICE:
+            return False
         if origin.objective == "reliability":
             new, old = self._losses(classic) if origin.mission_time == content.time else (None, None)
         else:

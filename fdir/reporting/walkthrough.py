@@ -10,18 +10,21 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from fdir.event_phrases import event_phrases
 from fdir.missions.model import naming_of, shown_unit_of
 from fdir.missions.quantities import HOURS
-from nddft.features import CORE_ELEMENTS, EXPANDED_SHORTHAND, TIME, Feature, Support
+from nddft.features import CORE_ELEMENTS, EXPANDED_SHORTHAND, OPERATIONS, TIME, UNTRUTHFUL_MONITORS, Feature, Support
+from nddft.influence import revealed_sensors
 from nddft.lowering.phases import from_current_phase
 from nddft.lowering.sensors import lower_monitors, reports
 from nddft.model import BasicEvent, Effect, FaultTree, Gate, Kind, Node
-from recovery_automata.automaton import Machine
+from recovery_automata.automaton import Action, Machine
 from recovery_automata.network import Network, phase_starts
 from recovery_automata.rule import Rule
 from recovery_automata.runtime.logic import LogicTables
 from recovery_automata.runtime.state import RuntimeState
 from recovery_automata.runtime.tables import RuntimeTables
+from synthesis.analysis.words import EventWords
 from synthesis.networks import network_of
 
 WalkthroughMove = tuple[str, int | None]  # see assets/walk.js
@@ -31,7 +34,9 @@ ENGINE_SCRIPTS = ("tree_state.js", "state.js", "network.js", "recovery.js", "run
 
 MOST_TRANSITIONS = 300_000  # a larger table would take the page beyond a few megabytes
 
-WALKTHROUGH = Support("the walk-through", CORE_ELEMENTS, EXPANDED_SHORTHAND, TIME, Feature.MONITOR)
+WALKTHROUGH = Support(
+    "the walk-through", CORE_ELEMENTS, EXPANDED_SHORTHAND, TIME, Feature.MONITOR, OPERATIONS, UNTRUTHFUL_MONITORS
+)
 
 
 class Walkthrough:
@@ -53,6 +58,12 @@ class Walkthrough:
         on_board = (name for each in self.networks.values() if each and each.logic for name in each.logic.nodes)
         names = dict.fromkeys([*self.tree.nodes, *phases, *self.sensors, *self.epochs, *on_board])
         self.number = {name: number for number, name in enumerate(names)}
+        self.words = EventWords(model, self.sensors)
+        self.phrases = event_phrases(model, self.words, self.epochs)
+        self._escalation = {  # the moves of operations and of imperfect monitors, by their words
+            self.words.of(event): ("fail" if event.cause == "failure" else event.cause, self.number[event.names[0]])
+            for event in self.words.escalation_events()
+        }
 
     def data(self) -> dict[str, Any]:
         """Return what the page's script reads, for JSON. Raises ModelError unless the walk-through `is_offered`."""
@@ -71,6 +82,8 @@ class Walkthrough:
         return None if None in found else [move for move in found if move]
 
     def _move(self, word: str) -> WalkthroughMove | None:
+        if word in self._escalation:
+            return self._escalation[word]
         if word in self.epochs:
             return "timer", self.number[word]
         if word in self.tree.nodes:
@@ -92,7 +105,12 @@ class Walkthrough:
         """Return each node's name as `--events` takes it, and the other words for those that are generated."""
         naming = naming_of(self.model)
         reported = {sensor: naming.label(report) for report, sensor in self.sensors.items()}
+        spelt = {self.words.of(each): self.words.of(each, naming.label) for each in self.words.escalation_events()}
         return {
+            "moves": [
+                {"move": move, "word": spelt[word], "phrase": self.phrases[word]}
+                for word, move in self._escalation.items()
+            ],
             "names": [reported.get(name) or naming.description(name) for name in self.number],
             "generated": {
                 number: {"label": naming.label(name), "occurrence": naming.occurrence(name)}
@@ -135,6 +153,7 @@ class Walkthrough:
             "groups": [self._numbers(group) for group in logic.groups],
             "activating": self._lists(logic.activating),
             "laterPhases": sorted(self._numbers(logic.later_phases)),
+            "operations": self._numbers(dict.fromkeys([*logic.commands, *logic.switch_overs.values()])),
             "ranking": self._numbers(logic.rank),
             "drawn": self._numbers(event.name for event in logic.drawn),
             "restrictions": [
@@ -153,8 +172,14 @@ class Walkthrough:
             found |= {"demand": self.number[logic.drawn_by[node.name]]} if node.name in logic.drawn_by else {}
             awaited = [self._numbers(each.observations) for each in node.conditional_repairs if each.rate > 0]
             optional = {"ages": node.rate > 0, "cold": node.dormancy == 0, "once": node.drawn_once}
-            optional |= {"struck": node.struck, "restored": node.restored, "hasPast": bool(node.past)}
-            optional |= {"repairs": [[]] if node.repair else awaited}
+            optional |= {
+                "cleared": node.cleared,
+                "struck": node.struck,
+                "restored": node.restored,
+                "hasPast": bool(node.past),
+            }
+            optional |= {"repairs": [[]] if node.repair and node.name not in logic.operations else awaited}
+            optional |= {"command": self._command(logic, node.name), "covers": node.name in self.words.draws}
             optional |= {"stoppers": self._numbers(logic.stopped_by.get(node.name, ()))}
             optional |= {
                 "inspected": node.inspection,
@@ -163,12 +188,29 @@ class Walkthrough:
         else:
             found = {"kind": node.kind.value, "inputs": self._numbers(node.children), "needed": node.failures_needed}
             optional = {"inclusive": node.inclusive, "undecided": node.undecided, "endless": node.delay == math.inf}
+            optional |= {"hasViews": node.has_views}
             optional |= {"speeds": [(rate > 0) + (rate == math.inf) for rate in node.rates]}
             found |= {"during": node.during} if node.kind is Kind.PHASED else {}
         parents = (each for each in logic.activating.get(node.name, ()) if logic.ignored.get((node.name, each)))
         optional |= {"ignored": {self.number[each]: sorted(logic.ignored[node.name, each]) for each in parents}}
         optional |= {"awake": sorted(logic.awake.get(node.name, ()))}
+        found |= {"switchOver": self.number[logic.switch_overs[node.name]]} if node.name in logic.switch_overs else {}
         return found | {key: value for key, value in optional.items() if value}
+
+    def _command(self, logic: LogicTables, name: str) -> dict[str, Any] | None:
+        if (command := logic.commands.get(name)) is None:
+            return None
+        return {
+            "clears": self._numbers(command.clears),
+            "reveals": self._numbers(revealed_sensors(self.tree, command)),
+            "holds": self._numbers(command.holds),
+            "canFail": command.success < 1,
+            "demands": [[self.number[event], self._numbers(gates)] for event, gates in command.demands],
+        }
+
+    def action(self, action: Action) -> list[str | int]:
+        """Return an action as the script has it."""
+        return [action.kind, *self._numbers([action.command] if action.command else [action.gate, action.spare])]
 
     def _network(self, network: Network) -> dict[str, Any]:
         if network.observation == "partial":  # it has no phases, but the page's clock is the runtime's
@@ -193,12 +235,16 @@ class Walkthrough:
                 "ranks": list(zip(self._numbers(x.name for x in logic.priority_gates), initial.ranks, strict=True)),
             },
             "events": [{"name": self.number[each.name], "kind": each.kind, "at": each.at} for each in network.events],
-            "machines": [self._machine(*pair) for pair in zip(network.machines, tables.scopes, strict=True)],
+            "machines": [
+                self._machine(machine, scope) | {"isLadder": index in tables.ladders}
+                for index, (machine, scope) in enumerate(zip(network.machines, tables.scopes, strict=True))
+            ],
         }
 
     def _machine(self, machine: Machine, scope: Iterable[str]) -> dict[str, Any]:
         return {
             "gates": self._numbers(machine.gates),
+            "commands": self._numbers(machine.commands),
             "scope": sorted(self._numbers(scope)),
             "rules": [self._rule(rule) for rule in machine.rules],
             "rearranges": machine.rearranges,
@@ -208,7 +254,7 @@ class Walkthrough:
             ],
             "outputs": [
                 {
-                    "actions": [[action.kind, *self._numbers([action.gate, action.spare])] for action in each.actions],
+                    "actions": list(map(self.action, each.actions)),
                     "holds": each.holds,
                 }
                 for each in machine.outputs

@@ -20,9 +20,8 @@ from nddft.structure.pools import pools
 from recovery_automata.automaton import Action, Machine, Output
 from recovery_automata.network import Network
 from recovery_automata.strategy import Strategy
-from synthesis.analysis.results import StartState
+from synthesis.analysis.results import REPAIR, StartState
 from synthesis.analysis.start import PastEvent, replay_history
-from synthesis.analysis.words import REPAIR
 
 _Result = TypeVar("_Result", bound=BaseResult)
 

@@ -21,7 +21,7 @@ from fdir.wording.phrases import (
 )
 from fdir.wording.what_if import start_lines
 from recovery_automata.objectives import OBJECTIVES
-from synthesis.analysis.results import Departure, InputEvents
+from synthesis.analysis.results import END, UNSUCCESSFUL, Departure, InputEvents
 
 _WIDEST_GAP = 9.995  # a wider gap would print as 1e+03 % or more
 
@@ -150,14 +150,20 @@ def _occasion(events: Sequence[InputEvents], result: Synthesis) -> str:
     events = [*(each for each in events[:-1] if result.phases.keys().isdisjoint(each.failed)), events[-1]]
     verbs = dict.fromkeys(result.epochs, "passes") | dict.fromkeys(result.phases, "begins")
 
+    operations = result.strategy.network.operations
+    ends = {END + name: f"{result.naming.label(name)} ends" for name in operations}
+    ends |= {UNSUCCESSFUL + name: f"{name} ends without success" for name in operations}
+
     def clause(event: InputEvents) -> str:
+        if event.failed and event.failed[0] in ends:
+            return ends[event.failed[0]]
         verb = verbs.get(event.failed[0]) if event.failed else None
         return f"{event.failed[0]} {verb}" if verb else event_clause(event.failed, event.repaired, result.naming)
 
     during = ""
     if result.phases and result.phases.keys().isdisjoint(events[-1].failed):
         during = f", during {begun[-1] if begun else next(iter(result.phases))}"
-    if any(each.repaired for each in events):
+    if any(each.repaired or each.failed[0] in ends for each in events):
         return ", ".join(map(clause, events)) + during
     history = ", ".join(" + ".join(each.failed) for each in events[:-1])
     return clause(events[-1]) + (f" after {history}" if history else "") + during

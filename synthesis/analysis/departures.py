@@ -7,32 +7,30 @@ happen in one search, so the work does not grow with the rest of the tree.
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Iterator
-from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nddft.features import LOWERED_TREE, TIME, Support
+from nddft.features import ESCALATION, LOWERED_TREE, TIME, Support
 from nddft.influence import influences_with_rivals
 from nddft.limits import checkpoint
 from nddft.lowering.phases import distribute_phases
 from nddft.model import FaultTree
 from nddft.relations import closure, pinned_tree
-from nddft.semantics.layout import OWN, SETTLED
-from nddft.statespace.stepper import REPAIRING, Stepper
+from nddft.semantics.layout import SETTLED
+from nddft.statespace.stepper import Stepper
 from nddft.structure.parts import split
-from recovery_automata.automaton import Action
 from recovery_automata.network import Network
-from synthesis.analysis.results import Departure, Departures, InputEvents
-from synthesis.analysis.words import SEEN, TIMEOUT
+from synthesis.analysis.results import TIMEOUT, Departure, Departures, InputEvents
+from synthesis.analysis.words import EventWords
 from synthesis.evaluation.closed_loop import ClosedLoop
-from synthesis.networks import actions_between
+from synthesis.networks import answer_between
 
 _MOST_PAIRS = 10_000  # of states that are expanded, for one machine
 
-DEPARTURE_CONES = Support("the search for departures by cones of influence", LOWERED_TREE, TIME)
+DEPARTURE_CONES = Support("the search for departures by cones of influence", LOWERED_TREE, TIME, ESCALATION)
 
 
 def find_departures(
@@ -51,7 +49,7 @@ def find_departures(
     """
     read = {name for each in (network, baseline) if each for machine in each.machines for name in machine.reads}
     ours, theirs = (ClosedLoop.of(pinned_tree(model), each, read) for each in (network, baseline))
-    search = _Search(ours, theirs, most, beyond_failure)
+    search = _Search(ours, theirs, EventWords(model, ours.sensors), most, beyond_failure)
     tree = ours.tree if ours.control.whole or theirs.control.whole else distribute_phases(ours.tree)
     for branch in split(tree, only_or=True, ties=search.ties(tree)).parts:
         search.in_branch(branch, gates)
@@ -71,21 +69,15 @@ class _Level(NamedTuple):
         return _Level(*(each[chosen] for each in self))  # type: ignore[arg-type]
 
 
-def _answer(earlier: Stepper, before: int, outcome: int, later: Stepper, after: int) -> tuple[Action, ...]:
-    """Return the actions that have followed an outcome of one stepper's node, given the node of another after them."""
-    tree, ended = earlier.flat.model, earlier.occurrence(before, outcome).names
-    resting = (name for name in tree.commands if name in ended or not earlier.has_flag(before, name, OWN))
-    starts = (Action.start(name) for name in resting if later.has_flag(after, name, OWN))
-    return *actions_between(tree, earlier.positions(before), later.positions(after)), *starts
-
-
 class _Search:
-    def __init__(self, ours: ClosedLoop, theirs: ClosedLoop, most: int, beyond_failure: bool) -> None:
+    def __init__(
+        self, ours: ClosedLoop, theirs: ClosedLoop, words: EventWords, most: int, beyond_failure: bool
+    ) -> None:
         self.ours, self.theirs, self.most, self.beyond_failure = ours, theirs, most, beyond_failure
         self.follows_timeouts = ours.timers == 1 and not ours.has_schedule and TIMEOUT not in ours.tree.nodes
         self.complete = self.follows_timeouts or not ours.timers
         self.found: dict[Hashable, Departure] = {}  # each last event with each answer once
-        self._spellings = {sensor: SEEN + report for report, sensor in ours.sensors.items()}
+        self._words = words
 
     def ties(self, tree: FaultTree) -> list[set[str]]:
         return self.ours.control.ties_in(tree) + self.theirs.control.ties_in(tree)
@@ -111,8 +103,8 @@ class _Search:
             return [set(branch.nodes)]
         links, cones = influences_with_rivals(branch) if roots else {}, list[set[str]]()
         for tie in self.ties(branch) if roots else ():
-            for gate in branch.spare_gates:
-                links[gate.name] += tie if gate.name in tie else ()
+            for name in tie.intersection([*(gate.name for gate in branch.spare_gates), *branch.commands]):
+                links[name] += tie
         for root in roots:
             if not any(root in cone for cone in cones):
                 new = closure([root], links.__getitem__)
@@ -163,20 +155,23 @@ class _Search:
         _, first = np.unique(np.column_stack([last.outcome, ours.modes(before), *moves]), axis=0, return_index=True)
         for place in np.sort(first)[: 100 * self.most].tolist():
             step, outcome = last.where(slice(place, place + 1)), int(last.outcome[place])
-            answer = partial(_answer, ours, int(before[place]), outcome)
-            actions = answer(ours, int(last.ours[place]))
+            old, ended = ours.states(before[place]), ours.occurrence(int(before[place]), outcome).names
+            actions = answer_between(ours.flat, old, ours.states(last.ours[place]), ended)
             events = list(self._events_back(ours, [*levels, step], epochs))[::-1]
             key = repr(events[-1:]), actions
             if key not in self.found or len(events) < len(self.found[key].events):
-                self.found[key] = Departure(events, list(actions), list(answer(theirs, int(last.theirs[place]))))
+                other = answer_between(ours.flat, old, theirs.states(last.theirs[place]), ended)
+                self.found[key] = Departure(events, list(actions), list(other))
 
     def _events_back(self, ours: Stepper, levels: list[_Level], epochs: list[str]) -> Iterator[InputEvents]:
         """Yield the events on the way to the first pair of the last level, from the last to the first."""
         place = 0
         for earlier, level in reversed(list(pairwise(levels))):
             outcome, place = int(level.outcome[place]), int(level.parent[place])
-            cause, names = ours.occurrence(int(earlier.ours[place]), outcome)
+            cause, names = event = self._words.occurrence(ours, int(earlier.ours[place]), outcome)
             if cause in ("timeout", "epoch"):
                 names = ([TIMEOUT, *epochs][outcome - ours.flat.timeout_outcome],)
-            if spelt := [self._spellings.get(name, name) for name in names]:
-                yield InputEvents([], spelt) if cause in REPAIRING else InputEvents(spelt, [])
+            if cause in ("repair", "inspection") and names[0] not in self._words.false_alarms:
+                yield InputEvents([], list(names))
+            elif names:
+                yield InputEvents([self._words.of(event._replace(names=(name,))) for name in names], [])

@@ -36,7 +36,7 @@ from nddft.statespace.reduction import STOP
 from nddft.statespace.stepper import NodeArray, Occurrence, Stepper, state_as_int, timed_occurrence
 from nddft.statespace.zones import feasible_paths
 from synthesis.analysis.context import AnalysisContext
-from synthesis.analysis.words import TIMEOUT
+from synthesis.analysis.results import TIMEOUT
 from synthesis.compiled_network import CompiledNetwork
 
 PackedStates = NDArray[np.int64]

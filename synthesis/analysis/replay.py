@@ -16,8 +16,8 @@ from nddft.statespace.stepper import ENDS, REST, Occurrence, Stepper
 from recovery_automata.automaton import Action
 from recovery_automata.network import Network, phase_starts
 from recovery_automata.runtime import Controller
-from synthesis.analysis.results import MonitoredReplayStep, ReplayStep, Round, TimedReplayStep
-from synthesis.analysis.words import END, INSPECT, REPAIR, EventWords
+from synthesis.analysis.results import END, INSPECT, REPAIR, MonitoredReplayStep, ReplayStep, Round, TimedReplayStep
+from synthesis.analysis.words import EventWords
 from synthesis.evaluation.closed_loop import ClosedLoop
 from synthesis.networks import answer_between
 

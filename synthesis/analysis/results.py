@@ -12,10 +12,14 @@ if TYPE_CHECKING:
     from recovery_automata.automaton import Action
     from recovery_automata.network import Network
 
+# How a sequence spells what is no failure: see `words`.
+REPAIR, INSPECT, SEEN, TIMEOUT = "repair:", "inspect:", "seen:", "timeout"
+END, UNSUCCESSFUL, ALARM, UNSEEN = "end:", "unsuccessful:", "alarm:", "unseen:"
+
 
 @dataclass(frozen=True)
 class InputEvents:
-    """One input of the automaton."""
+    """One input of the automaton. Whatever is no repair is among the `failed`, as a replay spells it."""
 
     failed: list[str]
     repaired: list[str]

@@ -7,10 +7,9 @@ from collections.abc import Callable, Iterator, Mapping
 
 from nddft.lowering.sensors import monitor_events, reports
 from nddft.model import FaultTree
-from nddft.statespace.stepper import Cause, Occurrence
+from nddft.statespace.stepper import Cause, Occurrence, Stepper
+from synthesis.analysis.results import ALARM, END, INSPECT, REPAIR, SEEN, UNSEEN, UNSUCCESSFUL
 
-REPAIR, INSPECT, SEEN, TIMEOUT = "repair:", "inspect:", "seen:", "timeout"
-END, UNSUCCESSFUL, ALARM, UNSEEN = "end:", "unsuccessful:", "alarm:", "unseen:"
 _PREFIXES: Mapping[Cause, str] = {"repair": REPAIR, "inspection": INSPECT, "end": END, "unsuccessful": UNSUCCESSFUL}
 
 
@@ -36,6 +35,16 @@ class EventWords:
             monitor, unit = self.draws[name]
             return UNSEEN + label(unit) + f" by {monitor}" * (self._covering[unit] > 1)
         return _PREFIXES.get(cause, "") + label(name)
+
+    def occurrence(self, stepper: Stepper, node: int, outcome: int) -> Occurrence:
+        """Return what an outcome stands for. The draw of a coverage counts only where it hides a failure."""
+        found = stepper.occurrence(node, outcome)
+        if not self.draws or not stepper.is_drawing(node):
+            return found
+        if failing := tuple(name for name in found.names if name not in self.draws):
+            return Occurrence("draw", failing)
+        unseen = tuple(name for name in stepper.to_draw(node) if name in self.draws and name not in found.names)
+        return Occurrence("unseen", unseen) if unseen else Occurrence("nothing")
 
     def escalation_events(self) -> Iterator[Occurrence]:
         """Yield the ends of operations, the false alarms with their ends, and the failures that can go unseen."""

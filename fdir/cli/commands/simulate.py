@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _Events = Annotated[
     str | None,
     flags.option(
-        "--events", "A,B,...", "Replay these failures instead. Also repair:A, and with monitors seen:A and timeout."
+        "--events", "A,B,...", "Replay these failures instead. Also repair:A, end:COMMAND, seen:A, alarm:A, timeout."
     ),
 ]
 

@@ -9,6 +9,7 @@ class Tables {
     this.switched = new Set(network.switched);
     this.dependents = new Set(network.dependents);
     this.owner = new Map(network.machines.flatMap((machine, index) => machine.gates.map((gate) => [gate, index])));
+    this.commandOwner = new Map(network.machines.flatMap((machine, index) => machine.commands.map((name) => [name, index])));
     this.machines = network.machines.map((machine) => ({
       ...machine,
       off: machine.start.length - 1,
@@ -62,14 +63,29 @@ class Tables {
     return [failed, repaired];
   }
 
+  // Returns failures and repairs as machines read them. The end of a command stands for the repairs of what it clears,
+  // and counts as a failure if some of that is still failed in the state just `after` them.
+  asRead(after, failed, repaired) {
+    const clears = (name) => after.tree.nodes[name].command?.clears ?? [];
+    const inVain = repaired.filter((name) => clears(name).some((each) => after.own.has(each)));
+    return [[...failed, ...inVain], minus(repaired, [...inVain, ...repaired.flatMap(clears)])];
+  }
+
   // Returns the root causes that cannot occur in the strategy's model. `due` are the `prob` events being drawn.
-  unexpectedCauses(before, after, failed, repaired, due) {
-    if (this.expects !== "model") return this.expects === "failures" ? repaired : [];
-    const [{ nodes }, restricted] = [before.tree, after.newlyViolated(before)];
-    const canFail = (name) =>
-      nodes[name].chance === undefined ? !restricted && (nodes[name].struck || !before.whyNotAgeing(name)) : due.includes(name);
+  unexpectedCauses(before, after, failures, repairs, due) {
+    const [{ nodes, operations }, [failed, repaired]] = [before.tree, this.asRead(after, failures, repairs)];
+    if (this.expects !== "model") return this.expects === "failures" ? minus(repaired, operations) : [];
+    const restricted = after.newlyViolated(before);
+    const canFail = (name) => {
+      const { command, chance, struck } = nodes[name];
+      if (command) return command.canFail && !command.clears.some((each) => repairs.includes(each));
+      return chance === undefined ? !restricted && (struck || !before.whyNotAgeing(name)) : due.includes(name);
+    };
     const canReturn = (name) =>
-      nodes[name].restored || nodes[name].inspected || (before.isBeingRepaired(name) && !restricted && !after.failed.has(name));
+      nodes[name].restored ||
+      nodes[name].inspected ||
+      operations.includes(name) ||
+      (before.isBeingRepaired(name) && !restricted && !after.failed.has(name));
     const impossible = [...failed.filter((name) => !canFail(name)), ...repaired.filter((name) => !canReturn(name))];
     return impossible.filter((name) => nodes[name].kind === "event" && !this.is("epoch", name));
   }

@@ -37,9 +37,14 @@ class Panel {
     return numbers.map((number) => this.label(number)).join(", ");
   }
 
-  // Returns those of the nodes that the user has named.
+  // Returns those of the nodes that the user has named, other than commands.
   own(numbers) {
-    return numbers.filter((number) => number < this.tree.shown && !this.tree.generated[number]);
+    return minus(numbers, this.tree.operations).filter((number) => number < this.tree.shown && !this.tree.generated[number]);
+  }
+
+  // Returns the `word` and the `phrase` of a move of an operation or of an imperfect monitor.
+  wording(kind, name) {
+    return this.tree.moves.find(({ move }) => move[0] === kind && move[1] === name);
   }
 
   time(at) {
@@ -49,7 +54,7 @@ class Panel {
 
   clicked(button) {
     const { node, move, play, under, find } = button?.dataset ?? {};
-    if (node !== undefined) this.attempt([this.isRepairable(Number(node)) ? "repair" : "fail", Number(node)]);
+    if (node !== undefined) this.attempt([this.kindOfClick(Number(node)), Number(node)]);
     if (move !== undefined) this.attempt(JSON.parse(move));
     if (find !== undefined) this.reveal(JSON.parse(find));
     if (play === undefined) return;
@@ -86,8 +91,9 @@ class Panel {
     for (const box of [last, ...earlier]) box.animate({ boxShadow: ["0 0 0 8px #f2b01e", "0 0 0 0 #f2b01e"] }, 1800);
   }
 
-  isRepairable(name) {
-    return this.tree.nodes[name].repairs && this.walk?.state.own.has(name);
+  kindOfClick(name) {
+    if (this.tree.operations.includes(name)) return "end";
+    return this.tree.nodes[name].repairs && this.walk?.state.own.has(name) ? "repair" : "fail";
   }
 
   attempt(move) {
@@ -97,6 +103,7 @@ class Panel {
   }
 
   refusal([kind, name], reason) {
+    if (this.wording(kind, name)) return `“${this.wording(kind, name).phrase}” cannot happen now: ${reason}.`;
     const verb = { fail: this.tree.nodes[name]?.kind === "event" ? "fail" : "happen", repair: "be repaired", inspect: "be inspected" }[kind];
     return kind === "timer" ? `The timer cannot run out: ${reason}.` : `${this.name(name)} cannot ${verb} now: ${reason}.`;
   }
@@ -132,7 +139,7 @@ class Panel {
     for (const box of document.querySelectorAll("[data-node]")) {
       const name = Number(box.dataset.node);
       const forced = this.tree.nodes[name].kind === "event" && !state.own.has(name);
-      const down = state.failed.has(name) ? (forced ? "forced" : "failed") : "";
+      const down = state.failed.has(name) ? (forced ? "forced" : this.tree.operations.includes(name) ? "running" : "failed") : "";
       box.dataset.status = down || (dormant.has(name) ? "dormant" : "working");
       box.classList.toggle("demanded", this.walk.demanded.has(name));
     }
@@ -155,10 +162,13 @@ class Panel {
     this.part("log").scrollTop = this.part("log").scrollHeight;
   }
 
-  // Returns buttons for the moves that no click on a unit makes: draws, expiries, reports, inspections and the timer.
+  // Returns buttons for the moves that no click on a unit makes: draws, expiries, reports, ends, false alarms,
+  // inspections and the timer.
   offers() {
     const { timer, demanded } = this.walk;
-    const offers = [...demanded].map((name) => [["fail", name], `${this.name(name)} fails on this demand`]);
+    const drawn = [...demanded].filter((name) => !this.tree.nodes[name].covers);
+    const offers = drawn.map((name) => [["fail", name], `${this.name(name)} fails on this demand`]);
+    for (const { move, phrase } of this.tree.moves) if (!this.walk.obstacle(move)) offers.push([move, phrase]);
     this.tree.nodes.forEach(({ kind }, name) => {
       const words = { delay: "expires", seen: "is reported" }[kind];
       if (words && !this.walk.obstacle(["fail", name])) offers.push([["fail", name], `${this.label(name)} ${words}`]);
@@ -185,7 +195,7 @@ class Panel {
       if (drawn.length) Object.assign(cause, { title: "Find it in the tree" }).dataset.find = JSON.stringify(drawn);
       item.append(cause, ...(note.actions ? this.answerLines(note) : []));
     });
-    const named = notes.flatMap((note) => (["fail", "repair", "drawn", "dependent", "inspection"].includes(note.kind) ? note.names : []));
+    const named = notes.flatMap((note) => (["fail", "repair", "drawn", "dependent", "inspection", "end"].includes(note.kind) ? note.names : []));
     const only = (these, others) => this.own(sorted(these)).filter((name) => !others.has(name) && !named.includes(name));
     if (only(after, before).length) item.append(element("div", `Failed with it: ${this.list(only(after, before))}`, "fallen"));
     if (only(before, after).length) item.append(element("div", `Working again: ${this.list(only(before, after))}`));
@@ -195,7 +205,8 @@ class Panel {
 
   // Yields the lines for the runtime's answer to one call. Each reason follows the last action in a row that it explains.
   *answerLines({ actions, refused, unexpected, troubles, changes, reasons }) {
-    const phrase = ([kind, gate, spare]) => `${kind} ${this.label(spare)} ${kind === "claim" ? "for" : "from"} ${this.label(gate)}`;
+    const phrase = ([kind, gate, spare]) =>
+      kind === "start" ? `start ${this.label(gate)}` : `${kind} ${this.label(spare)} ${kind === "claim" ? "for" : "from"} ${this.label(gate)}`;
     if (unexpected.length) yield element("div", `Outside the strategy's model: ${this.list(unexpected)}`, "trouble");
     for (const each of refused) yield element("div", `refused: ${phrase(each)}`, "refused");
     for (const [place, action] of actions.entries()) {
@@ -208,7 +219,8 @@ class Panel {
       yield element("div", `${isHeld ? "Held back" : "No spare left"}: ${this.label(gate)}`, isHeld ? "trouble" : "trouble lost");
       if (isHeld && reasons[gate]) yield this.reasonLine(reasons[gate]);
     }
-    const moving = changes.filter(({ machine }) => this.walk.runtime.tables.machines[machine].gates.length);
+    const { machines } = this.walk.runtime.tables;
+    const moving = changes.filter(({ machine }) => machines[machine].gates.length + machines[machine].commands.length);
     for (const { machine, from, to, isOff } of moving) if (!isOff) yield element("div", `machine ${machine + 1}: state ${from} → ${to}`, "muted");
     const off = moving.filter((each) => each.isOff).map((each) => each.machine + 1);
     if (off.length) yield element("div", `The fixed order takes over from machine${off.length > 1 ? "s" : ""} ${off.join(", ")}`, "muted");
@@ -238,9 +250,13 @@ class Panel {
   cause({ kind, names, repaired, at }) {
     const [who, sort] = [this.list(names), this.tree.nodes[names[0]]?.kind];
     if (kind === "round") {
-      const reports = [names.length && `${who} failed`, repaired.length && `${this.list(repaired)} working`];
+      const working = minus(repaired, this.tree.operations);
+      const ends = minus(repaired, working).map((name) => `the end of ${this.label(name)}`);
+      const reports = [...ends, names.length && `${who} failed`, working.length && `${this.list(working)} working`];
       return `Reads: ${reports.filter(Boolean).join("; ") || "no change"}`;
     }
+    const phrase = this.wording(kind, names[0])?.phrase;
+    if (phrase) return names.length > 1 ? `${phrase}, and clears ${this.list(names.slice(1))}` : phrase;
     if (kind === "start") return "Start";
     if (kind === "reset") return `Failed at the expiry, and working again only now: ${this.list(this.own(names))}`;
     if (kind === "timer") return `${names.length ? `${who} begins` : "Timeout"} at ${this.time(at)}`;
@@ -259,7 +275,7 @@ class Panel {
   commandLine() {
     const words = this.played.map(([kind, name]) => {
       const prefix = ["repair", "inspect"].includes(kind) ? `${kind}:` : this.tree.nodes[name]?.kind === "seen" ? "seen:" : "";
-      const word = name === null ? "timeout" : prefix + this.name(name);
+      const word = name === null ? "timeout" : (this.wording(kind, name)?.word ?? prefix + this.name(name));
       return /[",]|^\s/.test(word) ? `"${word.replaceAll('"', '""')}"` : word;
     });
     const list = words.join();

@@ -15,7 +15,7 @@ function augmentingPath(state, gate, movable) {
     }
     for (const spare of state.gates.get(holder).slice(1)) {
       const user = state.userOf(spare);
-      if (!state.failed.has(spare) && movable.includes(user) && !taker.has(user)) taker.set(user, holder);
+      if (!state.failed.has(spare) && movable.includes(user) && !taker.has(user) && !state.isSwitching(user)) taker.set(user, holder);
     }
   }
   return [];
@@ -24,13 +24,14 @@ function augmentingPath(state, gate, movable) {
 class StepRecovery {
   // `state` is the tree just after the step's event, and is moved in place. `withoutAnswer` are the machines that are
   // off, or for which the input lies outside the model.
-  constructor(tables, before, state, withoutAnswer, starting) {
-    Object.assign(this, { tables, before, state, withoutAnswer, starting });
+  constructor(tables, before, state, withoutAnswer, starting, isUnexpected) {
+    Object.assign(this, { tables, before, state, withoutAnswer, starting, isUnexpected });
+    this.starts = new Set(); // the commands that outputs and rules ask for. They start only once the gates have moved
     this.refused = [];
     this.followed = []; // pairs of a machine and a rule, by their numbers
     this.reasons = new Map(); // per gate, what has last moved it, or else what has held it
     this.afterEvent = state.failed;
-    this.answered = new Set(); // the gates that an output or a rule has settled
+    this.answered = new Set(); // the gates and commands that an output or a rule has settled
     this.withOutput = new Set(); // the machines that have given one
     this.overruled = new Set(); // the machines of which a claim was refused
   }
@@ -41,9 +42,9 @@ class StepRecovery {
     const old = machine.gates.map((gate) => [gate, state.positions.get(gate)]);
     const answers = outputs.filter((output) => output.actions.length || output.holds);
     if (answers.length) this.withOutput.add(index);
-    for (const { actions, reason } of answers) this.carryOut(index, machine.gates, actions, reason);
+    for (const { actions, reason } of answers) this.carryOut(index, [...machine.gates, ...machine.commands], actions, reason);
     machine.rules.forEach((rule, number) => {
-      if (this.answered.has(rule.gate) || !this.applies(rule)) return;
+      if (answers.length || this.answered.has(rule.gate) || !this.applies(rule)) return;
       this.followed.push([index, number]);
       this.carryOut(index, [rule.gate], this.actionsOf(rule), { by: "rule", machine: index, rule: number });
     });
@@ -52,12 +53,41 @@ class StepRecovery {
     if (!failed.length) return;
     this.refused.push(...failed);
     this.overruled.add(index);
+    machine.commands.forEach((name) => this.starts.delete(name));
     state.move(old);
   }
 
-  // Follows the fixed order wherever the strategy has given no answer, and rearranges or rescues as it asks.
-  finish(isUnexpected) {
+  // Lets the built-in recovery move the gates, rescues where the strategy asks for that, and starts the commands. Since
+  // those take blocks out, the gates are served again after each start.
+  finish() {
     const { tables, state } = this;
+    this.followBuiltIn();
+    tables.machines.forEach((machine, index) => {
+      const isNew = machine.rescues !== null && state.stayingFailed().has(machine.rescues) && !this.before.stayingFailed().has(machine.rescues);
+      if (isNew && !this.withoutAnswer.has(index) && !this.withOutput.has(index)) this.rescue(machine);
+    });
+    for (;;) {
+      const served = minus(state.demanded(), this.starts).filter((name) => this.serves(name));
+      const started = [...minus(this.starts, state.own), ...served];
+      if (!started.length) return;
+      served.forEach((name) => this.reasons.set(name, { by: "fixed order" }));
+      state.change(started);
+      this.followBuiltIn();
+    }
+  }
+
+  // Returns whether the fixed order may start a command that it demands.
+  serves(command) {
+    const [{ exceptionsOnly, commandOwner }, known] = [this.tables, this.starting ? [] : this.before.demandsOf(command)];
+    const owner = commandOwner.get(command);
+    if (owner === undefined) return exceptionsOnly || this.isUnexpected;
+    if (this.withoutAnswer.has(owner) || this.overruled.has(owner)) return true;
+    return exceptionsOnly && !this.answered.has(command) && minus(this.state.demandsOf(command), known).length > 0;
+  }
+
+  // Follows the fixed order wherever the strategy has given no answer, and rearranges where it asks for that.
+  followBuiltIn() {
+    const { tables, state, isUnexpected } = this;
     const isServed = (gate) => {
       const owner = tables.owner.get(gate);
       if (owner === undefined) return tables.exceptionsOnly || (isUnexpected && this.hasChangedChild(gate));
@@ -76,10 +106,6 @@ class StepRecovery {
         return moves.length > 0;
       });
     state.followFixedOrder(isServed, rearrange, (gate) => this.reasons.set(gate, { by: "fixed order" }));
-    tables.machines.forEach((machine, index) => {
-      const isNew = machine.rescues !== null && state.failed.has(machine.rescues) && !this.before.failed.has(machine.rescues);
-      if (isNew && !this.withoutAnswer.has(index) && !this.withOutput.has(index)) this.rescue(machine);
-    });
   }
 
   // Gives failed gates a spare until the machine's node works again, or else leaves all as it is. The shortest chain of
@@ -87,7 +113,7 @@ class StepRecovery {
   rescue({ gates, rescues }) {
     const { state } = this;
     const [old, moved] = [new Map(state.positions), []];
-    for (let left = gates.length; left > 0 && state.failed.has(rescues); left--) {
+    for (let left = gates.length; left > 0 && state.stayingFailed().has(rescues); left--) {
       const failed = state.failedGates().filter((gate) => gates.includes(gate));
       failed.sort((a, b) => this.hasChangedChild(b) - this.hasChangedChild(a));
       const chains = failed.map((gate) => augmentingPath(state, gate, gates)).filter((moves) => moves.length);
@@ -96,12 +122,13 @@ class StepRecovery {
       state.move(shortest);
       moved.push(...shortest);
     }
-    if (state.failed.has(rescues)) state.move(old);
+    if (state.stayingFailed().has(rescues)) state.move(old);
     else for (const [gate] of moved) this.reasons.set(gate, { by: "rescue", node: rescues });
   }
 
   hasChangedChild(gate) {
     if (this.starting && this.state.tree.nodes[gate]?.undecided) return true;
+    if (this.before.isSwitching(gate) && !this.afterEvent.has(this.state.tree.nodes[gate].switchOver)) return true;
     const statuses = [this.before.failed, this.afterEvent, this.state.failed];
     return this.state.gates.get(gate).some((child) => new Set(statuses.map((failed) => failed.has(child))).size > 1);
   }
@@ -119,11 +146,15 @@ class StepRecovery {
     for (const action of actions) {
       const [kind, gate, spare] = action;
       const isClaim = kind === "claim";
-      if (!this.state.isPossible(action) || (isClaim && !this.tables.switched.has(spare) && this.isForbidden(action))) {
+      if (kind === "start") {
+        if (this.state.own.has(gate) || this.starts.has(gate)) this.refused.push(action);
+        else this.reasons.set(gate, reason);
+        if (!this.state.own.has(gate)) this.starts.add(gate);
+      } else if (!this.state.isPossible(action) || (isClaim && !this.tables.switched.has(spare) && this.isForbidden(action))) {
         this.refused.push(action);
         if (isClaim && this.state.positions.get(gate) !== spare) this.overruled.add(index);
       } else {
-        this.state.carryOut(action);
+        this.state.move(this.state.moveOf(action));
         this.reasons.set(gate, reason);
       }
     }
@@ -151,7 +182,8 @@ class StepRecovery {
     const { state } = this;
     for (const [kind, gate, spare] of moves) {
       const used = state.positions.get(gate);
-      if (kind === "free") yield [kind, gate, spare];
+      if (kind === "start") yield* state.own.has(gate) || this.starts.has(gate) ? [] : [[kind, gate]];
+      else if (kind === "free") yield [kind, gate, spare];
       else if (kind === "return") yield* used === state.primary(gate) ? [] : [["free", gate, used]];
       else if (used !== spare) {
         if (kind === "take" && state.userOf(spare) !== undefined) yield ["free", state.userOf(spare), spare];

@@ -1,5 +1,6 @@
-// The reference runtime of recovery_automata/runtime, without ground commands. Under full observation the page
-// always gives a strategy its tree's logic, so what outputs say of dependents is not needed either.
+// The reference runtime of recovery_automata/runtime, without ground commands, and without the time limits of
+// commands and switch-overs. Under full observation the page always gives a strategy its tree's logic, so what outputs
+// say of dependents is not needed either.
 //
 // `start`, `step` and `expire` return an answer: the `actions`, the `refused` ones, the `result`, the `unexpected`
 // reports, the rules that were `followed`, the machines' `changes` of state, the gates that are newly in `troubles`,
@@ -10,10 +11,11 @@ class Runtime {
     const { own, positions, ranks } = tables.initial;
     this.tables = tables;
     this.tree = Object.assign(new TreeState(tables.logic), { own: new Set(own), ranks: new Map(ranks) });
-    this.tree.move(positions);
+    this.tree.place(positions);
     this.states = tables.machines.map(() => 0);
     this.deadlines = tables.machines.map(() => Infinity);
     this.looking = new Set(); // with monitors: machines that have acted, and so read the next round even if it is empty
+    this.running = new Set(); // with monitors: the commands and switch-overs whose end has not been reported
     this.due = []; // the `prob` events that the last step has drawn. It settles with the next input
     this.now = 0;
   }
@@ -41,8 +43,11 @@ class Runtime {
     return this.call(this.tree.troubles(), this.tree.isTopFailed, () => {
       const looking = this.looking;
       this.looking = new Set();
-      if (this.tables.partial) this.takeRound(minus(failed, repaired), minus(repaired, failed), looking);
-      else this.takeReports(failed, repaired);
+      const { operations } = this.tables.logic;
+      const failures = minus(failed, operations);
+      if (!this.tables.partial) return this.takeReports(failures, repaired);
+      const ends = this.tables.inFileOrder(repaired.filter((name) => this.running.has(name)));
+      this.takeRound(minus(failures, repaired), minus(repaired, failures), looking, ends);
     });
   }
 
@@ -101,7 +106,7 @@ class Runtime {
   }
 
   take(outputs, starting) {
-    if (this.tables.partial) outputs.forEach((each) => this.passOn(each));
+    if (this.tables.partial) outputs.forEach((each, index) => this.passOn(index, each));
     else this.takeStep([], [], outputs, starting);
   }
 
@@ -116,25 +121,35 @@ class Runtime {
 
   // With monitors
 
-  takeRound(failures, repairs, looking) {
+  // The machines read the changes with the first of the `ends`. Each further one is a round of its own.
+  takeRound(failures, repairs, looking, [end, ...ends] = []) {
     const [failed, repaired] = [minus(failures, this.tree.own), repairs.filter((name) => this.tree.own.has(name))];
     this.tree.change(failed, repaired);
+    if (this.running.delete(end)) repaired.push(end);
     this.tables.machines.forEach(({ reads }, index) => {
       const sees = [...failed, ...repaired].some((name) => reads.has(name));
-      if (sees || looking.has(index)) this.passOn(this.follow(index, failed, repaired));
+      if (sees || looking.has(index)) this.passOn(index, this.follow(index, failed, repaired));
     });
+    if (ends.length) this.takeRound([], [], new Set(), ends);
   }
 
-  passOn(outputs) {
+  passOn(index, outputs) {
+    const [{ tree, running }, old] = [this, new Map(this.tree.positions)];
+    if (this.tables.machines[index].isLadder) this.looking.delete(index);
     for (const { actions, reason } of outputs) {
       for (const action of actions) {
-        const isPossible = this.tree.isPossible(action);
+        const isPossible = action[0] === "start" ? !running.has(action[1]) : tree.isPossible(action);
         this.answer[isPossible ? "actions" : "refused"].push(action);
         if (!isPossible) continue;
-        this.tree.carryOut(action);
+        if (action[0] === "start") running.add(action[1]);
+        else tree.place(tree.moveOf(action));
         this.answer.reasons[action[1]] = reason;
-        this.looking.add(reason.machine);
+        this.looking.add(index);
       }
+    }
+    for (const [gate, child] of old) {
+      const { switchOver } = tree.tree.nodes[gate];
+      if (switchOver !== undefined && tree.positions.get(gate) !== child) running.add(switchOver);
     }
   }
 
@@ -150,35 +165,44 @@ class Runtime {
   }
 
   // Takes one step: the root causes, the strategy's answer, what is built in, and the safety net.
-  takeStep(failed, repaired, outputs = null, starting = false) {
+  takeStep(failures, repairs, outputs = null, starting = false) {
     const { tables, tree, answer } = this;
-    if (this.due.length && (repaired.length || !failed.length || minus(failed, this.due).length)) this.settle();
+    if (this.due.length && (repairs.length || !failures.length || minus(failures, this.due).length)) this.settle();
     const before = tree.fork();
-    tree.change(failed, repaired);
-    const unexpected = tables.unexpectedCauses(before, tree, failed, repaired, this.due);
+    tree.change(failures, repairs);
+    const unexpected = tables.unexpectedCauses(before, tree, failures, repairs, this.due);
+    const [failed, repaired] = tables.asRead(tree, failures, repairs);
     const surprised = tables.surprisedMachines(failed, repaired, unexpected);
     this.leaveModel(surprised);
     outputs ??= this.read(failed, repaired);
 
     const [unmoved, machines] = [tree.fork(), [...this.states.keys()]];
     const withoutAnswer = new Set([...surprised, ...machines.filter((index) => this.isOff(index))]);
-    const recovery = new StepRecovery(tables, before, tree, withoutAnswer, starting);
+    const recovery = new StepRecovery(tables, before, tree, withoutAnswer, starting, unexpected.length > 0);
     for (const index of minus(machines, withoutAnswer)) recovery.answer(index, outputs.get(index) ?? []);
-    recovery.finish(unexpected.length > 0);
+    recovery.finish();
     answer.refused.push(...recovery.refused);
     answer.followed.push(...recovery.followed);
     answer.unexpected.push(...unexpected);
     Object.assign(answer.reasons, Object.fromEntries(recovery.reasons));
-    if (tables.safetyNet && tree.isTopFailed && !before.isTopFailed) this.trySafetyNet(unmoved);
-    answer.actions.push(...this.tree.actionsFrom(before.positions));
+    if (tables.safetyNet && tree.isTopFailed && !before.isTopFailed) this.trySafetyNet(unmoved.fork());
+    const started = minus(tree.commands, unmoved.own).filter((name) => this.tree.own.has(name));
+    answer.actions.push(...this.tree.actionsFrom(before.positions), ...started.map((name) => ["start", name]));
+    this.tree.left.clear();
     this.endStep(before.drawable().filter((name) => !starting || tables.logic.nodes[name].hasPast));
   }
 
   // Lets the fixed order overrule the strategy if that saves the top. `state` is the tree just after the event.
   trySafetyNet(state) {
-    const moved = [];
-    state.followFixedOrder(undefined, undefined, (gate) => moved.push(gate));
+    const moved = []; // gates, and the commands that it starts
+    for (let started = []; ; state.change(started)) {
+      state.followFixedOrder(undefined, undefined, (gate) => moved.push(gate));
+      moved.push(...(started = state.demanded()));
+      if (!started.length) break;
+    }
     if (state.isTopFailed) return;
+    const commands = state.commands.filter((name) => state.own.has(name) !== this.tree.own.has(name));
+    this.leaveModel(commands.map((name) => this.tables.commandOwner.get(name)));
     const overruled = [...state.gates.keys()].filter((gate) => state.positions.get(gate) !== this.tree.positions.get(gate));
     for (const gate of moved) this.answer.reasons[gate] = { by: "safety net" };
     this.leaveModel(overruled.map((gate) => this.tables.owner.get(gate)));

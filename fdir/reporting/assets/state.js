@@ -5,6 +5,7 @@ class State extends TreeState {
     super(tree);
     this.drawn = []; // the `prob` events that have been drawn since they became drawable
     this.armed = new Map(); // per event, the triggers that repair it when they come back
+    this.released = []; // the delays that a command has held until this step
   }
 
   set(name, failed) {
@@ -13,13 +14,39 @@ class State extends TreeState {
 
   // Returns how soon a sensor changes: 0 if it is right or no monitor works, 1 after a monitor's delay, 2 at once.
   urgency(sensor) {
-    const { inputs, speeds } = this.tree.nodes[sensor];
+    const { inputs, speeds, hasViews } = this.tree.nodes[sensor];
+    if (hasViews) {
+      // Each monitor has a fault input and a view. The sensor says "failed" for as long as one of them does.
+      const working = [...speeds.keys()].filter((place) => place && !this.failed.has(inputs[place]));
+      const alarming = working.filter((place) => this.failed.has(inputs[speeds.length - 1 + place]));
+      return Math.max(0, ...(this.own.has(sensor) ? (alarming.length ? [] : working) : alarming).map((place) => speeds[place]));
+    }
     if (this.own.has(sensor) === this.failed.has(inputs[0])) return 0;
     return Math.max(...speeds.map((speed, place) => (place && this.failed.has(inputs[place]) ? 0 : speed)));
   }
 
   sense() {
     for (const [sensor] of this.tree.sensors) if (this.urgency(sensor) === 2) this.set(sensor, !this.own.has(sensor));
+  }
+
+  // Ends a command or a switch-over, and returns the events that this repairs.
+  end(name, succeeds) {
+    const { clears = [], reveals = [], holds = [] } = this.tree.nodes[name].command ?? {};
+    const cleared = succeeds ? clears.filter((each) => this.own.has(each)) : [];
+    this.change([], [name, ...cleared]);
+    this.released.push(...holds.filter((gate) => !this.tree.nodes[gate].endless));
+    for (const each of succeeds ? reveals : []) {
+      const { demand, inputs } = this.tree.nodes[each];
+      this.set(each, this.failed.has(demand ?? inputs[0]));
+    }
+    return cleared;
+  }
+
+  // Returns the first delay that must expire, since its child is still failed after the command that has held it.
+  dueExpiry() {
+    const failed = this.released.length ? this.stayingFailed() : null;
+    this.released = this.released.filter((gate) => !this.own.has(gate) && this.tree.nodes[gate].inputs.some((child) => failed.has(child)));
+    return sorted(this.released)[0];
   }
 
   // Returns the `prob` events that are to be drawn now.
@@ -51,9 +78,13 @@ class State extends TreeState {
   // Returns why a timed event cannot happen in this settled state, or "" if it can.
   obstacle(kind, name) {
     const node = this.tree.nodes[name];
+    if (this.tree.operations.includes(name) !== ["end", "unsuccessful"].includes(kind)) return "only recovery starts a command or a switch-over";
+    if (kind === "end") return this.own.has(name) ? "" : "it is not running";
+    if (kind === "unsuccessful") return this.obstacle("end", name) || (node.command?.canFail ? "" : "it always succeeds");
     if (node.kind === "seen") return this.urgency(name) ? "" : "no report of it is due";
     if (node.kind === "delay") {
       if (node.endless) return "this grace never ends";
+      if (this.commands.some((each) => this.own.has(each) && this.tree.nodes[each].command.holds.includes(name))) return "a command holds it";
       const running = kind === "fail" && !this.own.has(name) && this.count(node.inputs);
       return running ? "" : "a delay expires once, and only while one of its children is failed";
     }
@@ -78,7 +109,7 @@ class State extends TreeState {
 
   cannotBeRepaired(name, node) {
     if (!this.own.has(name)) return "it has not failed by itself";
-    if (!node.repairs) return node.inspected ? "only an inspection repairs it" : "it has no repair";
+    if (!node.repairs) return node.inspected ? "only an inspection repairs it" : node.cleared ? "only a command clears it" : "it has no repair";
     return this.isBeingRepaired(name) ? "" : "its repair waits for an observation";
   }
 }

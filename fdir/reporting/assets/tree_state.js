@@ -16,7 +16,8 @@ class TreeState {
     this.tree = tree;
     this.gates = new Map(tree.gates); // per spare gate its primary, then its spares
     this.positions = new Map(tree.gates.map(([gate, children]) => [gate, children[0]]));
-    this.own = new Set(); // own failures, expired delays, past epochs, and what is seen failed
+    this.own = new Set(); // own failures, expired delays, past epochs, what is seen failed, and the operations that run
+    this.left = new Map(); // per gate whose switch-over has begun in this call, where it was
     this.expiring = new Set(); // delays that have expired in this step: they are failed whatever their children are
     this.ranks = new Map(); // per priority gate and child, its place in the failure order; 0 while it works
     this.evaluate();
@@ -47,9 +48,49 @@ class TreeState {
   }
 
   // Sets the positions of some gates, which are given as pairs of a gate and a child.
-  move(positions) {
+  place(positions) {
     for (const [gate, child] of positions) this.positions.set(gate, child);
     this.evaluate();
+  }
+
+  // Does the same, and starts their switch-overs. A move back undoes one, until `left` is cleared.
+  move(positions) {
+    for (const [gate, child] of positions) {
+      const { switchOver } = this.tree.nodes[gate];
+      if (switchOver === undefined || this.positions.get(gate) === child) continue;
+      if (!this.own.has(switchOver)) {
+        this.own.add(switchOver);
+        this.left.set(gate, this.positions.get(gate));
+      } else if (this.left.get(gate) === child) this.own.delete(switchOver);
+    }
+    this.place(positions);
+  }
+
+  isSwitching(gate) {
+    return this.own.has(this.tree.nodes[gate].switchOver);
+  }
+
+  get commands() {
+    return this.tree.operations.filter((name) => this.tree.nodes[name].command);
+  }
+
+  // Returns the nodes that would be failed if every switch-over had ended.
+  stayingFailed() {
+    const running = minus(this.tree.operations, this.commands).filter((name) => this.own.has(name));
+    const twin = running.length ? this.fork() : this;
+    if (running.length) twin.change([], running);
+    return twin.failed;
+  }
+
+  // Returns the numbers of the demands that hold for a command at rest.
+  demandsOf(command) {
+    const holds = ([event, gates]) => this.own.has(event) && gates.every((gate) => this.failed.has(gate) && !this.isSwitching(gate));
+    return this.own.has(command) ? [] : this.tree.nodes[command].command.demands.flatMap((demand, place) => (holds(demand) ? [place] : []));
+  }
+
+  // Returns the commands that the fixed order would start.
+  demanded() {
+    return this.commands.filter((command) => this.demandsOf(command).length);
   }
 
   // Computes a new set `failed`, so that an earlier one can be kept for comparison.
@@ -75,6 +116,8 @@ class TreeState {
         return this.own.has(name) || this.count(node.inputs) > 0;
       case "spare":
         return this.failed.has(this.positions.get(name));
+      case "mirror":
+        return this.failed.has(node.inputs[1 + this.gates.get(node.inputs[0]).indexOf(this.positions.get(node.inputs[0]))]);
       case "delay":
         return this.own.has(name) && this.count(node.inputs) > 0;
       case "phased":
@@ -198,13 +241,14 @@ class TreeState {
     return kind === "free" ? this.positions.get(gate) === spare : this.userOf(spare) === undefined;
   }
 
-  carryOut([kind, gate, spare]) {
-    this.move([[gate, kind === "claim" ? spare : this.primary(gate)]]);
+  // Returns the gate of a claim or a free with its new child, as `move` and `place` take them.
+  moveOf([kind, gate, spare]) {
+    return [[gate, kind === "claim" ? spare : this.primary(gate)]];
   }
 
-  // Returns the spare gates that use a failed child, in the ranking of the fixed order.
+  // Returns the spare gates that use a failed child and are in no switch-over, in the ranking of the fixed order.
   failedGates() {
-    return this.tree.ranking.filter((gate) => this.failed.has(this.positions.get(gate)));
+    return this.tree.ranking.filter((gate) => this.failed.has(this.positions.get(gate)) && !this.isSwitching(gate));
   }
 
   // Returns the leftmost child of a gate that works and is its primary or a free spare, if there is one.
@@ -212,9 +256,11 @@ class TreeState {
     return this.gates.get(gate).find((child, place) => !this.failed.has(child) && (!place || this.userOf(child) === undefined));
   }
 
-  // Returns, per gate on a failed child, why it is there.
+  // Returns, per gate on a failed child and per demanded command, why it waits.
   troubles() {
-    return new Map(this.failedGates().map((gate) => [gate, this.firstAvailable(gate) === undefined ? "no spare left" : "held back"]));
+    const gates = this.tree.ranking.filter((gate) => this.failed.has(this.positions.get(gate)));
+    const stranded = gates.filter((gate) => this.firstAvailable(gate) === undefined);
+    return new Map([...gates, ...this.demanded()].map((name) => [name, stranded.includes(name) ? "no spare left" : "held back"]));
   }
 
   // Moves the first failed gate that `isServed` and has a child to go to, until there is none and `rearrange` moves

@@ -1,8 +1,9 @@
 // Takes a tree through a list of moves, as `fdir simulate --events` does.
 //
-// A move is [kind, name]: "fail" (also a delay's expiry and a sensor's report), "repair", "inspect", or "timer" with
-// the next epoch or phase or null. A `prob` event fails only if it is certain, or is named right after the move that
-// demands it.
+// A move is [kind, name]: "fail" (also a delay's expiry, a sensor's report and a false alarm), "repair", "inspect",
+// "end" or "unsuccessful" for an operation, or "timer" with the next epoch or phase or null. A `prob` event fails only
+// if it is certain, or is named right after the move that demands it. A failure is visible to a monitor unless the
+// draw of its coverage comes next, as "unseen".
 
 const MOST_ROUNDS = 10000;
 
@@ -30,7 +31,8 @@ class Walk {
   obstacle([kind, name]) {
     if (kind === "timer") return this.timer?.epoch === name ? "" : this.timer ? "another one comes first" : "none is running";
     if (kind === "inspect") return this.state.foundWith(name).length ? "" : "no inspection of it would find anything";
-    return kind === "fail" && this.demanded.has(name) ? "" : this.state.obstacle(kind, name);
+    if (kind === "unseen") return this.demanded.has(name) ? "" : "its unit has not just failed";
+    return kind === "fail" && this.demanded.has(name) && !this.tree.nodes[name].covers ? "" : this.state.obstacle(kind, name);
   }
 
   play(move) {
@@ -41,6 +43,7 @@ class Walk {
     if (reason) throw new Impossible(reason);
     const before = state.failed;
     this.notes = [];
+    this.unreadEnds = [];
     this.rounds = 0;
     this.lost = false;
     if (kind === "start" || kind === "timer") {
@@ -49,6 +52,11 @@ class Walk {
       this.note({ kind, names: name === null ? [] : [name], at: runtime.now }, answer);
     } else if (kind === "inspect") {
       this.happen("repair", state.foundWith(name), "inspection");
+    } else if (kind === "end" || kind === "unsuccessful") {
+      const names = [name, ...state.end(name, kind === "end")];
+      if (runtime.tables.partial) this.unreadEnds.push(name);
+      else state.sense();
+      this.note({ kind, names }, runtime.tables.partial ? undefined : runtime.step([], names));
     } else {
       const failing = this.tree.nodes[name].kind === "seen" ? !state.own.has(name) : kind === "fail";
       this.happen(failing ? "fail" : "repair", [name]);
@@ -68,14 +76,17 @@ class Walk {
 
   note(entry, answer) {
     this.notes.push({ ...entry, ...answer });
-    if (answer) this.state.move(this.runtime.tree.positions);
+    if (!answer) return;
+    this.state.move(this.runtime.tree.positions);
+    this.state.left.clear();
+    this.state.change(answer.actions.flatMap(([kind, name]) => (kind === "start" ? [name] : [])));
   }
 
   // Plays draws, rounds and repairs by dependencies until the state has settled.
   finish() {
     const { state, runtime } = this;
     const [{ kind, names }] = this.notes;
-    let readFirst = ["fail", "repair", "inspection"].includes(kind) || this.tree.laterPhases.includes(names[0]);
+    let readFirst = !["start", "timer"].includes(kind) || this.tree.laterPhases.includes(names[0]);
     for (;;) {
       if (++this.rounds > MOST_ROUNDS) throw new Impossible("the automaton would not come to rest");
       const reading = readFirst && runtime.tables.partial;
@@ -86,6 +97,7 @@ class Walk {
       if (pending.length) this.draw(pending);
       if (pending.length || !rested) continue;
       state.sense();
+      const dueExpiry = state.dueExpiry();
       state.settle();
       const dueRepair = state.takeDueRepair();
       const judged = state.failed;
@@ -94,19 +106,22 @@ class Walk {
         this.note({ kind: "reset", names: minus(judged, state.failed) });
         continue;
       }
-      if (dueRepair === undefined) return;
-      this.happen("repair", [dueRepair], "dependent");
+      if (dueExpiry !== undefined && !(dueRepair < dueExpiry)) this.happen("fail", [dueExpiry]);
+      else if (dueRepair !== undefined) this.happen("repair", [dueRepair], "dependent");
+      else return;
     }
   }
 
   draw(pending) {
-    const failing = [];
-    while (this.waiting[0]?.[0] === "fail" && minus(pending, failing).includes(this.waiting[0][1])) {
-      failing.push(this.waiting.shift()[1]);
-    }
-    failing.push(...minus(pending, failing).filter((name) => this.tree.nodes[name].chance === 1));
-    const passing = minus(pending, failing);
-    if (!this.waiting.length) passing.forEach((name) => this.demanded.add(name));
+    const [{ nodes }, named] = [this.tree, []];
+    const isDue = ([kind, name]) => minus(pending, named).includes(name) && kind === (nodes[name].covers ? "unseen" : "fail");
+    while (this.waiting.length && isDue(this.waiting[0])) named.push(this.waiting.shift()[1]);
+    const [covering, rest] = [pending.filter((name) => nodes[name].covers), minus(pending, named)];
+    const failing = minus([...named, ...rest.filter((name) => nodes[name].chance === 1)], covering);
+    const passing = minus(pending, [...failing, ...covering]);
+    if (!this.waiting.length) minus(rest, failing).forEach((name) => this.demanded.add(name));
+    this.state.change(minus(covering, named));
+    minus(covering, rest).forEach((name) => this.note({ kind: "unseen", names: [name] }));
     if (passing.length) this.note({ kind: "passed", names: passing });
     if (failing.length) this.happen("fail", failing, "drawn");
     else this.state.sense();
@@ -121,7 +136,8 @@ class Walk {
     const [failed, repaired] = [true, false].map((says) =>
       changed.filter(([sensor]) => state.own.has(sensor) === says).map(([, report]) => report),
     );
-    if (!changed.length && !runtime.looking.size) return false;
+    repaired.push(...this.unreadEnds.splice(0));
+    if (!failed.length && !repaired.length && !runtime.looking.size) return false;
     const answer = runtime.step(failed, repaired);
     this.note({ kind: "round", names: failed, repaired }, answer);
     return answer.actions.length > 0;

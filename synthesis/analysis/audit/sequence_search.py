@@ -233,7 +233,7 @@ class SequenceSearch:
         deadline = min((each.deadline for each in at.controllers if each.deadline is not None), default=math.inf)
         begins = next((time for time in self._phases.values() if time > at.now), math.inf)
         for outcome, met in self.stepper.outcomes(at.node).items():
-            cause, names = self._occurrence(at.node, outcome)
+            cause, names = self._words.occurrence(self.stepper, at.node, outcome)
             if passing != (cause == "nothing") or (names and at.repeated and cause != "phase"):
                 continue
             if cause == "nothing":
@@ -242,7 +242,8 @@ class SequenceSearch:
                 if alphabet is None or all(map(self._is_drawn, names)):
                     yield self._step(at, "failure", names, outcome, met)
             elif cause == "unseen":
-                yield self._step(at, cause, names, outcome, met)
+                units = tuple(dict.fromkeys(self._words.draws[name][1] for name in names))
+                yield self._step(at, cause, units, outcome, met)
             elif cause == "phase":
                 if begins <= deadline:
                     yield self._step(at._replace(now=begins), cause, names, outcome, met)
@@ -254,16 +255,6 @@ class SequenceSearch:
                 yield self._step(
                     at._replace(now=deadline), "epoch" if epoch else "timeout", (epoch,) if epoch else (), None, met
                 )
-
-    def _occurrence(self, node: int, outcome: int) -> Occurrence:
-        """Return what an outcome stands for. The draw of a coverage counts only where it hides a failure."""
-        found, draws = self.stepper.occurrence(node, outcome), self._words.draws
-        if not draws or not self.stepper.is_drawing(node):
-            return found
-        if failing := tuple(name for name in found.names if name not in draws):
-            return Occurrence("draw", failing)
-        unseen = (draws[name][1] for name in self.stepper.to_draw(node) if name in draws and name not in found.names)
-        return Occurrence("unseen", units) if (units := tuple(dict.fromkeys(unseen))) else Occurrence("nothing")
 
     def _in_users_terms(self, cause: CallCause, names: tuple[str, ...]) -> tuple[CallCause, tuple[str, ...]]:
         if alarm := self._words.false_alarms.get(names[0]):

@@ -12,7 +12,7 @@ from recovery_automata.automaton import Output
 from recovery_automata.rule import Rule, RuleAction, RuleCondition, RuleEvent
 from recovery_automata.runtime import Controller
 from synthesis.networks import network_of
-from tests import monitored_trees, storm_trees
+from tests import monitored_trees, operated_trees, storm_trees
 from tests.dice import Dice
 from tests.random_trees import KINDS, RECOVERIES, random_tree
 from tests.recovery_automata.flight_inputs import random_exceptions
@@ -22,6 +22,7 @@ from tests.tiers import seeds
 from tests.timed_trees import lowered, timed_tree
 
 RUNS, CALLS = 12, 10
+UNJUDGED = ("epoch", "command", "switch-over", Kind.MUTEX)
 
 CALL = """(text) => {
   const { networks: { tested }, runs } = JSON.parse(text);
@@ -48,7 +49,7 @@ def random_call(controller, network, dice):
     if dice.chance(0.15):
         return "step", dice.some(names, 0, 3), dice.some(names, 0, 2)
     for name in dice.shuffled(names):
-        reports = ([], [name]) if name in controller.failed else ([name], [])
+        reports = ([], [name]) if name in controller.failed | controller.running else ([name], [])
         trial = controller.__copy__()
         trial.step(*reports, now=controller.deadline or 1e9)
         if not trial.unexpected or dice.chance(0.1):
@@ -56,12 +57,14 @@ def random_call(controller, network, dice):
     return "step", *reports
 
 
-def reference_run(network, number, dice):
+def reference_run(network, page, dice):
     """Yield each call with what the page's runtime must give for it, all in the page's numbers."""
-    controller, now, call = Controller(network), 0.0, ("start",)
+    controller, now, call = Controller(network.without_limits()), 0.0, ("start",)
+
+    number = page.number
 
     def numbered(actions):
-        return [[each.kind, number[each.gate], number[each.spare]] for each in actions]
+        return list(map(page.action, actions))
 
     for _ in range(CALLS):
         verb, *reports = call
@@ -92,10 +95,8 @@ def reference_run(network, number, dice):
 def check(run_script, model, network):
     """Return how often each result and each reason for a move has occurred."""
     page, seen = Walkthrough(model, {"tested": network}), Counter()
-    runs = [list(reference_run(network, page.number, Dice(seed))) for seed in range(RUNS)]
-    unjudged = {
-        page.number[each.name] for each in (*network.epochs, *model.gates) if each.kind in ("epoch", Kind.MUTEX)
-    }
+    runs = [list(reference_run(network, page, Dice(seed))) for seed in range(RUNS)]
+    unjudged = {page.number[each.name] for each in (*network.events, *model.gates) if each.kind in UNJUDGED}
     given = run_script(CALL, page.data() | {"runs": [[call for call, _ in run] for run in runs]})
     for run, answers in zip(runs, given, strict=True):
         for place, ((_, expected), answer) in enumerate(zip(run, answers, strict=True)):
@@ -105,7 +106,7 @@ def check(run_script, model, network):
             for each in (found, expected):
                 each["failed"] -= unjudged
             assert found == expected, ([call for call, _ in run[: place + 1]], list(page.number))
-            moved = [gate for _, gate, _ in answer["actions"] if place]
+            moved = [gate for _, gate, *_ in answer["actions"] if place]
             seen.update([answer["result"], *(answer["reasons"][str(gate)]["by"] for gate in moved)])
             seen.update(key for key in ("unexpected", "refused") if answer[key])
     return seen
@@ -201,3 +202,21 @@ def test_a_strategy_for_a_mission_under_way_starts_from_its_past(run_script):
     )
     network = fdir.synthesize(model, failed=["A"], using={"G": "B"}).strategy.network
     assert check(run_script, model, network)["acted"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_commands_and_switch_overs(run_script, kind):
+    seen = Counter()
+    for seed in seeds(2):
+        model, dice = operated_trees.operated_tree(kind, seed, seed % 2 == 1), Dice(f"{kind} {seed}")
+        settings = {"safety_net": dice.chance(0.6), "expects": dice.pick(["model", "failures", "anything"])}
+        seen += check(run_script, model, network_of(model))
+        seen += check(run_script, model, replace(random_exceptions(model, seed).network, **settings))
+    assert seen["acted"]
+
+
+@pytest.mark.parametrize("kind", monitored_trees.KINDS)
+def test_ladders(run_script, kind):
+    for seed in seeds(2):
+        model = operated_trees.watched_tree(kind, seed)
+        assert check(run_script, model, monitored_trees.random_strategy(model, seed, timeouts=True).network)

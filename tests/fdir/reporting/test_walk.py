@@ -11,12 +11,13 @@ from fdir.reporting.walkthrough import Walkthrough
 from nddft.model import Kind
 from nddft.semantics.bits import column
 from nddft.semantics.layout import DEPENDENT_PENDING, DRAWING, FAILED, PENDING, SETTLED, modes_of
-from nddft.statespace.stepper import Stepper
+from nddft.statespace.stepper import Occurrence, Stepper, timed_occurrence
 from nddft.validation import validate
 from recovery_automata.automaton import NOTHING, Action
+from recovery_automata.runtime import Controller
 from synthesis.evaluation.closed_loop import ClosedLoop
-from synthesis.extraction.labelling import timed_inputs
-from tests import monitored_trees, random_trees, storm_trees
+from tests import monitored_trees, operated_trees, random_trees, storm_trees
+from tests.recovery_automata.flight_inputs import random_exceptions
 from tests.recovery_automata.machines import claim, does, fails, machine
 from tests.synthesis.search.epochs.strategies import arbitrary, for_tree
 from tests.tiers import seeds
@@ -31,7 +32,8 @@ PLAY = """(text) => {
   const timed = [...tree.nodes.keys()].flatMap((name) => {
     const { kind, chance } = tree.nodes[name];
     const fails = ["event", "delay", "seen"].includes(kind) && chance === undefined;
-    return [...(fails ? [["fail", name]] : []), ...(kind === "event" ? [["repair", name]] : [])];
+    const others = kind === "event" ? ["repair", "end", "unsuccessful"] : [];
+    return [...(fails ? ["fail"] : []), ...others].map((each) => [each, name]);
   });
   const periods = new Map([...tree.nodes.entries()].reverse().map(([name, { inspected }]) => [inspected, name]));
   for (const [period, first] of periods) if (period) timed.push(["inspect", first]);
@@ -61,12 +63,8 @@ class Engine:
         self.flat, machines = control.compile(tree)
         self.stepper = Stepper(self.flat, control.recovery(tree), machines)
         self.judged = tree.nodes.keys() - {gate.name for gate in tree.gates if gate.kind is Kind.MUTEX}
-        events = timed_inputs(self.flat)
-        words = [min(e.failed) if e.failed else f"repair:{min(e.repaired)}" for e in events]
-        inspections = {
-            a: f"inspect:{b[0]}" for a, b in zip(self.flat.scheduled, tree.inspections.values(), strict=False)
-        }
-        self.moves = [page.moves([inspections.get(word, word)])[0] for word in words]
+        events = (timed_occurrence(self.flat, -1, each) for each in range(self.flat.timeout_outcome))  # all is failed
+        self.moves = page.moves([page.words.of(each) for each in events])
         self.moves += [("timer", None), *page.moves([epoch.name for epoch in control.epochs(tree)])]
 
     def walk(self, dice):
@@ -90,9 +88,13 @@ class Engine:
             elif mode == DRAWING and not column(state, DEPENDENT_PENDING)[0]:
                 # A list of moves cannot say that an event passes one draw and fails in a later one of the same step.
                 pending = flagged([each.name for each in self.tree.events if each.probability], PENDING)
-                failing = {each: [x for bit, x in enumerate(pending) if each >> bit & 1] for each in following}
+                covers = self.page.words.draws  # of these, the moves name the ones that do not fail
+                failing = {
+                    each: [x for bit, x in enumerate(pending) if each >> bit & 1 != (x in covers)] for each in following
+                }
                 outcome = dice.choice([each for each in following if passed.isdisjoint(failing[each])])
-                moves += self.page.moves([name for name in failing[outcome] if self.tree.nodes[name].probability < 1])
+                named = (Occurrence("draw", (x,)) for x in failing[outcome] if self.tree.nodes[x].probability < 1)
+                moves += self.page.moves(list(map(self.page.words.of, named)))
                 passed |= set(pending) - set(failing[outcome])
             else:
                 (outcome,) = following
@@ -107,7 +109,7 @@ def check(play, model, strategy=None):
     walks = [list(engine.walk(dice)) for _ in range(WALKS)]
     shown = play(page.data() | {"walks": [[stop[0] for stop in walk] for walk in walks]})
     for walk, stops in zip(walks, shown, strict=True):
-        controller, now = strategy and strategy.controller(), 0.0
+        controller, now = network and Controller(network.without_limits()), 0.0
         used = {gate.name: gate.children[0] for gate in model.spare_gates}
         for (moves, failed, lost, in_use, possible), stop in zip(walk, stops, strict=True):
             where = [(kind, name if name is None else names[name]) for kind, name in moves]
@@ -117,10 +119,10 @@ def check(play, model, strategy=None):
             assert set(map(tuple, stop["next"])) == possible, where
             for note in (each for each in stop["notes"] if "actions" in each):
                 actions, refused = (
-                    [Action(kind, names[gate], names[spare]) for kind, gate, spare in note.get(key, ())]
+                    [action(kind, *map(names.__getitem__, rest)) for kind, *rest in note.get(key, ())]
                     for key in ("actions", "refused")
                 )
-                used |= {a.gate: a.spare if a.kind == "claim" else model.children(a.gate)[0] for a in actions}
+                used |= {a.gate: a.spare if a.kind == "claim" else model.children(a.gate)[0] for a in actions if a.gate}
                 compared += len(actions)
                 is_unread_phase = model.monitors and note["kind"] == "timer" and note["names"]
                 if controller and not is_unread_phase:
@@ -131,12 +133,16 @@ def check(play, model, strategy=None):
     return compared
 
 
+def action(kind, *names):
+    return Action.start(*names) if kind == "start" else Action(kind, *names)
+
+
 def answer(controller, note, names, now):
     if note["kind"] in ("start", "timer"):
         assert note["at"] == now
         return controller.start() if note["kind"] == "start" else controller.expire()
     reported, repaired = ({names[each] for each in note.get(key, ())} for key in ("names", "repaired"))
-    if note["kind"] in ("repair", "dependent", "inspection"):
+    if note["kind"] in ("repair", "dependent", "inspection", "end", "unsuccessful"):
         return controller.step((), reported, now)
     return controller.step(reported, repaired, now)
 
@@ -223,3 +229,21 @@ def test_a_transient_failure_moves_only_the_gates_that_it_concerns(play):
     tree = fdir.parse("toplevel T; T and G X; G csp P S; P lambda=1; S lambda=1; X lambda=1;")
     model = validate(replace(tree, elements=(*tree.elements[:-1], replace(tree.elements[-1], transient=True))))
     check(play, model, plain(for_tree(model, [machine([(0, fails("S"), NOTHING, 0)])], [])))
+
+
+@pytest.mark.parametrize("kind", random_trees.KINDS)
+def test_commands_and_switch_overs(play, kind):
+    compared = 0
+    for seed in seeds(3):
+        model = operated_trees.operated_tree(kind, seed, seed % 3 == 2)
+        compared += check(play, model) + check(play, model, without_unread_epochs(random_exceptions(model, seed)))
+    assert compared
+
+
+@pytest.mark.parametrize("kind", monitored_trees.KINDS)
+def test_ladders_false_alarms_and_coverage(play, kind):
+    compared = 0
+    for seed in seeds(3):
+        model = operated_trees.watched_tree(kind, seed, seed % 3 == 2)
+        compared += check(play, model, monitored_trees.random_strategy(model, seed, timeouts=seed % 2))
+    assert compared
