@@ -6,6 +6,7 @@ import io
 import math
 import warnings
 from collections import defaultdict
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -28,7 +29,8 @@ def front_svg(study: Study) -> str:
     import matplotlib
     from matplotlib.figure import Figure
 
-    panels = [(case, resource) for case in study.cases for resource in study.minimize]
+    cases = list(map(_service_as_reliability, study.cases)) if study.objective == "service" else study.cases
+    panels = [(case, resource) for case in cases for resource in study.minimize]
     columns = len(study.minimize) if len(study.minimize) > 1 else min(len(panels), 2)
     rows, text = math.ceil(len(panels) / columns), io.StringIO()
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # the viewer supplies glyphs
@@ -42,6 +44,15 @@ def front_svg(study: Study) -> str:
             _number_designs(axes, case, resource)
         figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
     return text.getvalue()
+
+
+def _service_as_reliability(case: Case) -> Case:
+    """Return a case that has each design's service where the plot reads its reliability, and nothing else of that."""
+    designs = [
+        replace(each, reliability=each.service, interval=each.service_interval, classic=None, percentiles=None)
+        for each in case.designs
+    ]
+    return replace(case, designs=designs, requirement=None)
 
 
 def _panel(axes: Axes, study: Study, case: Case, resource: str) -> None:
@@ -60,7 +71,7 @@ def _panel(axes: Axes, study: Study, case: Case, resource: str) -> None:
         if (ends := each.percentiles or each.interval) and ends[0] < ends[-1]:
             axes.vlines(used(each), ends[0], ends[-1], color="C0", alpha=0.35)
     steps = {"linestyle": "-", "drawstyle": "steps-post"} if len(study.minimize) == 1 else {}
-    bars = " (bars: 5th to 95th percentile)" * bool(study.samples)
+    bars = " (bars: 5th to 95th percentile)" * bool(study.samples and study.objective != "service")
     dots([each for each in front if each.front == "yes"], f"Front{bars}", marker="o", color="C0", markersize=4, **steps)
     dots(
         [each for each in front if each.front == "maybe"],
@@ -69,7 +80,8 @@ def _panel(axes: Axes, study: Study, case: Case, resource: str) -> None:
         color="C0",
         fillstyle="none",
     )
-    dots(front, f"Front designs under the {case.baseline}", "classic", marker="_", color="C1")
+    if study.objective != "service":
+        dots(front, f"Front designs under the {case.baseline}", "classic", marker="_", color="C1")
     winner = [each for each in solved if each.id == case.winner]
     dots(winner, f"Lightest compliant: design {case.winner}", marker="*", color="C2", markersize=14)
     if case.requirement is not None:
@@ -77,7 +89,8 @@ def _panel(axes: Axes, study: Study, case: Case, resource: str) -> None:
     if resource in study.limits:
         axes.axvline(study.limits[resource], color="0.3", linestyle=":", linewidth=1, label="Limit")
     axes.set_xlabel(f"{resource.capitalize()} ({RESOURCES[resource]})")
-    axes.set_ylabel(f"Reliability at {format_time(case.lifetime, case.shown_unit)}")
+    figure = "Mean service over" if study.objective == "service" else "Reliability at"
+    axes.set_ylabel(f"{figure} {format_time(case.lifetime, case.shown_unit)}")
     axes.set_title(printable_text(", ".join(f"{name} = {label}" for name, label in case.sweep.items())))
     axes.ticklabel_format(useOffset=False)
     axes.margins(0.07)

@@ -15,7 +15,14 @@ from fdir.reporting.plots import inline_svg
 from fdir.reporting.rendering import render_page
 from fdir.reporting.tables import SortableTable, build_table, number_column, text_column, yes_no
 from fdir.results.study import RESOURCES, Case, Design, Study
-from fdir.wording.study import answer_lines, format_baseline, format_further, format_reliability, goal_phrase
+from fdir.wording.study import (
+    answer_lines,
+    format_baseline,
+    format_further,
+    format_reliability,
+    format_service,
+    goal_phrase,
+)
 
 MOST_DESIGNS = 3000  # in the tables of all cases together
 
@@ -23,17 +30,17 @@ MOST_DESIGNS = 3000  # in the tables of all cases together
 def study_page(study: Study, folder: str | None = None) -> str:
     """Return the page of a study. Its commands name the study's `folder`, or without one run inside it."""
     context = {"title": study.name, "study": study, "warnings": study.warnings, "units": RESOURCES, "folder": folder}
-    cases = [each | {"command": _review_command(each["case"], folder or "")} for each in cases_of(study)]
+    cases = [each | {"command": _review_command(study, each["case"], folder or "")} for each in cases_of(study)]
     return render_page("study", ["tables.js"], cases=cases, **context)
 
 
-def _review_command(case: Case, folder: str) -> str:
+def _review_command(study: Study, case: Case, folder: str) -> str:
     """Return the line that synthesises the winner's strategy and writes its review pack."""
     if case.winner_file is None:
         return ""
     mission = path_word(os.path.join(folder, case.winner_file))
     strategy, report = (os.path.splitext(mission)[0] + suffix for suffix in ("-strategy.json", "-report.html"))
-    synthesis = shell_line("fdir", "synthesize", mission, "--objective", "reliability", "-o", strategy)
+    synthesis = shell_line("fdir", "synthesize", mission, "--objective", study.objective, "-o", strategy)
     return f"{synthesis} && {shell_line('fdir', 'report', mission, '--strategy', strategy, '-o', report)}"
 
 
@@ -45,7 +52,8 @@ def cases_of(study: Study) -> list[dict[str, Any]]:
 def _case(study: Study, case: Case, place: int) -> dict[str, Any]:
     by_id, most = {design.id: design for design in case.designs}, max(MOST_DESIGNS // len(study.cases), 50)
     winner = None if case.winner is None else by_id[case.winner]
-    ranked = sorted(case.designs, key=lambda each: (not each.within_limits, 2.0 if each.loss is None else each.loss))
+    loss = attrgetter("service_loss" if study.objective == "service" else "loss")
+    ranked = sorted(case.designs, key=lambda each: (not each.within_limits, 2.0 if loss(each) is None else loss(each)))
     goal = goal_phrase(case).replace(">=", "≥")
     suffix = f"-{place}" * (len(study.cases) > 1)
     choices = winner.choices if winner else {}
@@ -96,6 +104,8 @@ def _table(name: str, study: Study, case: Case, designs: list[Design]) -> Sortab
         text_column("Status", lambda each: f"{each.status}: {each.message}" if each.message else each.status),
         number_column(case.baseline.capitalize(), attrgetter("classic"), format_baseline),
     ]
+    if study.has_service:
+        columns.append(number_column("Service", attrgetter("service"), format_service))
     if any(design.unreported for design in designs):
         columns.append(text_column("No monitor reports", lambda each: ", ".join(each.unreported)))
     columns += [further(place, each.name) for place, each in enumerate(case.requirements)]

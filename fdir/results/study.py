@@ -51,6 +51,10 @@ class Design:
     chance_to_gain: float | None = None  # over that lighter design
     unreported: list[str] = field(default_factory=list)  # the standby blocks whose failures no monitor can report
     requirements: list[RequirementVerdict] = field(default_factory=list)  # the further ones, under its own strategy
+    service: float | None = None  # the mean over the lifetime, under its own strategy
+    service_loss: float | None = None  # 1 minus that, computed directly
+    service_interval: Interval | None = None
+    service_status: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,6 +118,8 @@ class Study(Displayed):
     markov_states: int = 0
     largest_model_states: int = 0
     recovery: str = "local"  # of the parts without monitors
+    objective: Literal["reliability", "service"] = "reliability"  # of the strategies and the fronts
+    has_service: bool = False  # whether the service of the designs was asked for
 
 
 def study_text(study: Study) -> bytes:
@@ -155,12 +161,13 @@ def _faults(study: Study) -> Iterator[str]:
         stressed = (each for stress in case.stresses for each in (stress.winner, stress.lightest) if each)
         for design in (*(each for each in case.designs if each.status != "invalid" or each.reliability), *stressed):
             chances = design.reliability, design.loss, design.classic, design.classic_loss, case.requirement
-            ends = *(design.interval or ()), *(design.percentiles or ())
+            service = design.service, design.service_loss
+            ends = *(design.interval or ()), *(design.percentiles or ()), *(design.service_interval or ())
             ends += tuple(
                 end for each in design.requirements for end in (each.reliability or 0, *(each.interval or ()))
             )
             if [each.name for each in design.requirements] != [each.name for each in case.requirements]:
                 yield f"design {design.id} has other requirements than its case"
             budgets = design.mass_kg, design.power_w, design.cost_keur
-            if None in budgets or not all(0 <= (each or 0) <= 1 for each in (*chances, *ends)):
+            if None in budgets or not all(0 <= (each or 0) <= 1 for each in (*chances, *service, *ends)):
                 yield f"design {design.id} has a figure that is missing or impossible"

@@ -16,6 +16,7 @@ from fdir.results.study import Design
 from fdir.studies.fronts import within_limits
 from fdir.studies.jobs import Job, PartSolution
 from fdir.studies.reading import DesignDecision, DesignOption
+from fdir.studies.service import service_loss
 from fdir.studies.variants import Variant, block_losses_of, hazard
 
 Picks = Sequence[int]  # a variant of each subsystem
@@ -100,10 +101,14 @@ class DesignSpace:
         met = {each.met for each in further} | (
             set() if self.requirement is None else {meets(self.requirement, interval)}
         )
+        jobs = [job for variant in chosen for job in variant.jobs if job.service]
+        missed = service_loss([self.solutions[job.key].service for job in jobs])
+        # What is best for the service of each subsystem need not be best for their product.
+        best_known = "bounded" if len(jobs) > 1 and jobs[0].service == "objective" else "exact"
         return Design(
             id=number + 1,
             choices=choices,
-            status=max((each.status for each in sums), key=_STATUSES.index),
+            status=max((best_known, *(each.status for each in sums)), key=_STATUSES.index),
             message=" ".join(dict.fromkeys(message for each in sums for message in each.messages)),
             mass_kg=resources[0],
             power_w=resources[1],
@@ -120,6 +125,10 @@ class DesignSpace:
             meets_requirement=False if False in met else True if met == {True} else None,
             unreported=[name for variant in chosen for name in variant.unreported],
             requirements=further,
+            service=1 - missed.value if missed and missed.value is not None else None,
+            service_loss=missed.value if missed else None,
+            service_interval=(1 - missed.high, 1 - missed.low) if missed else None,
+            service_status=missed.status if missed else None,
         )
 
     @cached_property

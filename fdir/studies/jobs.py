@@ -8,20 +8,21 @@ from collections.abc import Mapping
 from dataclasses import astuple, dataclass, field, replace
 from functools import cache, partial
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from fdir import api
 from fdir.arguments import effort_of
 from fdir.missions.model import Mission, Requirement
 from fdir.results.synthesis import Synthesis
 from fdir.studies.parts import design_parts
+from fdir.studies.service import BlockService, block_services
 from fdir.version import __version__
 from nddft.errors import LimitError, ModelError, ZenoError
 from nddft.influence import has_interlinked_gates
 from nddft.limits import Limits, attempt, limited
 from nddft.model import BasicEvent, FaultTree, Kind
 from nddft.relations import shared_spares
-from recovery_automata.objectives import RELIABILITY
+from recovery_automata.objectives import MEAN_SERVICE, RELIABILITY
 from recovery_automata.recovery_kinds import DEFAULT_RECOVERY, Recovery
 from synthesis.budgets import Time
 
@@ -32,6 +33,9 @@ _Z_95 = NormalDist().inv_cdf(0.95)  # the logarithm of an error factor is this m
 # Part of the key of a tree with monitors or DELAY gates. Raise it when their results change their meaning.
 _MEANING = 3
 _BASELINE_SHARE = 0.25  # of a part's time, for the reactive rule
+_SERVICE_SHARE = 0.3  # of what is left, for the service of the strategy
+
+ServiceRole = Literal["measure", "objective"] | None
 
 
 class PartBudget(NamedTuple):
@@ -70,6 +74,7 @@ class PartSolution:
     reactive_loss: float | None = None  # the baseline with monitors, since the fixed order would see every failure
     reactive_status: str | None = None
     further: tuple[BlockLoss, ...] = ()  # for each requirement of the job
+    service: tuple[BlockService, ...] = ()  # if the job asks for it, and it is known
 
 
 @dataclass(frozen=True)
@@ -86,42 +91,50 @@ class Job:
     recovery: Recovery = "local"
     version: str = __version__
     requirements: tuple[Requirement, ...] = ()  # the further ones that it bears on
+    service: ServiceRole = None
 
 
-def jobs_of(mission: Mission, budget: PartBudget, recovery: Recovery = DEFAULT_RECOVERY) -> list[Job]:
+def jobs_of(
+    mission: Mission, budget: PartBudget, recovery: Recovery = DEFAULT_RECOVERY, service: ServiceRole = None
+) -> list[Job]:
     """Return a job for each independent part. Reliability is the product over those, under the best strategy too."""
     jobs = []
-    for part, requirements in design_parts(mission):
+    for part, requirements in design_parts(mission, bool(service)):
         uncertainty = {name: each for name, each in mission.uncertainty.items() if name in part.nodes}
         judged: dict[str, tuple[tuple[int, float], ...]] = {}
         for place, each in enumerate(requirements):
             judged[each.block] = (*judged.get(each.block, ()), (place, each.at))
         kind = _narrowest(recovery, part)
-        key = _key(part, judged, kind, mission.lifetime, budget.states)
-        jobs.append(Job(key, part, mission.lifetime, budget, uncertainty, recovery=kind, requirements=requirements))
+        key = _key(part, judged, kind, mission.lifetime, budget.states, *[service] * bool(service))
+        job = Job(key, part, mission.lifetime, budget, uncertainty, recovery=kind, requirements=requirements)
+        jobs.append(replace(job, service=service))
     return jobs
 
 
 def _narrowest(recovery: Recovery, part: FaultTree) -> Recovery:
     """Return local recovery where the kind makes no difference, so that one stored solution serves for all."""
-    is_same = part.monitors or not part.spare_gates or (recovery == "rescuing" and not shared_spares(part))
-    return "local" if is_same else recovery
+    has_no_choice = not part.spare_gates or (recovery == "rescuing" and not shared_spares(part))
+    return "local" if part.monitors or (has_no_choice and not part.operations) else recovery
 
 
 def sampling_job(job: Job, samples: int, seed: int) -> Job:
     """Return the job that also evaluates the part for this many samples of its uncertain rates."""
-    key = _key(job.tree, job.uncertainty, job.recovery, job.lifetime, job.budget.states, samples, seed)
-    return replace(job, key=key, samples=samples, seed=seed, requirements=())
+    service = job.service if job.service == "objective" else None  # which changes the strategy
+    settings = job.lifetime, job.budget.states, samples, seed, *[service] * bool(service)
+    key = _key(job.tree, job.uncertainty, job.recovery, *settings)
+    return replace(job, key=key, samples=samples, seed=seed, requirements=(), service=service)
 
 
 def _key(tree: FaultTree, colours: Mapping[str, Any], recovery: Recovery, *settings: object) -> str:
     from nddft.structure.shape import SHAPE, shape
 
-    by_name = tree.monitors and SHAPE.covers(tree)
+    by_name = (tree.monitors or tree.service) and SHAPE.covers(tree)
     fields = ((type(each).__name__, astuple(replace(each, line=None))) for each in tree.elements)
     form = (tree.top, list(fields), tree.phases, tree.activation, colours) if by_name else shape(tree, colours).key
     if tree.monitors or any(gate.kind is Kind.DELAY for gate in tree.gates):
         settings = (*settings, ("meaning", _MEANING))
+    if tree.service:
+        settings = (*settings, tree.service)
     if recovery != "local":
         settings = (*settings, recovery)
     return hashlib.sha256(repr((__version__, form, settings)).encode()).hexdigest()[:32]
@@ -138,7 +151,12 @@ def solve(job: Job) -> PartSolution:
         with limited(job.budget.seconds, job.budget.memory) as limits:
             reactive = attempt(partial(_reactive_loss, job), _BASELINE_SHARE) if job.tree.monitors else None
             search = partial(_synthesise, job, limits)
-            result = (attempt(search, 1 - Time.REQUIREMENTS) if job.requirements else None) or search()
+            later = max(Time.REQUIREMENTS * bool(job.requirements), _SERVICE_SHARE * bool(job.service))
+            result = (attempt(search, 1 - later) if later else None) or search()
+            if job.service == "objective":
+                result = _as_reliability(job, result)
+            measuring = partial(_service, job, result)
+            service = attempt(measuring, 0.5 if job.requirements else 1.0) if job.service else None
             further = tuple(
                 attempt(partial(_block_loss, job, result, each)) or BlockLoss() for each in job.requirements
             )
@@ -148,7 +166,8 @@ def solve(job: Job) -> PartSolution:
     except ModelError as error:
         return PartSolution("unsolved", message=str(error), failed=True)
     assert result.loss is not None
-    if not reactive and result.monitoring and (searched := result.monitoring.reactive) and searched.loss is not None:
+    searched = result.monitoring.reactive if result.monitoring and job.service != "objective" else None
+    if not reactive and searched and searched.loss is not None:
         reactive = searched.loss, searched.status  # the search has tried the rule too, with a smaller table
     low, high = result.interval
     computed = result.status == "optimal" or high - low <= 3e-8 * result.loss + 3e-16  # the width of an exact figure
@@ -159,7 +178,7 @@ def solve(job: Job) -> PartSolution:
         result.least_loss,
         result.classic_loss,
         result.classic_status,
-        result.automaton.states + result.automaton.rules if job.tree.spare_gates else 0,
+        result.automaton.states + result.automaton.rules if job.tree.spare_gates or job.tree.commands else 0,
         samples,
         "A limit cut the search short." if limits.reached else "",
         bool(limits.reached),
@@ -168,6 +187,7 @@ def solve(job: Job) -> PartSolution:
         reactive_loss=reactive[0] if reactive else None,
         reactive_status=reactive[1] if reactive else None,
         further=further,
+        service=service or (),
     )
 
 
@@ -180,7 +200,8 @@ def _synthesise(job: Job, limits: Limits) -> Synthesis:
     from synthesis.settings import Settings
 
     recovery = "global" if job.tree.monitors else job.recovery
-    settings = Settings(RELIABILITY.posed(job.lifetime), recovery, effort=effort_of(True, job.budget.states, 0))
+    objective = MEAN_SERVICE if job.service == "objective" else RELIABILITY
+    settings = Settings(objective.posed(job.lifetime), recovery, effort=effort_of(True, job.budget.states, 0))
     required = tuple(each.block for each in job.requirements)
     result = synthesise(job.tree, replace(settings, required=required), limits, explains=False)
     if recovery == "corrective" and (job.tree.repairable or has_interlinked_gates(job.tree)):
@@ -188,11 +209,33 @@ def _synthesise(job: Job, limits: Limits) -> Synthesis:
     return result
 
 
-def _block_loss(job: Job, result: Synthesis, requirement: Requirement) -> BlockLoss:
+def _as_reliability(job: Job, result: Synthesis) -> Synthesis:
+    """Return a synthesis for service with the figures of reliability in place of its own. Raises LimitError."""
+    main = Requirement("", job.tree.top, job.lifetime, 1.0)
+    own, classic = _block_loss(job, result, main), attempt(partial(_block_loss, job, None, main), _BASELINE_SHARE)
+    if own.loss is None:
+        raise LimitError("The reliability under the strategy for service could not be computed.")
+    return replace(
+        result,
+        status=result.status if own.status == "exact" else own.status,
+        loss=own.loss,
+        interval=(1 - own.interval[1], 1 - own.interval[0]),
+        least_loss=None,
+        classic_loss=classic.loss if classic else None,
+        classic_status=classic.status if classic else None,
+    )
+
+
+def _service(job: Job, result: Synthesis) -> tuple[BlockService, ...]:
+    strategy, effort = _strategy_of(job, result), effort_of(True, job.budget.states, 0)
+    return block_services(job.tree, strategy.network if strategy else None, job.lifetime, effort)
+
+
+def _block_loss(job: Job, result: Synthesis | None, requirement: Requirement) -> BlockLoss:
     from fdir.strategies.requirements import block_losses
     from synthesis.evaluation.evaluator import Evaluator
 
-    strategy = _strategy_of(job, result)
+    strategy = _strategy_of(job, result) if result else None
     network, effort = strategy.network if strategy else None, effort_of(True, job.budget.states, 0)
     found = block_losses(Evaluator(job.tree, effort), network, requirement.block)([requirement.at])
     return BlockLoss(found[0].value, (found[0].low, found[0].high), found[0].status) if found else BlockLoss()

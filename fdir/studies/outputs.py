@@ -26,6 +26,7 @@ _OUTPUT_NAME = re.compile(rf"{RESULTS}|{STORE}|designs\.csv|front\.csv|front\.sv
 _WINNER_HEADER = "# The lightest design of a study that meets the requirement. The study writes this file anew.\n"
 _SPLIT_COLUMNS = {
     "interval": ("reliability_low", "reliability_high"),
+    "service_interval": ("service_low", "service_high"),
     "rank": ("rank_best", "rank_worst"),
     "percentiles": ("reliability_p5", "reliability_p50", "reliability_p95"),
 }
@@ -70,18 +71,19 @@ def write_results(study: Study, winners: Mapping[str, MissionFile], folder: Path
 def _csv(study: Study, rows: Iterable[tuple[Case, Design]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
+    keys = [key for key in _KEYS if study.has_service or not key.startswith("service")]
     headings = [
         *study.cases[0].sweep,
         "id",
         *study.decisions,
-        *(each for key in _KEYS for each in _SPLIT_COLUMNS.get(key, [key])),
+        *(each for key in keys for each in _SPLIT_COLUMNS.get(key, [key])),
     ]
     further = list(dict.fromkeys(each.name for case in study.cases for each in case.requirements))
     headings += (f"{name}: {key}" for name in further for key in _VERDICT_KEYS)
     writer.writerow(map(_cell, [*headings, "winner"]))
     for case, design in rows:
         cells: list[object] = [*case.sweep.values(), design.id, *design.choices.values()]
-        for key in _KEYS:
+        for key in keys:
             value = getattr(design, key)
             cells += (value or [None] * len(_SPLIT_COLUMNS[key])) if key in _SPLIT_COLUMNS else [value]
         verdicts = {each.name: each for each in design.requirements}

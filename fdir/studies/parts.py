@@ -27,17 +27,23 @@ class DesignPart(NamedTuple):
     requirements: tuple[Requirement, ...]
 
 
-def design_parts(mission: Mission) -> list[DesignPart]:
-    """Return the independent parts below the top OR. One whose monitors can lead to a switching or a reset is whole."""
+def design_parts(mission: Mission, with_service: bool = False) -> list[DesignPart]:
+    """Return the independent parts below the top OR.
+
+    The mission stays whole `with_service`, or if its monitors can lead to a switching, a command or a reset.
+    """
     from nddft.structure.parts import SPLITTING, split
 
     if not SPLITTING.covers(mission):
         return [DesignPart(pinned_tree(mission), mission.requirements)]
-    watching = mission.monitors and (mission.spare_gates or any(each.conditional_repairs for each in mission.events))
+    can_act = mission.spare_gates or mission.commands or any(each.conditional_repairs for each in mission.events)
+    watching = mission.monitors and can_act
     elements = tuple(each for each in mission.elements if watching or each not in mission.monitors)
     tree = FaultTree(
         mission.top, elements, mission.source, activation=mission.activation, time_unit="h", phases=mission.phases
     )
+    if with_service:
+        return [DesignPart(replace(tree, service=mission.service), mission.requirements)]
     if watching:
         return [DesignPart(tree, mission.requirements)]
     tree = pinned_tree(distribute_phases(tree))

@@ -60,6 +60,8 @@ def read_study_file(path: str) -> StudyDefinition:
     if "mission" not in document.data and "lifetime" in document.data:
         raise ModelError(message_at(path, None, 'This is a mission, not a study. A study names one under "mission".'))
     spec = document.validate(StudySpec)
+    if spec.objective == "service" and spec.search == "pruned":
+        document.fail(("search",), 'The search cannot be pruned with "objective: service".')
     mission = MissionFile.read(os.path.join(os.path.dirname(path), spec.mission.replace("\\", "/")))
     if mission.has_quantities():  # the quantities describe the mission as it is written, not the designs
         mission.compile(check_counts=True)
@@ -88,7 +90,7 @@ class _Reader:
         self.document = document
         spec, resolved = mission.resolve()
         self._sections = dict.fromkeys(mission.catalogue(spec, resolved), "units")
-        for section in ("blocks", "pools", "monitors"):
+        for section in ("blocks", "pools", "monitors", "commands"):
             self._sections |= dict.fromkeys(getattr(spec, section), section)
         self._parameters = spec.parameters
         self._options = 0
@@ -144,7 +146,7 @@ class _Reader:
             fail(path, f"The mission has no parameter {quoted(name)}.{hint}")
         if (section := self._sections.get(name)) is None:
             hint = Speller(self._sections).hint(name)
-            self.document.fail(path, f"The mission has no block, pool, monitor or unit {quoted(name)}.{hint}")
+            self.document.fail(path, f"The mission has no block, pool, monitor, command or unit {quoted(name)}.{hint}")
         if key == "supplier" and section == "units":
             return () if value == name else (Override((section, name), {"supplier": value}, place),)
         return (Override((section, name, "of" if key == "supplier" else str(key)), value, place),)

@@ -16,7 +16,7 @@ from fdir.strategies.baseline import FULL_OBSERVATION_WARNING
 from fdir.studies import ranking
 from fdir.studies.designs import DesignSpace
 from fdir.studies.dispatcher import JobDispatcher
-from fdir.studies.jobs import Job, PartBudget, sampling_job
+from fdir.studies.jobs import Job, PartBudget, ServiceRole, sampling_job
 from fdir.studies.outputs import prepare_folder, write_results
 from fdir.studies.reading import StudyDefinition, SweepCase, read_study_file
 from fdir.studies.store import Store
@@ -49,11 +49,11 @@ def run_study(
     started, definition = time.monotonic(), read_study_file(path)
     combinations = math.prod(len(decision.options) for decision in definition.decisions)
     designs = combinations * len(definition.cases)
-    exhaustive = definition.spec.search == "exhaustive" or (
-        definition.spec.search == "auto" and designs <= _MOST_LISTED
-    )
+    by_service, search = definition.spec.objective == "service", definition.spec.search
+    exhaustive = by_service or search == "exhaustive" or (search == "auto" and designs <= _MOST_LISTED)
     if exhaustive and designs > _MOST_EVER_LISTED:
-        raise ModelError(message_at(path, None, f'{designs:,} designs are too many to list. Write "search: pruned".'))
+        advice = "Vary less at once for service." if by_service else 'Write "search: pruned".'
+        raise ModelError(message_at(path, None, f"{designs:,} designs are too many to list. {advice}"))
     runs = [
         _CaseRun(definition, sweep_case, budget, exhaustive, full_observation, recovery)
         for sweep_case in definition.cases
@@ -77,6 +77,8 @@ def run_study(
         samples=definition.spec.samples if any(run.uncertain for run in runs) else 0,
         cases=cases,
         recovery=recovery,
+        objective="service" if by_service else "reliability",
+        has_service=runs[0].service is not None,
         parts=len(dispatcher.solutions),
         parts_reused=dispatcher.reused,
         warnings=[
@@ -151,6 +153,9 @@ class _CaseRun:
         self.definition, self.sweep_case, self.budget, self.exhaustive = definition, sweep_case, budget, exhaustive
         self.base, self.full_observation, self.recovery = sweep_case.mission.compile(), full_observation, recovery
         self.traded = [list(RESOURCES).index(resource) for resource in definition.spec.minimize]
+        self.service: ServiceRole = (
+            "objective" if definition.spec.objective == "service" else "measure" if definition.spec.measures else None
+        )
         self._split([self.base])
 
     def _split(self, trees: list[FaultTree]) -> None:
@@ -179,7 +184,7 @@ class _CaseRun:
     def select_winner(self, dispatcher: JobDispatcher) -> Iterator[Job]:
         """Rank the solved designs, and yield the further jobs for the stress factors and the samples of the rates."""
         self.nominal = replace(self.nominal, solutions=dispatcher.solutions)
-        self.found = ranking.shortlist(self.nominal, self.traded, self.exhaustive)
+        self.found = ranking.shortlist(self.nominal, self.traded, self.exhaustive, self.service == "objective")
         self.winner = self.found.lightest()
         self.stressed = {
             factor: self._space(self._scaled_mission(factor)) for factor in _STRESS_FACTORS if self.winner is not None
@@ -242,7 +247,8 @@ class _CaseRun:
         return self.sweep_case.mission.with_overrides(override for option in options for override in option.overrides)
 
     def _space(self, mission: MissionFile) -> DesignSpace:
-        variants = [list(variants_of(mission, subsystem, self.budget, self.recovery)) for subsystem in self.subsystems]
+        settings = self.budget, self.recovery, self.service
+        variants = [list(variants_of(mission, subsystem, *settings)) for subsystem in self.subsystems]
         limits = [math.inf if limit is None else round(limit, 7) for _, limit in self.definition.spec.limits]
         main, further = self.base.requirement, self.base.requirements
         return DesignSpace(self.definition.decisions, variants, {}, main, limits, self.full_observation, further)

@@ -50,7 +50,7 @@ class StudySpec(Spec):
     blocks: dict[DefinitionName, Any] = {}  # noqa: RUF012
     """Further blocks for the options to choose from, as in a mission."""
     options: dict[DefinitionName, Any] = {}  # noqa: RUF012
-    """Per block, pool, monitor or unit, a list of values for each key that may vary. Per parameter, a list."""
+    """Per block, pool, monitor, command or unit, a list of values for each key that may vary. Per parameter, a list."""
     alternatives: dict[DefinitionName, dict[DefinitionName, dict[DefinitionName, Any]]] = {}  # noqa: RUF012
     """Per decision, named choices that each set several keys at once."""
     sweep: dict[DefinitionName, Any] = {}  # noqa: RUF012
@@ -61,7 +61,11 @@ class StudySpec(Spec):
     minimize: Annotated[tuple[Annotated[str, one_of(*RESOURCES)], ...], OneOrMore, AfterValidator(_each_once)] = (
         "mass",
     )
-    """What the front trades against reliability."""
+    """What the front trades against the objective."""
+    objective: Annotated[str, one_of("reliability", "service")] = "reliability"
+    """What each design's strategy is made for, and what the front goes by."""
+    measures: Annotated[tuple[Annotated[str, one_of("service")], ...], OneOrMore] = ()
+    """What is computed for each design beside its reliability. The objective always is."""
     search: Annotated[str, one_of("auto", "exhaustive", "pruned")] = "auto"
     samples: Annotated[
         int, text_validator(partial(values.whole_number, least=0, most=10_000)), values.schema_hint(100)

@@ -2,7 +2,7 @@
 
 It is sound because the split goes by the names that definitions mention under any option, and a copy is tied to what
 it may be a copy of. So a design's reliability is the product, and its mass the sum, of those of its subsystems.
-The tops of the phases and the blocks of the requirements are split along with the top, so the same holds for them.
+The tops of the phases and the blocks of requirements and service are split along with the top, so the same holds.
 """
 
 from __future__ import annotations
@@ -19,14 +19,14 @@ from fdir.missions.schema import MissionSpec
 from fdir.missions.values import NONE
 from fdir.studies.reading import DesignDecision
 from nddft.errors import ModelError, message_at
-from nddft.features import LOWERED_TREE, TIME, Feature, Support
+from nddft.features import LOWERED_TREE, OPERATIONS, TIME, UNTRUTHFUL_MONITORS, Feature, Support
 from nddft.io.quoting import quoted
 from nddft.model import FaultTree
 from nddft.relations import closure
 
-_SECTIONS = ("units", "blocks", "pools", "feeds", "monitors")
+_SECTIONS = ("units", "blocks", "pools", "feeds", "monitors", "commands")
 
-SUBSYSTEMS = Support("the subsystems of a study", LOWERED_TREE, TIME, Feature.MONITOR)
+SUBSYSTEMS = Support("the subsystems of a study", LOWERED_TREE, TIME, Feature.MONITOR, OPERATIONS, UNTRUTHFUL_MONITORS)
 
 
 class Subsystem(NamedTuple):
@@ -114,6 +114,8 @@ class _References:
                 self.mentions[name] |= set(supplied)
             for name, monitor in spec.monitors.items():
                 self.mentions[name] |= {*monitor.watches, *monitor.unit}
+            for name, command in spec.commands.items():
+                self.mentions[name] |= {*command.of, *command.clears, *command.reveals, *command.holds}
             for name, unit in spec.units.items():
                 self._followers[unit.base_unit or NONE].add(name)
         self._by_stem: defaultdict[str, set[str]] = defaultdict(set)

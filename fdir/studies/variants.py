@@ -13,7 +13,7 @@ from fdir.missions.model import Mission, Requirement, naming_of
 from fdir.missions.reading import MissionFile
 from fdir.results.study import RESOURCES
 from fdir.studies.fronts import DesignTable
-from fdir.studies.jobs import BlockLoss, Job, PartBudget, PartSolution, jobs_of
+from fdir.studies.jobs import BlockLoss, Job, PartBudget, PartSolution, ServiceRole, jobs_of
 from fdir.studies.reading import DesignOption
 from fdir.studies.subsystems import Subsystem
 from nddft.errors import ModelError, message_at
@@ -22,7 +22,7 @@ from recovery_automata.recovery_kinds import DEFAULT_RECOVERY, Recovery
 
 _MOST_VARIANTS = 20_000  # of one subsystem
 _MOST_IN_ALL = 100_000
-_ACCURATE, _NEGLIGIBLE = 2e-3, 1e-10  # the relative and the absolute width of an approximate loss
+ACCURATE, _NEGLIGIBLE = 2e-3, 1e-10  # the relative and the absolute width of an approximate loss
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,11 @@ def check_size(subsystems: Sequence[Subsystem], cases: int, source: str) -> None
 
 
 def variants_of(
-    mission: MissionFile, subsystem: Subsystem, budget: PartBudget, recovery: Recovery = DEFAULT_RECOVERY
+    mission: MissionFile,
+    subsystem: Subsystem,
+    budget: PartBudget,
+    recovery: Recovery = DEFAULT_RECOVERY,
+    service: ServiceRole = None,
 ) -> Iterator[Variant]:
     """Yield a variant for each combination of the subsystem's options. One that does not compile has `problems`."""
     decisions = subsystem.decisions
@@ -77,7 +81,7 @@ def variants_of(
             resource: [item.name for item in built.items if getattr(item, f"{resource}_{unit.lower()}") is None]
             for resource, unit in RESOURCES.items()
         }
-        jobs = jobs_of(built, budget, recovery)
+        jobs = jobs_of(built, budget, recovery, service)
         yield Variant(options, resources, jobs, (), built.warnings, unknown, _unreported(built))
 
 
@@ -129,7 +133,7 @@ def _ranked_by(part: PartSolution) -> tuple[float, float]:
     Designs that share the part share its error, which their intervals would count against both.
     """
     low, high = part.interval
-    if part.status == "approximate" and part.loss is not None and high - low <= _ACCURATE * high + _NEGLIGIBLE:
+    if part.status == "approximate" and part.loss is not None and high - low <= ACCURATE * high + _NEGLIGIBLE:
         return part.loss, part.loss
     return low, high
 

@@ -47,6 +47,8 @@ def answer_lines(case: Case, folder: str) -> Iterator[str]:
         ahead = (winner.classic or 0) > (winner.reliability or 1) + 1e-9 and not winner.message
         seeing = " if it saw every failure" * (ahead and case.baseline == "fixed order")  # only in older results
         yield f"{own}, {format_baseline(winner)} with the {case.baseline}{seeing}"
+        if winner.service is not None:
+            yield f"Its mean service is {format_service(winner)}"
         yield from verdict_lines(None, case.shown_unit, winner.requirements)
         if winner.unreported:
             yield f"No monitor of it can report the failed unit in {listed(winner.unreported)}"
@@ -108,28 +110,36 @@ def _front(study: Study, case: Case) -> Iterator[str]:
     why = "it was thinned out, or " * (case.search == "pruned") + "some parts were estimated or cut short"
     why = "those marked ? are not known well enough to be ranked" if doubtful else why
     exact = "exact" if case.front_is_exact else f"not exact: {why}"
-    unlike = list({(_budgets(design), design.loss): design for design in reversed(front)}.values())[::-1]
+    unlike = list({_figures(design): design for design in reversed(front)}.values())[::-1]
     last = len(unlike) - 1
     places = {round(step * last / (_MOST_ROWS - 1)) for step in range(_MOST_ROWS)}
     shown = [design for place, design in enumerate(unlike) if place in places or design.id == case.winner]
     some = f" Here are {len(shown)}:" if len(shown) < len(front) else ""
     if case.winner is not None and case.winner not in case.front:  # a further requirement has made it heavier
         shown, some = [*shown, by_id[case.winner]], f"{some.replace(':', '.')} The winner follows it:"
-    yield f"The front over {', '.join(study.minimize)} has {count_of(len(front), 'design')} and is {exact}.{some}"
+    traded = ", ".join(study.minimize) + " and service" * (study.objective == "service")
+    yield f"The front over {traded} has {count_of(len(front), 'design')} and is {exact}.{some}"
     heading = ["Design", "kg", "W", "kEUR", "R", case.baseline.capitalize(), *(each.name for each in case.requirements)]
-    heading += ["Gain per kg", "5th to 95th percentile"]
-    yield from table_lines(
-        row if study.samples else row[:-1] for row in [heading, *(_row(each, case) for each in shown)]
-    )
+    heading += [*["Service"] * study.has_service, "Gain per kg", "5th to 95th percentile"]
+    rows = [heading, *(_row(each, case, study.has_service) for each in shown)]
+    yield from table_lines(row if study.samples else row[:-1] for row in rows)
 
 
-def _row(design: Design, case: Case) -> list[str]:
+def _row(design: Design, case: Case, has_service: bool) -> list[str]:
     marks = " ?" * (design.front == "maybe") + " *" * (design.id == case.winner)
     gain = "" if design.gain_per_kg is None else f"{design.gain_per_kg:.2g}"
     spread = f"{design.percentiles[0]:.4g} to {design.percentiles[2]:.4g}" if design.percentiles else ""
     budgets = (f"{each:.6g}" for each in (design.mass_kg, design.power_w, design.cost_keur))
     figures = format_reliability(design), format_baseline(design), *map(format_further, design.requirements)
-    return [f"{design.id}{marks}", *budgets, *figures, gain, spread]
+    return [f"{design.id}{marks}", *budgets, *figures, *[format_service(design)] * has_service, gain, spread]
+
+
+def format_service(design: Design) -> str:
+    """Return a design's mean service as text, with its status unless that is exact."""
+    if design.service is None or design.service_loss is None:
+        return "unknown"
+    known = "" if design.service_status == "exact" else f" ({design.service_status})"
+    return format_probability(design.service, design.service_loss) + known
 
 
 def format_further(verdict: RequirementVerdict) -> str:
@@ -140,6 +150,10 @@ def format_further(verdict: RequirementVerdict) -> str:
         "unknown" if verdict.reliability is None else format_probability(verdict.reliability, 1 - verdict.reliability)
     )
     return f"{value} ({', '.join(notes)})" if notes else value
+
+
+def _figures(design: Design) -> tuple[object, ...]:
+    return _budgets(design), design.loss, design.service_loss
 
 
 def _budgets(design: Design) -> str:

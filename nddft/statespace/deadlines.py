@@ -144,7 +144,7 @@ class _LongestPaths:
     def with_one_more_bit(self) -> Vector:
         checkpoint()
         levels = self._levels
-        longest = (levels[-1] if levels else self._first).copy()
+        longest: Vector = np.array(levels[-1] if levels else self._first, np.float64)
         for cost, (source, target, time) in self._edges.items():
             if 0 < cost <= len(levels):
                 np.maximum.at(longest, target, np.minimum(levels[-cost][source] + time, self._most))

@@ -66,10 +66,10 @@ class History:
             if child != before[gate]:
                 self._past[gate].append((self._steps, flat.position(state, gate)))
         for each in self.tree.operations:
-            runs, gate = self.is_own_failure(each.name), each.switch_over_of
+            runs, moving = self.is_own_failure(each.name), each.switch_over_of
             if runs != own.get(each.name, each.name in self.running):
                 self._past[each.name].append((self._steps, int(runs)))
-            if each.name in own or not runs or (gate and self.positions[gate] != before[gate]):
+            if each.name in own or not runs or (moving and self.positions[moving] != before[moving]):
                 self.running.pop(each.name, None)
             if runs:
                 self.running.setdefault(each.name, self.now)

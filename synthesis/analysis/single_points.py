@@ -87,7 +87,7 @@ class _UsualCourse:
             explorer.expand(nodes)
             whole = explorer.unfolding()
             usual = self._usual_edges(FailureGraph(space, whole, False))
-            nodes = np.flatnonzero(reachable(whole.automaton, usual) & whole.frontier)
+            nodes = np.flatnonzero(reachable(whole.automaton, usual) & whole.frontier).astype(np.int32)
         part = along_edges(whole, usual)
         late = EdgeTimes(part, space.controller).late_expiries(
             self._graces, np.zeros(len(part.label), np.bool_), NO_BAD_LUCK

@@ -29,11 +29,9 @@ class EventWords:
         if name in self.reports:
             return SEEN + label(self.reports[name])
         if name in self.false_alarms:
-            monitor, report = self.false_alarms[name]
-            return END * (cause == "repair") + ALARM + label(report) + f" by {monitor}" * (self._alarming[report] > 1)
+            return END * (cause == "repair") + ALARM + _subject(name, self.false_alarms, self._alarming, label)
         if name in self.draws:
-            monitor, unit = self.draws[name]
-            return UNSEEN + label(unit) + f" by {monitor}" * (self._covering[unit] > 1)
+            return UNSEEN + _subject(name, self.draws, self._covering, label)
         return _PREFIXES.get(cause, "") + label(name)
 
     def occurrence(self, stepper: Stepper, node: int, outcome: int) -> Occurrence:
@@ -55,3 +53,12 @@ class EventWords:
         for name in self.false_alarms:
             yield from (Occurrence("failure", (name,)), Occurrence("repair", (name,)))
         yield from (Occurrence("unseen", (name,)) for name in self.draws)
+
+
+def _subject(
+    name: str, events: Mapping[str, tuple[str, str]], monitors: Mapping[str, int], label: Callable[[str], str]
+) -> str:
+    """Return the report or unit of a monitor's event. Monitors of one name are numbered from the second on."""
+    monitor, subject = events[name]
+    place = [each for each in events if events[each] == events[name]].index(name) + 1
+    return label(subject) + f" by {monitor}" * (monitors[subject] > 1) + f" ({place})" * (place > 1)

@@ -236,7 +236,9 @@ def test_commands_and_switch_overs(play, kind):
     compared = 0
     for seed in seeds(3):
         model = operated_trees.operated_tree(kind, seed, seed % 3 == 2)
-        compared += check(play, model) + check(play, model, without_unread_epochs(random_exceptions(model, seed)))
+        strategy = random_exceptions(model, seed)  # at the loss of the top, a runtime that ends drops its timers
+        strategy = replace(strategy, network=replace(strategy.network, ends_at_loss=False))
+        compared += check(play, model) + check(play, model, without_unread_epochs(strategy))
     assert compared
 
 
