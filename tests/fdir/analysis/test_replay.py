@@ -37,7 +37,7 @@ def test_draws_delays_and_repairs_step_by_step(folder):
 def test_a_saved_strategy_in_json(saved):
     steps = run_json("simulate", "choice.dft", "--strategy", saved, "--events", "P,HOT,COLD")["steps"]
     assert [step["spares_in_use"] for step in steps] == [{}, {"G": "HOT"}, {"G": "COLD"}, {"G": "COLD"}]
-    assert steps[1]["actions"] == [{"kind": "claim", "gate": "G", "spare": "HOT"}]
+    assert steps[1]["actions"] == [{"kind": "claim", "gate": "G", "spare": "HOT", "command": ""}]
     assert [step["top_failed"] for step in steps] == [False, False, False, True]
 
 
