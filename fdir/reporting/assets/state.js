@@ -49,11 +49,11 @@ class State extends TreeState {
     return sorted(this.released)[0];
   }
 
-  // Returns the `prob` events that are to be drawn now.
-  takePending() {
+  // Returns the `prob` events that are to be drawn now, among those that are `wanted`.
+  takePending(wanted = () => true) {
     const earlier = this.drawn;
-    this.undoDraws();
-    this.drawn = this.drawable();
+    this.undoDraws(wanted);
+    this.drawn = [...earlier.filter((name) => !wanted(name)), ...this.drawable().filter(wanted)];
     return minus(this.drawn, earlier).filter((name) => !this.failed.has(name));
   }
 

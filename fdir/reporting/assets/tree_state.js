@@ -198,10 +198,10 @@ class TreeState {
   }
 
   // Clears the draw of each probabilistic dependency whose trigger works.
-  undoDraws() {
+  undoDraws(wanted = () => true) {
     const stale = [...this.own].filter((name) => {
       const { demand } = this.tree.nodes[name];
-      return demand !== undefined && !this.failed.has(demand);
+      return demand !== undefined && !this.failed.has(demand) && wanted(name);
     });
     if (stale.length) this.change([], stale);
   }

@@ -90,6 +90,12 @@ class Walk {
     for (;;) {
       if (++this.rounds > MOST_ROUNDS) throw new Impossible("the automaton would not come to rest");
       const reading = readFirst && runtime.tables.partial;
+      // Whether the monitors can see a failure is drawn before they report.
+      const covers = reading ? state.takePending((name) => this.tree.nodes[name].covers) : [];
+      if (covers.length) {
+        this.draw(covers);
+        continue;
+      }
       const acted = reading && this.round();
       const pending = state.takePending();
       const rested = !runtime.tables.partial || (reading && !acted);
