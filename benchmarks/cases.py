@@ -41,7 +41,9 @@ def main() -> None:
     """Run the cases that have a target in seconds, and print each beside its targets."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("corpus", type=Path, help="the folder that holds cases/")
-    parser.add_argument("--needs", nargs="+", default=["rules", "time", "escalation"], help="the capabilities whose cases are run")
+    parser.add_argument(
+        "--needs", nargs="+", default=["rules", "time", "escalation"], help="the capabilities whose cases are run"
+    )
     options = parser.parse_args()
     with (options.corpus / "cases" / "expected.csv").open(newline="") as table:
         rows = [row for row in csv.DictReader(table) if row["needs"] in options.needs and row["seconds"]]
