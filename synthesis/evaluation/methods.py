@@ -57,14 +57,14 @@ from synthesis.evaluation.feeds import fed_curves
 from synthesis.evaluation.first_failure import FirstFailure, LifetimeEstimate
 from synthesis.evaluation.piecewise import SETTLED, mean_over_cycle, shifted_by_blur
 from synthesis.evaluation.service import Service
-from synthesis.evaluation.timers import timer_chain
+from synthesis.evaluation.timers import MISPLACED, timer_chain
 
 TIGHT_WIDTH = 0.018  # bounds this close, relatively, are as good as a simulation
 TOO_RARE_TO_SIMULATE = 1e-5  # a simulation would not see a failure that is less likely
 _ENOUGH_BY_FREQUENCY = 0.01  # the relative width of those bounds up to which no large chain is explored
 _ENOUGH_BEYOND_BUDGET = 0.05  # the same, where that chain cannot be complete
 _WIDTH_OF_ONE_RUN = 5.2  # of the 99 % interval of an exponential time's mean, times the root of the runs
-_LEAST_BLUR, _FEWEST_TIMEOUTS = 1e-6, 30
+_FEWEST_TIMEOUTS = 30
 _STEPS_PER_STATE = 10  # so that composing takes a small part of a simulation's time
 
 
@@ -171,8 +171,8 @@ def _add_first_failure(task: Task, wanted: list[str], first: FirstFailure) -> No
     if MTTF in wanted:
         life = first.lifetime if first.is_exact or first.uses_frequency else _bounded_lifetime(task, first)
         if first.bounds.blur and life and 0 < (mttf := life.mttf).low < math.inf:
-            low, high = max(mttf.low - first.bounds.blur, 0.0), mttf.high + first.bounds.blur
-            life = LifetimeEstimate(Estimate(mttf.value, low, high, "approximate"))
+            low, high = mttf.low * (1 - MISPLACED) - first.bounds.blur, mttf.high * (1 + MISPLACED) + first.bounds.blur
+            life = LifetimeEstimate(Estimate(mttf.value, max(low, 0.0), high, "approximate"))
         result.lifetime = min(filter(None, (life, result.lifetime)), key=lambda each: each.mttf.width, default=None)
 
 
@@ -278,7 +278,7 @@ def _with_blur(figures: list[Estimate], bounds: CurveBounds, times: Sequence[flo
     for figure, time, low, high in zip(
         figures, times, ends.min(axis=0).tolist(), ends.max(axis=0).tolist(), strict=True
     ):
-        low, high = min(low, figure.low * (1 - _LEAST_BLUR)), min(max(high, figure.high * (1 + _LEAST_BLUR)), 1.0)
+        low, high = min(low, figure.low * (1 - MISPLACED)), min(max(high, figure.high * (1 + MISPLACED)), 1.0)
         if time < _FEWEST_TIMEOUTS * bounds.blur:  # the true curve can still jump at each timeout
             low, high = 0.0, 1.0
         is_loose = figure.status == "bounded" and 2 * (figure.high - figure.low) > high - low  # by its frontier

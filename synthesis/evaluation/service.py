@@ -32,7 +32,7 @@ from synthesis.evaluation.clocks import hazard_factors, varying_edges
 from synthesis.evaluation.curves import CurveBounds
 from synthesis.evaluation.first_failure import FirstFailure
 from synthesis.evaluation.piecewise import PiecewiseCurve
-from synthesis.evaluation.timers import actions_per_node
+from synthesis.evaluation.timers import MISPLACED, actions_per_node
 
 Rows = NDArray[np.float64]
 
@@ -129,7 +129,7 @@ class Service:
         rows = [part.at(end)[0] for part in self._parts]
         lost = np.array([self._rest.worst.at(end)[0, 0], *(row[_LOST] for row in rows)])
         out = np.array([0.0, *(row[_MISSED : _MISSED + len(self._weights)] @ self._weights for row in rows)])
-        return _BLURS * max(float(each @ blurs / (each.sum() or 1.0)) for each in (lost + out, out)) / time + _EXACT
+        return _BLURS * max(float(each @ blurs / (each.sum() or 1.0)) for each in (lost + out, out)) / time + MISPLACED
 
     def activity(self, time: float) -> Activity:
         """Return the outage and the actions that are expected up to a time."""

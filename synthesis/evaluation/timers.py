@@ -15,10 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import dijkstra
 
-from nddft.arrays import Mask
+from nddft.arrays import Mask, Vector
 from nddft.errors import TooLarge
 from nddft.markov.automaton import MarkovAutomaton
 from nddft.markov.blocks import Matrix, diagonal, draw_closure, matrix
+from nddft.markov.factorisation import Factorisation
 from nddft.markov.regenerative import TimerChain
 from nddft.model import BasicEvent
 from nddft.semantics.layout import FAILURE, PHASE, STAGE
@@ -26,6 +27,8 @@ from nddft.statespace.exploration import RESTARTS
 from nddft.statespace.explorer import Unfolding
 
 _ORDINARY = -1  # the label of an edge that needs none
+MISPLACED = 1e-4  # the relative error that may come from rare events which restart a timer that they leave running
+_MOSTLY = 0.02  # beyond this share of them, that is no approximation for wear, which has no other treatment
 _NO_TIME = 1e-300  # a sparse matrix has no edge of length 0
 
 
@@ -62,7 +65,9 @@ class TimedUnfolding(NamedTuple):
             ]
 
         whole = TimerChain.of(chain.with_edges(~apart), expires[~apart], unfolding.label[~apart] & RESTARTS != 0)
-        whole = whole.with_early_events(whole.timeout)
+        whole = _with_harmless_early_events(whole)
+        if slow and whole.initial @ _misplaced(whole, chain.weight[np.isin(outcome, slow)].max(initial=0.0)) > _MOSTLY:
+            raise TooLarge("A unit wears out while a timer runs, which its failure would restart.")
         found = whole.embedding(
             [among(each, chain.weight) for each in slow], [among(each, np.ones(len(outcome))) for each in jumps]
         )
@@ -118,6 +123,28 @@ def actions_per_node(unfolding: Unfolding, events: Mask | bool = True) -> tuple[
         summed(events & expires, np.ones(len(edges)))[chain.timed],
         later[0],
     )
+
+
+def _with_harmless_early_events(whole: TimerChain) -> TimerChain:
+    """Return the chain with early events, except where timers run for so much of the time that those would tell."""
+    early = whole.with_early_events(whole.timeout)
+    assert early.early_rates is not None
+    rates = early.early_rates.sum(axis=1)
+    tells = (rates > 0) & (_misplaced(early, rates.max()) > MISPLACED)
+    return whole.with_early_events(np.where(tells, np.inf, whole.timeout)) if tells.any() else early
+
+
+def _misplaced(chain: TimerChain, rate: float) -> Vector:
+    """Return, from each node on, by what share of its timeout the next event of some rate finds a timer advanced."""
+    if not rate:
+        return np.zeros(len(chain.timeout))
+    runs = chain.timeout > 0
+    after, during = (sum(each[place] for each in chain.periods.values()) for place in (0, 1))
+    stay = np.where(runs, during.sum(axis=1), 1.0)
+    onward = diagonal(1 / stay) @ ((during + diagonal(~runs)) @ chain.restart_rates + after @ chain.timeout_targets)
+    factorisation = Factorisation(back := onward.T.tocsr())
+    solve = factorisation.is_affordable and factorisation.solver(back, onward.sum(axis=1) + rate)
+    return solve(rate * runs * stay / np.where(runs, chain.timeout, 1.0)) if solve else np.ones(len(runs))
 
 
 def _blur(chain: MarkovAutomaton, expires: Mask, whole: TimerChain) -> float:

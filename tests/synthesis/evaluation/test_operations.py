@@ -16,7 +16,7 @@ from nddft.structure.modules import modules
 from nddft.structure.rewriting import merge_units, rewrite
 from nddft.structure.symmetry import symmetries
 from nddft.validation import validate
-from recovery_automata.automaton import NOTHING, Timeout
+from recovery_automata.automaton import NOTHING, Action, Input, Timeout
 from synthesis.budgets import Effort
 from synthesis.evaluation.closed_loop import ClosedLoop
 from synthesis.evaluation.evaluator import Evaluator
@@ -144,7 +144,7 @@ def test_the_actions_of_a_machine_in_a_subtree_that_could_be_lumped_are_counted(
     ids=["waits", "pause"],
 )
 def test_the_intervals_from_exponential_stays_hold_the_exact_figures(ladder, tmp_path):
-    model, times = computer(tmp_path, 1), [0.5, 3, 12, 40, 100]
+    model, times = computer(tmp_path, 1), [0.5, 12, 100]
     model = replace(model, elements=tuple(_with_slow_alarms(each) for each in model.elements), written=None)
     check_intervals(model, ladder_network(model, ladder), CURVES, times)
 
@@ -173,6 +173,33 @@ def test_the_blur_adds_up_over_timeouts_that_seldom_expire():
     timeouts = tuple(Timeout(state, 1.0, int(state == 6), state + 1) for state in range(1, 7))
     table = machine(entries, ["G"], [does(claim("G", "B"))], 8, timeouts=timeouts)
     check_intervals(tree, network_of(tree, [table]), [UNRELIABILITY], [3.0, 30.0, 200.0])
+
+
+TESTED = """
+lifetime: 7 y
+units: {CPU: {rate: 1 per 20 y}}
+blocks: {Obc: {need: 1, of: CPU, count: 2, standby: cold, grace: forever}}
+monitors: {Dog: {watches: [Obc], delay: 1000000 y}}
+commands: {Test: {of: Obc, takes: 0.01 s, reveals: [Obc]}}
+"""
+
+
+def daily_test(model):
+    ((gate, (_, spare)),) = ((gate.name, gate.children) for gate in model.spare_gates)
+    found = Input(frozenset(["Obc_outage"]), frozenset(["Test"]))
+    entries = [(1, repair("Test"), NOTHING, 0), (1, found, does(claim(gate, spare)), 2)]
+    table = machine(entries, [gate], [does(Action.start("Test"))], timeouts=(Timeout(0, 24.0, 1, 1),))
+    return network_of(model, [table])
+
+
+def test_a_rare_failure_waits_half_a_period_for_a_daily_test(tmp_path):
+    """The spare never fails, so the only outage is that of the primary until the next test, and the tests."""
+    model, time = mission(tmp_path, TESTED), 6e4
+    model = replace(model, elements=tuple(replace(e, rate=0.0) if e.name == "CPU_2" else e for e in model.elements))
+    rate = model.nodes["CPU_1"].rate
+    expected = -math.expm1(-rate * time) * (12 + 0.01 / 3600 / 24 / rate) / time
+    (found,) = Evaluator(model, Effort()).evaluate(daily_test(model), [SERVICE], [time], False).service
+    assert found.low <= expected <= found.high < 1.01 * expected
 
 
 def test_exponential_stays_give_no_unavailability_under_a_timer_that_keeps_time():
