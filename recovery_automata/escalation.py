@@ -47,7 +47,8 @@ def escalates(network: Network, machine: Machine) -> bool:
 
 def escalations_from(network: Network, ladder: Ladder, rest: Situation) -> list[Escalation]:
     """Return the answer of a machine to each alarm that stays, from a situation in which it is at rest."""
-    found = (_follow(network, ladder, rest, report) for report in ladder.reports if network.kinds[report] == "seen")
+    alarms = (report for report in ladder.reports if network.kinds[report] == "seen" and report not in rest.seen)
+    found = (_follow(network, ladder, rest, report) for report in alarms)
     return [each for each in found if each.rungs]
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from recovery_automata.automaton import Machine
+from recovery_automata.automaton import Input, Machine
 from recovery_automata.escalation import Escalation, escalates, escalation_text, escalations_from
-from recovery_automata.export.wording import children, spell_name, spell_names, wrapped
+from recovery_automata.export.wording import VERBS, children, spell_name, spell_names, wrapped
 from recovery_automata.network import Network
 from recovery_automata.runtime.ladders import Ladder, Situation
 from recovery_automata.runtime.lookup import MachineLookup
@@ -16,7 +16,7 @@ LADDER_NOTE = (
     "clears. The words tell what happens while one alarm stays and no other report changes. Export --to csv or --to "
     "dot for every transition."
 )
-_MOST_SETTINGS = 2  # that get words of their own, beside that of the start
+_MOST_SETTINGS = 2  # that get words of their own, beside that of the start. Likewise for further reports
 
 
 def ladder_lines(network: Network, machine: Machine, unit: str | None) -> Iterator[str]:
@@ -44,6 +44,10 @@ def ladder_lines(network: Network, machine: Machine, unit: str | None) -> Iterat
         opening = f"With {spell_names(positions)} in use,"
         yield from sentences(f"{opening} on", others[positions]) if others[positions] else [f"  {opening} nothing."]
     unanswered = [name for name in ladder.reports if all(each.report != name for each in first)]
+    for name in unanswered[:_MOST_SETTINGS]:
+        told = ladder.read(ladder.start, Input(frozenset([name])))
+        changed = [each for each in escalations_from(network, ladder, told) if each not in first]
+        yield from sentences(f"After {spell_name(name)} {VERBS[network.kinds[name]][0]}, on", changed)
     remarks = [
         *["From other children it takes the same steps, in their turn."] * (len(others) > len(unlike)),
         *[f"From {len(unlike) - _MOST_SETTINGS} more settings it takes other steps."] * (len(unlike) > _MOST_SETTINGS),

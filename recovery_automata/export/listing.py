@@ -72,7 +72,8 @@ def _listing(strategy: Strategy, fits: RuleFits) -> str:
     """Return a heading, the ladders, the gates without exceptions, those with rules, the state tables, and a legend."""
     network, unowned, unit = strategy.network, strategy.network.unowned_gates, strategy.origin.time_unit
     ladders = {machine: lines for machine in fits if (lines := list(ladder_lines(network, machine, unit)))}
-    fits = {machine: fit for machine, fit in fits.items() if not (machine in ladders and is_ladder(network, machine))}
+    in_words = {machine for machine in ladders if is_ladder(network, machine) or len(machine.reads) == 1}
+    fits = {machine: fit for machine, fit in fits.items() if machine not in in_words}
     in_order = {*unowned, *network.unowned_commands} if network.exceptions_only else set()
     in_order.update(*(fit.unconcerned for fit in fits.values() if isinstance(fit, RuleList)))
     blocks = [list(listing_heading(strategy.origin, network))]

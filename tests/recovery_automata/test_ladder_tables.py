@@ -160,3 +160,16 @@ def test_any_strategy_with_commands_answers_as_its_file_and_its_table(load, seed
     copies = parse_strategy(strategy_text(strategy), "s"), load(EXPORTS["csv"](strategy, "s")["s-automaton.csv"])
     own, *others = (any_calls(each.controller(), network, random.Random(seed), 60) for each in (strategy, *copies))
     assert others == [own, own] and all(each.network.logic == network.logic for each in copies)
+
+
+def test_a_listing_tells_how_a_further_report_changes_a_ladder(load):
+    rows = [
+        "0,A alarms,start a,1,",
+        "0,B alarms,,2,",
+        "2,A alarms,start b,1,",
+        ",,,,event A is seen",
+        ",,,,event B is seen",
+    ]
+    rows += [f",,,,event {name} is a command that takes 1" for name in "ab"]
+    text = EXPORTS["text"](load("\n".join(["state,when,actions,next,definition", *rows])), "s")["s.txt"]
+    assert "    On A: a.\n    After B is seen failed, on A: b.\n    It also reads B.\n" in text
