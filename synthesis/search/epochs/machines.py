@@ -128,4 +128,5 @@ def unfold_periods(
     )
     table = StateTable(np.concatenate([layer.states for layer in layers]), np.zeros(0, np.int32), np.array([first]))
     unfolding = Unfolding(flat, how, automaton, table, labels[order].astype(np.int32), np.zeros(first, np.bool_))
-    return replace(unfolding, action=action[order], moves=layers[-1].moves), [layer.automaton.size for layer in layers]
+    joined = replace(unfolding, action=action[order], moves=layers[-1].moves, starts=layers[-1].starts)
+    return joined, [layer.automaton.size for layer in layers]
