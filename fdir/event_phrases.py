@@ -6,9 +6,8 @@ from collections.abc import Iterable
 
 from fdir.missions.model import naming_of
 from nddft.model import FaultTree, Kind
-from nddft.statespace.stepper import Occurrence
 from synthesis.analysis.results import ALARM, END, INSPECT, REPAIR
-from synthesis.analysis.words import EventWords
+from synthesis.analysis.words import EventWords, Occurrence
 
 
 def event_phrases(model: FaultTree, words: EventWords, epochs: Iterable[str]) -> dict[str, str]:

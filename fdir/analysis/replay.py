@@ -16,11 +16,10 @@ from nddft.io.quoting import quoted
 from nddft.io.spelling import Speller
 from nddft.lowering.sensors import lower_monitors, reports
 from nddft.model import FaultTree, Kind
-from nddft.statespace.stepper import Occurrence
 from recovery_automata.strategy import Strategy
 from synthesis.analysis.replay import epoch_times, once_only, replay
 from synthesis.analysis.results import ALARM, END, INSPECT, REPAIR, SEEN, TIMEOUT, UNSEEN, UNSUCCESSFUL, ReplayStep
-from synthesis.analysis.words import EventWords
+from synthesis.analysis.words import EventWords, Occurrence
 
 
 class Replay(NamedTuple):

@@ -10,6 +10,8 @@ from nddft.model import FaultTree
 from nddft.statespace.stepper import Cause, Occurrence, Stepper
 from synthesis.analysis.results import ALARM, END, INSPECT, REPAIR, SEEN, UNSEEN, UNSUCCESSFUL
 
+__all__ = ["EventWords", "Occurrence"]
+
 _PREFIXES: Mapping[Cause, str] = {"repair": REPAIR, "inspection": INSPECT, "end": END, "unsuccessful": UNSUCCESSFUL}
 
 
