@@ -1,12 +1,20 @@
-# The smallest mission file: three of four wheels, and one of two gyros. Illustrative figures.
+# An attitude computer with upsets and false alarms: how long to wait, how often to reboot, and when to switch?
+# All figures are illustrative: plausible in size, and taken from no supplier or programme.
 version: 1
-name: Attitude control
-lifetime: 15 y
-requirement: 0.9
+name: Attitude computer
+lifetime: 5 y
+
 units:
-  WHEEL: {rate: 650 FIT, dormancy: 0.1, mass: 10 kg, power: 22 W, cost: 420 kEUR}
-  GYRO: {rate: MTBF 2e6 h, mass: 4.5 kg, power: 24 W}
+  BOARD: {rate: 2500 FIT, dormancy: 0.1}
+  UPSET: {rate: 1 per 40 d, dormancy: 0}
+
 blocks:
-  Attitude: {series: [Wheels, Gyros]}
-  Wheels: {need: 3, of: WHEEL, count: 4, standby: warm}
-  Gyros: {need: 1, of: GYRO, count: 2, standby: cold}
+  # The spacecraft drifts for two days before it loses the sun.
+  Attitude: {need: 1, of: Side, count: 2, standby: warm, grace: 2 d, switch: {time: 20 min}}
+  Side: {series: [BOARD, UPSET]}
+
+monitors:
+  Residual: {watches: Attitude, false_alarms: {rate: 1 per 24 h, lasts: 30 s}}
+
+commands:
+  Reboot: {of: Attitude, takes: 3 min, clears: UPSET, success: 90 %}
