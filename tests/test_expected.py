@@ -13,7 +13,7 @@ from tests.corpus import CORPUS, expected_rows
 from tests.fdir.shell import invoke
 
 ROWS = [row for needs in ("core", "scale", "monitors", "defaults", "rules") for row in expected_rows(needs)]
-CASES = [row for needs in ("defaults", "rules", "time") for row in expected_rows(needs, "cases")]
+CASES = [row for needs in ("defaults", "rules", "time", "escalation") for row in expected_rows(needs, "cases")]
 CASES += [row for row in expected_rows("scale", "cases") if "long_tail" not in row["command"]]
 
 

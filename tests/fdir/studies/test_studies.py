@@ -328,6 +328,34 @@ def test_the_probe_meets_its_requirement_only_under_its_strategy():
     assert result.classic < result.verdict.requirement < result.value
 
 
+CUBESAT = """
+version: 1
+name: CubeSat
+lifetime: 2 y
+requirement: 0.8
+units:
+  PANEL: {rate: 2500 FIT, mass: 50 g, power: 0 W, cost: 2 kEUR}
+  BATTERY: {rate: 3000 FIT, mass: 95 g, power: 0 W, cost: 1.5 kEUR}
+  ANTENNA: {probability: 2 %, mass: 85 g, power: 0 W, cost: 4 kEUR}
+  CPU: {rate: 4000 FIT, mass: 70 g, power: 400 mW, cost: 5 kEUR}
+  CPU_UPSET: {rate: 1 per 90 d, reset: 2 min, mass: 0 g, power: 0 W, cost: 0 EUR}
+  RADIO: {rate: 9000 FIT, dormancy: 0.1, mass: 75 g, power: 1.2 W, cost: 6 kEUR}
+  TIMER: {rate: 500 FIT, mass: 8 g, power: 20 mW, cost: 300 EUR}
+  POWER_SENSOR: {rate: 1500 FIT, mass: 12 g, power: 30 mW, cost: 500 EUR}
+blocks:
+  CubeSat: {series: [Panels, Batteries, ANTENNA, Computer, Radios]}
+  Panels: {need: 3, of: PANEL, count: 4}
+  Batteries: {need: 1, of: BATTERY, count: 2}
+  Computer: {series: [CPU, CPU_UPSET], grace: mean 5 d}
+  Radios: {need: 1, of: RADIO, count: 2, standby: warm, grace: mean 30 d}
+monitors:
+  Watchdog: {watches: Computer, delay: 1 min, unit: TIMER}
+  Beacon: {watches: Computer, delay: 12 h, note: The ground sees that the beacon has stopped counting}
+  Carrier: {watches: Radios, delay: 1 h, unit: POWER_SENSOR}
+  Silence: {watches: Radios, delay: 7 d, note: No command has come for a week}
+"""
+
+
 def cubesat_computer():
     """Its reliability when only the beacon reports. A state is whether it is broken, upset and seen as failed."""
     states = list(product([0, 1], repeat=3))
@@ -346,10 +374,9 @@ def cubesat_computer():
 
 
 @pytest.mark.usefixtures("unplotted")
-def test_the_cubesat_study(study):
+def test_a_study_of_a_cubesat_with_slow_monitors(study):
     options = "options: {Watchdog: {fitted: no}, Carrier: {fitted: no}, Radios: {count: [1, 2]}}\n"
-    text = (ROOT / "missions/cubesat.yaml").read_text().replace("grace: ", "grace: mean ")
-    (case,) = study("requirement: 0.99", options, text).cases
+    (case,) = study("requirement: 0.99", options, CUBESAT).cases
     panel, battery, radio, patience, report = exp(-0.0438), exp(-0.05256), 9e-6, 1 / 720, 1 / 168
     rest = (4 * panel**3 - 3 * panel**4) * (1 - (1 - battery) ** 2) * 0.98 * cubesat_computer()
     radios = [  # both work; the first is silent; the last is in service; it is silent
