@@ -40,11 +40,11 @@ _FEWEST_PAUSES = 100  # in a mission. With longer timeouts its value could only 
 _WORK = 1.5e10  # multiplications, as `ClusterModel` counts them
 # What the logarithm of the cost grows by: with that of the actions, with a rung, with a timeout, with that of 1
 # over the pause, and if more reports are read.
-_PER_ACTIONS, _PER_RUNG, _PER_TIME, _PER_PAUSE, _FOR_READING = 2e-4, 1e-5, 1e-4, 5e-5, 5e-4
+_PER_ACTIONS, _PER_RUNG, _PER_TIME, _PER_PAUSE, _FOR_READING = 2e-4, 3e-5, 1e-4, 5e-5, 5e-4
 _PENALTY = 1e5  # on the logarithm of a loss beyond its limit
 _NOTHING = 1e-13  # a loss that rounding hides
 
-_Cost = Callable[[Figures, float], float]
+_Cost = Callable[[Figures, float, float], float]
 
 
 class TunedLadder(NamedTuple):
@@ -232,18 +232,21 @@ class LadderSearch:
                 return
             last = found
 
-    def _cost(self, limit: float | None, figures: Figures, ties: float = 0.0) -> float:
-        """Return the cost for the first run, or for the second with a `limit` on the loss."""
+    def _cost(self, limit: float | None, figures: Figures, ties: float = 0.0, size: float = 0.0) -> float:
+        """Return the cost for the first run, or for the second with a `limit` on the loss.
+
+        The `ties` are weighed against service, and the `size` of a ladder against whatever a run minimises.
+        """
         missed = (
             math.log(figures.lost + figures.outage + self._others + _NOTHING)
             + _PER_ACTIONS * math.log(figures.actions + 1e-3)
             + ties
         )
         if self._settings.objective.measure == SERVICE or not self._outcomes.can_lose:
-            return missed
+            return missed + size
         if limit is None:
-            return math.log(self.loss(figures) + self._others + _NOTHING) / _PER_SERVICE + missed
-        return missed + _PENALTY * max(math.log((self.loss(figures) + _NOTHING) / (limit + _NOTHING)), 0.0)
+            return (math.log(self.loss(figures) + self._others + _NOTHING) + size) / _PER_SERVICE + missed
+        return missed + size + _PENALTY * max(math.log((self.loss(figures) + _NOTHING) / (limit + _NOTHING)), 0.0)
 
     def _total(self, cost: _Cost, tuned: TunedLadder | None) -> float:
         if tuned is None:
@@ -251,8 +254,8 @@ class LadderSearch:
         ladder, times = tuned.ladder, tuned.times
         rungs = len(ladder.first) + (1 + len(ladder.again)) * (2 * max(ladder.laps, 1) - 1) + len(ladder.last)
         pause = _PER_PAUSE * math.log(self._line.longest / times.pause)
-        ties = _PER_RUNG * rungs + _PER_TIME * sum(map(bool, times)) + pause + _FOR_READING * ladder.reads_below
-        return cost(tuned.figures, ties)
+        size = _PER_RUNG * rungs + _FOR_READING * ladder.reads_below
+        return cost(tuned.figures, _PER_TIME * sum(map(bool, times)) + pause, size)
 
     def _near(self, tuned: TunedLadder, cost: _Cost) -> list[TunedLadder]:
         """Return the neighbours of a ladder with its times, the best first, as far as work is left."""

@@ -27,7 +27,7 @@ _TERMS, _LAST = 48, 6  # the last ones give the error
 _RATIO = 8.0
 _MOST_GROWTH = 1000.0  # of the absolute sum of a term, which starts at 1
 _MEETING = _RATIO * np.array([0.89, 0.94, 0.973, 1.0])  # times in units of h, uneven so that no period hides in them
-_LARGEST = 100_000  # nodes
+_LARGEST = 250_000  # nodes
 _ANGLES = (np.arange(4 * _TERMS) + 0.5) * math.pi / (4 * _TERMS)
 _TRANSFORM = np.cos(np.outer(_ANGLES, np.arange(_TERMS))) * np.append(1.0, np.full(_TERMS - 1, 2.0)) / len(_ANGLES)
 

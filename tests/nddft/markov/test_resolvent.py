@@ -58,7 +58,12 @@ def test_a_cycle_of_stages_is_refused_while_it_oscillates(stages):
 
 def test_stages_in_a_row_are_not_taken_for_an_oscillation():
     stages = 16
-    rows = [[(1, 1e-2)], *([(stage + 1, stages), (0, 0.1)] for stage in range(1, stages)), [(0, stages), (17, 1e-2)], []]
+    rows = [
+        [(1, 1e-2)],
+        *([(stage + 1, stages), (0, 0.1)] for stage in range(1, stages)),
+        [(0, stages), (17, 1e-2)],
+        [],
+    ]
     chain, times = automaton(rows, [17]), np.array([30.0, 300, 3000, 30_000])
     values, errors = Resolvent.of(chain).expected(times, chain.failed[chain.timed, None] * 1.0)
     assert values[:, 0] == pytest.approx(list(map(dense(chain), times)), rel=1e-5)
