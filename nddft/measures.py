@@ -82,6 +82,17 @@ def interval(figure: Estimate, *, probability: bool = False, complement: bool = 
     return (1 - high, 1 - low) if complement else (low, high)
 
 
+def is_vague(within: Interval, *, complement: bool = False) -> bool:
+    """Return whether an interval is one-sided or spans an order of magnitude, so that no value can stand for it.
+
+    With `complement`, that is asked of 1 minus a probability in the interval, as far as rounding shows it.
+    """
+    low, high = within
+    if complement:
+        return 1 - low > 1e-14 and is_vague((1 - high, 1 - low))
+    return high > 10 * low
+
+
 def weakest_status(statuses: Iterable[str]) -> str:
     """Return the worst of some statuses, or "exact" if there are none."""
     return max(statuses, key=_STATUSES.index, default="exact")

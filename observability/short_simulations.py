@@ -13,7 +13,7 @@ from nddft.lowering.twins import with_outages
 from nddft.model import FaultTree
 from nddft.simulation.batches import RunBudget, Sampler
 from nddft.simulation.estimators import with_service
-from nddft.simulation.runs import Experiment
+from nddft.simulation.worker import Experiment
 from recovery_automata.network import Network
 from synthesis.budgets import Time
 from synthesis.compiled_network import CompiledNetwork

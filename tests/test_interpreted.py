@@ -4,6 +4,7 @@ The file is collected only in that mode. A new kernel needs a case here, or a qu
 """
 
 import json
+import math
 import os
 import re
 import subprocess
@@ -22,6 +23,10 @@ from nddft.jit import borrow, routine, window
 from nddft.lowering.phases import with_phases
 from nddft.markov.equations import Equations
 from nddft.model import Phase
+from nddft.semantics.flattening import flatten
+from nddft.simulation.batches import RunBudget, Sampler
+from nddft.simulation.bias import DOWN_AT, FAILED_BY
+from nddft.simulation.rare_events import at_times
 from nddft.structure.pools import with_heads
 from observability.bounds.beliefs import BeliefBound
 from observability.stages import MonitoredSearch
@@ -85,6 +90,15 @@ def under_own_strategy(text):
 
 def simulation(text):
     return figures(fdir.simulate(fdir.parse(text), runs=20, seed=3, times=[0.7], measures=["mttf", "unreliability"]))
+
+
+def rare_failures():
+    """Too few runs for a value, but the lower ends show the scores."""
+    text = "toplevel T; T 2of3 A G W; G wsp B C; C or D E; E prob=1e-5; W shape=2 scale=1e7; D lambda=1e-6 dorm=0;"
+    sampler = Sampler(flatten(fdir.parse(f"{text} A lambda=1e-5 repair=1; B lambda=1e-5 repair=1;")), None, 0)
+    found = at_times(sampler, [(FAILED_BY, 1e4), (DOWN_AT, 1e4)], RunBudget(6000, None, math.inf), 0.01)
+    assert all(each.low > 0 for each in found)
+    return found
 
 
 def simulated_timeouts():
@@ -225,6 +239,7 @@ CASES = {
     "large component": large_component,
     "long machine": long_machine,
     "simulated draws": lambda: simulation(DRAWN),
+    "rare failures": rare_failures,
     "simulated timeouts": simulated_timeouts,
     **{mix: partial(under_time, mix, seed) for mix, seed in TIMED.items()},
     "inspected under a strategy": under_inspections,

@@ -28,6 +28,7 @@ from nddft.measures import (
     weakest_status,
 )
 from nddft.model import FaultTree
+from nddft.simulation.estimators import FEWEST_FOR_A_MEAN
 from recovery_automata.network import Network
 from recovery_automata.strategy import Strategy
 from synthesis.budgets import Effort, Time
@@ -77,7 +78,7 @@ def run_simulation(request: AnalysisRequest, runs: int | None, effort: Effort, l
         found = Evaluator(request.model, effort).simulate(request.network, wanted, request.times, runs)
     if runs and found.runs and found.runs < runs:
         warnings.append(f"Only {found.runs:,} of the {runs:,} runs were made.")
-    return _analysis(request, found, further, warnings, limits, sampled=True)
+    return _analysis(request, found, further, warnings, limits, sampled=True, runs=runs)
 
 
 def _requirements(request: AnalysisRequest, judge: Callable[[], _Found]) -> _Found | None:
@@ -92,6 +93,7 @@ def _analysis(
     warnings: list[str],
     limits: Limits,
     sampled: bool = False,
+    runs: int | None = None,
 ) -> Analysis:
     mttf, steady = found.lifetime.mttf if found.lifetime else None, found.steady_unavailability
     endless = mttf is not None and mttf.value == math.inf
@@ -117,9 +119,9 @@ def _analysis(
         statuses[REQUIREMENTS] = weakest_status(each.status for each in further if each.status)
     if request.measures and not statuses.keys() - ({REQUIREMENTS} if len(request.measures) > 1 else set()):
         limits.check()
-        raise LimitError(_missing_message(request.measures, sampled, limits))
+        raise LimitError(_missing_message(request.measures, sampled, runs, limits))
     if missing := [name for name in request.measures if name not in statuses and name not in curves]:
-        warnings.append(_missing_message(missing, sampled, limits))
+        warnings.append(_missing_message(missing, sampled, runs, limits))
     if found.refused:
         warnings.append(
             "Before the top fails, the strategy can ask for an illegal action. "
@@ -150,6 +152,7 @@ def _analysis(
         statuses=statuses,
         intervals=intervals,
         runs=found.runs,
+        importance_sampling=found.importance_sampling,
         rewrites=list(found.rewrites),
         **run_fields(request.model, limits, warnings),
     )
@@ -163,11 +166,14 @@ def _value(figure: Estimate | None) -> float | None:
     return figure.value if figure else None
 
 
-def _missing_message(measures: list[str], sampled: bool, limits: Limits) -> str:
+def _missing_message(measures: list[str], sampled: bool, runs: int | None, limits: Limits) -> str:
     names = ", ".join(measures)
     if limits.reached:
         limit = min(limits.reached)
         return f"The {limit} limit was reached before {names} could be computed. Raise --{limit}-limit."
     if sampled:
-        return f"The simulation gives no sound estimate of {names}. Try fdir analyze, or more --runs."
+        advice = "Use fdir analyze" + f", or at least --runs {FEWEST_FOR_A_MEAN}" * (
+            runs is not None and runs < FEWEST_FOR_A_MEAN
+        )
+        return f"The simulation gives no sound estimate of {names}. {advice}."
     return f"The budget was spent before {names} could be computed. Raise --max-states."

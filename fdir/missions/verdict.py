@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from fdir.missions.model import Mission, Requirement
-from nddft.measures import Interval
+from nddft.measures import Interval, is_vague
 from nddft.model import FaultTree
 
 
@@ -47,6 +47,7 @@ def verdict(model: FaultTree, time: float | None, reliability: float | None, int
         return None
     if not math.isclose((time or 0) + model.age, model.lifetime):
         return None
+    reliability = None if is_vague(interval, complement=True) else reliability
     return Verdict(model.lifetime, model.requirement, reliability, meets(model.requirement, interval))
 
 

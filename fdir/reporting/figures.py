@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from fdir.missions.quantities import HOURS, format_duration
 from fdir.results.analysis import Analysis
-from fdir.wording.phrases import format_interval, format_probability
-from nddft.measures import Interval
+from fdir.wording.phrases import format_complement_interval, format_interval, format_probability
+from nddft.measures import Interval, is_vague
 from nddft.model import FaultTree
 
 
@@ -24,6 +24,12 @@ class Point(NamedTuple):
     def certainty(self) -> str:
         """The status, with the interval unless the value is exact."""
         return certainty(self.status, self.interval)
+
+    def as_complement(self) -> tuple[str, str]:
+        """Return 1 minus this probability as text, or its interval where that is vague, and how well it is known."""
+        words = format_complement_interval(self.interval)
+        shown = words if is_vague(self.interval) else format_complement(self.value)
+        return shown, _certainty(self.status, self.interval, words)
 
     def complement(self) -> Point:
         """Return 1 minus this probability."""
@@ -51,9 +57,13 @@ def point_of(analysis: Analysis | None, measure: str) -> Point | None:
 
 def certainty(status: str, interval: Interval | None, unit: str | None = None) -> str:
     """Return a status as text, followed by the interval unless the value is exact."""
-    if status == "exact" or interval is None or interval[0] == interval[1]:
+    return status if interval is None else _certainty(status, interval, format_interval(interval, unit))
+
+
+def _certainty(status: str, interval: Interval, words: str) -> str:
+    if status == "exact" or interval[0] == interval[1]:
         return status
-    return f"{status}: {format_interval(interval, unit)}" + " with 99 % confidence" * (status == "estimated")
+    return f"{status}: {words}" + " with 99 % confidence" * (status == "estimated")
 
 
 def format_number(value: float | None) -> str:

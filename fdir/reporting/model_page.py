@@ -15,7 +15,7 @@ from fdir.reporting import review_tables
 from fdir.reporting.commands import PageCommands, PageSources, shell_line, sources_of
 from fdir.reporting.content import RecoveryOption, ReportContent, SubsystemCurves, subsystems_of
 from fdir.reporting.diagrams import diagrams, legend_notes
-from fdir.reporting.figures import MeasureCurve, Point, curve_of, format_complement
+from fdir.reporting.figures import MeasureCurve, Point, curve_of
 from fdir.reporting.outline import Outline
 from fdir.reporting.plots import STYLES, TimeAxis, curve_svg
 from fdir.reporting.rendering import render_page
@@ -163,10 +163,10 @@ def _subsystem_table(content: ReportContent) -> SortableTable:
 
         return [
             number_column(
-                f"R{suffix}", lambda row: end(row).complement().value, lambda row: format_complement(end(row).value)
+                f"R{suffix}", lambda row: end(row).complement().value, lambda row: end(row).as_complement()[0]
             ),
             number_column(f"1 − R{suffix}", lambda row: end(row).value),
-            text_column(f"Status{suffix}", lambda row: end(row).complement().certainty),
+            text_column(f"Status{suffix}", lambda row: end(row).as_complement()[1]),
         ]
 
     name = text_column("Subsystem", lambda row: row[0].name, "name")

@@ -15,6 +15,7 @@ from fdir.reporting.content import NodeDetection, ReportContent
 from fdir.reporting.figures import certainty, format_complement
 from fdir.reporting.tables import SortableTable, TableCell, TableColumn, build_table, number_column, text_column, yes_no
 from fdir.results.review import CutSets, FailureMode, Fmeca, Importance
+from fdir.wording.phrases import format_if_vague
 from fdir.wording.review import format_cut_set, format_sequence, has_repair_column
 from nddft.model import FaultTree, Kind
 from observability.detection import Diagnosability
@@ -89,7 +90,11 @@ def requirement_table(content: ReportContent) -> SortableTable:
         number_column("At", lambda row: row[0].at, lambda row: format_time(row[0].at, unit)),
         number_column("Required", lambda row: row[0].required, lambda row: f"{row[0].required:.12g}"),
         text_column("Under", lambda row: row[1]),
-        number_column("R", lambda row: row[0].reliability, lambda row: format_complement(1 - row[0].reliability)),
+        number_column(
+            "R",
+            lambda row: row[0].reliability,
+            lambda row: format_if_vague(row[0].interval, is_chance=True) or format_complement(1 - row[0].reliability),
+        ),
         text_column("Status", lambda row: certainty(row[0].status or "unknown", row[0].interval)),
         text_column("Met", lambda row: yes_no(row[0].met)),
     ]

@@ -14,11 +14,11 @@ from fdir.reporting.content import RecoveryOption, ReportContent
 from fdir.reporting.diagrams import size_sentence
 from fdir.reporting.figures import Point, certainty, curve_of, format_change, format_complement, format_number, point_of
 from fdir.results.analysis import Analysis
-from fdir.wording.phrases import format_mttf, format_probability, verdict_lines
+from fdir.wording.phrases import format_if_vague, format_mttf, format_probability, verdict_lines
 from fdir.wording.review import total_rate
 from fdir.wording.synthesis import habit_lines
 from fdir.wording.what_if import start_lines
-from nddft.measures import MTTF, SERVICE
+from nddft.measures import MTTF, SERVICE, is_vague
 from nddft.structure.identity import rates_hash
 from recovery_automata.objectives import OBJECTIVES
 
@@ -94,7 +94,7 @@ class PageSummary:
         if self._has_requirement and not content.reviewed.can_fly:
             yield "The requirement is not judged. For a verdict, leave out --full-observation."
         if (loss := content.loss(content.reviewed.analysis)) and loss.status != "exact":
-            yield f"The reliability at {self.when} is {loss.complement().certainty}."
+            yield f"The reliability at {self.when} is {loss.as_complement()[1]}."
         if content.reviewed.key == "reactive" and content.reviewed.strategy:
             yield "The reactive rule is the fixed order, applied to what the monitors report."
         subject = "the main requirement" if self._further else "it"
@@ -114,7 +114,10 @@ class PageSummary:
         yield Tile("MTTF", *self._mttf(reviewed))
         if service := curve_of(content.reviewed.service, SERVICE):
             yield Tile(
-                f"Service up to {self.when}", format_complement(service[0].complement().value), service[0].certainty
+                f"Service up to {self.when}",
+                format_if_vague(service[0].interval, is_chance=True)
+                or format_complement(service[0].complement().value),
+                service[0].certainty,
             )
         if content.model.has_repairable_units:
             yield Tile("Long-run availability", *self._availability(reviewed))
@@ -265,7 +268,7 @@ class PageSummary:
     @staticmethod
     def _is_clear(new: Point | None, old: Point | None) -> bool:
         """Return whether the two can be compared: both are exact, or their intervals lie apart."""
-        if not (new and old):
+        if not (new and old) or is_vague(new.interval) or is_vague(old.interval):
             return False
         (low, high), (other_low, other_high) = new.interval, old.interval
         return new.status == old.status == "exact" or high < other_low or other_high < low
@@ -281,7 +284,7 @@ class PageSummary:
 
     def _reliability(self, analysis: Analysis | None) -> tuple[str, str]:
         loss = self._content.loss(analysis)
-        return (format_complement(loss.value), loss.complement().certainty) if loss else ("unknown", "")
+        return loss.as_complement() if loss else ("unknown", "")
 
     def _mttf(self, analysis: Analysis | None) -> tuple[str, str]:
         if not (analysis and (mttf := point_of(analysis, MTTF))):
@@ -290,12 +293,12 @@ class PageSummary:
             chance = format_probability(analysis.never_fails, 1 - analysis.never_fails)
             return "infinite", f"never fails with probability {chance} ({mttf.status})"
         shown = "unknown" if mttf.value is None else format_mttf(mttf.value, None, self._unit)
-        return shown, certainty(mttf.status, mttf.interval, self._unit)
+        return format_if_vague(mttf.interval, self._unit) or shown, certainty(mttf.status, mttf.interval, self._unit)
 
     @staticmethod
     def _availability(analysis: Analysis | None) -> tuple[str, str]:
         loss = point_of(analysis, "steady_unavailability")
-        return (format_complement(loss.value), loss.complement().certainty) if loss else ("unknown", "")
+        return loss.as_complement() if loss else ("unknown", "")
 
 
 def _further_verdicts(recovery: RecoveryOption) -> list[RequirementVerdict]:
@@ -305,4 +308,5 @@ def _further_verdicts(recovery: RecoveryOption) -> list[RequirementVerdict]:
 def _value_and_certainty(point: Point | None) -> tuple[str, str]:
     if point is None:
         return "unknown", ""
-    return format_number(None) if point.value is None else f"{point.value:.6g}", point.certainty
+    shown = format_number(None) if point.value is None else f"{point.value:.6g}"
+    return format_if_vague(point.interval) or shown, point.certainty

@@ -45,6 +45,7 @@ class Analysis(BaseResult):
     statuses: dict[str, str]
     intervals: dict[str, Interval | list[Interval]]
     runs: int | None
+    importance_sampling: bool = False  # some estimate rests on it
     baseline: BaselineName | None = None  # what was analysed, unless that is a given strategy
     service: list[float | None] | None = None
     service_while_alive: list[float | None] | None = None

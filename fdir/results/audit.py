@@ -53,7 +53,9 @@ class Audit(Displayed):
     best_loss: float | None
     best_never_fails: float | None
     best_status: str
+    best_interval: Interval
     classic: float | None
+    classic_interval: Interval | None
     classic_loss: float | None
     classic_never_fails: float | None
     upper_bound: float | None

@@ -134,6 +134,7 @@ class Synthesis(BaseResult):
     value: float
     classic: float | None  # only with monitors can it be unknown
     classic_status: str | None
+    classic_interval: Interval | None = None
     upper_bound: float | None
     status: str
     interval: Interval

@@ -14,6 +14,7 @@ from fdir.wording.phrases import (
     count_of,
     event_clause,
     format_actions,
+    format_if_vague,
     format_interval,
     format_mttf,
     format_probability,
@@ -53,17 +54,23 @@ def _figures(result: Audit, name: str) -> Iterator[str]:
 
     objective = OBJECTIVES[result.objective]
     at = "" if result.mission_time is None else f" at {format_time(result.mission_time, result.shown_unit)}"
-    within = format_interval(result.interval, result.shown_unit if objective.is_time else None)
+    unit = result.shown_unit if objective.is_time else None
+    within = format_interval(result.interval, unit)
     own = within if result.value is None else format_value(result.value, result.loss, result.never_fails)
+    own = format_if_vague(result.interval, unit, is_chance=not objective.is_time) or own
     known = {status: f"{status}: {within}" for status in ("bounded", "approximate")}
     known["estimated"] = f"simulated: {within} with 99 % confidence"
     yield f"{objective.label} {own}{at} with {name} ({known.get(result.status, result.status)})"
+    vague_best, vague_classic = (
+        format_if_vague(each, unit, is_chance=not objective.is_time)
+        for each in (result.best_interval, result.classic_interval)
+    )
     optimum = result.best_status == "optimal"
     best = f"optimum of {result.recovery} recovery" if optimum else f"best strategy found ({result.best_status})"
     rows = [
         (
             best,
-            format_value(result.best, result.best_loss, result.best_never_fails),
+            vague_best or format_value(result.best, result.best_loss, result.best_never_fails),
             _distance(result, result.shortfall),
         )
     ]
@@ -72,7 +79,13 @@ def _figures(result: Audit, name: str) -> Iterator[str]:
         rows.append(("no strategy exceeds", bound, _distance(result, result.gap)))
     classic = "fixed order" + ", seeing everything" * (result.strategy.network.observation == "partial")
     if result.classic is not None:
-        rows.append((classic, format_value(result.classic, result.classic_loss, result.classic_never_fails), ""))
+        rows.append(
+            (
+                classic,
+                vague_classic or format_value(result.classic, result.classic_loss, result.classic_never_fails),
+                "",
+            )
+        )
     yield from table_lines(rows)
 
 

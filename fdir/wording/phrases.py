@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from fdir.missions.quantities import HOURS, format_duration, format_time
 from fdir.missions.verdict import RequirementVerdict, Verdict
 from fdir.naming import Naming
-from nddft.measures import Interval
+from nddft.measures import Interval, is_vague
 
 if TYPE_CHECKING:
     from recovery_automata.automaton import Action
@@ -45,8 +45,30 @@ def format_interval(interval: Interval, unit: str | None = None) -> str:
     low, high = interval
     if high == math.inf:
         return f"above {low:.5g}"
+    if low == 0 < high != 1:
+        return f"below {high:.5g}"
     digits = next((digits for digits in range(5, 18) if f"{low:.{digits - 1}g}" != f"{high:.{digits - 1}g}"), 6)
     return f"between {low:.{digits}g} and {high:.{digits}g}"
+
+
+def format_complement_interval(loss: Interval) -> str:
+    """Return in words the interval of 1 minus a probability, given that of the probability."""
+    low, high = loss
+    if low == 0 < high < 1:
+        return f"above {format_probability(1 - high, high)}"
+    if 0 < low < 1e-11:
+        return f"between {format_probability(1 - high, high)} and {format_probability(1 - low, low)}"
+    return format_interval((1 - high, 1 - low))
+
+
+def format_if_vague(within: Interval | None, unit: str | None = None, *, is_chance: bool = False) -> str | None:
+    """Return an interval in words if it must be shown in place of its value, and otherwise None.
+
+    If it `is_chance` of success, such as a reliability, what counts is how well 1 minus it is known.
+    """
+    if within is None or not is_vague(within, complement=is_chance):
+        return None
+    return format_complement_interval((1 - within[1], 1 - within[0])) if is_chance else format_interval(within, unit)
 
 
 def verdict_lines(
@@ -68,7 +90,10 @@ def _outcome(
     verdict: Verdict | RequirementVerdict, required: float, unit: str | None, status: str | None = None
 ) -> str:
     text = {True: "is met", False: "is NOT met", None: "is undecided"}[verdict.met]
-    if (value := verdict.reliability) is not None:
+    within = verdict.interval if isinstance(verdict, RequirementVerdict) else None
+    if vague := format_if_vague(within, is_chance=True):
+        text += f": R is {vague} ({status})"
+    elif (value := verdict.reliability) is not None:
         text += f": R = {format_probability(value, 1 - value)}{f' ({status})' if status else ''}"
         text += f", margin {value - required:+.3g}"
     elif verdict.holds_until is not None:

@@ -10,7 +10,7 @@ from fdir.missions.quantities import format_time
 from fdir.missions.verdict import RequirementVerdict, meets
 from fdir.results.study import Case, Design, Stress, Study
 from fdir.wording.layout import table_lines
-from fdir.wording.phrases import count_of, format_interval, format_probability, verdict_lines
+from fdir.wording.phrases import count_of, format_if_vague, format_interval, format_probability, verdict_lines
 from nddft.io.quoting import listed
 
 _MOST_ROWS = 12
@@ -165,6 +165,8 @@ def format_reliability(design: Design) -> str:
     if design.reliability is None or design.loss is None or design.interval is None:
         return "unknown"
     low, high = design.interval
+    if vague := format_if_vague(design.interval, is_chance=True):
+        return vague
     return format_probability(design.reliability, design.loss) + (
         f" ({format_interval(design.interval)})" if low < high else ""
     )
@@ -175,4 +177,8 @@ def format_baseline(design: Design) -> str:
     if design.classic is None or design.classic_loss is None:
         return "unknown"
     known = "" if design.classic_status == "exact" else f" ({design.classic_status})"
-    return format_probability(design.classic, design.classic_loss) + known
+    return (
+        "at least " * (design.classic_status == "bounded")
+        + format_probability(design.classic, design.classic_loss)
+        + known
+    )

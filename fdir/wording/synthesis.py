@@ -14,6 +14,7 @@ from fdir.wording.phrases import (
     count_of,
     event_clause,
     format_actions,
+    format_if_vague,
     format_interval,
     format_mttf,
     format_probability,
@@ -56,18 +57,23 @@ def synthesis_lines(result: Synthesis, written: str | None) -> Iterator[str]:
 def _verdict(result: Synthesis) -> Iterator[str]:
     at = "" if result.mission_time is None else f" at {format_time(result.mission_time, result.shown_unit)}"
     label = OBJECTIVES[result.objective].label + ("" if result.node is None else f' of "{result.node}":')
-    headline = f"{label} {_format_value(result.value, result.loss, result.never_fails, _unit(result))}{at}"
+    vague = format_if_vague(result.interval, _unit(result), is_chance=result.loss is not None)
+    vague_classic = format_if_vague(result.classic_interval, _unit(result), is_chance=result.loss is not None)
+    headline = f"{label} {vague or _format_value(result.value, result.loss, result.never_fails, _unit(result))}{at}"
     if result.monitoring or result.classic is None:
         yield f"{headline} with the synthesised strategy ({result.status}), against"
         return
     if result.is_classic:
         yield f"{headline} with the fixed order ({result.status})"
     else:
-        classic = _format_value(result.classic, result.classic_loss, result.classic_never_fails, result.shown_unit)
+        classic = vague_classic or _format_value(
+            result.classic, result.classic_loss, result.classic_never_fails, result.shown_unit
+        )
         known = "" if result.classic_status == "exact" else f" ({result.classic_status})"
-        gain = _change(result.value, result.classic) if result.loss is None else ""
+        gain = _change(result.value, result.classic) if result.loss is None and not (vague or vague_classic) else ""
         yield f"{headline} with the synthesised strategy ({result.status}), {classic} with the fixed order{known}{gain}"
-    if (name := OBJECTIVES[result.objective].loss) and result.loss is not None and result.classic_loss is not None:
+    name = None if vague or vague_classic else OBJECTIVES[result.objective].loss
+    if name and result.loss is not None and result.classic_loss is not None:
         against = f", against {result.classic_loss:.6g}{_change(result.loss, result.classic_loss)}"
         yield f"{name.capitalize()} {result.loss:.6g}{'' if result.is_classic else against}"
     if result.is_classic and result.status == "optimal":

@@ -21,19 +21,12 @@ from nddft.semantics.flat_tree import FlatTree
 from nddft.semantics.layout import CLASSIC, CONTROLLED, Scratch
 from nddft.semantics.machines import ZENO_STEPS, MachineArrays, no_machines
 from nddft.semantics.step import MOST_DRAWN_AT_ONCE
-from nddft.simulation.runs import (
-    ABORTED,
-    BINS_PER_OCTAVE,
-    OCTAVES,
-    RUN,
-    RUNNING,
-    TOTALS,
-    WORKERS,
-    Experiment,
-    Worker,
-    simulate_runs,
-)
-from nddft.simulation.thinning import Thinning, thinning
+from nddft.simulation.bias import PLAIN, Branches, Scores, branches_for
+from nddft.simulation.clocks import HAS_CLOCK, LIFE
+from nddft.simulation.guide import guide_for
+from nddft.simulation.runs import BINS_PER_OCTAVE, OCTAVES, WORKERS, simulate_runs
+from nddft.simulation.thinning import NO_THINNING, Thinning, thinning
+from nddft.simulation.worker import ABORTED, RUN, RUNNING, TOTALS, Experiment, Worker
 
 RATES_PER_CHECKPOINT = 8_000_000  # rates to compute between checkpoints
 _FIRST_BATCH = 2_000  # steps
@@ -53,7 +46,7 @@ class RunBudget:
 
 @dataclass(frozen=True, eq=False)
 class RunTotals:
-    """The sums over all runs of an experiment. `runs.TOTALS` describes the fields that are single numbers."""
+    """The sums over all runs of an experiment. `worker.TOTALS` describes the fields that are single numbers."""
 
     runs: int
     steps: int
@@ -68,6 +61,7 @@ class RunTotals:
     counts: NDArray[np.int64]  # a column per time, and the rows from HAS_FAILED to MAY_BE_DOWN
     lifetimes: NDArray[np.int64]  # a histogram with logarithmic bins
     sums: NDArray[np.float64]  # a column per time, and the rows from OUTAGE on
+    scores: Scores  # under importance sampling, only these and the counts of runs and steps have a meaning
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +77,7 @@ class Sampler:
 
         The actions that the machines carry out or refuse are added to their `counts`.
         """
-        table = thinning(self.flat)
+        table = thinning(self.flat) if experiment.bias.target == PLAIN else NO_THINNING
         workers = [self._worker(experiment, table) for _ in range(WORKERS)]
         work, batch = RATES_PER_CHECKPOINT // (len(workers[0].rates) + 30) + 1, _FIRST_BATCH
         simulate_runs(workers[0], 0, 0, 0, 0, 0)  # compile here, where Ctrl-C is taken and the runs are not timed
@@ -105,8 +99,8 @@ class Sampler:
     def _worker(self, experiment: Experiment, table: Thinning) -> Worker:
         flat, machines = self.flat, self.machines or no_machines()
         events = len(flat.timed_events())
-        clocks = np.zeros((3, events))
-        clocks[2, flat.arrays.links[slice(*flat.arrays.clocked)]] = 1.0
+        clocks = np.zeros((LIFE + 1, events))
+        clocks[HAS_CLOCK, flat.arrays.links[slice(*flat.arrays.clocked)]] = 1.0
         return Worker(
             flat.arrays,
             Scratch(*map(_padded_copy, flat.scratch())),
@@ -125,6 +119,10 @@ class Sampler:
             _padded_copy(np.zeros((4, len(experiment.times)), np.int64)),
             np.zeros(OCTAVES * BINS_PER_OCTAVE, np.int64),
             _padded_copy(np.zeros((5, len(experiment.times)))),
+            guide_for(flat if experiment.bias.target != PLAIN else None),
+            Branches(
+                *map(_padded_copy, branches_for(flat, experiment.bias, len(experiment.times), len(machines.records)))
+            ),
         )
 
 
@@ -158,7 +156,13 @@ def _sum(workers: list[Worker]) -> RunTotals:
     counts, lifetimes, sums = (
         np.sum([getattr(worker, name) for worker in workers], axis=0) for name in ("counts", "lifetimes", "sums")
     )
-    return RunTotals(**totals, counts=counts, lifetimes=lifetimes, sums=sums)
+    return RunTotals(
+        **totals,
+        counts=counts,
+        lifetimes=lifetimes,
+        sums=sums,
+        scores=Scores.of([worker.branches for worker in workers]),
+    )
 
 
 def _padded_copy(array: NDArray[Any]) -> NDArray[Any]:

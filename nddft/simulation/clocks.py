@@ -16,7 +16,8 @@ from nddft.semantics.events import mean_rate, timed_event
 from nddft.semantics.layout import FAILURE, INSPECTION, PHASE, WEIBULL, Scratch, TreeArrays, span_links
 from nddft.semantics.pending import is_possible_event
 
-LEFT, SPEED = range(2)  # the rows of the clocks, whose columns are the timed events
+# The rows of the clocks, whose columns are the timed events. LIFE is the exposure at which a unit fails.
+LEFT, SPEED, HAS_CLOCK, LIFE = range(4)
 UNDRAWN, NEW = -1.0, -2.0  # in place of what is left of a unit as it is at the start, and of a repaired one
 ROUNDING = 1e-13  # an inspection comes this share earlier, so that rounding never puts it after a time that equals it
 
@@ -37,9 +38,9 @@ def _inspections_by(tree: TreeArrays, index: int, time: float) -> float:
 
 
 @subroutine
-def draw_life(tree: TreeArrays, event: int, is_new: bool, wear: float, constant: float) -> float:
-    """Return the exposure that a unit has left, given two draws from the exponential law with the mean 1."""
-    first = tree.nodes[timed_event(tree, event)[0]].law.first
+def draw_life(tree: TreeArrays, clocks: NDArray[np.float64], event: int, wear: float, constant: float) -> None:
+    """Set the exposure that a unit has left, given two draws from the exponential law with the mean 1."""
+    first, is_new = tree.nodes[timed_event(tree, event)[0]].law.first, clocks[LEFT, event] == NEW
     shape, scale, start = tree.numbers[first], tree.numbers[first + 1], 0.0 if is_new else tree.numbers[first + 3]
     if tree.links[first] == WEIBULL:
         end = scale * math.pow(math.pow(start / scale, shape) + wear, 1 / shape)
@@ -52,7 +53,25 @@ def draw_life(tree: TreeArrays, event: int, is_new: bool, wear: float, constant:
             low, high = (middle, high) if math.erfc(middle) > tail else (low, middle)
         end = scale * math.exp(width * high)
     hazard = tree.numbers[first + 2]
-    return max(min(end - start, constant / hazard if hazard > 0 else math.inf), 0.0)
+    clocks[LEFT, event] = max(min(end - start, constant / hazard if hazard > 0 else math.inf), 0.0)
+    clocks[LIFE, event] = start + clocks[LEFT, event]
+
+
+@subroutine
+def wear_hazard(tree: TreeArrays, clocks: NDArray[np.float64], event: int, further: float) -> float:
+    """Return a unit's hazard per exposure, after so much further exposure. It does not depend on the drawn life."""
+    first = tree.nodes[timed_event(tree, event)[0]].law.first
+    shape, scale, exposure = tree.numbers[first], tree.numbers[first + 1], tree.numbers[first + 3]
+    if clocks[LEFT, event] >= 0:
+        exposure = clocks[LIFE, event] - clocks[LEFT, event]
+    age = min(max((exposure + further) / scale, 1e-100), 1e6)
+    if tree.links[first] == WEIBULL:
+        hazard = shape * math.exp(min((shape - 1) * math.log(age), 100.0))
+    else:
+        deviation = min(math.log(age) / shape, 30.0)
+        density = math.exp(-deviation * deviation / 2) / (shape * age * math.sqrt(2 * math.pi))
+        hazard = 2 * density / math.erfc(deviation / math.sqrt(2.0))
+    return hazard / scale + tree.numbers[first + 2]
 
 
 @subroutine

@@ -33,6 +33,9 @@ class Thinning(NamedTuple):
     rate: float  # of candidates: the sum of the ceilings
 
 
+NO_THINNING = Thinning(np.zeros(0, np.int32), np.zeros(0), 0.0)
+
+
 def thinning(flat: FlatTree) -> Thinning:
     """Return the table for a tree.
 
@@ -41,7 +44,7 @@ def thinning(flat: FlatTree) -> Thinning:
     applies = len(flat.timed_events()) >= FEWEST_EVENTS and THINNING.covers(flat.model)
     highest = highest_rates(flat) if applies else np.zeros(0)
     if not 0 < highest.sum() < np.inf:
-        return Thinning(np.zeros(0, np.int32), np.zeros(0), 0.0)
+        return NO_THINNING
     share = highest.sum() / (_SHARES_PER_EVENT * len(highest))
     counts = np.floor(highest / share * (1 + 1e-9)).astype(np.int64) + 1
     return Thinning(

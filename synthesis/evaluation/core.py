@@ -79,7 +79,7 @@ def rough_mttf(
 ) -> float:
     """Return the MTTF that a short simulation finds in this share of the time left, or infinity if it finds none."""
     arrays = control.compile(tree)
-    sample = attempt(lambda: simulate(*arrays, measures=[MTTF], runs=runs, steps=steps, seed=seed), share)
+    sample = attempt(lambda: simulate(*arrays, measures=[MTTF], runs=runs, steps=steps, seed=seed, plain=True), share)
     return sample.mttf.value if sample and sample.mttf and sample.mttf.value else math.inf
 
 

@@ -5,7 +5,7 @@
     first failure     R(t), and MTTF = the integral of R(t), from the chains of independent parts (`first_failure`)
     service           the integrals of what is missed, from the same parts (`service`)
     through failure   U(t) = φ(U_1(t), U_2(t), ...) and its limit, for parts below the static logic φ
-    simulation        the mean over independent runs, with a confidence interval
+    simulation        the mean over independent runs, with a confidence interval; for rare events, importance sampling
 
 R is the reliability, and U the unavailability. A later method runs only for the measures that the earlier ones left
 unknown, or bounded too loosely. All but the last need stages for fixed times and for some wear: see `stages`.
@@ -60,11 +60,13 @@ from synthesis.evaluation.service import Service
 from synthesis.evaluation.timers import MISPLACED, timer_chain
 
 TIGHT_WIDTH = 0.018  # bounds this close, relatively, are as good as a simulation
-TOO_RARE_TO_SIMULATE = 1e-5  # a simulation would not see a failure that is less likely
+TOO_RARE_TO_SIMULATE = 1e-5  # plain runs would not see a failure that is less likely
+_LOOSE_FOR_RARE = 0.5  # bounds on such a failure are simulated if they are wider, since that takes importance sampling
 _ENOUGH_BY_FREQUENCY = 0.01  # the relative width of those bounds up to which no large chain is explored
 _ENOUGH_BEYOND_BUDGET = 0.05  # the same, where that chain cannot be complete
 _WIDTH_OF_ONE_RUN = 5.2  # of the 99 % interval of an exponential time's mean, times the root of the runs
 _FEWEST_TIMEOUTS = 30
+_TRIAL, _FEWEST_TRIAL_RUNS = 500, 30  # runs are too long if one in so many of the steps gives fewer than so many
 _STEPS_PER_STATE = 10  # so that composing takes a small part of a simulation's time
 
 
@@ -80,6 +82,7 @@ class Evaluation:
     service_while_alive: list[Estimate] | None = None
     refused: bool = False  # before the top fails, the runtime would refuse some action
     runs: int | None = None  # if simulation was used
+    importance_sampling: bool = False
     rewrites: dict[str, None] = field(default_factory=dict)  # an ordered set
 
     def estimates(self, measure: str) -> list[Estimate]:
@@ -97,6 +100,9 @@ class Evaluation:
         found = self.estimates(measure)
         if measure == MTTF and found and found[0].status == "approximate" and found[0].value is None:
             return False  # no run would end
+        largest = max(found, key=lambda each: each.high, default=None)
+        if largest and largest.status == "bounded" and largest.width > _LOOSE_FOR_RARE and measure not in SERVICES:
+            return True
         return not found or any(
             each.width > TIGHT_WIDTH and (measure == MTTF or each.high > TOO_RARE_TO_SIMULATE) for each in found
         )
@@ -338,6 +344,10 @@ def solve_by_simulation(task: Task, wanted: list[str]) -> None:
     if not (wanted := [name for name in wanted if name != MTTF or _simulation_can_halve(task)]):
         return
     found = attempt(compose_tree, Time.COMPOSING_FOR_SIMULATION) if wanted == [MTTF] else None
+    if found and found[1] and task.loop.tree.repairable:  # importance sampling cannot look into lumped subtrees
+        trial = replace(task, effort=replace(task.effort, steps=task.effort.steps // _TRIAL + 1), result=Evaluation())
+        add_simulation(trial, wanted, *found, plain=True)
+        found = found if (trial.result.runs or 0) >= _FEWEST_TRIAL_RUNS else None
     add_simulation(task, wanted, *found or (task.loop.tree, {}))
 
 
@@ -351,7 +361,12 @@ def _simulation_can_halve(task: Task) -> bool:
 
 
 def add_simulation(
-    task: Task, wanted: list[str], tree: FaultTree, processes: dict[str, Process], runs: int | None = None
+    task: Task,
+    wanted: list[str],
+    tree: FaultTree,
+    processes: dict[str, Process],
+    runs: int | None = None,
+    plain: bool = False,
 ) -> None:
     """Simulate a form of the task's tree, and keep the estimates that are tighter than what is known."""
     effort, result, outages = task.effort, task.result, tuple[tuple[str, float], ...]()
@@ -366,8 +381,10 @@ def add_simulation(
         precision=effort.precision,
         steps=effort.steps,
         outages=outages,
+        plain=plain,
     )
     result.runs = result.runs or sample.runs
+    result.importance_sampling |= sample.importance_sampling
     if sample.mttf:
         simulated = (
             LifetimeEstimate.infinite(sample.never_fails) if sample.never_fails else LifetimeEstimate(sample.mttf)

@@ -71,7 +71,7 @@ def test_results_depend_on_the_seed_alone(monkeypatch):
 
 
 def test_no_failure_seen_gives_a_bound():
-    (figure,) = run(STIFF, "unreliability", times=[1], runs=1000).unreliability
+    (figure,) = run(STIFF, "unreliability", times=[1], runs=1000, plain=True).unreliability
     assert (figure.value, figure.low, figure.high) == (None, 0, pytest.approx(1 - 0.005 ** (1 / 1000)))
 
 
@@ -96,7 +96,7 @@ def test_a_forbidden_event_takes_no_time_away():
 
 @pytest.mark.parametrize("runs", [None, 2000])
 def test_runs_that_are_cut_off_only_bound_the_mttf(runs):
-    found = run(STIFF, *MEASURES, times=[1e20], runs=runs, steps=600_000)
+    found = run(STIFF, *MEASURES, times=[1e20], runs=runs, steps=600_000, plain=True)
     assert (found.mttf.value, found.mttf.high) == (None, math.inf)
     assert 1e9 < found.mttf.low < 5e17
     assert found.unreliability == found.unavailability == [Estimate(None, 0, 1, "estimated")]

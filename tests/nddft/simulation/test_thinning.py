@@ -8,7 +8,7 @@ from nddft.lowering.sensors import lower_monitors, reports
 from nddft.semantics.flattening import flatten
 from nddft.simulation import thinning
 from nddft.simulation.batches import RunBudget, Sampler
-from nddft.simulation.runs import Experiment
+from nddft.simulation.worker import Experiment
 from nddft.statespace.explorer import Explorer, reduction
 from nddft.statespace.reduction import GO_ON
 from synthesis.budgets import Effort
