@@ -41,6 +41,7 @@ class Evaluator:
         self.tree, self.effort, self.methods = tree, effort, methods
         self._processes: dict[Hashable, Process | None] = {}
         self._curves: dict[Hashable, CurveBounds] = {}
+        self._loops: dict[bool, tuple[Network, ClosedLoop]] = {}
 
     def for_node(self, node: str) -> Evaluator:
         """Return the evaluator that measures a node of the tree in place of its top. The two share their parts."""
@@ -124,11 +125,13 @@ class Evaluator:
         return self._curves[key]
 
     def _loop(self, network: Network | None, until_failure: bool) -> ClosedLoop:
+        """Return the loop of a network. It is the same as last time, since only the same machines find their curves."""
         if not (network and self.effort.reductions):
             return ClosedLoop.of(self.tree, network)
-        return ClosedLoop.of(
-            self.tree, drop_post_failure_machines(self.tree, network) if until_failure else network
-        ).prune()
+        if until_failure not in self._loops or self._loops[until_failure][0] is not network:
+            needed = drop_post_failure_machines(self.tree, network) if until_failure else network
+            self._loops[until_failure] = network, ClosedLoop.of(self.tree, needed).prune()
+        return self._loops[until_failure][1]
 
     def _task(self, loop: ClosedLoop, times: Sequence[float], result: Evaluation) -> Task:
         """Return the task for a loop. Without reductions trees have no keys, so curves are not cached."""
