@@ -15,7 +15,7 @@ import resource
 import shutil
 import subprocess
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import fdir
@@ -55,15 +55,11 @@ def scram_seconds(program: str, path: Path, order: int) -> float:
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - used
 
 
-def main() -> None:
-    """Print both tools' times for each tree and in sum, and whether our results are the known ones."""
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("corpus", type=Path, help="the folder that holds aralia/")
-    parser.add_argument("--no-scram", action="store_true", help="time only fdir-synth")
-    options = parser.parse_args()
-    folder, scram = options.corpus / "aralia", None if options.no_scram else shutil.which("scram")
-    if not (scram or options.no_scram):
-        parser.error("scram is not installed. Install it, or pass --no-scram.")
+def compare(
+    corpus: Path, scram: str | None, show: Callable[[str], None]
+) -> Iterator[tuple[str, int, int, float, float]]:
+    """Yield for each job its name, how many results are right of how many, our time and SCRAM's. Show each tree's."""
+    folder = corpus / "aralia"
     with (folder / "expected.csv").open(newline="") as table:
         rows = [row for row in csv.DictReader(table) if row["probability"]]
     rows = [row for row in rows if not any(tag in (folder / row["file"]).read_text() for tag in ("<not", "<xor"))]
@@ -77,9 +73,21 @@ def main() -> None:
             beside = scram_seconds(scram, folder / row["file"], order) if scram else math.nan
             right += math.isclose(found, float(row[column]), rel_tol=1e-5 * (job is probability))
             ours, theirs = ours + seconds, theirs + beside
-            print(f"{row['file']:14} {found:<12.6g} of {row[column]:12} {seconds:6.2f} s, SCRAM {beside:.2f} s")
-        times = f"in {ours:.2f} s; SCRAM {theirs:.2f} s; ratio {ours / theirs:.2f}"
-        print(f"{column}: {right} of {len(rows)} right, {times}")
+            show(f"{row['file']:14} {found:<12.6g} of {row[column]:12} {seconds:6.2f} s, SCRAM {beside:.2f} s")
+        yield column, right, len(rows), ours, theirs
+
+
+def main() -> None:
+    """Print both tools' times for each tree and in sum, and whether our results are the known ones."""
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("corpus", type=Path, help="the folder that holds aralia/")
+    parser.add_argument("--no-scram", action="store_true", help="time only fdir-synth")
+    options = parser.parse_args()
+    scram = None if options.no_scram else shutil.which("scram")
+    if not (scram or options.no_scram):
+        parser.error("scram is not installed. Install it, or pass --no-scram.")
+    for column, right, count, ours, theirs in compare(options.corpus, scram, print):
+        print(f"{column}: {right} of {count} right, in {ours:.2f} s; SCRAM {theirs:.2f} s; ratio {ours / theirs:.2f}")
 
 
 if __name__ == "__main__":

@@ -7,15 +7,15 @@ from __future__ import annotations
 
 import argparse
 import csv
-import json
 import math
 import shlex
 import shutil
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
+
+from benchmarks.isolation import run_command
+
+CAP = 300  # seconds for a command
 
 
 def holds(figure: float, row: dict[str, str]) -> bool:
@@ -28,13 +28,11 @@ def holds(figure: float, row: dict[str, str]) -> bool:
     return math.isclose(figure, expected, rel_tol=tolerance)
 
 
-def run_case(row: dict[str, str], folder: Path) -> tuple[float, float]:
-    """Return the figure that a row asks for, and the seconds that its commands take."""
-    started = time.perf_counter()
-    for command in row["command"].split("&&"):
-        words = [sys.executable, "-m", "fdir", *shlex.split(command), "--json"]
-        printed = subprocess.run(words, cwd=folder, capture_output=True, check=True, text=True).stdout
-    return float(eval(row["key"], json.loads(printed))), time.perf_counter() - started
+def run_case(row: dict[str, str], folder: Path) -> tuple[float, float, float]:
+    """Return the figure that a row asks for, and the wall and CPU seconds that its commands take."""
+    runs = [run_command(shlex.split(command), folder, CAP) for command in row["command"].split("&&")]
+    printed, wall, cpu = zip(*runs, strict=True)
+    return float(eval(row["key"], printed[-1])), sum(wall), sum(cpu)
 
 
 def main() -> None:
@@ -51,7 +49,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(shutil.copytree(options.corpus / "cases", Path(scratch, "cases")))
         for row in rows:
-            figure, seconds = run_case(row, folder)
+            figure, seconds, _ = run_case(row, folder)
             met += holds(figure, row) and seconds <= float(row["seconds"])
             compared = f"{row['key']} {figure:.9g} {row['relation']} {row['value']}"
             print(f"{row['command']}: {seconds:.1f} s of {row['seconds']} s; {compared}")

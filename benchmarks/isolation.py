@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import gc
+import json
 import multiprocessing
 import os
+import resource
+import subprocess
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -41,8 +46,6 @@ def run_isolated(work: Callable[[], Row], seconds: float, memory: float) -> Row:
 
 
 def _child(work: Callable[[], Row], sender: Connection) -> None:
-    import resource
-
     for stream in (1, 2):  # Storm logs there
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
     before, started = psutil.Process().memory_info().rss, time.perf_counter()
@@ -54,6 +57,19 @@ def _child(work: Callable[[], Row], sender: Connection) -> None:
     sender.send({"seconds": time.perf_counter() - started, "bytes": peak - before, "peak_bytes": peak} | row)
 
 
+def run_command(
+    words: Sequence[object], folder: Path | None = None, cap: float | None = None
+) -> tuple[Row, float, float]:
+    """Run `fdir` with these words, and return its JSON output with its wall and CPU seconds.
+
+    Raises a SubprocessError if it fails, or takes more than `cap` seconds.
+    """
+    began, used = time.monotonic(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    command = [sys.executable, "-m", "fdir", *map(str, words), "--json"]
+    printed = subprocess.run(command, cwd=folder, capture_output=True, check=True, text=True, timeout=cap).stdout
+    return json.loads(printed), time.monotonic() - began, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - used
+
+
 def warm_up(monitors: bool = False) -> None:
     """Compile or load every kernel, on trees that need all of them."""
     import oxidd  # noqa: F401
@@ -63,7 +79,6 @@ def warm_up(monitors: bool = False) -> None:
     import fdir
     from fdir.shipped import examples
 
-    os.environ["FDIR_COMPILE"] = "1"
     for path in (each for each in examples().values() if each.suffix == ".dft"):
         if (model := fdir.load(path)).monitors:  # they need no kernel of their own
             continue

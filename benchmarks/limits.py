@@ -96,8 +96,8 @@ def galileo(statements: list[str]) -> str:
     return "".join(f"{statement};\n" for statement in ["toplevel G0", *statements])
 
 
-def measure(work: Callable[[], Any]) -> str:
-    """Run the work under the caps, and return its time, peak memory and outcome as text.
+def run_capped(work: Callable[[], Any], seconds: float) -> Row:
+    """Run the work under the caps. Its row has CPU time as `seconds`, and its status or refusal as `message`.
 
     Time limits count CPU time here, so that the figures do not depend on what else the machine does.
     """
@@ -106,14 +106,18 @@ def measure(work: Callable[[], Any]) -> str:
         resource.setrlimit(resource.RLIMIT_AS, (ADDRESS_SPACE, ADDRESS_SPACE))
         time.monotonic, started = time.process_time, time.process_time()
         try:
-            outcome = getattr(work(), "status", "done")
+            row = {"message": getattr(work(), "status", "done")}
         except (LimitError, ModelError) as error:
-            outcome = f"{type(error).__name__}: {str(error).rpartition(': ')[2][:70]}"
-        return {"message": outcome, "cpu": time.process_time() - started}
+            row = {"outcome": "refused", "message": f"{type(error).__name__}: {str(error).rpartition(': ')[2][:70]}"}
+        return row | {"seconds": time.process_time() - started}
 
-    row = run_isolated(capped, 900, ADDRESS_SPACE)
-    seconds, peak = row.get("cpu", row["seconds"]), row.get("peak_bytes", 0) >> 20
-    return f"{seconds:.2f} s, {peak} MB, {row.get('message', row['outcome'])}"
+    return run_isolated(capped, seconds, ADDRESS_SPACE)
+
+
+def measure(work: Callable[[], Any]) -> str:
+    """Run the work under the caps, and return its time, peak memory and outcome as text."""
+    row = run_capped(work, 900)
+    return f"{row['seconds']:.2f} s, {row.get('peak_bytes', 0) >> 20} MB, {row.get('message', row['outcome'])}"
 
 
 def oversized_files() -> Iterator[tuple[str, str]]:

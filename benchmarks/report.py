@@ -6,20 +6,9 @@ python -m benchmarks.report CORPUS/satellite/satellite.dft --time 131400
 from __future__ import annotations
 
 import argparse
-import json
-import resource
-import subprocess
-import sys
-import time
 from pathlib import Path
 
-
-def run(*arguments: object) -> tuple[dict, float, float]:
-    """Run `fdir` with these arguments, and return its JSON output with its wall and CPU seconds."""
-    began, used = time.monotonic(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    command = [sys.executable, "-m", "fdir", *map(str, arguments), "--json", "--quiet"]
-    answer = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
-    return answer, time.monotonic() - began, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - used
+from benchmarks.isolation import run_command
 
 
 def main() -> None:
@@ -31,10 +20,10 @@ def main() -> None:
     options = parser.parse_args()
     options.output.mkdir(parents=True, exist_ok=True)
     when, strategy = ["--mission-time", options.time] if options.time else [], options.output / "strategy.json"
-    run("synthesize", options.model, "--objective", "reliability", *when, "-o", strategy)
+    run_command(["synthesize", options.model, "--objective", "reliability", *when, "-o", strategy])
     for name, flags in (("fixed-order", []), ("strategy", ["--strategy", strategy])):
         page = options.output / f"{name}.html"
-        answer, wall, cpu = run("report", options.model, *when, *flags, "-o", page)
+        answer, wall, cpu = run_command(["report", options.model, *when, *flags, "-o", page])
         print(
             f"{page}: {wall:.1f} s ({cpu:.1f} CPU seconds), {page.stat().st_size / 1e6:.2f} MB, "
             f"{len(answer['single_points'])} single-point failures, {len(answer['warnings'])} warnings"
