@@ -6,11 +6,12 @@ import math
 import re
 import sys
 from pathlib import Path
+from random import Random
 
 import pytest
 
 import fdir
-from benchmarks import limits, storm, studies
+from benchmarks import commands, limits, shapes, storm, studies, targets
 from nddft.formats.storm_json import write_storm_json
 from tests.tiers import slow
 from tests.tools import package, tool
@@ -19,9 +20,12 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 
 DOCS = "".join(page.read_text(encoding="utf-8") for page in (Path(__file__).parents[2] / "docs").rglob("*.md"))
 SHOWN = sorted(set(re.findall(r"python -m benchmarks\.([^`\n]+)", DOCS)))
-LONG = [line for line in SHOWN if line == "limits" or line.startswith(("studies", "report", "campaign"))]
+LONG = [line for line in SHOWN if line == "limits" or line.startswith(("studies", "report", "campaign", "commands"))]
 PAIR = "toplevel G;\nG csp A B;\nA lambda={0} dorm=0;\nB lambda={0} dorm=0;\n"  # Storm needs a line for each
 SMALLER = {
+    "commands.SHAPES": {"pairs": shapes.SHAPES["pairs"]._replace(small=2)},
+    "commands.QUICK": ("pairs",),
+    "targets.OWN": tuple(row for row in targets.OWN if "satellite" not in row["name"] and "feeds" not in str(row)),
     "limits.CASES": {name: (build, 8) for name, (build, _) in limits.CASES.items()},
     "limits.oversized_files": lambda: [("deep.dft", limits.galileo(limits.chain(limits.capacity.DEEPEST + 1)))],
     "studies.RING": studies.RING.replace("count: 8, spares: 4", "count: 6, spares: 1"),
@@ -34,6 +38,7 @@ PRINTS = {
     "campaign": r"2 of 2 have an automaton and a value.*2 of 2 simulations gave an estimate; 0 miss",
     "cases": r"analyze pair.dft: [\d.]+ s of 60 s; mttf 2 = 2\n1 of 1 hold",
     "case_studies": r"2 of 2 answered, 2 exact.*1e-5: \[\]",
+    "commands": r"\d of \d targets are met\n.*\d+ of (11|22) take at most 15 times",
     "corpus": r"plain: 1 of 1 solved, \{'optimal': 1\}",
     "epochs": r"8 epochs: 1 of 1 within 0.1 %",
     "flight": r"Measured: [\d,]+ bytes of ROM",
@@ -86,6 +91,36 @@ def test_a_command_of_the_manual_runs(line, corpus, monkeypatch, capsys):
     assert re.search(next(PRINTS[start] for start in PRINTS if line.startswith(start)), printed, re.DOTALL), printed
     if name in ("analysis", "corpus", "case_studies") and storm.is_installed() and "--no-storm" not in arguments:
         assert re.search(r"stormpy (finishes|analyses) [12]", printed), printed
+
+
+@pytest.mark.parametrize("shape", shapes.SHAPES.values(), ids=shapes.SHAPES)
+def test_a_large_shape_has_about_ten_times_the_units(shape, tmp_path):
+    def units(size, seed):
+        (path := tmp_path / f"model{shape.suffix}").write_text(shape.text(size, Random(seed)))
+        return len(fdir.load(path).events)
+
+    assert 6.5 <= units(10 * shape.small, 1) / units(shape.small, 2) <= 10
+
+
+def test_the_summary_names_what_is_late_fails_or_grows_too_fast():
+    rows = [
+        dict(zip(commands.COLUMNS, line.split(","), strict=True))
+        for line in (
+            "targets,warm run,,,late,0.9,0.8,0",
+            "python,wide,10,check,solved,0.001,,done",
+            "python,wide,100,check,solved,0.1,,done",
+            "python,wide,10,audit,solved,0.1,,exact",
+            "python,wide,100,audit,solved,2,,exact",
+            "python,wide,100,fmeca,refused,10,,LimitError",
+        )
+    ]
+    assert list(commands.summary(rows, 10)) == [
+        "0 of 1 targets are met",
+        "targets warm run late 0.9 0.8 0",
+        "python wide 100 fmeca refused 10 LimitError",
+        "1 of 2 take at most 15 times as long on ten times the input",
+        "20 times: wide, audit, python: 0.10 s and 2.00 s, exact",
+    ]
 
 
 def test_the_manual_shows_every_benchmark():

@@ -49,9 +49,11 @@ def recovery_response(graph: FailureGraph, event: str) -> RecoveryResponse | Non
     def moves(edge: _Edge) -> set[tuple[str, str]]:
         return flat.positions(states[edge.target]).items() - flat.positions(states[edge.source]).items()
 
-    known = graph.space.words.reports or graph.space.tree.nodes  # without monitors it sees every failure
-    signs = [name for name in known if name in flat.index and not is_down(name, before)]
-    answer = [failure, *_path_without_failures(graph, first, lambda at: any(is_down(each, at) for each in signs))]
+    def knows_of_fault(node: int) -> bool:
+        known = graph.space.words.reports or graph.space.tree.nodes  # without monitors it sees every failure
+        return any(is_down(name, node) and not is_down(name, before) for name in known if name in flat.index)
+
+    answer = [failure, *_path_without_failures(graph, first, knows_of_fault)]
     timeouts = [edge for edge in answer if edge.is_timeout]
     anyway = (
         {move for edge in _path_without_failures(graph, before, lambda _: True) for move in moves(edge)}
