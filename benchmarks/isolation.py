@@ -23,8 +23,8 @@ Row = dict[str, Any]
 def run_isolated(work: Callable[[], Row], seconds: float, memory: float) -> Row:
     """Run the work in a child process under the caps, and return its row.
 
-    The row also has `outcome`, `seconds` and, if the work ends by itself, the growth of resident memory as `bytes`. The
-    process is forked, so what the caller has imported and loaded is warm.
+    The row also has `outcome`, `seconds` and, if the work ends by itself, `cpu` and the growth of resident memory as
+    `bytes`. The process is forked, so what the caller has imported and loaded is warm.
     """
     receiver, sender = multiprocessing.Pipe(duplex=False)
     process = multiprocessing.get_context("fork").Process(target=_child, args=(work, sender))
@@ -54,7 +54,15 @@ def _child(work: Callable[[], Row], sender: Connection) -> None:
     except Exception as error:
         row = {"outcome": "error", "message": f"{type(error).__name__}: {error}"[:200].replace("\n", " ")}
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
-    sender.send({"seconds": time.perf_counter() - started, "bytes": peak - before, "peak_bytes": peak} | row)
+    sender.send(
+        {
+            "seconds": time.perf_counter() - started,
+            "cpu": time.process_time(),
+            "bytes": peak - before,
+            "peak_bytes": peak,
+        }
+        | row
+    )
 
 
 def run_command(

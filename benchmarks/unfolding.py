@@ -19,7 +19,19 @@ from nddft.semantics.flattening import flatten
 from nddft.statespace.explorer import reduction, unfold
 from nddft.statespace.reduction import GO_ON
 
-COLUMNS = ("file", "tool", "outcome", "seconds", "states", "transitions", "bytes", "peak_bytes", "value", "message")
+COLUMNS = (
+    "file",
+    "tool",
+    "outcome",
+    "seconds",
+    "cpu",
+    "states",
+    "transitions",
+    "bytes",
+    "peak_bytes",
+    "value",
+    "message",
+)
 
 # Trees without dependencies, with 100,000 to 2 million states. Both tools build the same chain, except that a
 # failed gate here remembers the spare that it was on.
@@ -72,9 +84,10 @@ def summary(rows: list[dict[str, str]]) -> Iterator[str]:
         if {(file, "fdir"), (file, "storm")} <= {*solved}
     ]
     for ours, theirs in pairs:
-        speed, memory = (_per_state(ours, column) / _per_state(theirs, column) for column in ("seconds", "bytes"))
+        speed, cpu, memory = (_per_state(ours, each) / _per_state(theirs, each) for each in ("seconds", "cpu", "bytes"))
         rates = " against ".join(f"{1 / _per_state(row, 'seconds'):,.0f}" for row in (ours, theirs))
-        yield f"{ours['file']}: {rates} states a second, {1 / speed:.1f} times; {memory:.2f} of its memory"
+        ratios = f"{1 / speed:.1f} times, {1 / cpu:.1f} by CPU time"
+        yield f"{ours['file']}: {rates} states a second, {ratios}; {memory:.2f} of its memory"
     ladder = [solved[key] for channels in LADDER if (key := (f"pool({channels})", "fdir")) in solved]
     for small, large in pairwise(ladder):
         growth, slowdown = (float(large[key]) / float(small[key]) for key in ("states", "seconds"))
