@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nddft.semantics.bits import column
-from nddft.semantics.layout import DETECTION, EXPIRY, FAILURE, PHASE, REPAIR
+from nddft.semantics.layout import DETECTION, EXPIRY, FAILURE, OWN, PHASE, REPAIR
 from nddft.statespace.exploration import RESTARTS
 from recovery_automata.automaton import Action
 from synthesis.analysis.failure_sequences import FailureGraph
@@ -82,6 +82,7 @@ def recovery_response(graph: FailureGraph, event: str) -> RecoveryResponse | Non
 def _earliest_failure(graph: FailureGraph, event: str) -> _Edge | None:
     """Return the first failure of an event, if possible in a state in which no report of earlier ones is due."""
     sources, targets, failed = graph.chain.sources(), graph.chain.target, graph.states_with_failed([event])
+    failed |= column(graph.unfolding.states, graph.space.flat.bit(event, OWN)) > 0  # a latch follows the draws
     edges = [_Edge(int(sources[at]), int(targets[at])) for at in np.flatnonzero(failed[targets] & ~failed[sources])]
 
     def awaits_report(edge: _Edge) -> bool:

@@ -104,6 +104,7 @@ def test_operations_before_an_age_have_ended_after_their_mean_times(monitor):
     assert soon.unreliability[0] - aged.unreliability[0] == approx(0.5 / 48.5, rel=0.5 if monitor else 0.05)
 
 
+@pytest.mark.slow
 def test_a_held_grace_stands_still_before_an_age_and_expires_if_the_command_has_not_helped():
     tree = fdir.parse("""toplevel T; T grace=1 Out; Out or SEU HW Safe; SEU lambda=1; HW lambda=1;
         Safe command takes=36 clears SEU holds T;""")
