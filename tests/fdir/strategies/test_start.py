@@ -180,7 +180,7 @@ def test_the_command_line(tmp_path):
     keys = json.loads(CliRunner().invoke(app, [*words, "--json"]).stdout)
     assert keys["mttf"] == close(1 / 4)
     start = {"failed": ["A", "B"], "forced": [], "spares_in_use": {"H": "S"}, "top_failed": True, "age": 0}
-    assert keys["start"] == start
+    assert keys["start"] == start | {"running": []}
 
 
 class Story:
