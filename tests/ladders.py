@@ -67,14 +67,18 @@ def ladder_network(tree, ladder, report="Obc_outage"):
 def conventional_steps(commands):
     """Reboot n times, switch, perhaps reboot again, and perhaps go safe."""
     last = [(), ("Safe",)] if "Safe" in commands else [()]
-    for first, again, safe in product((0, 1, 2, 4), (0, 1), last):
+    for first, again, safe in product((0, 1, 3, 6), (0, 2), last):
         yield *["Reboot"] * first, SWITCH, *["Reboot"] * again, *safe
-    for first, safe in product((1, 3), last[1:]):
+    for first, safe in product((0, 1, 3), last[1:]):
         yield *["Reboot"] * first, *safe, SWITCH
+    yield from (("Reboot",) * count + (SWITCH,) for count in (2, 4, 10))
 
 
 def tuned_ladder(tree, loss_of, times):
-    """The least loss of a conventional ladder and that ladder, by coordinate descent over a grid of `times`."""
+    """The least loss of a conventional ladder and that ladder, by coordinate descent over a grid of `times`.
+
+    The times are then refined by factors down to 1.3.
+    """
     losses = {}
 
     def best_of(ladders):
@@ -90,4 +94,6 @@ def tuned_ladder(tree, loss_of, times):
         for field in ("wait", "look", "pause"):
             best = best_of(best._replace(**{field: each}) for each in (*times, *[0.0] * (field != "pause")))
         best = best_of([best, *(best._replace(steps=each) for each in conventional_steps(tree.commands))])
+    for factor, field in product((2.2, 1.3), ("wait", "look", "pause")):
+        best = best_of(best._replace(**{field: getattr(best, field) * each}) for each in (1, factor, 1 / factor))
     return losses[best], best
