@@ -19,7 +19,7 @@ from recovery_automata.network import Network
 from recovery_automata.objectives import Objective
 from synthesis.budgets import Effort, Time
 from synthesis.compiled_network import CompiledNetwork
-from synthesis.evaluation.chains import Chains
+from synthesis.evaluation.chains import Chains, has_fixed_times
 from synthesis.evaluation.closed_loop import ClosedLoop, drop_post_failure_machines
 from synthesis.evaluation.curves import CurveBounds, EventCurve
 from synthesis.evaluation.first_failure import FirstFailure
@@ -80,8 +80,15 @@ class Evaluator:
         loop, effort = ClosedLoop.of(self.tree, network), self.effort
         if tree_features(loop.tree) & LAWS:
             effort = replace(effort, stages=_WEAR_FOR_ACTIVITY, timers=_TIMERS_FOR_ACTIVITY, horizon=time)
-        chains = Chains(loop.control, effort, self._processes)
-        return Service(loop.tree, chains, self._curves if effort.reductions else {}, with_actions=True).activity(time)
+
+        def under(staged: Effort) -> Activity:
+            chains, known = Chains(loop.control, staged, self._processes), self._curves if staged.reductions else {}
+            return Service(loop.tree, chains, known, with_actions=True).activity(time)
+
+        found = under(effort)
+        if not has_fixed_times(loop.tree):
+            return found
+        return found.extrapolated(under(replace(effort, timers=_TIMERS_FOR_ACTIVITY // 2)))
 
     def evaluate_loop(
         self, loop: ClosedLoop, measures: Collection[str], times: Sequence[float] = (), simulate: bool = True

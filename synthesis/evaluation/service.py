@@ -50,6 +50,13 @@ class Activity(NamedTuple):
     actions: dict[str, float] | None  # per command its starts, and per child of a spare gate the moves to it
     status: str
 
+    def extrapolated(self, coarse: Activity) -> Activity:
+        """Return the limit for fixed times, given the figures with half as many stages and so twice the error."""
+        assert self.outage is not None and coarse.outage is not None and self.actions is not None
+        fewer = coarse.actions or {}
+        actions = {name: max(2 * each - fewer.get(name, 0.0), 0.0) for name, each in self.actions.items()}
+        return Activity(max(2 * self.outage - coarse.outage, 0.0), actions, self.status)
+
 
 class _Part:
     """The chain of one part, with rewards: alive, lost, each block out, and the rate of each action."""

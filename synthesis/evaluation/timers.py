@@ -12,8 +12,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import dijkstra
 
 from nddft.arrays import Mask, Vector
 from nddft.errors import TooLarge
@@ -139,7 +139,8 @@ def _misplaced(chain: TimerChain, rate: float) -> Vector:
     if not rate:
         return np.zeros(len(chain.timeout))
     runs = chain.timeout > 0
-    after, during = (sum(each[place] for each in chain.periods.values()) for place in (0, 1))
+    nothing = scipy.sparse.csr_array((len(runs), len(runs)))
+    after, during = (sum((each[place] for each in chain.periods.values()), nothing) for place in (0, 1))
     stay = np.where(runs, during.sum(axis=1), 1.0)
     onward = diagonal(1 / stay) @ ((during + diagonal(~runs)) @ chain.restart_rates + after @ chain.timeout_targets)
     factorisation = Factorisation(back := onward.T.tocsr())
@@ -157,7 +158,8 @@ def _blur(chain: MarkovAutomaton, expires: Mask, whole: TimerChain) -> float:
     lengths = np.maximum(missing[source] * expires, _NO_TIME)
     order = np.argsort(lengths)
     edges = order[np.unique((source.astype(np.int64) << 32 | chain.target)[order], return_index=True)[1]]
-    on_the_way = dijkstra(matrix(lengths[edges], source[edges], chain.target[edges], chain.size), indices=0)
+    graph = matrix(lengths[edges], source[edges], chain.target[edges], chain.size)
+    on_the_way = scipy.sparse.csgraph.dijkstra(graph, indices=0)
     return float((on_the_way[source[expires]] + 1 / chain.weight[expires]).max())
 
 

@@ -13,7 +13,7 @@ from tests.tiers import slow
 TIMES = (1 / 360, 1 / 60, 0.1, 0.5, 4.0, 48.0)  # hours
 
 
-@pytest.mark.parametrize("seed", [1, *slow(0, *range(2, 12))])
+@pytest.mark.parametrize("seed", [3, *slow(0, 1, 2, *range(4, 12))])
 def test_the_delivered_ladder_loses_least_service(seed, tmp_path):
     model = mission(tmp_path, computer_mission(seed))
     evaluator = Evaluator(model, Effort(restless=True))

@@ -26,9 +26,8 @@ from tests.ladders import SWITCH, Ladder, ladder_network
 from tests.missions_in_time import mission
 from tests.monitored_trees import random_strategy
 from tests.operated_trees import SHAPES, reducible_tree
-from tests.random_trees import RECOVERIES
 from tests.recovery_automata.machines import claim, does, fails, free, machine, repair
-from tests.tiers import seeds
+from tests.tiers import seeds, slow
 
 BY_STAYS = METHODS[1:]  # without the regenerative process of the whole tree
 
@@ -74,7 +73,7 @@ def test_reductions_change_nothing(watched):
     assert used >= {"don't care", "rewriting", "modules", *["symmetry"] * (not watched)}
 
 
-@pytest.mark.parametrize("recovery", RECOVERIES)
+@pytest.mark.parametrize("recovery", ["corrective", *slow("local", "rescuing", "global")])
 def test_reductions_change_no_optimum(recovery):
     compared = 0
     for seed in seeds(5):
