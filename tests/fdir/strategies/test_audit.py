@@ -298,7 +298,7 @@ def test_the_command_prints_and_saves(folder):
     )
     assert fdir.load_strategy("t.json").origin.value == pytest.approx(2.25)
     keys = json.loads(CliRunner().invoke(app, [*arguments, "--json"]).stdout)
-    assert keys["illegal"]["refused"] == [{"kind": "claim", "gate": "G", "spare": "HOT"}]
+    assert keys["illegal"]["refused"] == [{"kind": "claim", "gate": "G", "spare": "HOT", "command": ""}]
 
 
 def test_a_mission_time_goes_with_reliability_only(audited):
