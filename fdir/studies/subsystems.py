@@ -54,7 +54,9 @@ def subsystems(
     if not series or not all(map(SUBSYSTEMS.covers, trees)):
         return [Subsystem(None, tuple(decisions))]
     ties: defaultdict[str, set[str]] = defaultdict(set)
-    for group in (*names.groups(series), *touched, *({each, *names.originals(each)} for each in judged)):
+    # A monitor without hardware watches each node by itself, so every subsystem can have its own.
+    common = {name for name, each in base.monitors.items() if not each.unit}.difference(*touched)
+    for group in (*names.groups(series | common), *touched, *({each, *names.originals(each)} for each in judged)):
         for name in group:
             ties[name].add(min(group))
             ties[min(group)].add(name)
@@ -74,7 +76,7 @@ def subsystems(
     for decision, changed in zip(decisions, touched, strict=True):
         own_decisions[home.get(min(changed, default=""), 0)].append(decision)
     return [
-        Subsystem(BranchSelection(its_branches, group), tuple(its_decisions))
+        Subsystem(BranchSelection(its_branches, group | common), tuple(its_decisions))
         for group, its_branches, its_decisions in zip(groups, own_branches, own_decisions, strict=True)
     ]
 
