@@ -551,7 +551,7 @@ def with_machine(strategy, **changes):
 
 
 STRATEGY_ADDITIONS = [
-    ('"Z" is an event of the kind command', lambda s: with_network(s, events=(Event("Z", "command"),))),
+    ('"Z" is an event of the kind omen', lambda s: with_network(s, events=(Event("Z", "omen"),))),
     ('"Z" has the attribute extra', lambda s: with_network(s, events=(with_field(Event("Z")),))),
     ("The strategy has the attribute extra", with_field),
     ("The strategy has the attribute extra", lambda s: replace(s, network=with_field(s.network))),

@@ -57,7 +57,7 @@ from synthesis.evaluation.feeds import fed_curves
 from synthesis.evaluation.first_failure import FirstFailure, LifetimeEstimate
 from synthesis.evaluation.piecewise import SETTLED, mean_over_cycle, shifted_by_blur
 from synthesis.evaluation.service import Service
-from synthesis.evaluation.timers import MISPLACED, timer_chain
+from synthesis.evaluation.timers import FEWEST_TIMEOUTS, MISPLACED, timer_chain
 
 TIGHT_WIDTH = 0.018  # bounds this close, relatively, are as good as a simulation
 TOO_RARE_TO_SIMULATE = 1e-5  # plain runs would not see a failure that is less likely
@@ -65,7 +65,6 @@ _LOOSE_FOR_RARE = 0.5  # bounds on such a failure are simulated if they are wide
 _ENOUGH_BY_FREQUENCY = 0.01  # the relative width of those bounds up to which no large chain is explored
 _ENOUGH_BEYOND_BUDGET = 0.05  # the same, where that chain cannot be complete
 _WIDTH_OF_ONE_RUN = 5.2  # of the 99 % interval of an exponential time's mean, times the root of the runs
-_FEWEST_TIMEOUTS = 30
 _TRIAL, _FEWEST_TRIAL_RUNS = 500, 30  # runs are too long if one in so many of the steps gives fewer than so many
 _STEPS_PER_STATE = 10  # so that composing takes a small part of a simulation's time
 
@@ -285,7 +284,7 @@ def _with_blur(figures: list[Estimate], bounds: CurveBounds, times: Sequence[flo
         figures, times, ends.min(axis=0).tolist(), ends.max(axis=0).tolist(), strict=True
     ):
         low, high = min(low, figure.low * (1 - MISPLACED)), min(max(high, figure.high * (1 + MISPLACED)), 1.0)
-        if time < _FEWEST_TIMEOUTS * bounds.blur:  # the true curve can still jump at each timeout
+        if time < FEWEST_TIMEOUTS * bounds.blur:  # the true curve can still jump at each timeout
             low, high = 0.0, 1.0
         is_loose = figure.status == "bounded" and 2 * (figure.high - figure.low) > high - low  # by its frontier
         found.append(Estimate(figure.value, low, high, "bounded" if is_loose else "approximate") if time else figure)

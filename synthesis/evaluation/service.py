@@ -32,7 +32,7 @@ from synthesis.evaluation.clocks import hazard_factors, varying_edges
 from synthesis.evaluation.curves import CurveBounds
 from synthesis.evaluation.first_failure import FirstFailure
 from synthesis.evaluation.piecewise import PiecewiseCurve
-from synthesis.evaluation.timers import MISPLACED, actions_per_node
+from synthesis.evaluation.timers import FEWEST_TIMEOUTS, MISPLACED, actions_per_node
 
 Rows = NDArray[np.float64]
 
@@ -139,7 +139,9 @@ class Service:
         return _BLURS * max(float(each @ blurs / (each.sum() or 1.0)) for each in (lost + out, out)) / time + MISPLACED
 
     def activity(self, time: float) -> Activity:
-        """Return the outage and the actions that are expected up to a time."""
+        """Return the outage and the actions that are expected up to a time. Raises TooLarge for long timeouts."""
+        if any(time < FEWEST_TIMEOUTS * part.blur for part in self._parts):
+            raise TooLarge("The actions depend on the moments of the timeouts.")
         sums, counts = self._integrals(time, True)[0].tolist(), defaultdict[str, float](float)
         for name, count in zip((name for part in self._parts for name in part.actions), sums[_ACTIONS:], strict=True):
             counts[name] += count

@@ -156,6 +156,16 @@ class TestWithoutPlots:
         (case,) = study("requirement: 0.99", "options: {Flow: {fitted: [true, false]}}\n", mission).cases
         assert [each.reliability for each in case.designs] == approx([1.3 * exp(-0.5), exp(-0.5)])
 
+    def test_a_monitor_without_hardware_ties_no_subsystems(self, study):
+        mission = study.mission.replace("count: 1, standby: hot", "count: 2, standby: cold")
+        mission += "monitors: {Flow: {watches: [PUMP, FAN], delay: 50 h}}\n"
+        (case,) = study(options="options: {Pumps: {count: [2]}}\n", mission=mission).cases
+        whole = fdir.synthesize(fdir.load("m.yaml"), "reliability")
+        assert (case.designs[0].reliability, case.designs[0].classic) == approx(
+            (whole.value, whole.monitoring.reactive.value)
+        )
+        assert len(Path("out/parts.jsonl").read_text().splitlines()) == 1 + 2
+
     def test_with_monitors_the_baseline_is_the_reactive_rule(self, study):
         mission = study.mission.replace("count: 1, standby: hot", "count: 2, standby: cold")
         mission += "monitors: {Flow: {watches: PUMP, delay: 50 h}}\n"

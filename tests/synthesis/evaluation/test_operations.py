@@ -209,3 +209,12 @@ def test_exponential_stays_give_no_unavailability_under_a_timer_that_keeps_time(
     early, late = Evaluator(tree, Effort()).evaluate(network, [UNAVAILABILITY], [40.01, 40.39]).unavailability
     assert late.value > 2 * early.value
     assert not Evaluator(tree, Effort(), BY_STAYS).evaluate(network, [UNAVAILABILITY], [40.01], False).unavailability
+
+
+def test_the_outage_under_a_timeout_beyond_the_horizon_is_that_of_the_service():
+    tree = fdir.parse("""toplevel T; T delay=0.5 Out; Out or SEU HW Reboot; SEU lambda=1; HW lambda=0.01;
+        Reboot command takes=0.01 success=0.9 clears SEU; M observer Out obsRate=0 falseAlarms=2 lasts=0.1;""")
+    result = fdir.synthesize(tree, "service", mission_time=1, min_timeout=1e3)
+    found = fdir.analyze(tree, result.strategy, [1], ["service", "service_while_alive"])
+    alive = found.service[0] / found.service_while_alive[0]
+    assert result.monitoring.outage_time == pytest.approx(alive - found.service[0], rel=0.05)
