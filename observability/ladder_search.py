@@ -35,7 +35,7 @@ from synthesis.settings import Settings
 _SLACK = 5e-4
 _PER_SERVICE = 2e-4  # the share of its loss that the first run gives up for a loss of service that is e times smaller
 _STAGES = (4, 8, 16, 32)  # of each fixed time: the fewest that serve
-_MOST_REPEATS = 6
+_MOST_REPEATS = 20
 _FEWEST_PAUSES = 100  # in a mission. With longer timeouts its value could only be simulated
 _WORK = 1.5e10  # multiplications, as `ClusterModel` counts them
 # What the logarithm of the cost grows by: with that of the actions, with a rung, with a timeout, with that of 1

@@ -110,11 +110,8 @@ def synthesise(
     hashes = structure_hash(model), rates_hash(model)
     source = Path(model.source).name.encode(errors="replace").decode()  # a file's name need not be valid text
     origin = Origin(source, model.top, *hashes, objective.name, mission_time, value(score), outcome.status, __version__)
-    within, classic_within = (
-        each and interval(each.estimate, complement=complement, probability=not objective.is_time)
-        for each in (score, classic)
-    )
-    assert within is not None
+    interval_of = partial(interval, complement=complement, probability=not objective.is_time)
+    within = interval_of(score.estimate)
     return Synthesis(
         time_unit=model.time_unit,
         shown_unit=shown_unit_of(model),
@@ -128,7 +125,7 @@ def synthesise(
         value=value(score),
         classic=value(classic) if classic else None,
         classic_status=classic.estimate.status if classic else None,
-        classic_interval=classic_within,
+        classic_interval=interval_of(classic.estimate) if classic else None,
         upper_bound=value(bound) if bound else None,
         status=outcome.status,
         interval=within,

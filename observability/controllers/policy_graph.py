@@ -102,6 +102,8 @@ class PolicyGraph:
         order, state, entries, timeouts = [first], {first: 0}, [], []
         for number in order:  # grows on the way
             here = decisions[number]
+            for end in () if here.acts else self._inputs(here.observation, here.observation)[1:]:
+                entries.append((state[number], inputs.setdefault(end, len(inputs)), 0, state[number]))
             for following in here.successors:
                 there, target = decisions[following], self._resting_after(tree, following)
                 if state.setdefault(target, len(order)) == len(order):
