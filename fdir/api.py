@@ -100,7 +100,8 @@ def synthesize(
     check_model(model)
     goal = arguments.objective_for(model, objective, mission_time, arguments.time_left(model, age), node)
     if (epochs := arguments.epochs(epochs)) and not goal.timed:
-        raise ModelError(f"Epochs do not apply to the objective {goal.name}. Pass --objective reliability.")
+        needs = "" if arguments.time_left(model, age) else " and --mission-time"
+        raise ModelError(f"Epochs do not apply to the objective {goal.name}. Pass --objective reliability{needs}.")
     if rank_monitors:
         arguments.require_monitors(model, "--rank-monitors")
     scope, solver, level = arguments.recovery(recovery), arguments.solver(solver), arguments.minimize(minimize)

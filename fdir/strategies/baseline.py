@@ -48,7 +48,8 @@ def reactive_strategy(model: FaultTree, effort: Effort | None = None) -> Strateg
         if rule.cut_off:
             warnings.append(
                 f"The reactive rule's table for {listed([*dict.fromkeys(map(label, rule.cut_off))])} is too large. "
-                "These figures are those of one that stops switching after long sequences. Raise --max-states."
+                "These figures are those of one that stops switching after long sequences. "
+                "Raise --max-states; in place of fdir simulate, which has none, use fdir analyze."
             )
         known[key] = Strategy(rule.network, origin_in(model), tuple(warnings))
     return known[key]

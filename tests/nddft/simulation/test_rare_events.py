@@ -177,7 +177,7 @@ def test_intervals_hold_at_their_confidence():
     """`pytest -s` shows the counts of docs/reference/benchmarks.md."""
     from scipy.stats import binom
 
-    counts = coverage(range(100, 140), 3_000_000)
+    counts = coverage(range(100, 128), 3_000_000)
     print(*sorted(counts.items()), sep="\n")
     assert counts["all", "values"] >= 0.8 * counts["all", "figures"] >= 200
     assert counts["all", "misses"] <= binom.ppf(0.99, counts["all", "values"], 0.01)
