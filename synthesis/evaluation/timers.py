@@ -29,7 +29,7 @@ from nddft.statespace.explorer import Unfolding
 _ORDINARY = -1  # the label of an edge that needs none
 FEWEST_TIMEOUTS = 30  # that must fit into a time, since a true curve jumps at each of the first
 MISPLACED = 1e-4  # the relative error that may come from rare events which restart a timer that they leave running
-_MOSTLY = 0.02  # beyond this share of them, that is no approximation for wear, which has no other treatment
+_MOSTLY = 1e-3  # beyond this share of them, that is no approximation for wear, which has no other treatment
 _NO_TIME = 1e-300  # a sparse matrix has no edge of length 0
 
 
