@@ -26,7 +26,7 @@ from observability.rewards import TimeScales, discounted_warm_start, rewards_for
 from observability.timed_model import Figures
 from synthesis.budgets import States, Time
 from synthesis.extraction.decision_model import count_switch_settings
-from synthesis.extraction.machines import SynthesisedMachine
+from synthesis.extraction.machines import SynthesisedMachine, TimePrice
 from synthesis.search.driver import Machines
 from synthesis.settings import Settings
 
@@ -61,7 +61,7 @@ class ClusterMachines(NamedTuple):
 class ClusterSearch:
     """The search for one cluster's machine. `share` is the cluster's part of the work for all of them.
 
-    `others` is about its share of the loss of the whole tree, and `shared` are the commands that other machines start.
+    `others` is about its share of the loss of the whole tree.
     """
 
     def __init__(
@@ -73,10 +73,9 @@ class ClusterSearch:
         scales: TimeScales,
         share: float,
         others: float = 0.0,
-        shared: tuple[str, ...] = (),
     ) -> None:
         self._time_unit = time_unit = TimeUnit.near(scales.slowest)
-        self.outcomes, self.structure, self.settings, self._shared = outcomes, structure, settings, shared
+        self.outcomes, self.structure, self.settings = outcomes, structure, settings
         self.escalates = escalates(outcomes, settings)
         self.has_outcomes = self.escalates or (
             bool(structure.tree.phases) and outcomes.can_lose and not settings.objective.is_detection
@@ -95,19 +94,14 @@ class ClusterSearch:
         `alone` says that the cluster's top is the tree's, and `fatal` that the failure of any of its tops fails the
         tree's. A ladder is delivered unless policy iteration finds a machine that is better by more than the gap.
         """
-        fatal, found = self.outcomes.can_lose if self.has_outcomes else fatal, list[tuple[TunedLadder, TunedLadder]]()
-        if self._ladders.applies and not self.settings.objective.is_detection:
-            share = max(self._share, 0.8) * (1.0 if self.escalates else _LADDERS_ELSEWHERE)
-            attempt(lambda: found.extend(self._ladders.run(share)), Time.LADDERS)
-        if not found:
-            if self._shared:
-                raise TooLarge("A machine that shares a command must be a ladder.")
+        fatal = self.outcomes.can_lose if self.has_outcomes else fatal
+        if not (found := self._search_ladders(Time.LADDERS)):
             return self._iterate_policies(alone, fatal)
         safest, serving = found[-1]
         if self.escalates:
             self._fallback, self._work = (serving.ladder, serving.times), self._work * _BESIDE_A_LADDER
             self._timeouts |= {self._time_unit.time(each): each for each in safest.times if each}
-        general = None if self._shared else attempt(partial(self._iterate_policies, alone, fatal))
+        general = attempt(partial(self._iterate_policies, alone, fatal))
         rivals = [each for machines in (general or ())[:2] if machines and (each := self._tuned(machines[0]))]
         best = min(rivals, key=lambda each: self._ladders.loss(each[1]), default=None)
         if general and not self.escalates:  # the ladder is only one more candidate
@@ -120,8 +114,22 @@ class ClusterSearch:
         is_near = self._ladders.loss(serving.figures) <= self._ladders.loss(safest.figures) * (1 + self.settings.gap)
         return ClusterMachines(self._ladder(serving), safest=None if is_near else self._ladder(safest))
 
+    def best_ladder(self) -> tuple[LadderGraph, tuple[TimePrice, ...]] | None:
+        """Return the decisions of the best ladder, if there is one, and the prices of its times."""
+        if not (found := self._search_ladders(Time.ONLY_LADDERS)):
+            return None
+        _, serving = found[-1]
+        return self._ladders.decisions(serving.ladder, serving.times), self._ladder(serving)[0].prices
+
+    def _search_ladders(self, time: float) -> list[tuple[TunedLadder, TunedLadder]]:
+        found = list[tuple[TunedLadder, TunedLadder]]()
+        if self._ladders.applies and not self.settings.objective.is_detection:
+            share = max(self._share, 0.8) * (1.0 if self.escalates else _LADDERS_ELSEWHERE)
+            attempt(lambda: found.extend(self._ladders.run(share)), time)
+        return found
+
     def _ladder(self, tuned: TunedLadder) -> Machines:
-        graph = self._ladders.graph(tuned.ladder, tuned.times, self._shared)
+        graph = self._ladders.decisions(tuned.ladder, tuned.times).graph()
         return (self._priced(graph.minimise(self.cluster.tree, self.settings.minimise)),)
 
     def _priced(self, found: SynthesisedMachine) -> SynthesisedMachine:

@@ -21,7 +21,6 @@ from nddft.measures import SERVICE
 from nddft.model import Kind
 from observability.clusters import Cluster, ObservationStructure
 from observability.controllers.ladder import MOST_REPORTS, Ladder, LadderGraph, Times, all_settings
-from observability.controllers.policy_graph import PolicyGraph
 from observability.line_search import LineSearch
 from observability.outcomes import Outcomes
 from observability.rewards import TimeScales, passing_times
@@ -132,11 +131,11 @@ class LadderSearch:
         """Return whether another machine's loss is more than the gap below a ladder's."""
         return self.loss(figures) + self._others < (self.loss(ladder.figures) + self._others) * (1 - self._settings.gap)
 
-    def graph(self, ladder: Ladder, times: Times, shared: tuple[str, ...] = ()) -> PolicyGraph:
-        """Return the policy graph of a ladder."""
+    def decisions(self, ladder: Ladder, times: Times) -> LadderGraph:
+        """Return the decisions of a ladder."""
         cluster = self._reading(ladder.reads_below)
         assert cluster is not None
-        return LadderGraph(cluster, self._structure, self._outcomes.watched, ladder, times).graph(shared)
+        return LadderGraph(cluster, self._structure, self._outcomes.watched, ladder, times)
 
     def tune_machine(self, machine: Machine) -> tuple[Machine, Figures]:
         """Return any machine with each length of its timeouts tuned, and its figures. Raises TooLarge and ZenoError."""
@@ -321,7 +320,7 @@ class LadderSearch:
         return self._figures[ladder, times, self._stages]
 
     def _unfold(self, ladder: Ladder, numbers: Times) -> TimedMachine | None:
-        machine = self.graph(ladder, numbers).minimise(self._outcomes.cluster.tree, "none").machine
+        machine = self.decisions(ladder, numbers).graph().minimise(self._outcomes.cluster.tree, "none").machine
         if machine.answers:
             with suppress(TooLarge, ZenoError):
                 return self._model.unfold(machine, self._stages)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
@@ -9,13 +10,14 @@ from functools import cached_property, partial
 
 from nddft.influence import needs_every_event
 from nddft.limits import attempt
-from nddft.model import FaultTree
+from nddft.model import FaultTree, Kind
 from nddft.relations import users_of_spares
 from nddft.structure.parts import fatal_nodes
 from observability.cluster_search import ClusterMachines, ClusterSearch, escalates, sweep_at_once
 from observability.clusters import Cluster, ObservationStructure
 from observability.controllers.active_diagnosis import active_diagnosis
 from observability.controllers.full_information import optimal_controller
+from observability.controllers.joint_ladders import JointLadders
 from observability.controllers.policy_graph import PolicyGraph
 from observability.controllers.reactive import reactive_policy_graph
 from observability.outcomes import OutcomeFinder
@@ -116,12 +118,17 @@ class ClusterSynthesiser:
         solutions, options = [], []
         clusters = self._clusters
         share = 1 / len({cluster.form[0] for cluster in clusters}) if clusters else 1.0
-        users = Counter(name for cluster in clusters for name in self._outcomes.of(cluster).cluster.commands)
-        for cluster in clusters:
-            outcomes = self._outcomes.of(cluster)
-            wider = None if escalates(outcomes, self.settings) else self.structure.enlarge(cluster)
-            shared = tuple(name for name in outcomes.cluster.commands if users[name] > 1)
-            if found := (wider and self._search_cluster(wider, share)) or self._search_cluster(cluster, share, shared):
+        for group in _sharing_commands(clusters):
+            if len(group) > 1:
+                cluster = self.structure.cluster([top for each in group for top in each.tops])
+                found = self._joint_ladders(group, cluster, share)
+            else:
+                (cluster,) = group
+                wider = (
+                    None if escalates(self._outcomes.of(cluster), self.settings) else self.structure.enlarge(cluster)
+                )
+                found = (wider and self._search_cluster(wider, share)) or self._search_cluster(cluster, share)
+            if found:
                 solutions.append(found)
             elif cluster.sensors:
                 options.append(list(self._fallback_machines(cluster, share)))
@@ -131,6 +138,25 @@ class ClusterSynthesiser:
             for number in range(count)
         ]
         return _join_clusters(solutions), rest
+
+    def _joint_ladders(self, group: list[Cluster], whole: Cluster, share: float) -> ClusterMachines | None:
+        """Return the one machine of clusters that share commands or, if that is too large, a ladder for each."""
+        found, level = [], self.settings.minimise
+        for done, cluster in enumerate(group):
+            if not (each := attempt(self._search(cluster, share).best_ladder, Time.ONE_CLUSTER / (len(group) - done))):
+                return None
+            found.append(each)
+        found.sort(key=lambda each: min(_graces(each[0].cluster.tree), default=math.inf))
+        if joint := attempt(JointLadders(whole.tree, [ladder for ladder, _ in found]).graph):
+            prices = {price.time: price for _, each in reversed(found) for price in each}
+            machine = joint.minimise(whole.tree, self._level_for(joint))
+            return ClusterMachines((replace(machine, prices=tuple(prices.values())),))
+        users = Counter(name for cluster in group for name in cluster.tree.commands)
+        machines = []
+        for ladder, its_prices in found:
+            shared = tuple(name for name in ladder.cluster.tree.commands if users[name] > 1)
+            machines.append(replace(ladder.graph(shared).minimise(ladder.cluster.tree, level), prices=its_prices))
+        return ClusterMachines(tuple(machines))
 
     def _fallback_machines(self, cluster: Cluster, share: float) -> Iterator[Machines]:
         """Yield alternatives for a cluster that is too large to search.
@@ -218,12 +244,15 @@ class ClusterSynthesiser:
         graph = reactive_policy_graph(cluster, structure, self.settings.effort, budget)
         return ClusterMachines((graph.minimise(cluster.tree, self.settings.minimise),))
 
-    def _search_cluster(self, cluster: Cluster, share: float, shared: tuple[str, ...] = ()) -> ClusterMachines | None:
-        alone, fatal = cluster.tops == (self.structure.tree.top,), self._fatal.issuperset(cluster.tops)
+    def _search(self, cluster: Cluster, share: float) -> ClusterSearch:
         outcomes, others = self._outcomes.of(cluster), self.least_loss / (_MARGIN * max(self._escalating, 1))
-        search = ClusterSearch(cluster, outcomes, self.structure, self.settings, self.scales, share, others, shared)
+        return ClusterSearch(cluster, outcomes, self.structure, self.settings, self.scales, share, others)
+
+    def _search_cluster(self, cluster: Cluster, share: float) -> ClusterMachines | None:
+        alone, fatal = cluster.tops == (self.structure.tree.top,), self._fatal.issuperset(cluster.tops)
+        search = self._search(cluster, share)
         work = partial(attempt, partial(search.run, alone, fatal), Time.ONE_CLUSTER * share**0.5)
-        return self._solve_once(outcomes.cluster if search.has_outcomes else cluster, (alone, fatal, shared), work)
+        return self._solve_once(search.outcomes.cluster if search.has_outcomes else cluster, (alone, fatal), work)
 
     def _solve_once(
         self, cluster: Cluster, purpose: Hashable, solve: Callable[[], ClusterMachines | None]
@@ -241,6 +270,20 @@ class ClusterSynthesiser:
         report_names = {name: report_of[names[sensor]] for name, sensor in solved.sensors.items()}
         report_names |= {each.name: names[each.name] for each in solved.tree.operations}
         return solution.map(lambda machines: tuple(_rename_machine(each, names, report_names) for each in machines))
+
+
+def _sharing_commands(clusters: list[Cluster]) -> list[list[Cluster]]:
+    """Return the clusters in groups, so that those which one command bears on are in one."""
+    groups: list[list[Cluster]] = []
+    for cluster in clusters:
+        linked = [each for each in groups if any(cluster.tree.commands.keys() & other.tree.commands for other in each)]
+        groups = [each for each in groups if not any(each is other for other in linked)]
+        groups.append([*(member for each in linked for member in each), cluster])
+    return groups
+
+
+def _graces(tree: FaultTree) -> list[float]:
+    return [gate.delay for gate in tree.gates if gate.kind is Kind.DELAY]
 
 
 def _rename_machine(

@@ -93,6 +93,7 @@ class Time:
     LAST_CANDIDATE_VALUE = 0.8
 
     LADDERS = 0.6  # of one cluster, before policy iteration
+    ONLY_LADDERS = 0.85  # before its times are priced
     SERVICE_OF_FINALISTS = 0.5
     COMPUTED_ACTIVITY = 0.7  # before it is simulated
 

@@ -94,6 +94,8 @@ class Inventory:
                 series = BlockSpec.model_construct(series=branches)
                 whole = self.assemblies[name] = Assembly(name, series, ("blocks", name))
                 whole.members = tuple(self._instantiate(each, _Scope(), whole.path) for each in branches)
+        for name in self.spec.service.keys() & self.copies.keys():
+            self.fail(("service", name), f"{quoted(name)} has copies. Name those, or the block that holds them.")
         free = within(free_gates(self.spec))
         self._attach(within(self.spec.feeds), within(self.spec.monitors), free)
         for name in within(self.spec.commands):

@@ -107,7 +107,9 @@ def report(
         start=reviewed.start if reviewed else None,
         baseline=reviewed.baseline if reviewed else None,
         mission_time=content.time,
-        single_points=[each.event for each in content.cutsets.single_points] if content.cutsets else None,
+        single_points=[each.event for each in content.cutsets.single_points]
+        if content.cutsets and [] not in content.cutsets.cutsets
+        else None,
         _render=partial(model_page, content, run["warnings"]),
         **run,
     )

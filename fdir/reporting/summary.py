@@ -122,7 +122,10 @@ class PageSummary:
         if content.model.has_repairable_units:
             yield Tile("Long-run availability", *self._availability(reviewed))
         if found := content.cutsets:
-            yield Tile("Single-point failures", f"{len(found.single_points)}", total_rate(found))
+            if [] in found.cutsets:
+                yield Tile("Single-point failures", "unknown", "lost without any failure")
+            else:
+                yield Tile("Single-point failures", f"{len(found.single_points)}", total_rate(found))
         for each in content.baselines:
             new, old = self._losses(each)
             if (

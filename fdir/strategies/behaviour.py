@@ -40,10 +40,13 @@ def _ladders(model: FaultTree, network: Network, priced: _Prices) -> Iterator[La
     duration, label = partial(handy_duration, unit=model.time_unit), naming_of(model).label
     for machine in network.machines:
         prices = list(priced.get(machine, ()))
-        for ladder in escalations(replace(network, machines=(machine,))):
+        ladders = escalations(replace(network, machines=(machine,)))
+        for place, ladder in enumerate(ladders):
             if monitors := list(dict.fromkeys(each.name for each in model.monitors if ladder.report in each.watched)):
-                yield LadderListing(ladder.report, monitors, escalation_clauses(ladder, duration, label), prices)
-                prices = []
+                later = {rung.wait for each in ladders[place + 1 :] for rung in each.rungs}
+                later -= {rung.wait for rung in ladder.rungs}
+                own, prices = ([each for each in prices if (each.time in later) == side] for side in (False, True))
+                yield LadderListing(ladder.report, monitors, escalation_clauses(ladder, duration, label), own)
 
 
 def new_single_points(model: FaultTree, network: Network, baseline: Network, effort: Effort) -> list[NewSinglePoint]:

@@ -13,6 +13,7 @@ from fdir.wording.what_if import start_lines
 from nddft.measures import Interval
 from synthesis.analysis.results import CutSet
 
+_LOST_WITHOUT_FAILURE = "The mission can be lost without any failure, which hides every single-point failure."
 _MOST_SHOWN = 200  # cut sets
 _MOST_STEPS = 12
 
@@ -53,7 +54,8 @@ def probabilities_phrase(result: CutSets | Fmeca) -> str:
 def _single_points(result: CutSets) -> Iterator[str]:
     points = result.naming.with_labels(result.single_points)
     total = f", {rates} in all" if (rates := total_rate(result)) else ""
-    yield f"{count_of(len(points), 'single-point failure')}{total}:" if points else "No single-point failure."
+    none = _LOST_WITHOUT_FAILURE if [] in result.cutsets else "No single-point failure."
+    yield f"{count_of(len(points), 'single-point failure')}{total}:" if points else none
     yield from table_lines(
         (_figure(each.probability), each.event, _rate(each), phases_phrase(each.phases, result.phases))
         for each in points

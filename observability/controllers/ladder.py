@@ -20,7 +20,7 @@ from observability.hidden import Observation, moves_to_all_settings
 
 MOST_SETTINGS, MOST_REPORTS = 16, 4
 _SWITCH, _IF_REVEALED = 0, 1  # rungs that are no command. The second is passed over unless a better setting is known
-_AT_REST = -1
+AT_REST = -1
 
 
 class Times(NamedTuple):
@@ -49,9 +49,11 @@ class _Rung(NamedTuple):
     act: str | int
 
 
-class _Place(NamedTuple):
+class Place(NamedTuple):
+    """Where a ladder stands: before a rung, whose wait may be over."""
+
     observation: Observation
-    rung: int = _AT_REST
+    rung: int = AT_REST
     has_waited: bool = False
 
 
@@ -86,13 +88,17 @@ class LadderGraph:
         self._has_own_alarm = reported.issuperset(watched)
         alarms = (each for each in map(structure.reports.__getitem__, cluster.sensors) if each.rates)
         self._is_immediate = all(each.is_immediate for each in alarms)
-        self._rungs, self._last, self._loop = self._climb(ladder)
+        self._rungs, self._last, self.loop = self._climb(ladder)
+
+    @property
+    def start(self) -> Observation:
+        """The observation at the start."""
+        positions = tuple(_position_at_start(gate) for gate in self._gates)
+        return Observation(positions, (False,) * len(self.cluster.sensors), (False,) * len(self._operations))
 
     def graph(self, shared: tuple[str, ...] = ()) -> PolicyGraph:
         """Return the ladder as a policy graph. `shared` are the commands that other machines start too."""
-        start = Observation(self._settings[0], (False,) * len(self.cluster.sensors), (False,) * len(self._operations))
-        start = start._replace(positions=tuple(_position_at_start(gate) for gate in self._gates))
-        decisions = self._tabulate([self._enter(start, _AT_REST)], 0, {})
+        decisions = self._tabulate([self.enter(self.start, AT_REST)], 0, {})
         return PolicyGraph(self.cluster.gates, tuple(self.cluster.sensors), decisions, False, self._operations, shared)
 
     def complete(self, graph: PolicyGraph, sweeps: bool) -> PolicyGraph:
@@ -101,14 +107,14 @@ class LadderGraph:
         With `sweeps` it also takes over where that would rest for good during an alarm, with a setting untried. Once
         the alarm has cleared, the graph's first decision for that observation goes on.
         """
-        decisions, entries = list(graph.decisions), dict[_Place, int]()
+        decisions, entries = list(graph.decisions), dict[Place, int]()
         resumed = {each.observation: number for number, each in reversed(list(enumerate(decisions)))}
         resumed = {each: number for each, number in resumed.items() if not self.is_alarmed(each)}
 
         def entry(observation: Observation) -> int:
             if observation in resumed:
                 return resumed[observation]
-            return entries.setdefault(self._enter(observation, _AT_REST), len(decisions) + len(entries))
+            return entries.setdefault(self.enter(observation, AT_REST), len(decisions) + len(entries))
 
         stuck = {number: entry(decisions[number].observation) for number in self._stuck(graph)} if sweeps else {}
         for number in sorted(
@@ -122,9 +128,9 @@ class LadderGraph:
                 and (waiting := known.get(settled, len(decisions))) < len(decisions)
                 and not decisions[waiting].acts
             ):
-                later = zip(self._following(settled), decisions[waiting].successors, strict=False)
+                later = zip(observations_after(settled), decisions[waiting].successors, strict=False)
                 known = dict(later) | known
-            changed = [known[each] if each in known else entry(each) for each in self._following(settled)]
+            changed = [known[each] if each in known else entry(each) for each in observations_after(settled)]
             if here.acts or settled in known:
                 changed.append(known[settled] if settled in known else entry(settled))
             decisions[number] = replace(here, successors=tuple(changed))
@@ -192,23 +198,23 @@ class LadderGraph:
         found[:1] = [each._replace(wait=times.persistence) for each in found[:1]]
         return found + loop, len(before) if ladder.last else 0, len(found)
 
-    def _enter(self, observation: Observation, rung: int, has_waited: bool = False) -> _Place:
+    def enter(self, observation: Observation, rung: int, has_waited: bool = False) -> Place:
         """Return the place for an observation, with the rungs passed over that have nothing to do there."""
         if not self.is_alarmed(observation):
-            return _Place(observation)
+            return Place(observation)
         rung = max(rung, 0)
         if any(observation.running):
-            return _Place(observation, rung if rung < len(self._rungs) else self._loop, has_waited)
+            return Place(observation, rung if rung < len(self._rungs) else self.loop, has_waited)
         for _ in range(len(self._rungs) + 1):
-            rung = rung if rung < len(self._rungs) else self._loop
+            rung = rung if rung < len(self._rungs) else self.loop
             if rung == len(self._rungs):
                 break
             if isinstance(self._rungs[rung].act, str) or self._next_setting(observation, rung) is not None:
-                return _Place(observation, rung, has_waited or not self._rungs[rung].wait)
-            if rung == self._loop:  # its pause would be lost with it
+                return Place(observation, rung, has_waited or not self._rungs[rung].wait)
+            if rung == self.loop:  # its pause would be lost with it
                 break
             rung += 1
-        return _Place(observation, len(self._rungs))
+        return Place(observation, len(self._rungs))
 
     def _next_setting(self, observation: Observation, rung: int) -> tuple[int, ...] | None:
         """Return the next setting in turn of those that use the fewest children which are seen as failed."""
@@ -219,19 +225,17 @@ class LadderGraph:
 
         here = self._settings.index(observation.positions)
         others = self._settings[here + 1 :] + self._settings[:here]
-        if (
-            rung >= self._loop and self._has_own_alarm and self._rungs[rung].act == _SWITCH
-        ):  # what was seen may be stale
+        if rung >= self.loop and self._has_own_alarm and self._rungs[rung].act == _SWITCH:  # what was seen may be stale
             return next(iter(others), None)
         best = min(others, key=flaws, default=None)
         may_tie = self._has_own_alarm and self._rungs[rung].act == _SWITCH
         return best if best is not None and flaws(best) < flaws(observation.positions) + may_tie else None
 
-    def _tabulate(self, places: list[_Place], first: int, resumed: dict[Observation, int]) -> tuple[PolicyNode, ...]:
+    def _tabulate(self, places: list[Place], first: int, resumed: dict[Observation, int]) -> tuple[PolicyNode, ...]:
         """Return the decisions that some places lead to, numbered from `first`. Those at rest may be `resumed` ones."""
         number, decisions = {place: first + each for each, place in enumerate(places)}, []
 
-        def successor(place: _Place) -> int:
+        def successor(place: Place) -> int:
             if place.observation in resumed:
                 return resumed[place.observation]
             if number.setdefault(place, first + len(places)) == first + len(places):
@@ -239,37 +243,38 @@ class LadderGraph:
             return number[place]
 
         for place in places:  # grows on the way
-            decision, following = self._decide(place)
+            decision, following = self.decide(place)
             decisions.append(replace(decision, successors=tuple(map(successor, following))))
         return tuple(decisions)
 
-    def _decide(self, place: _Place) -> tuple[PolicyNode, list[_Place]]:
+    def decide(self, place: Place) -> tuple[PolicyNode, list[Place]]:
+        """Return the decision at a place, and the places that can follow. That after a timeout comes last."""
         observation, rung, has_waited = place
         is_busy = any(observation.running)
         if not has_waited or rung == len(self._rungs):
-            following = [self._enter(each, rung) for each in self._following(observation)]
+            following = [self.enter(each, rung) for each in observations_after(observation)]
             if is_busy and self._times.patience and 0 < rung <= self._last:
                 return PolicyNode(observation, None, self._times.patience), [
                     *following,
-                    _Place(observation, self._last, True),
+                    Place(observation, self._last, True),
                 ]
-            if is_busy or rung in (_AT_REST, len(self._rungs)):
+            if is_busy or rung in (AT_REST, len(self._rungs)):
                 return PolicyNode(observation), following
-            return PolicyNode(observation, None, self._rungs[rung].wait), [*following, _Place(observation, rung, True)]
+            return PolicyNode(observation, None, self._rungs[rung].wait), [*following, Place(observation, rung, True)]
         act = self._rungs[rung].act
         move, starts = (None, (act,)) if isinstance(act, str) else (self._next_setting(observation, rung), ())
         decision = PolicyNode(observation, move, 0.0, (), starts)
         after = after_action(self.cluster.tree, self.cluster.gates, decision)
-        following = [self._enter(each, rung + 1) for each in (after, *self._following(after))]
+        following = [self.enter(each, rung + 1) for each in (after, *observations_after(after))]
         return decision, following
 
-    @staticmethod
-    def _following(observation: Observation) -> Iterator[Observation]:
-        """Yield each other observation that one round can bring: any reports may change, and any operations end."""
-        endings = [(True, False) if runs else (False,) for runs in observation.running]
-        for seen, running in product(product((False, True), repeat=len(observation.seen)), product(*endings)):
-            if (seen, running) != observation[1:]:
-                yield Observation(observation.positions, seen, running)
+
+def observations_after(observation: Observation) -> Iterator[Observation]:
+    """Yield each other observation that one round can bring: any reports may change, and any operations end."""
+    endings = [(True, False) if runs else (False,) for runs in observation.running]
+    for seen, running in product(product((False, True), repeat=len(observation.seen)), product(*endings)):
+        if (seen, running) != observation[1:]:
+            yield Observation(observation.positions, seen, running)
 
 
 def _position_at_start(gate: Gate) -> int:

@@ -134,7 +134,10 @@ class CellParser:
             self.reject(f"is blank.\n  Write it like this: {self.example}")
         place = f"after {quoted(read)}" if read else "first"
         found = f", not {quoted(rest)}" if rest else ""
-        self.reject(f"needs {wanted} {place}{found}.\n  Write it like this: {self.example}")
+        hint = " A name with a blank needs double quotes." * bool(
+            read and rest[:1].isalnum() and wanted == "nothing more"
+        )
+        self.reject(f"needs {wanted} {place}{found}.{hint}\n  Write it like this: {self.example}")
 
     def reject(self, message: str) -> NoReturn:
         """Raise a ModelError about this cell. `message` is the rest of the sentence."""

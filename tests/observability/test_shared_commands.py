@@ -1,34 +1,56 @@
-"""A command that the ladders of two clusters share."""
+"""A safe mode that takes two blocks out, each with a ladder of its own."""
+
+from math import exp
 
 import pytest
 
 import fdir
 
 SHARED = """version: 1
-lifetime: 2 y
+lifetime: 1 y
 units:
-  HANG: {rate: 1 per 20 d}
-  DRIFT: {rate: 1 per 30 d}
+  LATCH: {rate: 1 per 30 d}
+  HANG: {rate: 1 per 40 d}
 blocks:
-  Craft: {series: [Computer, Pointing]}
-  Computer: {series: [HANG], grace: mean 2 d}
-  Pointing: {series: [DRIFT], grace: mean 2 d}
+  Craft: {series: [Pointing, Radio]}
+  Pointing: {series: [LATCH], grace: mean 20 min}
+  Radio: {series: [HANG], grace: mean 400 d}
 monitors:
-  Dog: {watches: Computer, false_alarms: {rate: 1 per 1 d, lasts: 20 s}}
-  Residual: {watches: Pointing, false_alarms: {rate: 1 per 1 d, lasts: 20 s}}
+  Residual: {watches: Pointing}
+  Silence: {watches: Radio}
 commands:
-  Reboot: {of: Computer, takes: 2 min, clears: HANG, success: 90 %}
-  Safe: {of: Pointing, takes: 3 h, clears: [HANG, DRIFT], holds: [Computer, Pointing]}
+  Reset: {of: Radio, takes: 30 min, clears: HANG, success: 90 %}
+  Safe: {of: [Pointing, Radio], takes: 4 h, clears: LATCH, holds: [Pointing, Radio]}
 """
 
 
-@pytest.mark.slow
-def test_the_end_of_a_shared_command_sets_off_nothing_in_a_ladder_at_rest(tmp_path):
-    path = tmp_path / "shared.yaml"
+@pytest.fixture(scope="module")
+def result(tmp_path_factory):
+    path = tmp_path_factory.mktemp("shared") / "shared.yaml"
     path.write_text(SHARED)
-    controller = fdir.synthesize(fdir.load(path), "service").strategy.controller()
-    assert not controller.step(failed={"Pointing_outage"}, now=0.0)
-    assert [action.command for action in controller.expire()] == ["Safe"]
-    assert not controller.step(repaired={"Pointing_outage"}, now=1.0)
-    assert not controller.step(repaired={"Safe"}, now=2.0)
+    return fdir.synthesize(fdir.load(path), "reliability")
+
+
+def commands(actions):
+    return [action.command for action in actions]
+
+
+def test_only_a_hang_that_meets_a_safe_mode_is_lost(result):
+    safe_modes = 8760 / (720 + 4)
+    assert result.value == pytest.approx(exp(-safe_modes * (4 + 0.5 / 0.9 * 0.2) / 960), abs=0.003)
+
+
+def test_no_ladder_acts_during_the_safe_mode_of_another(result):
+    controller = result.strategy.controller()
+    assert commands(controller.step(failed={"Pointing_outage"}, now=0.0)) == ["Safe"]
+    assert not controller.step(failed={"Radio_outage"}, now=0.0)
+    assert not controller.step(now=3.0)
+    assert not controller.step(repaired={"Safe", "Pointing_outage", "Radio_outage"}, now=4.0)
     assert not controller.running and controller.deadline is None
+
+
+def test_the_shorter_grace_interrupts_the_other_ladder(result):
+    controller = result.strategy.controller()
+    assert commands(controller.step(failed={"Radio_outage"}, now=0.0)) == ["Reset"]
+    assert commands(controller.step(repaired={"Reset"}, now=0.5)) == ["Reset"]
+    assert commands(controller.step(failed={"Pointing_outage"}, now=0.6)) == ["Safe"]
