@@ -120,6 +120,7 @@ class Time:
     # Analysis
     REQUIREMENTS = 0.3
     MAIN_REQUIREMENT = 0.5  # before the further ones
+    SERVICE_BEFORE_REQUIREMENTS = 0.5
     SEARCH_BEFORE_REQUIREMENTS = 0.85
     DEPARTURES = 0.5
     OBSERVABILITY = 0.6

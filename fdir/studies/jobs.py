@@ -156,7 +156,11 @@ def solve(job: Job) -> PartSolution:
             if job.service == "objective":
                 result = _as_reliability(job, result)
             measuring = partial(_service, job, result)
-            service = attempt(measuring, 0.5 if job.requirements else 1.0) if job.service else None
+            service = (
+                attempt(measuring, Time.SERVICE_BEFORE_REQUIREMENTS if job.requirements else 1.0)
+                if job.service
+                else None
+            )
             further = tuple(
                 attempt(partial(_block_loss, job, result, each)) or BlockLoss() for each in job.requirements
             )

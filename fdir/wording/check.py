@@ -11,7 +11,7 @@ from fdir.wording.layout import table_lines
 from fdir.wording.phrases import count_of
 from nddft.io.quoting import listed, quoted
 from nddft.structure.summary import CommandSummary, MonitorSummary, TreeSummary
-from recovery_automata.escalation import handy_duration
+from recovery_automata.durations import handy_duration
 
 
 def mission_lines(mission: Mission) -> Iterator[str]:

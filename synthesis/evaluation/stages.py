@@ -25,6 +25,7 @@ from synthesis.scores import Score
 
 COUNTS = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
 _TIMERS = (4, 8, 12, 16, 24)
+_MOST_WITH_OPERATIONS = 24  # for a bound. Its stiff models are solved too roughly for more stages to settle it
 _POINTS = 5  # that one limit is taken from
 _ACCURACY = 5e-4  # relative, to either side
 NEGLIGIBLE = 1e-10  # a loss
@@ -207,7 +208,7 @@ def limit_of_bounds(tree: FaultTree, time: float, bound: Callable[[int], Score |
         return None
 
     def figures(count: int) -> list[Estimate]:
-        found = bound(count)
+        found = bound(count) if count <= _MOST_WITH_OPERATIONS or not tree.operations else None
         return [found.estimate] if found and found.number < math.inf else []
 
     return next((Score(each, is_loss).optimistic_end for each in limit_of_stages(figures)), None)

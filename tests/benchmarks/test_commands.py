@@ -4,6 +4,7 @@ import gc
 import importlib
 import math
 import re
+import shutil
 import sys
 from pathlib import Path
 from random import Random
@@ -22,6 +23,9 @@ DOCS = "".join(page.read_text(encoding="utf-8") for page in (Path(__file__).pare
 SHOWN = sorted(set(re.findall(r"python -m benchmarks\.([^`\n]+)", DOCS)))
 LONG = [line for line in SHOWN if line == "limits" or line.startswith(("studies", "report", "campaign", "commands"))]
 PAIR = "toplevel G;\nG csp A B;\nA lambda={0} dorm=0;\nB lambda={0} dorm=0;\n"  # Storm needs a line for each
+BOTH = """<opsa-mef><define-fault-tree name="F"><define-gate name="T"><and><basic-event name="A"/><basic-event name="B"/>
+</and></define-gate></define-fault-tree><model-data><define-basic-event name="A"><float value="0.1"/>
+</define-basic-event><define-basic-event name="B"><float value="0.2"/></define-basic-event></model-data></opsa-mef>"""
 SMALLER = {
     "commands.SHAPES": {"pairs": shapes.SHAPES["pairs"]._replace(small=2)},
     "commands.QUICK": ("pairs",),
@@ -35,6 +39,8 @@ SMALLER = {
 # By the start of the command.
 PRINTS = {
     "analysis": r"mttf: 1 of 1 exact",
+    "aralia": r"probability: 1 of 1 right.*order_3: 1 of 1 right",
+    "beliefs": r"fdir: \d+ s in all",
     "campaign": r"2 of 2 have an automaton and a value.*2 of 2 simulations gave an estimate; 0 miss",
     "cases": r"analyze pair.dft: [\d.]+ s of 60 s; mttf 2 = 2\n1 of 1 hold",
     "case_studies": r"2 of 2 answered, 2 exact.*1e-5: \[\]",
@@ -64,6 +70,9 @@ def corpus(tmp_path, monkeypatch):
         "storm/case_studies/pair/vgs_1.json": write_storm_json(fdir.parse(pair)),
         "satellite/satellite.dft": PAIR.format(1e-6),
         "reference/pair.dft": pair,
+        "monitored/silent_wear.dft": pair + "M observer G obsRate=1;",
+        "aralia/both.xml": BOTH,
+        "aralia/expected.csv": "file,probability,cut_sets_to_order_3\nboth.xml,0.02,1\n",
         "cases/pair.dft": pair,
         "cases/expected.csv": "needs,command,key,relation,value,tolerance,seconds\n"
         "rules,analyze pair.dft,mttf,=,2,1e-6,60\n",
@@ -80,6 +89,10 @@ def test_a_command_of_the_manual_runs(line, corpus, monkeypatch, capsys):
     package("matplotlib")
     if name == "flight":
         tool("arm-none-eabi-gcc")
+    if name == "aralia" and not shutil.which("scram"):
+        arguments.append("--no-scram")
+    if name == "beliefs":  # the peers need an environment of their own
+        arguments += ["--only", "fdir"]
     module = importlib.import_module(f"benchmarks.{name}")
     for target, value in SMALLER.items():
         monkeypatch.setattr(f"benchmarks.{target}", value)

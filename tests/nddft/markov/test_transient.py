@@ -50,7 +50,7 @@ def test_stiff_unavailability(count, time, monkeypatch):
     assert Transient(chain(text, GO_ON)).at([time])[0, 0] == pytest.approx(expected, rel=1e-8, abs=0)
 
 
-def test_a_large_stiff_chain_decays_as_its_lumped_form():
+def test_a_large_stiff_chain_decays_as_its_lumped_form(monkeypatch):
     from scipy.linalg import expm
 
     count, needed, rate = 13, 7, 0.01
@@ -60,6 +60,10 @@ def test_a_large_stiff_chain_decays_as_its_lumped_form():
     generator -= np.diag(generator.sum(axis=1))
     transient = Transient(chain(units(f"{needed}of{count}", [rate] * count, 1)))
     times = [10.0, 1e4]
+    assert transient.at(times)[:, 0] == pytest.approx([expm(generator * time)[0, -1] for time in times], rel=1e-6)
+    assert transient.decay is None  # the resolvent has served
+    monkeypatch.setattr(Transient, "_resolvent", None)
+    transient = Transient(transient.chain)
     assert transient.at(times)[:, 0] == pytest.approx([expm(generator * time)[0, -1] for time in times], rel=1e-6)
     assert transient.decay is not None
 

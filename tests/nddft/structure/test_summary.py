@@ -27,6 +27,10 @@ def test_summary():
         graces=(),
         inspections=(),
         phases=(),
+        commands=(),
+        switch_overs=(),
+        imperfect_monitors=(),
+        service=(),
         warnings=(),
         depends_on=(
             SemanticVariant("reclaiming", 'a repair does not switch "G" and "H" back', "--semantics reclaiming"),

@@ -5,7 +5,6 @@ from pytest import approx
 
 import fdir
 from nddft.structure.pools import pools, with_heads
-from synthesis.search import by_parts
 from tests import naive
 from tests.dice import with_dice
 from tests.naive.rules import Rules
@@ -81,7 +80,7 @@ def test_rules_and_states_have_one_value_with_and_without_reductions(dice):
 def test_approximate_rules_have_their_printed_value_and_keep_within_the_gap(dice):
     model = small_enough(fdir.parse(any_tree(dice, "pool")))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(by_parts, "_LARGE_POOL", 0)
+        patch.setattr("synthesis.parts._LARGE_POOL", 0)
         result = fdir.synthesize(model, gap=0.01)
     assert result.value == approx(naive_value(model, result))
     assert result.value >= max(0.99 * fdir.synthesize(model, gap=0).value, result.classic * (1 - 1e-9))
