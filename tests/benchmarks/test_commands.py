@@ -23,7 +23,8 @@ DOCS = "".join(page.read_text(encoding="utf-8") for page in (Path(__file__).pare
 SHOWN = sorted(set(re.findall(r"python -m benchmarks\.([^`\n]+)", DOCS)))
 LONG = [line for line in SHOWN if line == "limits" or line.startswith(("studies", "report", "campaign", "commands"))]
 PAIR = "toplevel G;\nG csp A B;\nA lambda={0} dorm=0;\nB lambda={0} dorm=0;\n"  # Storm needs a line for each
-BOTH = """<opsa-mef><define-fault-tree name="F"><define-gate name="T"><and><basic-event name="A"/><basic-event name="B"/>
+BOTH = """<opsa-mef><define-fault-tree name="F"><define-gate name="T"><and><basic-event name="A"/>
+<basic-event name="B"/>
 </and></define-gate></define-fault-tree><model-data><define-basic-event name="A"><float value="0.1"/>
 </define-basic-event><define-basic-event name="B"><float value="0.2"/></define-basic-event></model-data></opsa-mef>"""
 SMALLER = {

@@ -95,7 +95,8 @@ def test_with_repair_it_is_about_being_down():
     assert (found.units[0].sensitivity, found.units[0].repair_sensitivity) == pytest.approx((0.75, -0.75))
 
 
-def test_a_part_that_is_too_large_is_said_to_be_bounded():
+def test_a_part_that_is_too_large_is_said_to_be_bounded(monkeypatch):
+    monkeypatch.setattr("synthesis.evaluation.methods.add_simulation", lambda *_, **__: None)  # it would be tighter
     events = [f"E{n}" for n in range(9)]
     text = f"toplevel T; T pand E0 V; V 2of9 {' '.join(events)};"
     tree = fdir.parse(
