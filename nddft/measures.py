@@ -31,6 +31,7 @@ ALL_MEASURES: Final = (*MEASURES, *SERVICES, AVERAGE_RATE, REQUIREMENTS, *DETECT
 _ACCURACY = 1e-8  # of an exact figure
 _STATUSES = ("exact", "bounded", "approximate", "estimated")  # from best to worst
 Interval = tuple[float, float]
+FEWEST_FOR_A_MEAN = 30  # simulated runs; the spread of fewer says too little
 
 
 @dataclass(frozen=True)

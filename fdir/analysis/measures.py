@@ -17,6 +17,7 @@ from nddft.errors import LimitError
 from nddft.limits import Limits, attempt
 from nddft.measures import (
     CURVES,
+    FEWEST_FOR_A_MEAN,
     MTTF,
     REQUIREMENTS,
     SERVICE,
@@ -28,7 +29,6 @@ from nddft.measures import (
     weakest_status,
 )
 from nddft.model import FaultTree
-from nddft.simulation.estimators import FEWEST_FOR_A_MEAN
 from recovery_automata.network import Network
 from recovery_automata.strategy import Strategy
 from synthesis.budgets import Effort, Time

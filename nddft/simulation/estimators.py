@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from nddft.limits import checkpoint, clock_time, seconds_left
-from nddft.measures import MEASURES, MTTF, SERVICE, SERVICES, STEADY_AVAILABILITY, Estimate
+from nddft.measures import FEWEST_FOR_A_MEAN, MEASURES, MTTF, SERVICE, SERVICES, STEADY_AVAILABILITY, Estimate
 from nddft.semantics.flat_tree import FlatTree
 from nddft.semantics.machines import MachineArrays
 from nddft.simulation import rare_events
@@ -34,7 +34,6 @@ _PILOT_RUNS = 100
 _OUTAGES = 10  # per run, in a window that is long enough
 _ROWS = {"unreliability": [HAS_FAILED, MAY_HAVE_FAILED], "unavailability": [IS_DOWN, MAY_BE_DOWN]}
 _TARGETS = {"unreliability": FAILED_BY, "unavailability": DOWN_AT}
-FEWEST_FOR_A_MEAN = 30  # runs; the spread of fewer says too little
 
 # An event is rare if the whole budget would show it less often than this. That is judged after a share of the budget.
 _FEWEST_HITS, _JUDGED_AFTER = 5000, 0.02
