@@ -164,7 +164,8 @@ def vote(needed, rates, more=""):
 
 def likely_states():
     text = vote(4, [1e-5 * (10 + each) for each in range(10)], "repair=1")
-    with patch("nddft.statespace.partial.BREADTH_FIRST", 10):
+    simulation = patch("synthesis.evaluation.methods.add_simulation")  # it would take hours as plain Python
+    with patch("nddft.statespace.partial.BREADTH_FIRST", 10), simulation:
         return analysis(text, measures=["unreliability"], max_states=150, reductions=False)
 
 
