@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -140,23 +139,21 @@ class ClusterSynthesiser:
         return _join_clusters(solutions), rest
 
     def _joint_ladders(self, group: list[Cluster], whole: Cluster, share: float) -> ClusterMachines | None:
-        """Return the one machine of clusters that share commands or, if that is too large, a ladder for each."""
-        found, level = [], self.settings.minimise
+        """Return the one machine of clusters that share commands, or None if that is too large.
+
+        A ladder for each would not do: it would act during the outage from another's command.
+        """
+        found = []
         for done, cluster in enumerate(group):
             if not (each := attempt(self._search(cluster, share).best_ladder, Time.ONE_CLUSTER / (len(group) - done))):
                 return None
             found.append(each)
         found.sort(key=lambda each: min(_graces(each[0].cluster.tree), default=math.inf))
-        if joint := attempt(JointLadders(whole.tree, [ladder for ladder, _ in found]).graph):
-            prices = {price.time: price for _, each in reversed(found) for price in each}
-            machine = joint.minimise(whole.tree, self._level_for(joint))
-            return ClusterMachines((replace(machine, prices=tuple(prices.values())),))
-        users = Counter(name for cluster in group for name in cluster.tree.commands)
-        machines = []
-        for ladder, its_prices in found:
-            shared = tuple(name for name in ladder.cluster.tree.commands if users[name] > 1)
-            machines.append(replace(ladder.graph(shared).minimise(ladder.cluster.tree, level), prices=its_prices))
-        return ClusterMachines(tuple(machines))
+        if not (joint := attempt(JointLadders(whole.tree, [ladder for ladder, _ in found]).graph)):
+            return None
+        prices = {price.time: price for _, each in reversed(found) for price in each}
+        machine = joint.minimise(whole.tree, self._level_for(joint))
+        return ClusterMachines((replace(machine, prices=tuple(prices.values())),))
 
     def _fallback_machines(self, cluster: Cluster, share: float) -> Iterator[Machines]:
         """Yield alternatives for a cluster that is too large to search.

@@ -96,10 +96,10 @@ class LadderGraph:
         positions = tuple(_position_at_start(gate) for gate in self._gates)
         return Observation(positions, (False,) * len(self.cluster.sensors), (False,) * len(self._operations))
 
-    def graph(self, shared: tuple[str, ...] = ()) -> PolicyGraph:
-        """Return the ladder as a policy graph. `shared` are the commands that other machines start too."""
+    def graph(self) -> PolicyGraph:
+        """Return the ladder as a policy graph."""
         decisions = self._tabulate([self.enter(self.start, AT_REST)], 0, {})
-        return PolicyGraph(self.cluster.gates, tuple(self.cluster.sensors), decisions, False, self._operations, shared)
+        return PolicyGraph(self.cluster.gates, tuple(self.cluster.sensors), decisions, False, self._operations)
 
     def complete(self, graph: PolicyGraph, sweeps: bool) -> PolicyGraph:
         """Return a graph in which the ladder answers each observation that the given one has no decision for.

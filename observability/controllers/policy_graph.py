@@ -50,7 +50,6 @@ class PolicyGraph:
     decisions: tuple[PolicyNode, ...]
     is_truncated: bool = False  # some successors are missing
     operations: tuple[str, ...] = ()  # those of `Observation.running`
-    shared: tuple[str, ...] = ()  # the commands that another machine may start, so that they can end at any time
 
     @property
     def has_timeouts(self) -> bool:
@@ -102,16 +101,14 @@ class PolicyGraph:
         order, state, entries, timeouts = [first], {first: 0}, [], []
         for number in order:  # grows on the way
             here = decisions[number]
-            for end in () if here.acts else self._inputs(here.observation, here.observation)[1:]:
-                entries.append((state[number], inputs.setdefault(end, len(inputs)), 0, state[number]))
             for following in here.successors:
                 there, target = decisions[following], self._resting_after(tree, following)
                 if state.setdefault(target, len(order)) == len(order):
                     order.append(target)
                 actions = output(there.observation.positions, there.move, there.starts)
                 if here.acts or there.observation != here.observation:
-                    for changes in self._inputs(self._begun(tree, number), there.observation):
-                        entries.append((state[number], inputs.setdefault(changes, len(inputs)), actions, state[target]))
+                    changes = self._changes(self._begun(tree, number), there.observation)
+                    entries.append((state[number], inputs.setdefault(changes, len(inputs)), actions, state[target]))
                 elif following != number:
                     timeouts.append(Timeout(state[number], here.timeout, actions, state[target]))
                 if target != following:
@@ -139,14 +136,6 @@ class PolicyGraph:
 
     def _begun(self, tree: FaultTree, number: int) -> Observation:
         return after_action(tree, self.gates, self.decisions[number])
-
-    def _inputs(self, before: Observation, after: Observation) -> list[Input]:
-        """Return the inputs that lead from one observation to another, with and without a shared command's end."""
-        changes, runs = self._changes(before, after), dict(zip(self.operations, before.running, strict=True))
-        return [
-            changes,
-            *(replace(changes, repaired=changes.repaired | {name}) for name in self.shared if not runs[name]),
-        ]
 
     def _changes(self, before: Observation, after: Observation) -> Input:
         changed = [

@@ -54,3 +54,10 @@ def test_the_shorter_grace_interrupts_the_other_ladder(result):
     assert commands(controller.step(failed={"Radio_outage"}, now=0.0)) == ["Reset"]
     assert commands(controller.step(repaired={"Reset"}, now=0.5)) == ["Reset"]
     assert commands(controller.step(failed={"Pointing_outage"}, now=0.6)) == ["Safe"]
+
+
+def test_ladders_that_are_too_large_to_join_do_not_run_apart(tmp_path, monkeypatch):
+    monkeypatch.setattr("observability.controllers.joint_ladders._MOST_SUCCESSORS", 1)
+    path = tmp_path / "shared.yaml"
+    path.write_text(SHARED)
+    assert len(fdir.synthesize(fdir.load(path), "reliability").strategy.network.machines) == 1
