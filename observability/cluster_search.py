@@ -105,13 +105,11 @@ class ClusterSearch:
         rivals = [each for machines in (general or ())[:2] if machines and (each := self._tuned(machines[0]))]
         best = min(rivals, key=lambda each: self._ladders.loss(each[1]), default=None)
         if general and not self.escalates:  # the ladder is only one more candidate
-            is_needed = best and not self._ladders.loss(best[1]) <= self._ladders.loss(safest.figures) * (
-                1 + self.settings.gap
-            )
+            is_needed = best and not self._is_within_gap(best[1], safest)
             return ClusterMachines(general.plain, self._ladder(safest)) if is_needed else general
         if best and self._ladders.is_better(best[1], safest):
             return ClusterMachines(self._ladder(serving), (self._priced(best[0]),))
-        is_near = self._ladders.loss(serving.figures) <= self._ladders.loss(safest.figures) * (1 + self.settings.gap)
+        is_near = self._is_within_gap(serving.figures, safest)
         return ClusterMachines(self._ladder(serving), safest=None if is_near else self._ladder(safest))
 
     def best_ladder(self) -> tuple[LadderGraph, tuple[TimePrice, ...]] | None:
@@ -120,6 +118,9 @@ class ClusterSearch:
             return None
         _, serving = found[-1]
         return self._ladders.decisions(serving.ladder, serving.times), self._ladder(serving)[0].prices
+
+    def _is_within_gap(self, figures: Figures, ladder: TunedLadder) -> bool:
+        return self._ladders.loss(figures) <= self._ladders.loss(ladder.figures) * (1 + self.settings.gap)
 
     def _search_ladders(self, time: float) -> list[tuple[TunedLadder, TunedLadder]]:
         found = list[tuple[TunedLadder, TunedLadder]]()

@@ -45,6 +45,11 @@ class Cluster:
         """The spare gates that have a spare to switch to."""
         return tuple(gate.name for gate in self.tree.spare_gates if len(gate.children) > 1)
 
+    @property
+    def graces(self) -> list[float]:
+        """The times for which its DELAY and GRACE gates bear a failure."""
+        return [gate.delay for gate in self.tree.gates if gate.kind is Kind.DELAY]
+
     @cached_property
     def form(self) -> tuple[Hashable, tuple[str, ...]]:
         """A key that is equal for equal clusters, and the names of the nodes in an order that matches between those."""

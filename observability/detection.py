@@ -18,7 +18,6 @@ import numpy as np
 from scipy import sparse
 
 from nddft.arrays import Mask
-from nddft.features import LAWS, tree_features
 from nddft.limits import attempt
 from nddft.lowering.expansion import erlang_stages
 from nddft.lowering.sensors import fresh_name, reports
@@ -33,7 +32,7 @@ from nddft.statespace.reduction import GO_ON
 from recovery_automata.network import Network
 from recovery_automata.objectives import Objective
 from synthesis.budgets import Effort, States
-from synthesis.evaluation.chains import Chains
+from synthesis.evaluation.chains import Chains, needs_stages
 from synthesis.evaluation.closed_loop import ClosedLoop
 from synthesis.evaluation.evaluator import Evaluator
 from synthesis.evaluation.stages import limit_of_stages
@@ -99,8 +98,8 @@ def time_to_observation(evaluator: Evaluator, network: Network | None, node: str
         found = _time_to_observation(model, source, sensor, replace(evaluator.effort, stages=count))
         return [Estimate.exact(each) for each in (1.0, *found)]
 
-    needs_stages = not evaluator.effort.stages and tree_features(model.tree) & LAWS
-    found = limit_of_stages(figures) if needs_stages else attempt(lambda: figures(evaluator.effort.stages))
+    is_staged = not evaluator.effort.stages and needs_stages(model.tree)
+    found = limit_of_stages(figures) if is_staged else attempt(lambda: figures(evaluator.effort.stages))
     return TimeToObservation(*found[1:]) if found else None
 
 

@@ -18,7 +18,6 @@ from typing import NamedTuple
 from nddft.errors import TooLarge, ZenoError
 from nddft.limits import attempt, checkpoint
 from nddft.measures import SERVICE
-from nddft.model import Kind
 from observability.clusters import Cluster, ObservationStructure
 from observability.controllers.ladder import MOST_REPORTS, Ladder, LadderGraph, Times, all_settings
 from observability.line_search import LineSearch
@@ -65,7 +64,7 @@ class LadderSearch:
         self._horizon = objective.mission_time or (scales.lifetime if objective.until_failure else 1e3 * scales.slowest)
         effort = replace(effort, max_states=max(effort.states // States.LADDER_CHAIN, 100))
         discount = (2 if objective.mission_time else 1) / self._horizon
-        graces = [gate.delay for gate in cluster.tree.gates if gate.kind is Kind.DELAY]
+        graces = cluster.graces
         self._passing = sorted(each for each in passing_times(cluster.tree) if each not in graces) or [
             scales.min_in_alarm
         ]

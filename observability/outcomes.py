@@ -32,7 +32,7 @@ class Outcomes(NamedTuple):
     @property
     def has_grace(self) -> bool:
         """Whether a failure in it can be borne for a while."""
-        return any(gate.kind is Kind.DELAY for gate in self.cluster.tree.gates)
+        return bool(self.cluster.graces)
 
 
 class OutcomeFinder:

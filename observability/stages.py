@@ -23,7 +23,7 @@ from synthesis.search.driver import Candidate, Machines, Outcome, Source, StageR
 from synthesis.settings import Settings
 from synthesis.stand_in import with_constant_rates
 
-_OVERRATED = 2 / 3
+_FAR_BELOW_LEAST_LOSS = 2 / 3  # a loss below this share of `least_loss` shows that it was set too high
 
 
 class MonitoredSearch(EstimatingSearch):
@@ -134,7 +134,7 @@ class MonitoredSearch(EstimatingSearch):
             found
             and found.safest
             and self.best().score.is_loss
-            and self.best().score.number < self.synthesiser.least_loss * _OVERRATED
+            and self.best().score.number < self.synthesiser.least_loss * _FAR_BELOW_LEAST_LOSS
         ):
             yield self._candidate(found.safest, share)
 

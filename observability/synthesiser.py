@@ -9,7 +9,7 @@ from functools import cached_property, partial
 
 from nddft.influence import needs_every_event
 from nddft.limits import attempt
-from nddft.model import FaultTree, Kind
+from nddft.model import FaultTree
 from nddft.relations import users_of_spares
 from nddft.structure.parts import fatal_nodes
 from observability.cluster_search import ClusterMachines, ClusterSearch, escalates, sweep_at_once
@@ -148,7 +148,7 @@ class ClusterSynthesiser:
             if not (each := attempt(self._search(cluster, share).best_ladder, Time.ONE_CLUSTER / (len(group) - done))):
                 return None
             found.append(each)
-        found.sort(key=lambda each: min(_graces(each[0].cluster.tree), default=math.inf))
+        found.sort(key=lambda each: min(each[0].cluster.graces, default=math.inf))
         if not (joint := attempt(JointLadders(whole.tree, [ladder for ladder, _ in found]).graph)):
             return None
         prices = {price.time: price for _, each in reversed(found) for price in each}
@@ -277,10 +277,6 @@ def _sharing_commands(clusters: list[Cluster]) -> list[list[Cluster]]:
         groups = [each for each in groups if not any(each is other for other in linked)]
         groups.append([*(member for each in linked for member in each), cluster])
     return groups
-
-
-def _graces(tree: FaultTree) -> list[float]:
-    return [gate.delay for gate in tree.gates if gate.kind is Kind.DELAY]
 
 
 def _rename_machine(

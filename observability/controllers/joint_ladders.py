@@ -80,10 +80,10 @@ class JointLadders:
         if ladder in alarmed and rung >= self._ladders[ladder].loop:
             looping |= {ladder}
         first = min(alarmed, key=lambda each: (each in looping, each))
-        is_own_doing = ladder in alarmed and any(
+        shared_command_runs = ladder in alarmed and any(
             observation.running[each] for each in self._places[ladder][2] if each in self._places[first][2]
         )
-        if first != ladder and not is_own_doing:
+        if first != ladder and not shared_command_runs:
             ladder, rung = first, self._ladders[first].loop if first in looping else AT_REST
         _, rung, has_waited = self._ladders[ladder].enter(own[ladder], rung)
         return _JointPlace(observation, ladder, rung, has_waited, looping)

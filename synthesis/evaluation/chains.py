@@ -303,6 +303,11 @@ class Chains:
         return self._processes.get(key)
 
 
+def needs_stages(tree: FaultTree) -> bool:
+    """Return whether a tree has wear-out, or a fixed time that is finite."""
+    return Feature.WEAR in tree_features(tree) or has_fixed_times(tree)
+
+
 def has_fixed_times(tree: FaultTree) -> bool:
     """Return whether a repair, a delay or a sensor of a tree takes a fixed time that is finite."""
     return Feature.FIXED_TIME in tree_features(tree) and any(map(has_fixed_time, tree.nodes.values()))

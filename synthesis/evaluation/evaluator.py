@@ -6,7 +6,6 @@ from collections.abc import Collection, Hashable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from nddft.features import Feature, tree_features
 from nddft.limits import attempt
 from nddft.measures import SERVICES, THROUGH_FAILURE, TIMED, UNTIL_FAILURE
 from nddft.model import FaultTree
@@ -19,7 +18,7 @@ from recovery_automata.network import Network
 from recovery_automata.objectives import Objective
 from synthesis.budgets import Effort, Time
 from synthesis.compiled_network import CompiledNetwork
-from synthesis.evaluation.chains import Chains, has_fixed_times
+from synthesis.evaluation.chains import Chains, has_fixed_times, needs_stages
 from synthesis.evaluation.closed_loop import ClosedLoop, drop_post_failure_machines
 from synthesis.evaluation.curves import CurveBounds, EventCurve
 from synthesis.evaluation.first_failure import FirstFailure
@@ -78,7 +77,7 @@ class Evaluator:
     def activity(self, network: Network, time: float) -> Activity:
         """Compute the outage and the actions of machines that read monitors, up to a time. Raises LimitError."""
         loop, effort = ClosedLoop.of(self.tree, network), self.effort
-        if _needs_stages(loop.tree):
+        if needs_stages(loop.tree):
             effort = replace(effort, stages=_WEAR_FOR_ACTIVITY, timers=_TIMERS_FOR_ACTIVITY, horizon=time)
 
         def under(staged: Effort) -> Activity:
@@ -156,15 +155,10 @@ class Evaluator:
             share = Time.COMPUTING_BEFORE_SIMULATION if SIMULATION in later else 1.0
             share *= Time.METHOD_BEFORE_ANOTHER if any(each is not SIMULATION for each in later) else 1.0
             if wanted := [name for name in measures if name in method.measures and result.can_improve(name)]:
-                needs_stages = method is not SIMULATION and not self.effort.stages and _needs_stages(loop.tree)
-                solve = partial(solve_in_stages, method) if needs_stages else method.solve
+                is_staged = method is not SIMULATION and not self.effort.stages and needs_stages(loop.tree)
+                solve = partial(solve_in_stages, method) if is_staged else method.solve
                 attempt(partial(solve, task, wanted), share)
 
 
 def _computable(measures: Collection[str], times: Sequence[float]) -> list[str]:
     return [name for name in measures if times or name not in TIMED]
-
-
-def _needs_stages(tree: FaultTree) -> bool:
-    """Return whether a tree has wear-out, or a fixed time that is finite."""
-    return Feature.WEAR in tree_features(tree) or has_fixed_times(tree)
